@@ -1,0 +1,44 @@
+"""How plals compiles its inner loops and spreads them over cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, cache on disk, and release the GIL.
+
+    Numba's cache notices edits only to a kernel's own file: after editing a kernel that kernels in other files call,
+    delete the ``__pycache__`` folders.
+    """
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no writable place for the cache
+        return numba.njit(**options)(function)
+
+
+def n_threads() -> int:
+    """The cores that this process may use. ``NUMBA_NUM_THREADS`` lowers it, as joblib does in its workers."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min(cores, numba.config.NUMBA_NUM_THREADS))
+
+
+def in_chunks(work: Callable[[slice], object], total: int, size: int) -> None:
+    """Call ``work`` on consecutive slices of ``range(total)``, on all cores.
+
+    Plain threads rather than Numba's own, whose pools are not all safe beside joblib, nutpie and ``fork``.
+    """
+    chunks = [slice(start, min(start + size, total)) for start in range(0, total, size)]
+    workers = min(n_threads(), len(chunks))
+    if workers <= 1:
+        for chunk in chunks:
+            work(chunk)
+        return
+    with ThreadPoolExecutor(workers) as pool:
+        list(pool.map(work, chunks))
