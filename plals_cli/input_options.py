@@ -1,0 +1,54 @@
+"""The FILE argument and the flags that say how to read it, shared by every command that takes data."""
+
+from collections.abc import Callable
+from functools import partial, wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from plals_core import read
+
+# Each key is the name of an option of `read`.
+_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "gaps": ("--gaps/--ages", {"help": "The times are between failures, or are ages since the start."}),
+    "n_components": (
+        "--components",
+        {"type": int, "metavar": "J", "help": "Components in a system, where the file lists only the first failures."},
+    ),
+    "system": ("--system", {"metavar": "COLUMN", "help": "The column that names each system."}),
+    "time": (
+        "--time",
+        {"metavar": "COLUMN", "multiple": True, "help": "A column of times or failure dates. Repeat for each."},
+    ),
+    "status": (
+        "--status",
+        {"metavar": "COLUMN", "multiple": True, "help": "A column that says failed or running. Repeat for each."},
+    ),
+    "failure_code": (
+        "--failure-code",
+        {"metavar": "VALUE", "multiple": True, "help": "A status that means a failure; all others mean running."},
+    ),
+    "start": ("--start", {"metavar": "COLUMN|DATE", "help": "When each system started, for a file of dates."}),
+    "as_of": ("--as-of", {"metavar": "COLUMN|DATE|AGE", "help": "When components with an empty time were last seen."}),
+    "dayfirst": ("--dayfirst/--monthfirst", {"help": "Whether 01/02/2024 is 1 February or January 2."}),
+    "decimal": ("--decimal", {"type": click.Choice([".", ","]), "help": "The decimal mark."}),
+    "encoding": ("--encoding", {"metavar": "NAME", "help": "The text encoding, such as cp1252."}),
+    "sheet": ("--sheet", {"metavar": "NAME", "help": "The sheet of a workbook."}),
+    "unit": ("--unit", {"metavar": "UNIT", "help": "The unit of time. Headers in other units are converted to it."}),
+}
+
+
+def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add FILE and the reading flags. The command gets ``read_data``, a function that returns the data, instead."""
+
+    @wraps(command)
+    def with_reader(*args: Any, file: Path, **options: Any) -> Any:
+        chosen = {name: options.pop(name) for name in _FLAGS}
+        given = {name: value for name, value in chosen.items() if value is not None and value != ()}
+        return command(*args, read_data=partial(read, file, **given), **options)
+
+    decorated: Callable[..., Any] = with_reader
+    for name, (flag, settings) in reversed(_FLAGS.items()):
+        decorated = click.option(flag, name, default=None, **settings)(decorated)
+    return click.argument("file", type=click.Path(path_type=Path))(decorated)
