@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from plals_core import cautions, reliability
+from plals_core import cautions, life
 from plals_core.arrays import Floats, check_level, floats
 from plals_core.data import LoadShareData
 from plals_core.errors import PlalsWarning
@@ -98,9 +98,9 @@ def tabulate(evidence: Evidence, data: LoadShareData, question: Question) -> pd.
 
 def _rows(evidence: Evidence, times: Floats, fractions: Floats, question: Question, with_mttf: bool) -> pd.DataFrame:
     def values(model: LoadShareModel) -> Floats:
-        life = reliability.evaluate(model, times, fractions, question.required)
-        mttf = np.reshape(reliability.mttf(model, required=question.required), (-1, 1))
-        return np.hstack([mttf, life.rmt, life.mrt, life.quantile])
+        stages = model.stages(question.required)
+        curves = life.evaluate(stages, times, fractions)
+        return np.hstack([stages.mean().sum(axis=-1).reshape(-1, 1), curves.rmt, curves.mrt, curves.quantile])
 
     lower, median, upper = bounds(values(evidence.draws), question.level, question.side)
     quantity = np.repeat(["mttf", "rmt", "mrt", "quantile"], [1, len(times), len(times), len(fractions)])

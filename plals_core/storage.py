@@ -1,5 +1,6 @@
 """Saved results: the format version, safe writing, and the parts that every kind of file shares."""
 
+import csv
 import hashlib
 import json
 import os
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from plals_core import errors
 from plals_core.data import LoadShareData, Source
@@ -43,6 +45,21 @@ def replacing(path: PathLike) -> Iterator[Path]:
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write_csv(path: PathLike, table: pd.DataFrame) -> None:
+    """Write a table for a spreadsheet, in which no text may run as a formula."""
+
+    def inert(cell: object) -> object:
+        risky = isinstance(cell, str) and (cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] in ("\t", "\r"))
+        return f"'{cell}" if risky else cell
+
+    text = {name: table[name].map(inert) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
+    # Quoting keeps a name whole where the spreadsheet splits on semicolons.
+    content = table.assign(**text).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    with replacing(path) as temporary:
+        # Excel reads UTF-8 only if it is marked.
+        temporary.write_bytes(content.encode("ascii" if content.isascii() else "utf-8-sig"))
 
 
 @contextmanager

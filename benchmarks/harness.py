@@ -1,0 +1,43 @@
+"""Timing and memory for one row of the speed table."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Row:
+    """Ours against an alternative. Give ``faster`` for a least speed-up, or ``at_most`` for a most slow-down."""
+
+    work: str
+    against: str
+    ours: float  # seconds
+    theirs: float  # seconds, scaled up if only a part was timed
+    peak_bytes: int | None
+    faster: float | None = None
+    at_most: float | None = None
+    note: str = ""  # say here if the alternative was timed on a part of the work
+
+
+def timed(work: Callable[[], T], repeat: int = 3) -> tuple[float, T]:
+    """The best wall time of ``repeat`` calls, and the last result. With several calls, compiling does not count."""
+    best = float("inf")
+    for _ in range(repeat):
+        start = time.perf_counter()
+        result = work()
+        best = min(best, time.perf_counter() - start)
+    return best, result
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    """The most memory that one call holds at once in Python, NumPy and Numba objects."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
