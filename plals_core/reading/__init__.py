@@ -1,24 +1,141 @@
-"""One reader for the tables that engineers keep."""
+"""One reader for the tables that engineers keep.
 
+A file becomes a grid of cells (`text`, `workbook`), the grid a table (`layout`), and its columns get roles (`roles`).
+Then the cells are parsed (`times`) and the rows gathered into systems (`forms`).
+"""
+
+import datetime as dt
 import os
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from plals_core.data import LoadShareData, Source
+from plals_core.data import LoadShareData
+from plals_core.errors import DataError, issue
+from plals_core.limits import MAX_COMPONENTS, MAX_FILE_BYTES
+from plals_core.reading.forms import build
+from plals_core.reading.frames import read_frame
+from plals_core.reading.layout import Grid, find_table
+from plals_core.reading.options import Options, several, spell
+from plals_core.reading.text import read_text
+from plals_core.reading.workbook import read_workbook
+
+__all__ = ["read"]
 
 
 def read(
-    source: "str | os.PathLike[str] | pd.DataFrame", *, gaps: bool = False, n_components: int | None = None
+    source: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    gaps: bool | None = None,
+    n_components: int | None = None,
+    system: str | int | Sequence[str | int] | None = None,
+    time: str | int | Sequence[str | int] | None = None,
+    status: str | int | Sequence[str | int] | None = None,
+    failure_code: str | int | Sequence[str | int] | None = None,
+    start: str | dt.date | float | None = None,
+    as_of: str | dt.date | float | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    unit: str | None = None,
 ) -> LoadShareData:
-    """Read a clean wide table."""
-    frame = source if isinstance(source, pd.DataFrame) else pd.read_csv(source, float_precision="round_trip")
-    ids = [c for c in frame if str(c).lower() in ("system", "id")]
-    times = [c for c in frame.select_dtypes("number") if c not in ids]
-    make = LoadShareData.from_gaps if gaps else LoadShareData.from_failure_times
-    data = make(frame[times], n_components=n_components, names=frame[ids[0]].tolist() if ids else None)
-    columns = tuple((str(c), "system") for c in ids) + tuple((str(c), "time") for c in times)
-    ignored = tuple(str(c) for c in frame if c not in ids + times)
-    name = "the table" if isinstance(source, pd.DataFrame) else Path(source).name
-    return replace(data, source=Source(name, "gaps" if gaps else "wide", columns, ignored))
+    """Read failure records from a CSV, TSV, text or xlsx file, or from a DataFrame.
+
+    A row is a system, a component or a failure. Most tables need no option; one that could be read in two ways raises
+    a `DataError` that names the option that settles it. ``data.describe()`` says what was read.
+
+    Parameters
+    ----------
+    gaps
+        True if the times are between failures. False if they are ages, whatever the headers suggest.
+    n_components
+        The components in a system, where the table lists only those that failed.
+    system, time, status
+        The columns with these roles, by header or by place counted from 1. Each takes one or a list.
+    failure_code
+        The status, or statuses, that mean a failure. Every other one then means still running.
+    start
+        When each system started: a column, or one date for all.
+    as_of
+        When components with an empty time were last seen running: a column, or one date or age for all.
+    dayfirst
+        Whether 01/02/2024 is the first of February.
+    decimal
+        The decimal mark, "." or ",".
+    encoding
+        A text file's encoding, such as "cp1250".
+    sheet
+        A workbook's sheet, by name or by place counted from 1.
+    unit
+        The unit of the result. Times that state another unit are converted to it.
+
+    Examples
+    --------
+    >>> read(pd.DataFrame({"Motor A": [102, 84], "Motor B": [65, "250+"]})).gaps.tolist()
+    [[65.0, 37.0], [84.0, 166.0]]
+    """
+    if decimal not in (None, ".", ","):
+        raise DataError(f"decimal is {decimal!r}. Give {spell('decimal', '.')} or {spell('decimal', ',')}.")
+    options = Options(
+        gaps=None if gaps is None else bool(gaps),
+        n_components=_check_components(n_components),
+        system=several(system),
+        time=several(time),
+        status=several(status),
+        failure_code=several(failure_code),
+        start=start,
+        as_of=as_of,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        unit=unit,
+    )
+    if isinstance(source, pd.DataFrame):
+        table = read_frame(source)
+    elif isinstance(source, str | os.PathLike):
+        table = find_table(_read_file(Path(source), encoding, sheet))
+    else:
+        raise TypeError(
+            f"read takes a path or a pandas DataFrame, not {type(source).__name__}. For an array, use "
+            "LoadShareData.from_failure_times."
+        )
+    # Absurd numbers may overflow while columns are compared. Those that are times are then refused by name.
+    with np.errstate(over="ignore", invalid="ignore"):
+        data = build(table, options)
+    issue(data.warnings)
+    return data
+
+
+def _check_components(number: int | None) -> int | None:
+    if number is None:
+        return None
+    if isinstance(number, bool) or not isinstance(number, int | np.integer) or number < 1:
+        raise DataError(f"{spell('n_components', 'J')} must be a whole number of at least 1, not {number!r}.")
+    if number > MAX_COMPONENTS:
+        raise DataError(f"{spell('n_components', int(number))} is past the limit of {MAX_COMPONENTS:,} components.")
+    return int(number)
+
+
+def _read_file(path: Path, encoding: str | None, sheet: str | int | None) -> Grid:
+    try:
+        with path.expanduser().open("rb") as file:
+            # A pipe has no size, so the limit is also applied to what is read.
+            size = os.fstat(file.fileno()).st_size
+            content = b"" if size > MAX_FILE_BYTES else file.read(size or MAX_FILE_BYTES + 1)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise DataError(
+            f"{path} cannot be read: {getattr(error, 'strerror', None) or error}. Check the path."
+        ) from error
+    if max(size, len(content)) > MAX_FILE_BYTES:
+        raise DataError(f"{path.name} is past the limit of {MAX_FILE_BYTES:,} bytes. Remove the columns not needed.")
+    if content.startswith(b"PK\x03\x04"):
+        return read_workbook(path.name, content, sheet)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError(
+            f"{path.name} is an old .xls workbook, or has a password. Save it as xlsx or CSV, with no password."
+        )
+    if sheet is not None:
+        raise DataError(f"{path.name} is not a workbook, so it has no sheets. Leave out {spell('sheet', sheet)}.")
+    return read_text(path.name, content, encoding)

@@ -1,0 +1,49 @@
+"""The reader's options, and how a message names them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+Name = str | int  # a column's header, or its place counted from 1
+
+_FLAGS = {"n_components": "--components", "as_of": "--as-of", "failure_code": "--failure-code"}
+_OPPOSITES = {"gaps": "--ages", "dayfirst": "--monthfirst"}
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `plals_core.read`."""
+
+    gaps: bool | None
+    n_components: int | None
+    system: tuple[Name, ...]
+    time: tuple[Name, ...]
+    status: tuple[Name, ...]
+    failure_code: tuple[Any, ...]
+    start: Any
+    as_of: Any
+    dayfirst: bool | None
+    decimal: str | None
+    unit: str | None
+
+
+def several(value: Any) -> tuple[Any, ...]:
+    """An option that takes one value or a list, as a tuple."""
+    if value is None:
+        return ()
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def spell(option: str, value: Any) -> str:
+    """An option as Python and the command write it. A string in capitals, such as COLUMN, is a placeholder."""
+    flag = _FLAGS.get(option, f"--{option}")
+    if isinstance(value, bool):
+        return f"{option}={value} ({flag if value else _OPPOSITES[option]})"
+    values = value if isinstance(value, list) else [value]
+    python = [str(item) if not isinstance(item, str) or item in _PLACEHOLDERS else f'"{item}"' for item in values]
+    shell = [str(item) if str(item).replace("_", "").isalnum() else f'"{item}"' for item in values]
+    written = f"[{', '.join(python)}]" if isinstance(value, list) else python[0]
+    return f"{option}={written} ({' '.join(f'{flag} {item}' for item in shell)})"
+
+
+_PLACEHOLDERS = ("COLUMN", "DATE", "AGE", "J", "NAME", "VALUE")
