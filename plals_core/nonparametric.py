@@ -45,7 +45,7 @@ def stage_records(data: LoadShareData, stage: int) -> tuple[Floats, Flags]:
 def product_limit(durations: Floats, ended: Flags) -> Steps:
     """The Kaplan-Meier curve of any durations. One that is censored at a time is still at risk at that time."""
     times, shares = _shares_failing(durations, ended)
-    return Steps(times, np.cumprod(1 - shares), 1.0)
+    return Steps(times, np.cumprod(1 - shares, dtype=np.float64), 1.0)
 
 
 def _shares_failing(durations: Floats, ended: Flags) -> tuple[Floats, Floats]:

@@ -1,6 +1,9 @@
 """Maximum likelihood for load-sharing systems: the fit, its bootstrap and tests, and simulation studies."""
 
+from plals_mle.checks import MonteCarloTest
 from plals_mle.fitting import fit
 from plals_mle.results import Bootstrap, Fit
+from plals_mle.saving import load
+from plals_mle.studies.designs import paper_study, study
 
-__all__ = ["Bootstrap", "Fit", "fit"]
+__all__ = ["Bootstrap", "Fit", "MonteCarloTest", "fit", "load", "paper_study", "study"]

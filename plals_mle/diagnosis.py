@@ -86,7 +86,7 @@ def cautions(
 
 
 def _for_order(likelihood: Likelihood, loglik: float, gamma: Floats, b: Floats) -> list[PlalsWarning]:
-    loads, seen = np.append(1.0, gamma), likelihood.events.any(axis=1)
+    loads, seen = np.append(1.0, gamma), likelihood.events.sum(axis=1) > 0
     ties = [
         f"gamma_{j} = {f'gamma_{j - 1}' if j > 1 else 1}"
         for j in range(1, len(loads))

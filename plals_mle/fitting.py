@@ -56,10 +56,7 @@ def fit(
     tables.check_estimable(data)
     origins = tables.resolve_origin(data, origin)
     procedure = checked_procedure(n_pieces, cuts, origin, origins, ordered, search, window, min_failures)
-    if procedure.auto:
-        result = _fit_best(data, procedure, origins)
-    else:
-        result = run(data, procedure, origins)
+    result = (_fit_best if procedure.auto else run)(data, procedure, origins)
     issue(result.warnings)
     return result
 

@@ -28,11 +28,6 @@ def standard_errors(estimates: Floats, means: Floats, *, as_published: bool = Fa
     return estimates * np.sqrt(np.diag(np.linalg.inv(matrix)))
 
 
-def piece_chances(stages: Stages) -> Floats:
-    """The chance that each stage ends in each piece."""
-    return -np.diff(np.exp(-stages.hazard_at_edges()), append=0.0)
-
-
 def expected_events(stages: Stages, data: LoadShareData) -> Floats:
     """The failures to expect in each stage and piece, among the systems that entered the stage.
 

@@ -18,7 +18,7 @@ _FURTHEST = 60.0  # on the log scale: a profile that is still high this far out 
 class Likelihood(NamedTuple):
     events: Floats  # (S, N)
     exposure: Floats  # (S, N), of components
-    constant: float  # the sum over failures of log(J - j)
+    offset: float  # see `constant`
     ordered: bool
 
     @classmethod
@@ -28,12 +28,12 @@ class Likelihood(NamedTuple):
         ages = np.cumsum(origin * events.sum(axis=1) + exposure.sum(axis=1))
         exposure[exposure <= TIE * ages[:, None]] = 0.0
         working = data.n_components - np.arange(len(origin))
-        return cls(events, exposure * working[:, None], float(events.sum(axis=1) @ np.log(working)), ordered)
+        return cls(events, exposure * working[:, None], constant(events.sum(axis=1), data.n_components), ordered)
 
     def maximum(self, pin: int = FREE, value: float = 1.0) -> tuple[float, Floats, Floats]:
         """The log-likelihood, gamma and b, with the parameter numbered ``pin`` held at ``value``."""
         loglik, gamma, b = solve(self.events, self.exposure, self.ordered, pin, value)
-        return loglik + self.constant, gamma, b
+        return loglik + self.offset, gamma, b
 
     def fitted_events(self, gamma: Floats, b: Floats) -> Floats:
         return self.exposure * np.outer(np.append(1.0, gamma), b)
@@ -45,13 +45,8 @@ class Likelihood(NamedTuple):
     def intervals(self, estimates: Floats, errors: Floats, level: float) -> Floats:
         """Profile-likelihood intervals ``(2, parameters)``. The standard errors only say where to look first."""
         z, top = critical_value(level), self.maximum()[0]
-        return np.array(
-            [
-                [self._limit(i, float(estimates[i]), side * float(step), z, top) for i, step in enumerate(steps)]
-                for steps in [np.minimum(z * errors / estimates, 2.0)]
-                for side in (-1, 1)
-            ]
-        )
+        starts = list(enumerate(zip(estimates.tolist(), np.minimum(z * errors / estimates, 2.0).tolist(), strict=True)))
+        return np.array([[self._limit(i, at, side * step, z, top) for i, (at, step) in starts] for side in (-1, 1)])
 
     def _limit(self, index: int, estimate: float, step: float, z: float, top: float) -> float:
         """Where the root of the deviance reaches z. It is nearly linear in the logarithm, so secants find it fast."""
@@ -75,6 +70,11 @@ class Likelihood(NamedTuple):
             near, inside = (far, outside) if found * outside < 0 else (near, inside / 2)
             far, outside = shift, found
         return max(estimate * math.exp(shift), least)
+
+
+def constant(failures: Floats, n_components: int) -> float:
+    """The term of the log-likelihood that the solver leaves out, from each stage's number of failures."""
+    return float(failures @ np.log(n_components - np.arange(len(failures))))
 
 
 def critical_value(level: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.compiled import kernel
 from plals_core.model import LoadShareModel
+from plals_core.stages import Stages
 from plals_core.tables import _tally
 from plals_mle.records import accumulate, empty_steps
 from plals_mle.search import Rules, freely, together
@@ -37,6 +38,10 @@ class Estimates(NamedTuple):
     @classmethod
     def joined(cls, batches: list[Self]) -> Self:
         return cls(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
+
+    def stages(self, n_components: int) -> Stages:
+        working = n_components - np.arange(self.loads.shape[1])
+        return Stages(self.edges, (working * self.loads)[..., None] * self.b[:, None])
 
     def model(self, n_components: int) -> LoadShareModel:
         return LoadShareModel(self.loads[:, 1:], self.b, self.edges[..., 1:], self.edges[..., 0], n_components)

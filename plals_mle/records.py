@@ -95,12 +95,13 @@ def tabulate(steps: Floats, sizes: Ints, places: Ints, n_components: int, events
 
 
 @kernel
-def reaching(steps: Floats, row: int, stage: int, last: int, target: float) -> int:
-    """The first step of a stage, up to ``last``, at which the running total in ``row`` reaches ``target``."""
+def reaching(totals: Floats, last: int, target: float) -> int:
+    """The first step, up to ``last``, at which a running total reaches ``target``. Numba compiles this in a fraction
+    of the time that it needs for ``searchsorted``."""
     low, high = 0, last
     while low < high:
         middle = (low + high) // 2
-        if steps[row, stage, middle] < target:
+        if totals[middle] < target:
             low = middle + 1
         else:
             high = middle

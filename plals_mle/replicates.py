@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Self, TypeVar
 
 import numpy as np
@@ -36,7 +37,7 @@ class FollowUp:
     @classmethod
     def of(cls, data: LoadShareData) -> Self:
         n_stages = data.n_stages
-        stopped = data.censored.any(axis=1)
+        stopped = data.censored.sum(axis=1) > 0
         reach = np.where(stopped, n_stages, data.failed.sum(axis=1))
         if not stopped.any():
             complete = (reach == n_stages).all()
@@ -131,11 +132,15 @@ def replicate(
     if not threads:
         return [run(start) for start in starts]
     done: dict[int, Batch] = {}
+
+    def keep(now: range, part: slice) -> None:
+        done.update({start: run(start) for start in now[part]})
+
     # Working in rounds keeps `progress` and Ctrl-C on the caller's thread.
     per_round = n_threads() * (16 if size > 1 else 2)
     for first in range(0, len(starts), per_round):
         now = starts[first : first + per_round]
-        in_chunks(lambda part, now=now: done.update({s: run(s) for s in now[part]}), len(now), 1)  # type: ignore[misc]
+        in_chunks(partial(keep, now), len(now), 1)
         if progress is not None:
             progress(min(now[-1] + size, count), count)
     return [done[start] for start in starts]

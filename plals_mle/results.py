@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from plals_core import storage
 from plals_core.arrays import Floats, Seed, check_level, floats
 from plals_core.data import LoadShareData
 from plals_core.errors import IntervalWarning, PlalsWarning, issue, listing
 from plals_core.figures import Evidence
 from plals_core.model import LoadShareModel
 from plals_core.results import Result
-from plals_mle import resampling
+from plals_mle import checks, comparison, curves, resampling
+from plals_mle.checks import MonteCarloTest
 from plals_mle.information import expected_events, standard_errors
 from plals_mle.likelihood import Likelihood, critical_value
 from plals_mle.procedure import Procedure
@@ -54,8 +56,25 @@ class Fit(Result):
         return options
 
     @property
+    def search(self) -> pd.DataFrame | None:
+        """The search's likelihood curves, or None if there was no search.
+
+        A row gives the ``loglik`` with one ``stage``'s ``cut`` (numbered from 1) at ``time``. In the paper's search all
+        stages move together and share one curve; in the free search the other cuts stay where they were chosen.
+        """
+        return None if self._procedure.search is None else curves.search_curves(self.data, self.model, self._procedure)
+
+    @cached_property
     def _likelihood(self) -> Likelihood:
         return Likelihood.of(self.data, self.model.cuts, self.model.origin, self._procedure.ordered)
+
+    @cached_property
+    def _expected_events(self) -> Floats:
+        return expected_events(self.model.stages(), self.data)
+
+    @property
+    def _as_in_paper(self) -> bool:
+        return (self.model.n_components, self.model.n_stages, self.model.n_pieces) == (2, 2, 2)
 
     def summary(
         self, *, method: Literal["profile", "observed", "expected", "as-published"] = "profile", level: float = 0.95
@@ -67,22 +86,12 @@ class Fit(Result):
         """
         if method not in _METHODS:
             raise ValueError(f"method is {method!r}. Use one of {listing(list(_METHODS))}, or fit.bootstrap().")
-        model, likelihood, level = self.model, self._likelihood, check_level(level)
+        model, level = self.model, check_level(level)
         published = method == "as-published"
-        if published and (model.n_components, model.n_stages, model.n_pieces) != (2, 2, 2):
+        if published and not self._as_in_paper:
             raise ValueError('method="as-published" is for two components and two pieces. Use method="expected".')
-        if method in ("profile", "observed"):
-            means = likelihood.fitted_events(model.gamma, model.b)
-        else:
-            means = expected_events(model.stages(), self.data)
-        estimates = parameters(model)
-        errors = standard_errors(estimates, means, as_published=published)
-        cautions: list[PlalsWarning] = []
-        if method == "profile":
-            bounds = likelihood.intervals(estimates, errors, level)
-        else:
-            bounds = estimates + np.outer([-1, 1], critical_value(level) * errors)
-            cautions = for_impossible(model, bounds[0], likelihood.ordered, "profile")
+        errors, bounds = self._intervals(method, level)
+        cautions = for_impossible(model, bounds[0], self._procedure.ordered, "profile")
         if published:
             cautions.append(
                 IntervalWarning(
@@ -92,6 +101,18 @@ class Fit(Result):
             )
         fixed = ", cuts fixed" if model.n_pieces > 1 else ""
         return summary_table(model, errors, bounds, _METHODS[method] + fixed, level, cautions)
+
+    def _intervals(self, method: str, level: float) -> tuple[Floats, Floats]:
+        """Standard errors, and bounds ``(2, parameters)``."""
+        estimates = parameters(self.model)
+        if method in ("profile", "observed"):
+            means = self._likelihood.fitted_events(self.model.gamma, self.model.b)
+        else:
+            means = self._expected_events
+        errors = standard_errors(estimates, means, as_published=method == "as-published")
+        if method == "profile":
+            return errors, self._likelihood.intervals(estimates, errors, level)
+        return errors, estimates + np.outer([-1, 1], critical_value(level) * errors)
 
     def profile(self, name: str, *, values: ArrayLike | None = None) -> pd.DataFrame:
         """The highest ``loglik`` with one parameter held at each ``value``: by default, across its 99.9% interval."""
@@ -131,11 +152,44 @@ class Fit(Result):
         rng: Seed = 0,
     ) -> pd.DataFrame:
         """MTTF, RMT, MRT and quantiles as in `Bootstrap.reliability`, from a default bootstrap seeded by ``rng``."""
-        self.model.given(failed=failed, elapsed=elapsed).stages(required)  # refuse before the bootstrap is run
-        source = super() if isinstance(rng, int) and rng == 0 else self.bootstrap(rng=rng)
-        return source.reliability(
-            times, quantiles, required=required, level=level, side=side, failed=failed, elapsed=elapsed
+        source = self if isinstance(rng, int) and rng == 0 else self.bootstrap(rng=rng)
+        return Result.reliability(
+            source, times, quantiles, required=required, level=level, side=side, failed=failed, elapsed=elapsed
         )
+
+    def goodness_of_fit(
+        self, n: int | None = None, *, rng: Seed = None, progress: Progress | None = None
+    ) -> MonteCarloTest:
+        """The paper's Kolmogorov-Smirnov-type test, for any stages and censoring. A small p-value speaks against the
+        model. Each of the ``n`` simulated data sets, 1,000 by default, is refitted."""
+        return checks.goodness_of_fit(self.data, self._procedure, n, rng, progress)
+
+    def load_sharing_test(
+        self, n: int | None = None, *, rng: Seed = None, progress: Progress | None = None
+    ) -> MonteCarloTest:
+        """The likelihood-ratio test of "every gamma is 1". A small p-value says that load sharing is real. Both models
+        are refitted, search included, to each of the ``n`` simulated data sets, 1,000 by default."""
+        return checks.load_sharing(self.data, self._procedure, n, rng, progress)
+
+    def compare(self) -> pd.DataFrame:
+        """This model beside exponential stages, Weibull stages and no load sharing. The lowest ``aic_full`` is best.
+
+        ``aic`` is the paper's; ``aic_full`` also counts the origins and cuts that were taken from the data.
+        """
+        return comparison.compare(self.data, self.model, self.loglik, self._procedure)
+
+    def save(self, path: storage.PathLike) -> None:
+        """Write the fit, its data and its settings as JSON, for `plals_mle.load`."""
+        storage.write_json(path, "fit", self._content())
+
+    def _content(self) -> storage.Document:
+        return {
+            "model": storage.encode_model(self.model),
+            "loglik": self.loglik,
+            "settings": asdict(self._procedure),
+            "warnings": storage.encode_warnings(self.warnings),
+            "data": storage.encode_data(self.data),
+        }
 
     @cached_property
     def _default_evidence(self) -> Evidence:
@@ -174,7 +228,7 @@ class Bootstrap(Result):
     warnings: tuple[PlalsWarning, ...]
 
     def summary(self, *, method: Literal["percentile", "normal"] = "percentile", level: float = 0.95) -> pd.DataFrame:
-        """The fit's gamma and b, with the replicates' standard deviations and percentile or bias-corrected intervals."""
+        """The fit's gamma and b, with bootstrap standard errors and percentile or bias-corrected normal intervals."""
         if method not in ("percentile", "normal"):
             raise ValueError(f'method is {method!r}. Use "percentile" or "normal".')
         point, draws, level = self.fit.model, parameters(self.model), check_level(level)
@@ -182,6 +236,13 @@ class Bootstrap(Result):
         cautions = for_impossible(point, bounds[0], self.fit._procedure.ordered, "percentile")
         words = _PERCENTILE if method == "percentile" else "bias-corrected normal bootstrap"
         return summary_table(point, draws.std(axis=0, ddof=1), bounds, words, level, cautions)
+
+    def save(self, path: storage.PathLike) -> None:
+        """Write the replicates and the fit that they came from as JSON, for `plals_mle.load`."""
+        content = self.fit._content()
+        content["fit"] = {name: content.pop(name) for name in ("model", "loglik", "warnings")}
+        own = {"model": storage.encode_model(self.model), "warnings": storage.encode_warnings(self.warnings)}
+        storage.write_json(path, "bootstrap", content | own | {"n_failed": self.n_failed})
 
     def _evidence(self) -> Evidence:
         return Evidence(self.model, self.fit.model, _PERCENTILE)

@@ -38,7 +38,7 @@ def _start_together(steps: Floats, sizes: Ints, complete: bool, rules: Rules, pl
     furthest = failures * (1 + rules.high) / 2
     in_step = complete
     for j in range(len(sizes)):
-        places[j, 0] = reaching(steps, np.int64(EVENTS), j, sizes[j], int(rank + _SLACK) + 1.0)
+        places[j, 0] = reaching(steps[EVENTS, j], sizes[j], int(rank + _SLACK) + 1.0)
         last = places[j, 0] + moves - 1
         in_step = in_step and last < sizes[j] and steps[EVENTS, j, last] <= furthest + 1
     if in_step:
@@ -65,7 +65,7 @@ def together(
     Kaplan-Meier level. ``curve (moves, S + 1)`` receives the cuts and the log-likelihood, if it has the rows.
     """
     n_stages = len(sizes)
-    events, exposure, work = np.empty((n_stages, 2)), np.empty((n_stages, 2)), workspace(n_stages, n_stages + 1)
+    events, exposure, work = np.empty((n_stages, 2)), np.empty((n_stages, 2)), workspace(n_stages, edges.shape[1])
     places, cuts = np.empty((n_stages, 1), dtype=np.int64), np.empty(n_stages)
     kept_events, kept_exposure = np.empty((n_stages, 2)), np.empty((n_stages, 2))
     moves, in_step = _start_together(steps, sizes, complete, rules, places)
@@ -168,7 +168,7 @@ def freely(steps: Floats, sizes: Ints, rules: Rules, edges: Floats, loads: Float
         for j in range(n_stages):
             for k in range(n_pieces - 1):
                 target = ((k + 1) / n_pieces) ** power * steps[EVENTS, j, sizes[j]]
-                places[j, k] = reaching(steps, np.int64(EVENTS), j, sizes[j], target)
+                places[j, k] = reaching(steps[EVENTS, j], sizes[j], target)
         reached, allowed = -np.inf, False  # a start need not leave enough failures in each piece
         while True:
             tabulate(steps, sizes, places, rules.n_components, events, exposure)
@@ -189,7 +189,7 @@ def freely(steps: Floats, sizes: Ints, rules: Rules, edges: Floats, loads: Float
                     allowed &= j > 0
                     for k in range(n_pieces - 1):
                         level = steps[LEVEL, 0, places[0, k]] - _SLACK
-                        places[j, k] = reaching(steps, np.int64(LEVEL), j, sizes[j], level)
+                        places[j, k] = reaching(steps[LEVEL, j], sizes[j], level)
             if not allowed:
                 break
     if best == -np.inf:

@@ -14,6 +14,7 @@ from plals_core.compiled import kernel
 FREE = -1  # as `pin`: no parameter is held
 NO_SHARING = -2  # as `pin`: every gamma is held at 1
 _TOLERANCE = 1e-13
+# A held parameter gets this many failures, so that whatever is pooled with it takes its value.
 _OVERWHELMING = 1e30
 
 
@@ -59,12 +60,6 @@ def _ratios(work: Floats, out: Floats, ordered: bool) -> None:
 
 
 @kernel
-def _hold(work: Floats, index: int, value: float) -> None:
-    """Hold one ratio at ``value``, by giving it so much weight that whatever is pooled with it takes that value."""
-    work[0, index], work[1, index] = _OVERWHELMING, _OVERWHELMING / value
-
-
-@kernel
 def maximise(
     events: Floats, exposure: Floats, ordered: bool, pin: int, value: float, loads: Floats, b: Floats, work: Floats
 ) -> float:
@@ -96,7 +91,7 @@ def maximise(
                 work[0, k] += events[j, k]
                 work[1, k] += exposure[j, k] * loads[j]
         if pin >= n_stages - 1:
-            _hold(work, pin - n_stages + 1, value)
+            work[0, pin - n_stages + 1], work[1, pin - n_stages + 1] = _OVERWHELMING, _OVERWHELMING / value
         _ratios(work, b, ordered)
         if pin == NO_SHARING:
             break
@@ -106,9 +101,9 @@ def maximise(
                 work[0, j] += events[j, k]
                 work[1, j] += exposure[j, k] * b[k]
         if pin >= 0:
-            _hold(work, np.int64(0), 1.0)
+            work[0, 0] = work[1, 0] = _OVERWHELMING
         if 0 <= pin < n_stages - 1:
-            _hold(work, pin + 1, value)
+            work[0, pin + 1], work[1, pin + 1] = _OVERWHELMING, _OVERWHELMING / value
         proposed = work[0, :n_stages]
         _ratios(work, proposed, ordered)
         moved = False

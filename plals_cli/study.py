@@ -1,0 +1,154 @@
+"""``plals study``: the paper's simulation tables, or the same study for a user's own model."""
+
+import json
+import math
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from plals_cli.progress import progress_bar
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from plals_core import LoadShareModel
+
+_MODEL_FLAGS = ("gamma", "b", "cuts", "components")
+_PLAN_FLAGS = ("n", "stop_at", "times", "required", "level", "origin", "search", "known_cuts", "unordered")
+_LEGEND = {
+    "ae": "ae: average estimate. mse, var: its mean squared error and variance.\n"
+    "cp: how often the interval held the truth, in percent. al: its average length.",
+    "aie_sf_0": "aie: absolute integrated error of a component's survival (sf) and cumulative hazard (chf), by stage.",
+}
+
+
+class _Numbers(click.ParamType):
+    name = "numbers"
+
+    def __init__(self, kind: type = float) -> None:
+        self.kind = kind
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
+        try:
+            return [self.kind(part) for part in value.split(",")]
+        except ValueError:
+            self.fail(f"{value!r} is not a list of {'whole ' * (self.kind is int)}numbers, such as 20,50.", param, ctx)
+
+
+@click.command()
+@click.option("--tables", type=click.Choice(["all", "estimation", "aie"]), help="Which of the paper's tables.")
+@click.option("--from", "saved", metavar="SAVED", help="Take the true model from a saved fit or bootstrap.")
+@click.option("--gamma", type=_Numbers(), help="The true gamma_1, gamma_2, ...")
+@click.option("--b", type=_Numbers(), help="The true hazard of one component on each piece.")
+@click.option("--cuts", type=_Numbers(), multiple=True, help="One stage's true cuts. Repeat it for each stage.")
+@click.option("--components", type=int, help="Components in a system, if more than the stages.")
+@click.option("-n", "--systems", "n", type=_Numbers(int), help="The sample sizes to try, such as 20,50,100.")
+@click.option("--stop-at", type=float, help="The age at which the test ends, censoring what still runs.")
+@click.option("--at", "times", type=_Numbers(), help="Also study the RMT at these times.")
+@click.option("--required", type=int, help="The system works while this many components do.  [default: 1]")
+@click.option("--level", type=float, help="The intervals' level.  [default: 0.95]")
+@click.option("--origin", type=click.Choice(["min", "zero"]), help="Each fit's origins.  [default: min]")
+@click.option("--search", type=click.Choice(["together", "free"]), help="How each fit looks for its cuts.")
+@click.option("--known-cuts", is_flag=True, help="Give each fit the true cuts, instead of searching.")
+@click.option("--unordered", is_flag=True, help="Let gamma and b fall in each fit.")
+@click.option("--replications", type=int, help="Samples in a cell.  [default: 5000 for the paper, else 1000]")
+@click.option("--bootstrap", type=int, default=500, show_default=True, help="Replicates of each sample; 0 for none.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The same seed repeats a run.")
+@click.option("--workers", type=int, help="Processes to use.  [default: one a core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="plals-study",
+    show_default=True,
+    help="The folder for the CSV tables, and for the finished cells that an interrupted run resumes from.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def study(tables: str | None, saved: str | None, seed: int, output: Path, as_json: bool, **flags: Any) -> None:
+    """Redo the paper's simulation tables, or plan a test by simulating your own model.
+
+    \b
+      plals study
+      plals study --gamma 5 --b 0.01,0.1 --cuts 35 --cuts 14 -n 20,50 --stop-at 60
+      plals study --from fit.json -n 20,50 --at 150
+    """
+    import plals_mle
+    from plals_core import PlalsWarning, storage
+
+    given = {name: value for name, value in flags.items() if value is not None and value is not False and value != ()}
+    described = {name: given.pop(name) for name in _MODEL_FLAGS if name in given}
+    own = saved is not None or bool(described)
+    if own and tables is not None:
+        raise click.UsageError("--tables picks among the paper's tables. Leave it out to study your own model.")
+    if own and "n" not in given:
+        raise click.UsageError("Say how many systems would be tested, as in -n 20,50.")
+    if not own and given.keys() & _PLAN_FLAGS:
+        raise click.UsageError(
+            "The paper's tables have their own sample sizes and settings. To choose them, give a model too: --from "
+            "SAVED, or --gamma, --b and --cuts."
+        )
+    with progress_bar("Simulating") as progress, warnings.catch_warnings(action="ignore", category=PlalsWarning):
+        given |= {"rng": seed, "checkpoint": output / "cells", "progress": progress}
+        if own:
+            ordered = not given.pop("unordered", False)
+            results = {"study": plals_mle.study(_model(saved, described), ordered=ordered, **given)}
+        else:
+            results = plals_mle.paper_study(**given, **({} if tables is None else {"tables": tables}))
+    for name, table in results.items():
+        storage.write_csv(output / f"{name}.csv", table)
+    cautions = [str(caution) for table in results.values() for caution in table.attrs.get("warnings", ())]
+    click.echo(_json(results, seed, cautions) if as_json else _text(results))
+    for caution in cautions:
+        click.echo(f"Warning: {caution}", err=True)
+    click.echo(f"Wrote {', '.join(f'{name}.csv' for name in results)} in {output}", err=True)
+
+
+def _model(saved: str | None, described: dict[str, Any]) -> "LoadShareModel":
+    import plals_mle
+    from plals_core import LoadShareModel
+
+    if saved is not None:
+        if described:
+            raise click.UsageError("--from gives the whole model. Leave out --gamma, --b, --cuts and --components.")
+        result = plals_mle.load(saved)
+        return (result.fit if isinstance(result, plals_mle.Bootstrap) else result).model
+    if "b" not in described:
+        raise click.UsageError("The model needs --b, the hazard of one component on each piece.")
+    gamma, b, cuts = described.get("gamma", []), described["b"], described.get("cuts", ())
+    if [len(row) for row in cuts] != ([len(b) - 1] * (len(gamma) + 1) if len(b) > 1 else []):
+        raise click.UsageError(
+            f"--gamma and --b describe {len(gamma) + 1} stages of {len(b)} pieces. Give --cuts once for each stage, "
+            "with one time fewer than the pieces, and not at all for one piece."
+        )
+    return LoadShareModel(gamma, b, cuts, n_components=described.get("components"))
+
+
+def _json(results: "dict[str, pd.DataFrame]", seed: int, cautions: list[str]) -> str:
+    def strict(value: object) -> object:
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    rows = {
+        name: [{column: strict(value) for column, value in row.items()} for row in table.to_dict("records")]
+        for name, table in results.items()
+    }
+    return json.dumps({"tables": rows, "seed": seed, "warnings": cautions}, allow_nan=False)
+
+
+def _text(results: "dict[str, pd.DataFrame]") -> str:
+    """Each table in two parts, estimates and intervals, since side by side they are too wide for a terminal."""
+    parts = []
+    for name, table in results.items():
+        methods = [column[3:] for column in table if column.startswith("cp_")]
+        plain = table[[column for column in table if not column.startswith(("cp_", "al_"))]]
+        parts.append(f"{name}\n{plain.to_string(index=False, float_format='{:.5g}'.format)}")
+        if methods:
+            intervals = table[[column for column in table if column in ("n", "quantity", "b_1", "b_2")]].copy()
+            for method in methods:
+                pairs = zip(table[f"cp_{method}"], table[f"al_{method}"], strict=True)
+                intervals[method] = ["-" if math.isnan(cp) else f"{cp:.1f} ({al:.3g})" for cp, al in pairs]
+            parts.append(f"{name}: intervals, as cp (al)\n{intervals.to_string(index=False)}")
+    parts += [words for column, words in _LEGEND.items() if any(column in table for table in results.values())]
+    return "\n\n".join(parts)

@@ -1,0 +1,1 @@
+"""Simulation studies: the paper's, and the same for a user's own model."""

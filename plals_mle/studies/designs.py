@@ -1,0 +1,136 @@
+"""The studies that can be run: a user's own, and the paper's."""
+
+import math
+from itertools import product
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from plals_core.arrays import Seed, check_level, floats, whole
+from plals_core.errors import ConvergenceWarning, issue
+from plals_core.limits import MAX_REPLICATES
+from plals_core.model import LoadShareModel
+from plals_core.storage import Document, PathLike
+from plals_mle.fitting import checked_procedure
+from plals_mle.procedure import Procedure
+from plals_mle.replicates import Progress
+from plals_mle.studies.cells import ApproximationCell, Cell, EstimationCell
+from plals_mle.studies.running import Runner
+
+_MOST_GAPS = 50_000_000  # in one sample
+
+
+def study(
+    model: LoadShareModel,
+    n: ArrayLike,
+    *,
+    replications: int = 1_000,
+    bootstrap: int = 500,
+    stop_at: float | None = None,
+    times: ArrayLike = (),
+    required: int = 1,
+    level: float = 0.95,
+    origin: Literal["min", "zero"] = "min",
+    ordered: bool = True,
+    search: Literal["together", "free"] | None = None,
+    known_cuts: bool = False,
+    rng: Seed = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """How well a test of ``n`` systems (one size or several) would estimate ``model``, its MTTF and RMT at ``times``.
+
+    Each sample, censored at the age ``stop_at`` if one is given, is fitted with the model's number of pieces. A row
+    gives a quantity's ``truth``, average estimate ``ae``, ``mse`` and ``var``, and each kind of interval's coverage
+    ``cp_<method>`` in percent and average length ``al_<method>``. ``bootstrap=0`` leaves out the bootstrap's.
+
+    The work goes to ``workers`` processes (by default one a core), or to the Dask cluster at ``scheduler``; the
+    numbers for a seed are the same either way. Finished cells are kept in the folder ``checkpoint``, and used again
+    by a run with the same settings and seed. ``progress(done, total)`` counts samples.
+    """
+    if not isinstance(model, LoadShareModel) or model.shape or model.stage_shape is not None:
+        raise ValueError("model must be one LoadShareModel, without draws or a stage_shape, such as fit.model.")
+    model.stages(required)
+    sizes = [whole("n", size, 2, _MOST_GAPS // model.n_stages) for size in np.ravel(n).tolist()]
+    at = floats("times", times).ravel()
+    if not sizes or not (np.isfinite(at) & (at > 0)).all():
+        raise ValueError("Give at least one sample size n, and only positive, finite times.")
+    if stop_at is not None and not 0 < stop_at < math.inf:
+        raise ValueError(f"stop_at is {stop_at}. Give the positive age at which the test ends, or leave it out.")
+    if origin not in ("min", "zero"):
+        raise ValueError(f'origin is {origin!r}. Use "min" or "zero".')
+    cuts = model.cuts if known_cuts else None
+    procedure = checked_procedure(model.n_pieces, cuts, origin, np.zeros(model.n_stages), ordered, search)
+    options = _replicates(bootstrap), None if stop_at is None else float(stop_at), check_level(level), int(required)
+    cells = [EstimationCell(model, size, procedure, *options, tuple(at.tolist())) for size in sizes]
+    rows = Runner(replications, rng, workers, scheduler, checkpoint, progress).run(cells)
+    table = pd.DataFrame([row for cell in rows for row in cell])
+    table.attrs["warnings"] = tuple(
+        ConvergenceWarning(
+            f"With {cell[0]['n']:,} systems, {cell[0]['n_failed']:,} of {replications:,} samples had too few failures "
+            "to be fitted. The figures describe the others; a real test runs the same risk."
+        )
+        for cell in rows
+        if cell[0]["n_failed"]
+    )
+    issue(table.attrs["warnings"])
+    return table
+
+
+def paper_study(
+    *,
+    tables: Literal["all", "estimation", "aie"] = "all",
+    replications: int = 5_000,
+    bootstrap: int = 500,
+    rng: Seed = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    progress: Progress | None = None,
+) -> dict[str, pd.DataFrame]:
+    """The paper's simulation tables, in its order, with the options and columns of `study`.
+
+    The estimation tables are "gamma_1", "b_1" and "b_2". Those of absolute integrated errors are "aie_weibull",
+    "aie_quadratic_kappa_2" and "aie_quadratic_kappa_1".
+    """
+    if tables not in ("all", "estimation", "aie"):
+        raise ValueError(f'tables is {tables!r}. Use "all", "estimation" or "aie".')
+    plan = _estimation(_replicates(bootstrap)) * (tables != "aie") + _approximation() * (tables != "estimation")
+    results = Runner(replications, rng, workers, scheduler, checkpoint, progress).run([cell for *_, cell in plan])
+    found: dict[str, list[Document]] = {}
+    for (name, labels, _), rows in zip(plan, results, strict=True):
+        for row in rows:
+            figures = {column: value for column, value in row.items() if column not in ("quantity", "truth")}
+            found.setdefault(name or row["quantity"], []).append({"n": row["n"]} | labels | figures)
+    return {name: pd.DataFrame(rows) for name, rows in found.items()}
+
+
+def _replicates(bootstrap: int) -> int:
+    return 0 if bootstrap == 0 else whole("bootstrap, unless 0,", bootstrap, 2, MAX_REPLICATES)
+
+
+def _estimation(bootstrap: int) -> list[tuple[str, Document, Cell]]:
+    """The true cuts are the stages' medians."""
+    plan: list[tuple[str, Document, Cell]] = []
+    for n, b_1, b_2 in product((100, 200), (0.01, 0.05), (0.1, 0.5)):
+        model = LoadShareModel([5.0], [b_1, b_2], [[math.log(2) / (2 * b_1)], [math.log(2) / (5 * b_1)]])
+        plan.append(("", {"b_1": b_1, "b_2": b_2}, EstimationCell(model, n, Procedure(n_pieces=2), bootstrap)))
+    return plan
+
+
+def _approximation() -> list[tuple[str, Document, Cell]]:
+    sizes = (50, 100)
+    plan: list[tuple[str, Document, Cell]] = [
+        ("aie_weibull", {"alpha": alpha}, ApproximationCell(n, linear=(1.0, 3.0), power=alpha))
+        for n, alpha in product(sizes, (1.0, 1.5))
+    ]
+    for varied in ("kappa_2", "kappa_1"):
+        for n, before, after in product(sizes, (0.5, 0.7), (1.5, 2.0)):
+            terms = [(0.5, 1.0), (before, after)][:: 1 if varied == "kappa_2" else -1]
+            labels = {varied: before, f"{varied}_after": after}
+            plan.append((f"aie_quadratic_{varied}", labels, ApproximationCell(n, terms[0], terms[1])))
+    return plan
