@@ -49,7 +49,7 @@ _MISSING = Vocabulary("na n/a n.a. nan nat null none ? unknown missing <na> . in
 _RUNNING = Vocabulary(
     "s r running stillrunning run suspended suspension susp censored rightcensored survived survivor surviving alive "
     "ok working stillworking operating operational inservice active intact unfailed notfailed nofailure runout "
-    "zensiert lauft inbetrieb censure censurado"
+    "endoftest testend zensiert lauft inbetrieb censure censurado"
 )
 _FAILED = Vocabulary("f failed fail failure broken broke dead died event exact uncensored ausgefallen ausfall defekt")
 

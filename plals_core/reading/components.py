@@ -9,7 +9,7 @@ import numpy as np
 from plals_core.arrays import Floats
 from plals_core.errors import listing
 from plals_core.reading import words
-from plals_core.reading.cells import match_number, normal, shape_of
+from plals_core.reading.cells import kind_of, match_number, normal, says_running, shape_of
 from plals_core.reading.options import Options, spell
 from plals_core.reading.table import Column, Table, as_text
 
@@ -30,7 +30,8 @@ def rough(column: Column) -> Floats:
 def is_counter(column: Column, numbers: list[Column]) -> bool:
     """Whether a column that is not headed like a time runs 1, 2, 3 and so on, or 1, 1, 2, 2."""
     header = column.header
-    if header.timed or header.has(words.FAILURE) or (header.mark and len(_family(column, numbers)) > 1):
+    one_of_many = header.mark and len(_family(column, numbers)) > 1 and header.phrase not in ("i", "n")
+    if header.timed or header.has(words.FAILURE) or one_of_many:
         return False
     values = rough(column)
     values = values[: len(values) - int(np.isnan(values[-1]))]
@@ -57,7 +58,8 @@ def choose_components(table: Table, columns: list[Column], rest: list[Column], o
     if len(families) > 1:
         _ask(table, columns, families[0])
     if not families:
-        return _without_family(table, columns, options)
+        unfailed = [column for column in rest if len(columns) > 1 and _is_unfailed_component(column)]
+        return sorted(_without_family(table, columns, options) + unfailed, key=lambda column: column.place)
     family = families[0]
     others = [column for column in columns if column not in family]
     derived = [column for column in others if _is_derived(column, family)]
@@ -77,6 +79,13 @@ def _family(column: Column, columns: list[Column]) -> list[Column]:
 
 def _is_namesake(column: Column) -> bool:
     return bool(column.header.mark) and not column.header.covariate
+
+
+def _is_unfailed_component(column: Column) -> bool:
+    """Whether a column is headed "Valve", say, and holds no time at all."""
+    stem = column.header.stem
+    timeless = all(kind_of(cell) == "missing" or says_running(cell) for cell in column.sample)
+    return timeless and bool(stem) and all(word in words.COMPONENT for word in stem)
 
 
 def _is_by_component(family: list[Column]) -> bool:
@@ -119,7 +128,7 @@ def _check_family(table: Table, family: list[Column]) -> None:
             family,
             [column for column in family if column.header.mark < (chr(ord("a") + len(family)),)] or family,
         )
-    if not header.stem and () in marks and len(marks) > 1:
+    if () in marks and len(marks) > 1:
         _ask(table, family, [column for column in family if column.header.mark])
     first = table.columns[0]
     labels = [words.parse_header(cell) for cell in first.sample] if len(table.rows) < len(family) else []

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.reading.cells import by_shape, match_date, month_of
@@ -23,7 +24,7 @@ class _Written:
 
     target: Values
     places: Ints
-    characters: Ints  # (cells, length)
+    characters: NDArray[np.int32]  # (cells, length)
     match: re.Match[str]
 
     def shape(self, name: str) -> str:

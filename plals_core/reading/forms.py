@@ -9,9 +9,8 @@ from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data import LoadShareData, Source, gaps_from_ages, late_failure_cautions
 from plals_core.errors import listing
 from plals_core.limits import MAX_COMPONENTS
-from plals_core.reading import words
-from plals_core.reading.cells import JOINT, Cells
-from plals_core.reading.components import rough
+from plals_core.reading.cells import Cells
+from plals_core.reading.doubts import doubt_counts, doubt_that_all_failed
 from plals_core.reading.numbers import HOW_TO_SUSPEND, read_numbers
 from plals_core.reading.options import Options, spell
 from plals_core.reading.roles import Roles, assign, head
@@ -19,10 +18,6 @@ from plals_core.reading.summaries import count_unlabelled_summaries, without_lab
 from plals_core.reading.systems import fill_down, group, name_rows, refuse_repeats, some_names
 from plals_core.reading.table import Table, check_size, row_list
 from plals_core.reading.times import Times, parse, read_times
-
-_STILL_RUNNING = re.compile(
-    r"still (?:running|working|operating|in service)|suspended|censored|not failed|no failure|did not fail|run-?out"
-)
 
 
 def build(table: Table, options: Options) -> LoadShareData:
@@ -35,7 +30,9 @@ def build(table: Table, options: Options) -> LoadShareData:
         table, roles = shorter, head(roles, table, shorter)
         parsed = parse(replace(table, notes=[]), roles, options)
     times = read_times(table, roles, options, parsed)
-    _doubt_ignored_columns(table, roles, times)
+    doubt_counts(table, roles)
+    if not roles.status and not times.running.any():
+        doubt_that_all_failed(table, roles, options)
 
     long = len(roles.times) == 1
     values, running, names, n_components, form = (_long if long else _wide)(table, roles, options, times)
@@ -68,22 +65,6 @@ def _ask_about_gaps(table: Table, roles: Roles, options: Options) -> None:
 
 def _gaps_or_ages() -> str:
     return f"If they are, give {spell('gaps', True)}. If they are ages since the start, give {spell('gaps', False)}."
-
-
-def _doubt_ignored_columns(table: Table, roles: Roles, times: Times) -> None:
-    """Warn where a column that is not read says that the times are not what they seem."""
-    for column in roles.rest(table):
-        counted = column.header.has(words.COUNT) or column.header.phrase == "number in state"
-        if counted and not column.header.has(words.FAILURE) and (rough(column) > 1).any():
-            table.warn(f"{column} was ignored, so each row counts once. If a row stands for several, repeat it.")
-        if column.kind != "text" or times.running.any():
-            continue
-        text = JOINT.join(column.text.tolist()).casefold()
-        if found := _STILL_RUNNING.search(text):
-            row = table.rows[text.count(JOINT, 0, found.start())]
-            table.warn(
-                f'row {row} says "{found[0]}" in {column}, but every time was read as a failure. {HOW_TO_SUSPEND}'
-            )
 
 
 def _refuse_empty(table: Table, roles: Roles, options: Options, empty: Flags) -> None:
@@ -134,7 +115,7 @@ def _wide(table: Table, roles: Roles, options: Options, times: Times) -> tuple[F
     else:
         _refuse_empty(table, roles, options, empty)
     if ordinal and options.gaps is None:
-        order = np.argsort([column.header.place for column in roles.times])
+        order = np.argsort([column.header.place or 0 for column in roles.times])
         for index, bad in zip(order[1:], (np.diff(values[:, order], axis=1) < 0).T, strict=True):
             problem = f"is less than the failure before it, so these may be times between failures. {_gaps_or_ages()}"
             table.refuse(roles.times[index], np.flatnonzero(bad)[:1], problem)
@@ -163,9 +144,10 @@ def _long(table: Table, roles: Roles, options: Options, times: Times) -> tuple[F
     n_rows = len(table.rows)
     system = [fill_down(table, column) if column.blank.any() else column for column in roles.system]
     codes, names = name_rows(table, system) if system else (np.arange(n_rows), None)
-    counts = np.bincount(codes)
+    counts, n_named = np.bincount(codes), 0
     if roles.component:
-        component, distinct = group(roles.component)
+        component, distinct = group(roles.component, loosely=True)
+        n_named = len(distinct)
         refuse_repeats(
             table,
             roles.component[0],
@@ -174,10 +156,10 @@ def _long(table: Table, roles: Roles, options: Options, times: Times) -> tuple[F
             f"system, give both with {spell('system', 'COLUMN')}.",
         )
     has_status = bool(roles.status or roles.as_of or times.running.any())
-    n_components = _count_components(table, roles, options, counts, names, has_status)
+    n_components = _count_components(table, roles, options, counts, names, n_named, has_status)
     check_size(table.name, len(counts), int(counts.max()))
 
-    keys = [codes]
+    keys: list[Floats | Ints] = [codes]
     if roles.order:
         (stage,) = read_numbers(table, roles.order, options.decimal)
         table.refuse(roles.order[0], np.isnan(stage.values), "is empty. Number each system's gaps in order.")
@@ -206,15 +188,22 @@ def _long(table: Table, roles: Roles, options: Options, times: Times) -> tuple[F
 
 
 def _count_components(
-    table: Table, roles: Roles, options: Options, counts: Ints, names: Cells | None, has_status: bool
+    table: Table, roles: Roles, options: Options, counts: Ints, names: Cells | None, n_named: int, has_status: bool
 ) -> int:
+    """``counts`` is each system's rows, and ``n_named`` the number of different names that components have."""
     most, given = int(counts.max()), options.n_components
     ask = spell("n_components", "J")
     if names is not None and most > (given or MAX_COMPONENTS):
         bound = spell("n_components", given) if given else f"the limit of {MAX_COMPONENTS:,} components"
+        largest = some_names(names, np.flatnonzero(counts == most)[:1])
         table.stop(
-            f"system {some_names(names, counts.argmax(keepdims=True))} has {most:,} rows, more than {bound}. Check "
+            f"system {largest} has {most:,} rows, more than {bound}. Check "
             f"that {listing(roles.system)} names the systems, or give {spell('system', 'COLUMN')}."
+        )
+    if given and names is None:
+        table.warn(
+            "no column names the systems, so each row was read as a system of its own, up to its first failure. If "
+            f"rows belong together, name their system in a column and give {spell('system', 'COLUMN')}."
         )
     if given:
         return given
@@ -225,7 +214,7 @@ def _count_components(
             f"row is a system's first failure, give the number of components with {ask}."
         )
     even = counts.min() == most
-    listed = bool(roles.component) and len(group(roles.component)[1]) in (most, counts.sum())
+    listed = n_named in (most, counts.sum())
     if not has_status and not (even and listed):
         rows = f"{most}" if even else f"{counts.min()} to {most}"
         table.stop(
@@ -239,9 +228,9 @@ def _count_components(
             f"{some_names(names, np.flatnonzero(counts != usual))}. Give each component one row. If the components "
             f"with no row were still running, give the number in a system with {ask}."
         )
-    if roles.component and most < len(group(roles.component)[1]) <= len(counts):
+    if most < n_named <= len(counts):
         table.stop(
-            f"each system has {most} rows, but {listing(roles.component)} names {len(group(roles.component)[1])} "
+            f"each system has {most} rows, but {listing(roles.component)} names {n_named} "
             f"different components. Give the number in a system with {ask}."
         )
     return most

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import unicodedata
 from decimal import Decimal
 from numbers import Real
 
@@ -19,7 +20,7 @@ _NAME = "the DataFrame"
 def plain(value: object, duration_unit: str = "days") -> str | float:
     """A value as a number or as stripped text. Dates and durations become text that can be read in only one way."""
     if isinstance(value, str):
-        return value.replace(JOINT, " ").strip()
+        return unicodedata.normalize("NFC", value.replace(JOINT, " ").strip())
     if isinstance(value, np.datetime64 | np.timedelta64):
         value = pd.Timestamp(value) if isinstance(value, np.datetime64) else pd.Timedelta(value)
     if value is None or value is pd.NA or value is pd.NaT:

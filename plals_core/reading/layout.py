@@ -9,7 +9,7 @@ from plals_core.arrays import Flags, Ints
 from plals_core.errors import DataError
 from plals_core.reading.cells import Cells, kind_of, says_running, shape_of
 from plals_core.reading.table import Column, Table, as_text, row_list, shorten
-from plals_core.reading.words import FAILURE, STATUS, SURVIVAL, is_measure, parse_header, unit_of
+from plals_core.reading.words import FAILURE, NOTE, STATUS, SURVIVAL, is_measure, parse_header, unit_of
 
 _TOP = 200  # rows searched for the header
 
@@ -60,8 +60,9 @@ def find_table(grid: Grid) -> Table:
     if not body.size:
         raise DataError(f"{grid.name} has a header but no data. Add a row for each system or component.")
 
+    span = slice(body[0], body[-1] + 1) if body[-1] - body[0] < len(body) else body  # a slice copies nothing
     columns = tuple(
-        Column(name or f"column {place}", int(place), grid.cells[body, index], grid.separator is None, bool(name))
+        Column(name or f"column {place}", int(place), grid.cells[span, index], grid.separator is None, bool(name))
         for index, (name, place) in enumerate(zip(names, grid.columns, strict=True))
         if name or filled[body, index].any()
     )
@@ -82,10 +83,11 @@ def _header_row(grid: Grid, top: list[list[str]], kinds: Cells, dense: Flags, nu
     valued = (kinds == "number") | (kinds == "date")
     full = valued[:, dense].all(axis=1)
     stop = next((place for place in range(len(top)) if full[place : place + 3].all()), len(top) - 1)
-    scores = {}
+    scores: dict[int, tuple[int, ...]] = {}
     for place, row in enumerate(top[: stop + 1]):
         names = [row[index] for index in np.flatnonzero(dense)]
-        if valued[place].any() and not _is_numbering(grid, top, place, dense):
+        headed = any(score[0] >= min(2, len(names)) for score in scores.values())
+        if valued[place, dense].any() and not _is_numbering(grid, top, place, dense, headed):
             continue
         names = [name for name in names if kind_of(name) in ("text", "number") or name == "#"]
         if any(says_running(name) is None or len(name) == 1 for name in names) and not _is_units(row, dense):
@@ -99,8 +101,8 @@ def _header_row(grid: Grid, top: list[list[str]], kinds: Cells, dense: Flags, nu
     return best
 
 
-def _is_numbering(grid: Grid, top: list[list[str]], place: int, dense: Flags) -> bool:
-    """Whether a row numbers the components, as in "System,1,2"."""
+def _is_numbering(grid: Grid, top: list[list[str]], place: int, dense: Flags, headed: bool) -> bool:
+    """Whether a row numbers the components, as in "System,1,2". ``headed``: a row above could be the header."""
     row = top[place]
     numbered = [index for index, cell in enumerate(row) if kind_of(cell) in ("number", "date")]
     counts = [[str(number + start) for number in range(len(numbered))] for start in (0, 1)]
@@ -109,10 +111,11 @@ def _is_numbering(grid: Grid, top: list[list[str]], place: int, dense: Flags) ->
     if any(kind_of(cell) == "number" for above in top[:place] for cell in above):
         return False
     words = [index for index, cell in enumerate(row) if cell and index not in numbered]
-    if any(
-        dense[index] or (parse_header(row[index]).identifier and not parse_header(row[index]).mark) for index in words
-    ):
+    first = parse_header(row[0])
+    if first.identifier and not first.mark:
         return True
+    if headed or any(dense[index] for index in words):
+        return not headed
     below = [other[index] for other in top[place + 1 :] for index in numbered]
     if words and any(shape_of(row[words[0]]) == shape_of(other[words[0]]) for other in top[place + 1 :]):
         return False
@@ -204,7 +207,8 @@ def _check_lengths(table: Table, lengths: Ints, expected: int) -> None:
         return
     last = inside[-1]
     spilled = np.logical_or.reduce([~c.blank & (c.place > expected) for c in table.columns])
-    if (lengths == expected).any() and (last.kind != "number" or 2 * last.blank.sum() > len(lengths)):
+    optional = last.kind != "number" or last.header.has(NOTE) or 2 * last.blank.sum() > len(lengths)
+    if optional and (lengths == expected).any():
         spilled |= (lengths > expected) & ~last.blank
     for place in np.flatnonzero(spilled):
         # A separator inside a closing note is harmless.

@@ -12,7 +12,8 @@ from plals_core.reading.components import choose_components, is_counter, rough
 from plals_core.reading.dates import SERIALS
 from plals_core.reading.frames import plain
 from plals_core.reading.options import Options, spell
-from plals_core.reading.status import codes, is_flag, is_status
+from plals_core.reading.pairing import pair
+from plals_core.reading.status import is_flag, is_status
 from plals_core.reading.systems import component_columns, has_repeats, long_system, wide_system
 from plals_core.reading.table import Column, Table, as_text
 
@@ -144,14 +145,20 @@ def _times(table: Table, roles: Roles, options: Options, starts: list[Column], e
     rest = [column for column in roles.rest(table) if column not in starts]
     headed = any(column.named for column in table.columns if column.place)
     possible = [column for column in rest if _could_be_time(table, column, headed)]
-    possible = [column for column in possible if column not in ends] or [c for c in ends if c in possible]
+    if ends and all(column in ends for column in possible):
+        # Either nothing has failed yet, or the end of each record is its time and a status says why it ended.
+        unfailed = [c for c in rest if c.kind in ("empty", "missing") and c.header.has(words.FAILURE) and c not in ends]
+        if unfailed and not roles.status:
+            return unfailed
+    else:
+        possible = [column for column in possible if column not in ends]
     dates = [column for column in possible if _is_date(column)]
     numbers = [column for column in possible if column not in dates]
     if any(not is_flag(column) for column in possible):
         numbers = [column for column in numbers if not is_flag(column) or column.header.timed]
     if len(numbers) > 1 or dates:
         counters = [c for c in numbers[:1] + numbers[-1:] if is_counter(c, numbers)]
-        numbers = [column for column in numbers if column not in counters[:1]]
+        numbers, rest = ([column for column in columns if column not in counters[:1]] for columns in (numbers, rest))
 
     failure_dates = [
         column for column in dates if column.header.has(words.FAILURE, words.COMPONENT) or column.header.mark
@@ -180,7 +187,8 @@ def _could_be_time(table: Table, column: Column, headed: bool) -> bool:
     if not column.named:
         # Under a header, a nameless first column is an index and a sparse one is a calculation on the side.
         return bool(column.place) and not (headed and (column is table.columns[0] or column.blank.mean() > 0.5))
-    return header.timed or not (header.has(words.COUNT) or (_is_order(column) and not header.mark))
+    counted = header.has(words.COUNT) or header.stem == ("failures",)
+    return header.timed or not (counted or (_is_order(column) and not header.mark))
 
 
 def _time_of_long_table(table: Table, roles: Roles, options: Options, columns: list[Column]) -> list[Column]:
@@ -188,6 +196,7 @@ def _time_of_long_table(table: Table, roles: Roles, options: Options, columns: l
     timed = [
         column for column in columns if column.header.timed or column.header.has(words.FAILURE) or column.header.gaps
     ]
+    timed = [column for column in timed if column.header.timed or column.header.gaps] or timed
     if not timed or any(column.header.mark for column in timed):
         return []
     others = [column for column in roles.rest(table) if column not in timed]
@@ -210,7 +219,8 @@ def _set_clock(table: Table, roles: Roles, options: Options, starts: list[Column
     )
     if serial and not any(map(_is_date, roles.times)) and not roles.start:
         serial = all(column.kind == "number" for column in starts)  # beside real dates, numbers are ages
-    roles.dated = serial or any(map(_is_date, roles.times))
+    timed = [column for column in roles.times if column.kind in ("number", "date")] or roles.as_of or ends
+    roles.dated = serial or any(map(_is_date, timed))
     if roles.dated and not starts:
         table.stop(
             f"{listing(roles.times)} holds dates, but nothing says when the systems started. Give a column or one date "
@@ -232,8 +242,8 @@ def _set_clock(table: Table, roles: Roles, options: Options, starts: list[Column
     ends = [column for column in ends if column.kind in ("number", "date") and (roles.dated or not _is_date(column))]
     if not roles.as_of and not options.gaps and (len(ends) == 1 or any(column.blank.any() for column in roles.times)):
         roles.as_of = ends
-    roles.start = _pair(table, "start", roles.times, roles.start)
-    roles.as_of = _pair(table, "as_of", roles.times, roles.as_of)
+    roles.start = pair(table, "start", roles.times, roles.start)
+    roles.as_of = pair(table, "as_of", roles.times, roles.as_of)
 
 
 def _in_stage_order(times: list[Column]) -> list[Column]:
@@ -253,79 +263,16 @@ def _set_status(table: Table, roles: Roles, options: Options) -> None:
         if options.time:
             marks = {column.header.mark for column in roles.times} | {()}
             roles.status = [column for column in roles.status if column.header.mark in marks] or roles.status
+    if n_times > 1 and len(roles.status) == 1 and roles.status[0].header.ordinal and not options.status:
+        roles.status = []  # "First to fail" names a component
     if n_times > 1 and len(roles.status) in (1, n_times + 1):
         roles.system_status = [column for column in roles.status if not column.header.mark][-1:]
         roles.status = [column for column in roles.status if column not in roles.system_status]
-    if not roles.status:
-        _doubt_missing_status(table, roles, options)
-    if not (options.time and options.status and len(roles.status) == n_times):
-        roles.status = _pair(table, "status", roles.times, roles.status, shared=False)
+    roles.status = pair(table, "status", roles.times, roles.status, in_order=bool(options.time and options.status))
     if options.failure_code and not roles.status and not roles.system_status:
         table.stop(
             f"a failure code is given, but no column is clearly a status. Name it with {spell('status', 'COLUMN')}."
         )
-
-
-def _doubt_missing_status(table: Table, roles: Roles, options: Options) -> None:
-    """Stop at a column that may be a status under a header that we do not know."""
-    suspects = []
-    for column in roles.rest(table):
-        header, found = column.header, codes(column)
-        if header.covariate or header.identifier or header.has(words.NOTE, words.COUNT) or column.kind == "date":
-            continue
-        headed = header.has(words.FAILURE, words.SURVIVAL, words.INDICATOR) and 0 < len(found) < 6
-        if (is_flag(column) and len(found) > 1) or (column.kind == "text" and (headed or len(found) == 2)):
-            suspects.append(column)
-    if len(roles.times) > 1 and len(suspects) < len(roles.times):
-        suspects = [column for column in suspects if column.kind == "number"]
-    elif roles.system and len(roles.times) == 1 and not roles.component:
-        # Two values that never repeat within a system tell its components apart.
-        roles.component = [column for column in suspects if _splits(roles.system[0], column)][:1]
-        suspects = [column for column in suspects if column not in roles.component]
-    if not suspects:
-        return
-    problem = (
-        f"{listing(suspects)} may say which components are still running. If so, give "
-        f"{spell('status', [c.name for c in suspects[:4]] if len(roles.times) > 1 else suspects[0].name)} and "
-        f"{spell('failure_code', 'VALUE')}."
-    )
-    if not options.time:
-        names = [column.name for column in roles.times[:4]]
-        table.stop(f"{problem} If not, give {spell('time', names if len(names) > 1 else names[0])}.")
-    table.warn(f"{problem} It was ignored.")
-
-
-def _splits(system: Column, column: Column) -> bool:
-    pairs = system.groups[0] * len(column.groups[1]) + column.groups[0]
-    return not is_flag(column) or codes(column) == {"1", "2"} if len(np.unique(pairs)) == len(pairs) else False
-
-
-def _pair(table: Table, option: str, times: list[Column], others: list[Column], *, shared: bool = True) -> list[Column]:
-    """For each time, the column that goes with it: the one with its mark, or else the one beside it."""
-    if not others or (len(others) == 1 and (len(times) == 1 or (shared and not others[0].header.mark))):
-        return others * len(times)
-    if len(others) == len(times):
-        by_mark = {column.header.mark: column for column in others}
-        if set(by_mark) == {column.header.mark for column in times} and len(by_mark) == len(times):
-            return [by_mark[column.header.mark] for column in times]
-        ordered, beside = (sorted(columns, key=lambda column: column.place) for columns in (times, others))
-        by_name = {time: [c for c in others if _mentions(c, time, times)] for time in times}
-        if all(len(found) == 1 for found in by_name.values()) and len({f[0] for f in by_name.values()}) == len(times):
-            return [by_name[time][0] for time in times]
-        steps = {other.place - time.place for time, other in zip(ordered, beside, strict=True)}
-        if len(steps) == 1 and abs(steps.pop()) < min(np.diff([column.place for column in ordered])):
-            return [beside[ordered.index(time)] for time in times]
-    needed = "Give one for each time" if len(times) > 1 and not shared else "Name the right one"
-    table.stop(
-        f"it is not clear how {listing(others)} goes with {listing(times)}. {needed} with {spell(option, 'COLUMN')}"
-        + (f", in the order of {spell('time', 'COLUMN')}." if len(times) > 1 and not shared else ".")
-    )
-
-
-def _mentions(column: Column, time: Column, times: list[Column]) -> bool:
-    """Whether a header has the words that set this time's header apart, as "Fan status" does for "Fan hours"."""
-    own = set(time.header.phrase.split()).difference(*(t.header.phrase.split() for t in times if t is not time))
-    return bool(own) and own <= set(column.header.phrase.split())
 
 
 def head(roles: Roles, table: Table, shorter: Table) -> Roles:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,8 @@ _TOTALS = Vocabulary(
 _ALSO = Vocabulary("min max sd se std dev n cv range var")
 _FILLERS = Vocabulary("grand overall standard st sample of all to the failure failures value values column systems")
 _MOST_ROWS = 12
-_STATISTICS: tuple[Callable[[Floats], float], ...] = (
+_Statistic = Callable[[Floats], Any]
+_STATISTICS: tuple[_Statistic, ...] = (
     np.sum, np.mean, np.median, np.min, np.max, np.std, lambda values: np.std(values, ddof=1), len,
 )  # fmt: skip
 
@@ -98,9 +100,7 @@ def _resolution(value: float) -> float:
     return next((10.0**-digits for digits in range(12) if round(value, digits) == value), abs(value) * 1e-9)
 
 
-def _statistic(
-    times: list[Values], n_above: int, row: int, statistics: tuple[Callable[[Floats], float], ...]
-) -> Callable[[Floats], float] | None:
+def _statistic(times: list[Values], n_above: int, row: int, statistics: tuple[_Statistic, ...]) -> _Statistic | None:
     """The statistic of the rows above that this row holds in all its filled cells."""
     filled = [time for time in times if not np.isnan(time.values[row])]
     if not filled or any(time.marked[row] for time in times):
@@ -111,7 +111,7 @@ def _statistic(
     return None
 
 
-def _holds(time: Values, n_above: int, value: float, statistic: Callable[[Floats], float]) -> bool:
+def _holds(time: Values, n_above: int, value: float, statistic: _Statistic) -> bool:
     above, known = time.values[:n_above], ~np.isnan(time.values[:n_above])
     # A spreadsheet's SUM and AVERAGE pass over "250+", which to them is text.
     for values in (above[known], above[known & ~time.marked[:n_above]]):

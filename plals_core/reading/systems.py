@@ -8,7 +8,7 @@ import pandas as pd
 from plals_core.arrays import Ints
 from plals_core.errors import listing
 from plals_core.reading import words
-from plals_core.reading.cells import JOINT, Cells, objects, shape_of
+from plals_core.reading.cells import JOINT, Cells, normal, objects, shape_of
 from plals_core.reading.components import is_counter
 from plals_core.reading.options import Options, spell
 from plals_core.reading.status import codes as status_codes
@@ -25,7 +25,9 @@ def has_repeats(column: Column, share: float = 0.0) -> bool:
 def _rank(column: Column) -> int:
     """How surely a header names the system: 0 is surest, and 4 means that it names something else."""
     header = column.header
-    if column.kind in ("date", "empty", "missing") or header.covariate or header.timed or header.mark:
+    if column.kind in ("date", "empty", "missing") or header.covariate or header.timed:
+        return 4
+    if header.mark and header.phrase not in ("i", "n"):
         return 4
     if header.has(words.NOTE, words.FAILURE, words.ORDER, words.COUNT, words.SURVIVAL, words.INDICATOR):
         return 4
@@ -63,11 +65,12 @@ def long_system(table: Table, columns: list[Column], options: Options, *, insist
         return wide_system(possible)
     rank = min(map(_rank, grouping), default=4)
     best = [column for column in grouping if _rank(column) == rank]
+    best = [column for column in best if len(column.groups[1]) > 1] or best
     if rank == 3:
         best = [column for column in best if _looks_like_systems(column, options.n_components)]
     if best and all(np.array_equal(column.groups[0], best[0].groups[0]) for column in best):
         return best[:1]
-    varied = [column for column in grouping if len(column.groups[1]) > 1]
+    varied = [column for column in grouping if len(column.groups[1]) > 1 and not column.header.has(words.COMPONENT)]
     if insist and varied and (best or not any(_rank(column) == 1 for column in possible)):
         table.stop(
             f"it is not clear which of {listing(best or varied)} names the system that each row belongs to. Say which, "
@@ -100,12 +103,25 @@ def component_columns(columns: list[Column]) -> list[Column]:
     ]
 
 
-def group(columns: list[Column]) -> tuple[Ints, Cells]:
+def group(columns: list[Column], *, loosely: bool = False) -> tuple[Ints, Cells]:
     """A code for each row, and the distinct names, by one column or several together."""
     if len(columns) == 1:
-        return columns[0].groups
-    codes, names = pd.factorize(objects(list(map(" / ".join, zip(*(column.text for column in columns), strict=True)))))
-    return codes, names
+        codes, names = columns[0].groups
+    else:
+        codes, names = pd.factorize(objects(list(map(" / ".join, zip(*(c.text for c in columns), strict=True)))))
+    written = JOINT.join(names.tolist()) + JOINT
+    # Differences that cannot be seen, and the ".0" that a whole number gains on export, do not make another name.
+    tidy = re.sub(r"\x1b\[[\d;]*m", "", normal(written))
+    if any(space in tidy for space in ("  ", "\t", "\n")):
+        tidy = re.sub(r"\s+", " ", tidy)
+    if ".0\0" in tidy and tidy.replace(".0\0", "").replace(JOINT, "").isdecimal():
+        tidy = tidy.replace(".0\0", JOINT)
+    if loosely:
+        tidy = tidy.casefold().replace(".\0", JOINT)
+    if tidy == written:
+        return codes, names
+    merged, names = pd.factorize(objects(tidy.split(JOINT)[:-1]))
+    return merged[codes], names
 
 
 def fill_down(table: Table, column: Column) -> Column:

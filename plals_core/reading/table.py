@@ -64,7 +64,9 @@ class Column:
     @cached_property
     def groups(self) -> tuple[Ints, Cells]:
         """A code for each cell, and the distinct cells as text in order of appearance."""
-        codes, distinct = pd.factorize(self.text if self.cells.dtype == object else self.cells, use_na_sentinel=False)
+        codes, distinct = (
+            pd.factorize(self.text) if self.cells.dtype == object else pd.factorize(self.cells, use_na_sentinel=False)
+        )
         return codes, distinct if distinct.dtype == object else objects(list(map(as_text, distinct.tolist())))
 
     def __str__(self) -> str:
@@ -115,7 +117,7 @@ class Table:
 
     def refuse(self, column: Column, bad: Flags | Ints, problem: str) -> None:
         """Raise an error at the first bad cell, if there is one, and list the others."""
-        places = np.flatnonzero(bad) if bad.dtype == bool else np.sort(bad)
+        places = np.flatnonzero(bad) if bad.dtype == bool else np.sort(bad).astype(np.int64)
         if not places.size:
             return
         shown = [shorten(as_text(cell)) for cell in column.cells[places[:6]].tolist()]

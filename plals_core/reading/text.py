@@ -38,6 +38,7 @@ _CODE_PAGES = [
     "cp949",
     "big5",
 ]
+_STRAY_BYTES = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}
 _SAMPLE = 1 << 16
 
 
@@ -67,6 +68,9 @@ def _decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -
         with suppress(UnicodeDecodeError):
             return content.decode("utf-8")
         encoding = _code_page(content)
+        if encoding == "utf-8":
+            notes.append("A few bytes are not UTF-8, unlike the rest of the text, and were read as Latin-1.")
+            return content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
         notes.append(f"The text is not UTF-8, and was read as {encoding}. If names look wrong, give the encoding.")
     try:
         text = content.decode(encoding)
@@ -97,7 +101,7 @@ def _code_page(content: bytes) -> str:
     lines = b"\n".join(islice((line for line in io.BytesIO(content) if not line.isascii()), 200))[:_SAMPLE]
     as_utf8 = lines.decode("utf-8", "replace")
     if len(re.findall(r"[^\0-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
-        return "utf-8"  # damaged, not legacy: decoding will say where
+        return "utf-8"  # edited in two programs
     # Detectors misjudge a few accents among plain letters, which is nearly always Western European.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", lines):
         return "cp1252"
@@ -126,29 +130,51 @@ def _separator(sample: str) -> str:
     return next(separator for separator, score in scores.items() if score >= 0.7 * best)
 
 
-def _split(name: str, text: str, separator: str) -> tuple[Cells, Ints]:
-    """The cells, padded to a rectangle, and the number of fields in each row."""
-    records = _records(text, separator, strict=True)
-    flat: list[str] = []
-    counts: list[int] = []
-    width = 0
+def _quoted_batches(name: str, text: str, separator: str) -> Iterator[tuple[list[str], list[int]]]:
+    records, n_rows = _records(text, separator, strict=True), 0
     while True:
         batch: list[list[str]] = []
         try:
             batch.extend(islice(records, 256))
         except csv.Error:
             raise DataError(
-                f"{name}, row {len(counts) + len(batch) + 1}: a quotation mark is not closed where its cell ends, or "
+                f"{name}, row {n_rows + len(batch) + 1}: a quotation mark is not closed where its cell ends, or "
                 'the cell is far too long. Close it, and write a quotation mark inside a cell as "".'
             ) from None
         if not batch:
-            break
-        counts.extend(map(len, batch))
-        width = max(width, *counts[-len(batch) :])
+            return
+        n_rows += len(batch)
+        yield list(map(str.strip, chain.from_iterable(batch))), list(map(len, batch))
+
+
+def _plain_batches(text: str, separator: str) -> Iterator[tuple[list[str], list[int]]]:
+    """The same for ASCII with no quotation marks, which can be split far faster than it can be parsed."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _SAMPLE) + 1 or len(text)
+        lines, start = text[start:end].removesuffix("\n") + "\n", end
+        characters = np.frombuffer(lines.encode(), dtype=np.uint8)
+        breaks = (characters == ord(separator)) | (characters == ord("\n"))
+        fields = lines.replace("\n", separator).split(separator)[:-1]
+        if (characters[~breaks] <= ord(" ")).any():
+            fields = list(map(str.strip, fields))
+        yield fields, np.diff(np.flatnonzero(characters[breaks] == ord("\n")), prepend=-1).tolist()
+
+
+def _split(name: str, text: str, separator: str) -> tuple[Cells, Ints]:
+    """The cells, padded to a rectangle, and the number of fields in each row."""
+    plain = text.isascii() and '"' not in text and separator in "\t;|,"
+    flat: list[str] = []
+    counts: list[int] = []
+    width, repetitive = 0, True
+    for fields, widths in _plain_batches(text, separator) if plain else _quoted_batches(name, text, separator):
+        counts.extend(widths)
+        width = max(width, *widths)
         check_size(name, len(counts), max(width, 1))
-        fields = list(map(str.strip, chain.from_iterable(batch)))
-        shared: dict[str, str] = {}  # equal cells share one string, which halves the memory of a long file
-        flat.extend(map(shared.setdefault, fields, fields))
+        # Equal cells share one string, which halves the memory of a long table.
+        shared: dict[str, str] = {}
+        flat.extend(map(shared.setdefault, fields, fields) if repetitive else fields)
+        repetitive = repetitive and len(shared) < 0.6 * len(fields)
     lengths = np.array(counts, dtype=np.int64)
     if len(flat) == len(counts) * width:
         return objects(flat).reshape(len(counts), width), lengths

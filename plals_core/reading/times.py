@@ -100,7 +100,7 @@ def _to_one_unit(table: Table, roles: Roles, options: Options, parsed: list[Valu
             codes, names = column.groups
             known = np.array([unit_of(name) or "" for name in names[:1000]])
             table.refuse(column, np.isin(codes, np.flatnonzero(known != ""), invert=True), "is not a unit of time.")
-            stated = [(str(unit), np.flatnonzero(known[codes] == unit)) for unit in set(known.tolist())] + stated
+            stated = [(str(unit), np.flatnonzero(known[codes] == unit)) for unit in dict.fromkeys(known[::-1])] + stated
         if result.column.header.unit:
             stated.insert(0, (result.column.header.unit, np.arange(len(result.values))))
         taken = np.isnan(result.values)

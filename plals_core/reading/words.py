@@ -42,7 +42,7 @@ SYSTEM = Vocabulary(
 )
 ITEM = Vocabulary(
     "unit asset machine specimen sample subject patient pair assembly rig vehicle beam item equipment device station "
-    "test trial run case obs observation record row skid aircraft maschine einheit probe prufling gerat unite "
+    "test trial run case obs observation record row line skid aircraft maschine einheit probe prufling gerat unite "
     "equipo equipement maquina unidad muestra macchina *设备* *装置*"
 )
 IDENTIFIER = Vocabulary(
@@ -57,7 +57,7 @@ COMPONENT = Vocabulary(
 COVARIATE = Vocabulary(
     "load loads temp temperature stress strain pressure voltage volts current speed rpm torque power force humidity "
     "amplitude frequency vibration flow weight mass length width diameter thickness size capacity rating duty cost "
-    "price year month batch lot site location plant line group type model make manufacturer supplier vendor operator "
+    "price year month batch lot site location plant group type model make manufacturer supplier vendor operator "
     "shift treatment trt sex risk version grade level ambient *temperatur last belastung *spannung *druck drehzahl "
     "baujahr jahr charge annee contrainte vitesse carga temperatura presion ano нагрузка температура *温度* *载荷*"
 )
@@ -200,7 +200,7 @@ class Header:
 
 @lru_cache(maxsize=8192)
 def parse_header(name: str) -> Header:
-    text = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200].replace("№", " no ")))
+    text = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:200].replace("№", " no ")))
     text = re.sub(r"\bs/n\b|^#$|^n°$", "id", text)
     text = re.sub(r"#\s*$", " no", text)
     unit, measured = None, False
