@@ -56,7 +56,7 @@ def _may_be_status(column: Column, long: bool) -> bool:
     header, found = column.header, codes(column)
     if column.kind == "date" or header.ordinal or header.has(words.COUNT) or not 0 < len(found) < 10:
         return False
-    varied = len(found) + column.blank.any() > 1
+    varied = len(column.groups[1]) > 1
     if long and varied and any(len(word) > 2 and says_running(word) for word in found):
         return True
     if long and header.has(words.FAILURE) and column.blank.any():

@@ -48,7 +48,7 @@ def find_table(grid: Grid) -> Table:
 
     at = _header_row(grid, top, kinds, dense, grid.rows[used[:_TOP]])
     if at is None:
-        first = next(place for place, row in enumerate(top) if valued[place].any() and not row[0].startswith("# "))
+        first = next((at for at, row in enumerate(top) if valued[at].any() and not row[0].startswith("# ")), 0)
         names, n_above = [""] * len(top[0]), first
     else:
         names, first = _names(top, at, dense)

@@ -1,5 +1,7 @@
 """Matching each column of times with its own status, start or last-seen column."""
 
+from collections import Counter
+
 import numpy as np
 
 from plals_core.errors import listing
@@ -22,9 +24,8 @@ def pair(
         if set(by_mark) == {column.header.mark for column in times} and len(by_mark) == len(times):
             return [by_mark[column.header.mark] for column in times]
         ordered, beside = (sorted(columns, key=lambda column: column.place) for columns in (times, others))
-        by_name = {time: [c for c in others if _mentions(c, time, times)] for time in times}
-        if all(len(found) == 1 for found in by_name.values()) and len({f[0] for f in by_name.values()}) == len(times):
-            return [by_name[time][0] for time in times]
+        if by_name := _by_name(times, others):
+            return by_name
         if in_order:
             return others
         steps = {other.place - time.place for time, other in zip(ordered, beside, strict=True)}
@@ -37,7 +38,15 @@ def pair(
     )
 
 
-def _mentions(column: Column, time: Column, times: list[Column]) -> bool:
-    """Whether a header has the words that set this time's header apart, as "Fan status" does for "Fan hours"."""
-    own = set(time.header.phrase.split()).difference(*(t.header.phrase.split() for t in times if t is not time))
-    return bool(own) and own <= set(column.header.phrase.split())
+def _by_name(times: list[Column], others: list[Column]) -> list[Column]:
+    """Pair by the words that set each time's header apart, as "Fan" does in "Fan hours" and "Fan status"."""
+    phrases = {column: set(column.header.phrase.split()) for column in times + others}
+    uses = Counter(word for time in times for word in phrases[time])
+    paired = []
+    for time in times:
+        own = {word for word in phrases[time] if uses[word] == 1}
+        found = [column for column in others if own and own <= phrases[column]]
+        if len(found) != 1 or found[0] in paired:
+            return []
+        paired += found
+    return paired

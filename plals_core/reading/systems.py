@@ -157,8 +157,8 @@ def name_rows(table: Table, columns: list[Column]) -> tuple[Ints, Cells]:
 
 def refuse_repeats(table: Table, column: Column, codes: Ints, problem: str) -> None:
     """Refuse the rows whose code came before."""
-    again = pd.Index(codes).duplicated()
-    if again.any():
+    if not np.diff(np.sort(codes)).all():
+        again = pd.Index(codes).duplicated()
         first = table.rows[np.argmax(codes == codes[again.argmax()])]
         table.refuse(column, again, f"is also in row {first}{problem}")
 

@@ -64,10 +64,13 @@ class Column:
     @cached_property
     def groups(self) -> tuple[Ints, Cells]:
         """A code for each cell, and the distinct cells as text in order of appearance."""
-        codes, distinct = (
-            pd.factorize(self.text) if self.cells.dtype == object else pd.factorize(self.cells, use_na_sentinel=False)
-        )
-        return codes, distinct if distinct.dtype == object else objects(list(map(as_text, distinct.tolist())))
+        if self.cells.dtype != object:
+            codes, numbers = pd.factorize(self.cells, use_na_sentinel=False)
+            return codes, objects(list(map(as_text, numbers.tolist())))
+        # Hashing is the slow step, and a long table's rows come in runs with one name.
+        changes = np.append(True, self.text[1:] != self.text[:-1])
+        codes, distinct = pd.factorize(self.text[changes])
+        return codes[np.cumsum(changes) - 1], distinct
 
     def __str__(self) -> str:
         return f'"{shorten(self.name)}"'

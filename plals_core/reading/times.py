@@ -52,13 +52,11 @@ def read_times(table: Table, roles: Roles, options: Options, parsed: dict[Column
         if roles.as_of:
             seen = roles.as_of[index]
             last = parsed[seen].values
-            # A date with no time of day covers the whole of that day.
-            margin = np.where(last % 86400 == 0, 86399, 0) if roles.dated else 0
-            table.refuse(column, values > last + margin, f"comes after {seen}, when it was last seen. Correct one.")
-            if roles.dated and len(roles.times) > 1:
-                last = np.maximum(
-                    last, np.fmax.reduce([parsed[other].values for other in roles.times], initial=-np.inf)
-                )
+            if roles.dated:  # a date with no time of day covers any failure on that day
+                latest = np.fmax.reduce([parsed[other].values for other in roles.times])
+                last = np.where((last % 86400 == 0) & (latest // 86400 == last // 86400), latest, last)
+            if seen.place < 0:
+                table.refuse(column, values > last, f"comes after {seen.name}. Give the end of the whole record.")
             values, running = np.where(empty, last, values), running | empty
             table.refuse(seen, np.isnan(values), f"is empty, and so is {column}. Say when it was last seen running.")
         if roles.start:

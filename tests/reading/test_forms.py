@@ -23,7 +23,7 @@ CENSORED = "65 37, 84 166+, 250+"
         "Pump (h),Fan (h),Fan status,Pump status / 102,65,failed,failed / 84,250,ok,failed / 250,250,ok,ok",
         "A,A failed,B,B failed / 102,T,65,T / 84,T,250,F / 250,F,250,F",
         "A,B,Status / 102,65,failed / 84,250+,running / 250+,250+,running",
-        "A,B,Last seen / 102,65, / 84,,250 / -,running,250",
+        "A,B,Last inspection / 102,65,90 / 84,,250 / -,running,250",
         "First failure,Second failure / 65,102 / 84,250+ / 250+,",
         ",Motor A,,Motor B, / System,Time,Status,Time,Status / 1,102,F,65,F / 2,84,F,250,S / 3,250,S,250,S",
         "System,Motor A,,Motor B, / ,Time,Status,Time,Status / 1,102,F,65,F / 2,84,F,250,S / 3,250,S,250,S",
@@ -138,7 +138,6 @@ def test_suspensions_written_in_an_unusual_way_are_not_taken_for_failures(refusa
         ("A,A status,B,B status / 102,,65,F / 84,F,9,S", 'column "A status": the cell is empty'),
         ("A,B,B status / 102,65,F / 84,250,S", "Give one for each time"),
         ("A,B,Status / 102,65,failed / 84,250,running", "not which components are"),
-        ("A,B,Last seen / 102,65,100 / 84,,250", "comes after"),
         ("System,A,B / 1,102,65 / 2,84,90 / 2,84,90", 'row 4, column "System": 2 is also in row 3'),
         ("system,motor,time,status / 1,A,5,1 / 1,B,6,1 / 2,A,7,1 / 2,a,8,1", "is also in row 4, for the same system"),
         ("system,time,status / 1,5,1 / 1,6,1 / 2,7,1 / 3,8,1 / 3,9,0", "but not for 2"),
@@ -157,6 +156,7 @@ def test_bad_data_is_refused_with_its_place(refusal, content, expected):
 def test_as_of_makes_empty_times_suspensions(read_text, refusal, stages):
     content = "A,B / 102,65 / 84, / ,running"
     assert "250+" in refusal(content)
+    assert "102 comes after as_of=100" in refusal(content, as_of=100)
     assert stages(read_text(content, as_of=250)) == stages(read_text(content, as_of="250")) == CENSORED
 
 

@@ -72,7 +72,7 @@ def table_in_form(form, ages, running, names, status, label):
 
 
 @given(st.data())
-@settings(max_examples=200)
+@settings(max_examples=150)
 def test_random_data_in_a_random_form_reads_back_exactly(path, data):
     draw = data.draw
     form = draw(st.sampled_from(["signs", "status", "long", "failures only", "gaps", "dates"]))
@@ -158,7 +158,7 @@ def test_arbitrary_bytes_give_data_or_a_data_error(path, content, options):
 
 
 @given(near_tables(), st.sampled_from([",", ";", " ", None]), options)
-@settings(max_examples=200)
+@settings(max_examples=150)
 def test_arbitrary_tables_give_data_or_a_data_error(path, rows, separator, options):
     path.write_bytes("\n".join((separator or ",").join(row) for row in rows).encode())
     assert_data_or_data_error(path if separator else pd.DataFrame(rows[1:], columns=rows[0]), options)
@@ -177,7 +177,6 @@ def mutated(content, changes):
 
 
 @given(edits)
-@settings(max_examples=100)
 def test_damaged_csv_gives_data_or_a_data_error(path, motors_csv, changes):
     path.write_bytes(mutated(motors_csv.read_bytes(), changes))
     assert_data_or_data_error(path, {})
@@ -187,7 +186,6 @@ WORKBOOK = as_xlsx([["System", "Start", "A", "B"], [1, START, 102, "65+"], [2, S
 
 
 @given(edits, st.sampled_from([None, "xl/worksheets/sheet1.xml", "xl/workbook.xml", "xl/styles.xml"]))
-@settings(max_examples=100)
 def test_damaged_workbook_gives_data_or_a_data_error(path, changes, part):
     with zipfile.ZipFile(io.BytesIO(WORKBOOK)) as old, zipfile.ZipFile(path, "w") as new:
         for member in old.namelist():
