@@ -67,7 +67,7 @@ class _Numbers(click.ParamType):
     help="The folder for the CSV tables, and for the finished cells that an interrupted run resumes from.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def study(tables: str | None, saved: str | None, seed: int, output: Path, as_json: bool, **flags: Any) -> None:
+def study(tables: Any, saved: str | None, seed: int, output: Path, as_json: bool, **flags: Any) -> None:
     """Redo the paper's simulation tables, or plan a test by simulating your own model.
 
     \b
@@ -96,7 +96,7 @@ def study(tables: str | None, saved: str | None, seed: int, output: Path, as_jso
             ordered = not given.pop("unordered", False)
             results = {"study": plals_mle.study(_model(saved, described), ordered=ordered, **given)}
         else:
-            results = plals_mle.paper_study(**given, **({} if tables is None else {"tables": tables}))
+            results = plals_mle.paper_study(tables=tables or "all", **given)
     for name, table in results.items():
         storage.write_csv(output / f"{name}.csv", table)
     cautions = [str(caution) for table in results.values() for caution in table.attrs.get("warnings", ())]

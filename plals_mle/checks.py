@@ -10,16 +10,21 @@ from plals_core.arrays import Floats, Ints, Seed
 from plals_core.compiled import kernel
 from plals_core.data import LoadShareData
 from plals_core.errors import DataError, PlalsWarning, issue
+from plals_core.model import LoadShareModel
 from plals_core.stages import Stages
 from plals_core.tables import resolve_origin
 from plals_mle import rounding
+from plals_mle.likelihood import Likelihood
 from plals_mle.procedure import Estimates, Procedure
 from plals_mle.records import EVENTS, LEVEL, TIME, accumulate, empty_steps, records_of
 from plals_mle.replicates import FollowUp, Progress, how_many, replicate
 from plals_mle.resampling import for_failed
+from plals_mle.solver import NO_SHARING
 
 # Each sample's statistic, NaN if it cannot be fitted, and its fit under the null hypothesis.
 Statistic = Callable[[Floats, Procedure, int], tuple[Floats, Estimates]]
+_COMMON_LEVELS = np.linspace(0.1, 0.9, 25)
+_BENEFIT = 1.0  # of the doubt, in log-likelihood, for the null model that gives the larger p-values
 _EQUAL = 1e-7  # statistics closer than this differ by rounding error
 
 
@@ -64,7 +69,7 @@ def _test(
         data = rounding.spread(data, step, generator)
         method += f"; ties broken at random within the rounding step, {step:.6g}"
         if not isinstance(procedure.origin, str):
-            lowered = np.minimum(procedure.origin[: data.n_stages], resolve_origin(data, "min"))
+            lowered = np.minimum(procedure.origin, resolve_origin(data, "min"))
             procedure = replace(procedure, origin=tuple(lowered.tolist()))
     (observed,), null = statistic(records_of(data)[None], procedure, data.n_components)
     if np.isnan(observed):
@@ -74,12 +79,44 @@ def _test(
         return statistic(records, procedure, data.n_components)[0]
 
     truth = Stages(*(part[0] for part in null.stages(data.n_components)))
+    if procedure.search == "together":
+        truth = _likeliest_null(data, truth, procedure) if statistic is _likelihood_ratio else _in_step(data, truth)
     simulated = np.concatenate(replicate(analyse, truth, FollowUp.of(data), count, generator, progress))
     n_failed = int(np.isnan(simulated).sum())
     cautions = for_failed(n_failed, count, "the p-value")
     issue(cautions)
     pvalue = (1 + np.count_nonzero(simulated >= observed - _EQUAL)) / (1 + count - n_failed)
     return MonteCarloTest(float(observed), float(pvalue), count - n_failed, n_failed, method, cautions)
+
+
+def _in_step(data: LoadShareData, found: Stages) -> Stages:
+    """The fitted model with its cuts moved halfway to a common quantile, which the paper's search assumes of the truth.
+
+    Chance leaves the fitted cuts at unequal quantiles, which the search cannot follow, so replicates from that model
+    fit worse than real data and a 5% test rejects about 3.5% of the time. Moving all the way gives about 6%.
+    """
+    origin, levels = found.edges[:, 0], found.hazard_at_edges()[:, 1]
+    levels = (levels + np.average(levels, weights=data.failed.sum(axis=0)[: len(levels)])) / 2
+    return Stages(np.column_stack([origin, origin + levels / found.rates[:, 0]]), found.rates)
+
+
+def _likeliest_null(data: LoadShareData, found: Stages, procedure: Procedure) -> Stages:
+    """The search's model without load sharing, or a likelier one whose cut lies equally far from every origin.
+
+    Components that ignore the load wear on the same schedule in each stage. The paper's search cannot find that
+    model, as it keeps the cuts at equal quantiles; simulating only from its own fit rejects it up to 20% of the time.
+    """
+    origin = found.edges[:, 0]
+    waits = (data.gaps[:, : len(origin)] - origin)[data.failed[:, : len(origin)]]
+    # The margin keeps a failure that lies on a cut in the first piece, whatever the rounding error.
+    common = np.unique(np.quantile(waits, _COMMON_LEVELS, method="lower")) * (1 + 1e-9)
+    best = Likelihood.of(data, found.edges[:, 1:], origin, procedure.ordered).maximum(NO_SHARING)[0] - _BENEFIT
+    for cuts in ((origin + wait)[:, None] for wait in common):
+        likelihood = Likelihood.of(data, cuts, origin, procedure.ordered)
+        loglik, gamma, b = likelihood.maximum(NO_SHARING)
+        if loglik > best + _EQUAL and likelihood.events.sum(axis=0).min() >= procedure.min_failures:
+            best, found = loglik, LoadShareModel(gamma, b, cuts, origin, data.n_components).stages()
+    return found
 
 
 def _likelihood_ratio(records: Floats, procedure: Procedure, n_components: int) -> tuple[Floats, Estimates]:

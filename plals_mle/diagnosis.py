@@ -3,10 +3,12 @@
 import numpy as np
 
 from plals_core.arrays import Floats
+from plals_core.data import LoadShareData
 from plals_core.errors import ConstraintWarning, DataError, DataWarning, PlalsWarning, listing
 from plals_mle.information import information
 from plals_mle.likelihood import Likelihood
 from plals_mle.procedure import Procedure
+from plals_mle.records import TIE
 
 
 def check_stages(likelihood: Likelihood, origin: Floats) -> None:
@@ -24,6 +26,18 @@ def check_stages(likelihood: Likelihood, origin: Floats) -> None:
             "gamma would be zero, and the system would never fail. Use ordered=True, which pools it with the stage "
             "before."
         )
+
+
+def check_spread(data: LoadShareData, likelihood: Likelihood) -> None:
+    """Refuse searched cuts in a stage whose gaps do not vary."""
+    failures = likelihood.events.sum(axis=1)
+    for stage in np.flatnonzero((failures > 2) & (likelihood.events.max(axis=1) == failures)):
+        gap = data.gaps[data.failed[:, stage], stage].min()
+        if np.nanmax(data.gaps[:, stage]) - gap <= TIE * np.nansum(data.gaps[:, : stage + 1], axis=1).max():
+            raise DataError(
+                f"How the hazard of stage {stage} changes cannot be estimated: all its gaps are equal, {gap:g}. Record "
+                'the times more finely, or use n_pieces=1 with origin="zero" (--pieces 1 --origin zero).'
+            )
 
 
 def check_pieces(likelihood: Likelihood) -> None:

@@ -116,6 +116,8 @@ def run(data: LoadShareData, procedure: Procedure, origins: Floats, records: Flo
     diagnosis.check_stages(likelihood, origins)
     if cuts.shape[1] + 1 < procedure.n_pieces:
         raise diagnosis.no_cuts_found(procedure, likelihood)
+    if procedure.search is not None:
+        diagnosis.check_spread(data, likelihood)
     diagnosis.check_pieces(likelihood)
     loglik, gamma, b = likelihood.maximum()
     diagnosis.check_maximum(likelihood, loglik)

@@ -202,7 +202,7 @@ class Fit(Result):
     def __repr__(self) -> str:
         model = self.model
         lines = [
-            f"Maximum-likelihood fit to {self.data.n_systems:,} systems of {model.n_components} components: "
+            f"Maximum-likelihood fit to {self.data.n_systems:,} {model.n_components}-component systems: "
             f"log-likelihood {self.loglik:.6g}, AIC {self.aic:.6g}",
             f"  gamma   {_numbers(model.gamma) or 'none: one stage'}",
             f"  b       {_numbers(model.b)}",

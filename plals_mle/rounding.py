@@ -29,10 +29,11 @@ def resolution(data: LoadShareData) -> float:
 
 def spread(data: LoadShareData, step: float, rng: np.random.Generator) -> LoadShareData:
     """The data with each age at failure moved to a random place in the interval that it was rounded from."""
-    failed, ages = data.failed, np.cumsum(data.gaps, axis=1)
+    reached = np.s_[:, : data.n_stages]
+    failed, censored, ages = data.failed[reached], data.censored[reached], np.cumsum(data.gaps[reached], axis=1)
     # With no failure at age zero, times may be those of the next inspection; otherwise they were rounded to nearest.
     latest: Floats = ages + (step / 2 if (ages[failed] == 0).any() else 0.0)
-    ends = np.where(data.censored, ages, np.inf).min(axis=1, keepdims=True)
+    ends = np.where(censored, ages, np.inf).min(axis=1, keepdims=True)
     low, high = np.maximum(latest - step, 0), np.minimum(latest, ends)
     moved = np.sort(np.where(failed, low + rng.random(ages.shape) * (high - low), ages), axis=1)
-    return LoadShareData(np.diff(moved, axis=1, prepend=0.0), data.censored, data.n_components)
+    return LoadShareData(np.diff(moved, axis=1, prepend=0.0), censored, data.n_components)
