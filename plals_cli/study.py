@@ -20,7 +20,8 @@ _PLAN_FLAGS = ("n", "stop_at", "times", "required", "level", "origin", "search",
 _LEGEND = {
     "ae": "ae: average estimate. mse, var: its mean squared error and variance.\n"
     "cp: how often the interval held the truth, in percent. al: its average length.",
-    "aie_sf_0": "aie: absolute integrated error of a component's survival (sf) and cumulative hazard (chf), by stage.",
+    "aie_sf_0": "aie: absolute integrated error of a component's survival (sf) and cumulative hazard (chf), by stage.\n"
+    "as-published counts the first piece from time zero instead of the origin, which matches the printed figures.",
 }
 
 

@@ -25,6 +25,7 @@ from plals_mle.solver import NO_SHARING
 Statistic = Callable[[Floats, Procedure, int], tuple[Floats, Estimates]]
 _COMMON_LEVELS = np.linspace(0.1, 0.9, 25)
 _BENEFIT = 1.0  # of the doubt, in log-likelihood, for the null model that gives the larger p-values
+_PULL = 0.25  # by simulation: 0 makes a 5% test reject about 4.2% of the time, and 0.5 about 5.5%
 _EQUAL = 1e-7  # statistics closer than this differ by rounding error
 
 
@@ -79,8 +80,10 @@ def _test(
         return statistic(records, procedure, data.n_components)[0]
 
     truth = Stages(*(part[0] for part in null.stages(data.n_components)))
-    if procedure.search == "together":
-        truth = _likeliest_null(data, truth, procedure) if statistic is _likelihood_ratio else _in_step(data, truth)
+    if statistic is _likelihood_ratio and procedure.search == "together":
+        truth = _likeliest_null(data, truth, procedure)
+    elif procedure.search == "together" and not step:  # spreading ties already makes the data fit a little worse
+        truth = _nearer_in_step(data, truth)
     simulated = np.concatenate(replicate(analyse, truth, FollowUp.of(data), count, generator, progress))
     n_failed = int(np.isnan(simulated).sum())
     cautions = for_failed(n_failed, count, "the p-value")
@@ -89,22 +92,23 @@ def _test(
     return MonteCarloTest(float(observed), float(pvalue), count - n_failed, n_failed, method, cautions)
 
 
-def _in_step(data: LoadShareData, found: Stages) -> Stages:
-    """The fitted model with its cuts moved halfway to a common quantile, which the paper's search assumes of the truth.
+def _nearer_in_step(data: LoadShareData, found: Stages) -> Stages:
+    """The fitted model with its cuts moved towards one quantile, which the paper's search assumes of the truth.
 
-    Chance leaves the fitted cuts at unequal quantiles, which the search cannot follow, so replicates from that model
-    fit worse than real data and a 5% test rejects about 3.5% of the time. Moving all the way gives about 6%.
+    Chance leaves the fitted cuts at unequal quantiles, which the search cannot follow. Replicates from that model fit
+    worse than real data do, so the test would reject too seldom.
     """
     origin, levels = found.edges[:, 0], found.hazard_at_edges()[:, 1]
-    levels = (levels + np.average(levels, weights=data.failed.sum(axis=0)[: len(levels)])) / 2
+    common = np.average(levels, weights=data.failed.sum(axis=0)[: len(levels)])
+    levels = levels + _PULL * (common - levels)
     return Stages(np.column_stack([origin, origin + levels / found.rates[:, 0]]), found.rates)
 
 
 def _likeliest_null(data: LoadShareData, found: Stages, procedure: Procedure) -> Stages:
-    """The search's model without load sharing, or a likelier one whose cut lies equally far from every origin.
+    """The search's model without load sharing or, if about as likely, one with its cut equally far from every origin.
 
     Components that ignore the load wear on the same schedule in each stage. The paper's search cannot find that
-    model, as it keeps the cuts at equal quantiles; simulating only from its own fit rejects it up to 20% of the time.
+    model, as it keeps the cuts at equal quantiles; simulating only from its own fit rejects it as often as 1 in 5.
     """
     origin = found.edges[:, 0]
     waits = (data.gaps[:, : len(origin)] - origin)[data.failed[:, : len(origin)]]

@@ -149,17 +149,24 @@ class ApproximationCell:
         return asdict(self.procedure)
 
     def measure(self, count: int, rng: np.random.Generator) -> Floats:
-        """``(samples, 4)``: the errors of one component's survival in each stage, then of its cumulative hazard."""
+        """``(samples, method, 4)``: the errors of a component's survival by stage, then of its cumulative hazard."""
         working, linear, square = (np.reshape(pair, (2, 1)) for pair in ((2, 1), self.linear, self.square))
         levels = np.sort(rng.standard_exponential((count, 2, self.n))) / working
         records = (2 * levels / (linear + np.sqrt(linear**2 + 4 * square * levels))) ** (1 / self.power)
         estimates = self.procedure.apply(records, 2)
         first, last = records[estimates.fitted, :, :1], records[estimates.fitted, :, -1:]
         times = first + (last - first) * _GRID
-        fitted = estimates.take(estimates.fitted).stages(2).cumulative_hazard(times) / working
         true = linear * times**self.power + square * times ** (2 * self.power)
-        return np.hstack([np.abs(np.exp(-fitted) - np.exp(-true)).mean(axis=-1), np.abs(fitted - true).mean(axis=-1)])
+        stages = estimates.take(estimates.fitted).stages(2)
+        defined = stages.cumulative_hazard(times)
+        # The printed errors are what counting the first piece from time zero, not from the origin, gives.
+        fitted = np.stack([defined, defined + stages.rates[..., :1] * stages.edges[..., :1]], axis=1) / working
+        errors = np.exp(-fitted) - np.exp(-true[:, None]), fitted - true[:, None]
+        return np.concatenate([np.abs(error).mean(axis=-1) for error in errors], axis=-1)
 
     def summarise(self, measurements: Floats) -> list[Document]:
         columns = ("aie_sf_0", "aie_sf_1", "aie_chf_0", "aie_chf_1")
-        return [{"n": self.n, **dict(zip(columns, measurements.mean(axis=0), strict=True))}]
+        return [
+            {"n": self.n, "method": method, **dict(zip(columns, means, strict=True))}
+            for method, means in zip(("as-defined", "as-published"), measurements.mean(axis=0), strict=True)
+        ]

@@ -95,7 +95,8 @@ def paper_study(
     """The paper's simulation tables, in its order, with the options and columns of `study`.
 
     The estimation tables are "gamma_1", "b_1" and "b_2". Those of absolute integrated errors are "aie_weibull",
-    "aie_quadratic_kappa_2" and "aie_quadratic_kappa_1".
+    "aie_quadratic_kappa_2" and "aie_quadratic_kappa_1". They give each cell twice: "as-defined" by the paper's
+    formulas, and "as-published", with the first piece counted from time zero, which matches its printed figures.
     """
     if tables not in ("all", "estimation", "aie"):
         raise ValueError(f'tables is {tables!r}. Use "all", "estimation" or "aie".')

@@ -38,7 +38,7 @@ def test_an_exponential_study_matches_theory():
 
 def test_a_small_run_is_near_the_papers_tables():
     tables = plals_mle.paper_study(replications=200, bootstrap=0, rng=1, workers=1)
-    assert [len(table) for table in tables.values()] == [8, 8, 8, 4, 8, 8]
+    assert [len(table) for table in tables.values()] == [8, 8, 8, 8, 16, 16]
     printed = {
         "gamma_1": [5.0231, 5.0178, 5.0209, 5.0231, 5.0144, 5.0127, 5.0145, 5.0144],
         "b_1": [0.0108, 0.0110, 0.0513, 0.0528, 0.0105, 0.0106, 0.0508, 0.0525],
@@ -48,8 +48,10 @@ def test_a_small_run_is_near_the_papers_tables():
         assert (abs(tables[name]["ae"] - averages) < 4 * np.sqrt(tables[name]["var"] / 200)).all()
     assert tables["b_1"]["cp_as-published"].mean() == pytest.approx(87.3, abs=3)
     errors = ["aie_sf_0", "aie_sf_1", "aie_chf_0", "aie_chf_1"]
-    assert_allclose(tables["aie_weibull"].loc[0, errors], [0.0379, 0.0291, 0.1503, 0.2981], rtol=0.15)
-    assert_allclose(tables["aie_quadratic_kappa_1"].loc[5, errors], [0.0319, 0.0206, 0.1325, 0.2285], rtol=0.15)
+    assert_allclose(tables["aie_weibull"][errors].iloc[0], [0.0379, 0.0291, 0.1503, 0.2981], rtol=0.15)
+    assert_allclose(tables["aie_quadratic_kappa_1"][errors].iloc[10], [0.0319, 0.0206, 0.1325, 0.2285], rtol=0.15)
+    published = tables["aie_weibull"].query("n == 50 and alpha == 1.5 and method == 'as-published'")
+    assert_allclose(published[errors], [[0.0436, 0.0434, 0.1329, 0.2633]], rtol=0.15)
 
 
 def test_censoring_costs_precision_and_unfitted_samples_are_reported(paper_model, reference):
