@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from plals_core import display
 from plals_core.arrays import Flags, Floats, Frozen, Ints
 from plals_core.errors import DataError, DataWarning, PlalsWarning, issue, listing
 from plals_core.limits import MAX_COMPONENTS
@@ -146,6 +147,9 @@ class LoadShareData(Frozen):
 
     def __repr__(self) -> str:
         return f"LoadShareData: {self.describe()}"
+
+    def _repr_html_(self) -> str:
+        return display.of_data(self)
 
 
 def gaps_from_ages(ages: Floats, running: Flags) -> tuple[Floats, Flags, Flags]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from plals_core import cautions, life
+from plals_core import cautions, display, life
 from plals_core.arrays import Floats, Ints, Seed, check_level
 from plals_core.data import LoadShareData
 from plals_core.errors import DataError, ExtrapolationWarning, PlalsWarning
@@ -48,6 +48,9 @@ class Forecast:
 
     def __repr__(self) -> str:
         return f"{self.describe()}\n{self.systems.drop(columns='method').to_string(index=False, max_rows=20)}"
+
+    def _repr_html_(self) -> str:
+        return display.of_forecast(self)
 
 
 def forecast(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from plals_core import display
 from plals_core.arrays import Floats, Frozen, Seed, floats, whole
 from plals_core.data import LoadShareData
 from plals_core.errors import DataError
@@ -178,3 +179,6 @@ class LoadShareModel(Frozen):
         digits = np.vectorize(lambda number: float(f"{number:.6g}"), otypes=[float])
         parts = ", ".join(f"{name}={digits(value).tolist()}" for name, value in self.parameters().items())
         return f"LoadShareModel({parts}, n_components={self.n_components})"
+
+    def _repr_html_(self) -> str:
+        return display.of_model(self)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from plals_core import figures
+from plals_core import display, figures
 from plals_core.arrays import Frozen, Seed
 from plals_core.data import LoadShareData
 from plals_core.errors import PlalsWarning, issue
@@ -29,7 +29,7 @@ class Result(Frozen, ABC):
         """The draws that stand for this result's uncertainty."""
 
     @abstractmethod
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """The parameters, with standard errors and intervals."""
 
     def reliability(
@@ -62,3 +62,6 @@ class Result(Frozen, ABC):
         result = forecast(self._evidence(), self.data, horizon, required, level, rng)
         issue(result.warnings)
         return result
+
+    def _repr_html_(self) -> str:
+        return display.of_result(self)

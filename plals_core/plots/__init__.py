@@ -1,0 +1,31 @@
+"""Plots of data, and of a fit, a bootstrap or a posterior alike.
+
+Each function draws on ``ax``, or on a new figure, and returns the axes. A second result on the same axes gets another
+colour and line. Bands are pointwise, at ``level``; ``level=None`` leaves them out.
+
+>>> import plals_mle
+>>> from plals_core import datasets, plots
+>>> plots.rmt(plals_mle.fit(datasets.two_motors())).get_xlabel()
+'Mission time (days)'
+"""
+
+from plals_core.plots.parameters import cut_chances, cut_search, gamma, profile
+from plals_core.plots.stages import by_stage, cumulative_hazard, hazard, qq, survival
+from plals_core.plots.system import mrt, rmt, unreliability
+from plals_core.plots.timeline import records
+
+__all__ = [
+    "by_stage",
+    "cumulative_hazard",
+    "cut_chances",
+    "cut_search",
+    "gamma",
+    "hazard",
+    "mrt",
+    "profile",
+    "qq",
+    "records",
+    "rmt",
+    "survival",
+    "unreliability",
+]

@@ -1,0 +1,71 @@
+"""A curve and its band, from whatever draws a result has."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from plals_core.arrays import Floats, Ints, check_level
+from plals_core.figures import Evidence, bounds
+from plals_core.model import LoadShareModel
+from plals_core.results import Result
+
+_DRAWS = 1_000  # behind a band, at most: more would not move it visibly
+
+
+class Band(NamedTuple):
+    estimate: Floats
+    lower: Floats | None = None
+    upper: Floats | None = None
+    method: str = ""  # with the level
+    bayesian: bool = False
+
+    def part(self, where: slice) -> "Band":
+        lower, upper = (None if edge is None else edge[where] for edge in (self.lower, self.upper))
+        return self._replace(estimate=self.estimate[where], lower=lower, upper=upper)
+
+
+def checked(result: Result) -> Result:
+    if not isinstance(result, Result):
+        raise TypeError(
+            f"This plot needs a fit, a bootstrap or a posterior, not a {type(result).__name__}. Make one with "
+            "plals_mle.fit(data) or plals_bayes.fit(data)."
+        )
+    return result
+
+
+def evidence_of(result: Result, level: float | None, most: int = _DRAWS) -> Evidence:
+    """The result's draws on one axis, evenly thinned. A fit without a band is not bootstrapped."""
+    model = checked(result).model
+    if level is not None:
+        check_level(level)
+    elif not model.shape:
+        return Evidence(model, model, "")
+    evidence = result._evidence()
+    return evidence._replace(draws=thinned(evidence.draws, most))
+
+
+def thinned(model: LoadShareModel, most: int) -> LoadShareModel:
+    if not model.shape:
+        return model
+    return model[np.unravel_index(spread(int(np.prod(model.shape)), most), model.shape)]
+
+
+def spread(count: int, most: int) -> Ints:
+    """At most ``most`` evenly spaced positions out of ``count``, with both ends."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def band_of(evidence: Evidence, level: float | None, values: Callable[[LoadShareModel], Floats]) -> Band:
+    """``values`` gives one curve for each of a model's draws."""
+
+    def rows(model: LoadShareModel) -> Floats:
+        return np.atleast_2d(values(model))
+
+    if level is None and evidence.point is not None:
+        return Band(rows(evidence.point)[0])
+    lower, median, upper = bounds(rows(evidence.draws), level or 0.5)
+    if level is None:
+        return Band(median, bayesian=True)
+    estimate = median if evidence.point is None else rows(evidence.point)[0]
+    return Band(estimate, lower, upper, f"{100 * level:.6g}% {evidence.method}", evidence.point is None)

@@ -1,0 +1,104 @@
+"""What the fit found: gamma, the likelihood around a parameter, and where the cuts lie."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from plals_core.arrays import check_level
+from plals_core.plots import bands, style
+from plals_core.plots.bands import Band
+from plals_core.plots.stages import checked_stage
+from plals_core.results import Result
+
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉", "_")
+
+
+def gamma(result: Result, *, level: float = 0.95, label: str | None = None, ax: Axes | None = None) -> Axes:
+    """Gamma in each stage, with the intervals of the result's ``summary``."""
+    stages = np.arange(1, bands.checked(result).model.n_stages)
+    if not stages.size:
+        raise ValueError("There is no gamma to plot: no system was followed after its first failure.")
+    table = result.summary(level=level).loc[[f"gamma_{stage}" for stage in stages]]
+    estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy(dtype=float).T
+    bayesian = bands.evidence_of(result, None).point is None
+    ax = style.axes(ax)
+    earlier = len(style.drawn(ax))
+    look, places = style.next_look(ax, bayesian), stages + 0.2 * earlier
+    # An interval may be open-ended, and then runs off the plot.
+    ends = np.concatenate([[1], estimate, lower, upper])
+    ends = np.clip(ends[(ends > 0) & np.isfinite(ends)], min(estimate.min(), 1) / 100, max(estimate.max(), 1) * 100)
+    limits = [ends.min() / 1.2, ends.max() * 1.2, *(ax.get_ylim() if earlier else ())]
+    lower, upper = np.clip([lower, upper], 1e-30, 1e30)
+    ax.vlines(places, lower, upper, color=look.colour, linewidth=1.6)
+    text = style.legend_text(label, bayesian, table["method"].iloc[0])
+    ax.plot(places, estimate, look.marker, color=look.colour, markersize=5, label=text, gid=look.gid)
+    if not earlier:
+        ax.axhline(1, color=style.INK, linewidth=0.9, label="No load sharing")
+    ax.set(xlim=(0.4, len(stages) + 0.6 + 0.2 * earlier), ylim=(min(limits), max(limits)), yscale="log")
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    style.plain_log(ax, "y")
+    return style.finish(ax, "Load sharing", "Components that have failed", "γ, the factor on the hazard")
+
+
+def profile(fit: Result, name: str = "gamma_1", *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """The profile likelihood of one parameter of a maximum-likelihood fit. Its interval lies above the dotted line."""
+    source = _likelihood_fit(fit, "profile")
+    table, drop = source.profile(name), NormalDist().inv_cdf((1 + check_level(level)) / 2) ** 2 / 2
+    values = table["value"].to_numpy()
+    ax = style.axes(ax)
+    look = style.curve(ax, values, Band(table["loglik"].to_numpy()), "Profile likelihood, cuts fixed")
+    words = f"{100 * level:.6g}% profile likelihood interval"
+    ax.axhline(source.loglik - drop, color=style.INK, linestyle=":", linewidth=1, label=f"Limit of the {words}")
+    for end in source.summary(level=level).loc[name, ["lower", "upper"]]:
+        if values[0] <= end <= values[-1]:
+            ax.axvline(end, color=look.colour, linewidth=0.6)
+    ax.set_xscale("log")
+    style.plain_log(ax, "x")
+    symbol = name.replace("gamma", "γ").translate(_SUBSCRIPTS)
+    xlabel = symbol if name.startswith("gamma") else style.in_unit(symbol, source.data, rate=True)
+    return style.finish(ax, f"How well the data fix {symbol}", xlabel, "Log-likelihood")
+
+
+def cut_search(fit: Result, *, stage: int = 0, ax: Axes | None = None) -> Axes:
+    """The likelihood at each place that the search tried for a stage's cuts."""
+    source, stage = _likelihood_fit(fit, "cut_search"), checked_stage(fit, stage)
+    if (table := source.search) is None:
+        raise ValueError("This fit searched for no cuts: they were given, or it has one piece.")
+    ax = style.axes(ax)
+    look = style.next_look(ax, bayesian=False)
+    for _, tried in table[table["stage"] == stage].groupby("cut"):
+        manner: dict[str, Any] = {"color": look.colour, "linewidth": 1.2, "markersize": 5 if len(tried) < 50 else 0}
+        ax.plot(tried["time"], tried["loglik"], ".-", label="Places tried", gid=look.gid, **manner)
+    cuts = source.model.cuts[stage]
+    ax.plot(cuts, np.full(len(cuts), source.loglik), "o", color=style.INK, mfc="none", markersize=9, label="Chosen")
+    xlabel = style.in_unit("Place of the cut", source.data)
+    return style.finish(ax, style.stage_title(stage, source.data), xlabel, "Log-likelihood")
+
+
+def cut_chances(posterior: Result, *, stage: int = 0, ax: Axes | None = None) -> Axes:
+    """The posterior's chance that a stage's hazard jumps at each place where it may."""
+    source: Any = bands.checked(posterior)
+    if not hasattr(source, "cut_chances"):
+        raise TypeError("cut_chances needs a posterior from plals_bayes.fit. For a likelihood fit, use cut_search.")
+    stage, data, table = checked_stage(posterior, stage), posterior.data, source.cut_chances()
+    table = table[table["stage"] == stage]
+    times, chances = table["time"].to_numpy(), table["chance"].to_numpy()
+    ax = style.axes(ax)
+    first, look = style.is_bare(ax), style.next_look(ax, bayesian=True)
+    ax.vlines(times, 0, chances, color=look.colour, linewidth=1.4)
+    ax.plot(times, chances, look.marker, color=look.colour, markersize=4, label="Posterior", gid=look.gid)
+    longest = float(np.nanmax(data.gaps[:, stage]))
+    style.span(ax, first, 1.05 * max(longest, times.max(initial=0)), max(0.25, 1.08 * chances.max(initial=0)))
+    style.beyond_data(ax, longest, ax.get_xlim()[1])
+    return style.finish(ax, style.stage_title(stage, data), style.stage_clock(stage, data), "Chance of a cut here")
+
+
+def _likelihood_fit(result: Result, plot: str) -> Any:
+    """A fit, or a bootstrap's. Their classes are in a package that this one may not import."""
+    source = getattr(bands.checked(result), "fit", result)
+    if not hasattr(source, "profile"):
+        raise TypeError(f"{plot} needs a maximum-likelihood fit or its bootstrap, from plals_mle.fit.")
+    return source

@@ -1,0 +1,169 @@
+"""One stage at a time: the model over what the data say without it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from plals_core.arrays import Floats, whole
+from plals_core.data import LoadShareData
+from plals_core.model import LoadShareModel
+from plals_core.nonparametric import Steps, kaplan_meier, nelson_aalen, stage_records
+from plals_core.plots import bands, style
+from plals_core.results import Result
+from plals_core.stages import Stages
+
+_MARGIN = 1.1  # how far past the longest gap a stage's curves are drawn
+_MOST_STEPS = 1_000
+_MOST_MARKS = 200
+
+
+def survival(
+    result: Result, *, stage: int = 0, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The chance that a stage lasts longer than each time, over its Kaplan-Meier curve."""
+    times, longest = _times(result, stage)
+    evidence, data = bands.evidence_of(result, level), result.data
+    band = bands.band_of(evidence, level, lambda model: np.exp(-_one(model, stage).cumulative_hazard(times)[..., 0, :]))
+    ax = style.axes(ax)
+    if first := style.is_bare(ax):
+        seen = kaplan_meier(data, stage)
+        draw_steps(ax, seen, longest, "Kaplan–Meier")
+        gaps, failed = stage_records(data, stage)
+        if len(running := _some(gaps[~failed])):
+            ax.plot(running, seen.at(running), "|", color=style.INK, markeredgewidth=0.7, label="Still running")
+    style.curve(ax, times, band, label)
+    style.span(ax, first, times[-1], 1.03)
+    return _finish(ax, data, stage, longest, "Chance of no further failure" if stage else "Chance of no failure")
+
+
+def cumulative_hazard(
+    result: Result, *, stage: int = 0, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """One component's cumulative hazard in a stage, over its Nelson-Aalen curve."""
+    times, longest = _times(result, stage)
+    evidence, data = bands.evidence_of(result, level), result.data
+    working = data.n_components - stage
+    band = bands.band_of(
+        evidence, level, lambda model: _one(model, stage).cumulative_hazard(times)[..., 0, :] / working
+    )
+    seen = nelson_aalen(data, stage)
+    seen = seen._replace(values=seen.values / working)
+    ax = style.axes(ax)
+    if first := style.is_bare(ax):
+        draw_steps(ax, seen, longest, "Nelson–Aalen")
+    style.curve(ax, times, band, label)
+    style.span(ax, first, times[-1], style.headroom(band, float(seen.at(longest))))
+    return _finish(ax, data, stage, longest, "Cumulative hazard per component")
+
+
+def hazard(
+    result: Result, *, stage: int = 0, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """One component's hazard in a stage, with its cuts. A posterior that averages over cuts has `cut_chances`."""
+    times, longest = _times(result, stage)
+    evidence, data = bands.evidence_of(result, level), result.data
+    reference = evidence.point or evidence.draws[0]
+    edges = reference.stages().edges[stage]
+    edges = edges[edges < times[-1]]
+    times = np.unique(np.concatenate([times, edges, np.nextafter(edges, 0), np.nextafter(edges, np.inf)]))
+    working = data.n_components - stage
+    band = bands.band_of(evidence, level, lambda model: _one(model, stage).hazard(times)[..., 0, :] / working)
+    ax = style.axes(ax)
+    if first := style.is_bare(ax):
+        gaps, failed = stage_records(data, stage)
+        if len(marks := _some(gaps[failed])):
+            rug = ax.get_xaxis_transform()
+            ax.plot(marks, np.full(len(marks), 0.02), "|", color=style.INK, transform=rug, label="Failures")
+    look = style.curve(ax, times, band, label)
+    if reference.stage_shape is None:
+        for cut in edges[1:]:
+            ax.axvline(cut, color=look.colour, linestyle=":", linewidth=1.1, label="Cut")
+    style.span(ax, first, times[-1], style.headroom(band))
+    return _finish(ax, data, stage, longest, style.in_unit("Component hazard", data, rate=True))
+
+
+def qq(
+    result: Result, *, stage: int = 0, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The model's quantiles against a stage's gaps. A good fit follows the diagonal.
+
+    A gap's quantile is the middle of its step in the Kaplan-Meier curve, which allows for censoring and ties.
+    """
+    longest = _times(result, stage)[1]
+    evidence, data = bands.evidence_of(result, level), result.data
+    seen = kaplan_meier(data, stage)
+    shown = bands.spread(len(seen.times), _MOST_MARKS)
+    gaps, levels = seen.times[shown], -np.log((seen.values + np.append(1.0, seen.values)[:-1]) / 2)[shown]
+    ax = style.axes(ax)
+    first = style.is_bare(ax)
+    if len(gaps):
+        band = bands.band_of(evidence, level, lambda model: _one(model, stage).time_at(levels)[..., 0, :])
+        style.curve(ax, gaps, band, label, points=True)
+        style.span(ax, first, 1.05 * (gaps[-1] or longest), style.headroom(band, gaps[-1]))
+        if first:
+            ax.axline((0, 0), slope=1, color=style.INK, linewidth=0.9, label="Perfect fit")
+    else:
+        ax.text(0.5, 0.5, "No failure was seen in this stage", ha="center", transform=ax.transAxes)
+    words = (style.in_unit(text, data) for text in ("Time observed", "Time by the model"))
+    return style.finish(ax, style.stage_title(stage, data), *words)
+
+
+def by_stage(
+    plot: Callable[..., Axes], *results: Result, stages: Sequence[int] | None = None, **options: Any
+) -> Figure:
+    """A figure with one panel of ``plot``, such as `survival`, for each stage. ``options`` go to ``plot``."""
+    if not results:
+        raise TypeError("by_stage needs a plot function and a result, as in by_stage(plots.survival, fit).")
+    shown = list(range(bands.checked(results[0]).model.n_stages) if stages is None else stages)
+    if not 0 < len(shown) <= 60:
+        raise ValueError(f"One figure holds 1 to 60 panels, not {len(shown)}. Choose some, as in stages=[0, 5, 10].")
+    for stage in shown:
+        checked_stage(results[0], stage)
+    columns = len(shown) if len(shown) <= 3 else 2 if len(shown) == 4 else 3 if len(shown) <= 9 else 4
+    rows = -(-len(shown) // columns)
+    figure = style.new_figure(max(4.0 * columns, 6.0), 3.2 * rows + 0.6)
+    entries: dict[str, Any] = {}
+    for place, stage in enumerate(shown, start=1):
+        ax = figure.add_subplot(rows, columns, place)
+        for result in results:
+            plot(result, stage=stage, ax=ax, **options)
+        entries |= style.entries(ax)
+        if (legend := ax.get_legend()) is not None:
+            legend.remove()
+    style.legend(figure, entries, loc="outside lower center", ncols=columns, frameon=False)
+    return figure
+
+
+def draw_steps(ax: Axes, steps: Steps, end: float, label: str) -> None:
+    """A nonparametric curve, which ends with the longest record."""
+    times = np.concatenate([[0], steps.times[bands.spread(len(steps.times), _MOST_STEPS)], [end]])
+    values = np.append(steps.start, steps.at(times[1:]))
+    ax.plot(times, values, drawstyle="steps-post", color=style.INK, linewidth=1, zorder=3, label=label)
+
+
+def checked_stage(result: Result, stage: int) -> int:
+    return whole("stage", stage, 0, bands.checked(result).model.n_stages - 1)
+
+
+def _times(result: Result, stage: int) -> tuple[Floats, float]:
+    """Times across a stage, and its longest gap."""
+    stage = checked_stage(result, stage)
+    longest = float(stage_records(result.data, stage)[0].max())
+    return np.linspace(0, _MARGIN * longest, 160), longest
+
+
+def _one(model: LoadShareModel, stage: int) -> Stages:
+    return model.stages().select(slice(stage, stage + 1))
+
+
+def _some(times: Floats) -> Floats:
+    distinct = np.unique(times)
+    return distinct[bands.spread(len(distinct), _MOST_MARKS)]
+
+
+def _finish(ax: Axes, data: LoadShareData, stage: int, longest: float, ylabel: str) -> Axes:
+    style.beyond_data(ax, longest, ax.get_xlim()[1])
+    return style.finish(ax, style.stage_title(stage, data), style.stage_clock(stage, data), ylabel)

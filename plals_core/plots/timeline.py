@@ -1,0 +1,45 @@
+"""The records themselves, one line for each system."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from plals_core.data import LoadShareData
+from plals_core.errors import listing
+from plals_core.plots import bands, style
+
+_MOST_NAMED = 25
+_MOST_SYSTEMS = 200
+
+
+def records(data: LoadShareData, *, ax: Axes | None = None) -> Axes:
+    """Each system's failures along its age, shortest record first: a check that a file was read as it was meant."""
+    if not isinstance(data, LoadShareData):
+        raise TypeError(f"data is a {type(data).__name__}, not a LoadShareData. For a result, give result.data.")
+    ax = style.axes(ax)
+    shown = np.argsort(np.nansum(data.gaps, axis=1), kind="stable")[bands.spread(data.n_systems, _MOST_SYSTEMS)]
+    ages, rows = np.nancumsum(data.gaps[shown], axis=1), np.arange(len(shown))
+    named = len(shown) <= _MOST_NAMED
+    ax.hlines(rows, 0, ages[:, -1], color="#b5b5b5", linewidth=1 if named else 0.4)
+    for marked, marker, fill, words in (
+        (data.failed[shown], "x", style.INK, "A component failed"),
+        (data.censored[shown], ">", "white", "Still running when last seen"),
+    ):
+        if marked.any():
+            size = 5 if named else 2.5
+            places = ages[marked], np.nonzero(marked)[0]
+            ax.plot(*places, marker, color=style.INK, mfc=fill, markersize=size, markeredgewidth=size / 5, label=words)
+    names = [style.printable(data.names[row], 28) for row in shown] if named else []
+    ax.set_yticks(rows[: len(names)], names, fontsize="x-small", parse_math=False)
+    ax.set(xlim=(0, None), ylim=(len(shown), -1))
+    some = f"{len(shown)} of " if len(shown) < data.n_systems else ""
+    style.finish(ax, f"The records of {some}{data.n_systems:,} systems", style.in_unit("Age", data), "")
+    if data.source is not None and data.source.columns:
+        headers = listing([style.printable(header, 32) for header, _ in data.source.columns], 4)
+        ax.set_title(ax.get_title(), fontsize="medium", fontweight="bold", pad=18)
+        above: dict[str, Any] = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center", "fontsize": "x-small"}
+        words = style.printable(f"From {headers}", 80)
+        ax.annotate(words, (0.5, 1), xycoords="axes fraction", color=style.GREY, parse_math=False, **above)
+    ax.grid(False, axis="y")
+    return ax
