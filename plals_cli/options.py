@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from plals_core.figures import Question
+
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 
@@ -82,7 +84,9 @@ question_options = _gathered(
 model_options = _gathered(
     "model_settings",
     {
-        "n_pieces": click.option("--pieces", "n_pieces", type=_Pieces(), help="Search for the cuts of this many pieces."),
+        "n_pieces": click.option(
+            "--pieces", "n_pieces", type=_Pieces(), help="Search for the cuts of this many pieces."
+        ),
         "cuts": click.option(
             "--cuts",
             type=Numbers(),
@@ -129,3 +133,10 @@ def check_output(path: Path | None) -> None:
     source = flags.get("file") or flags.get("saved")
     if source and path.exists() and Path(source).exists() and path.samefile(source):
         raise ValueError(f"{path} is the input, and writing there would destroy it. Choose another name.")
+
+
+def check_question(question: dict[str, Any]) -> None:
+    """Refuse a bad time, quantile or level before a slow fit rather than after it."""
+    Question.checked(
+        question.get("times"), question["quantiles"], question["required"], question["level"], "both", 0, 0
+    )

@@ -62,7 +62,10 @@ def wrapped(text: str) -> str:
     """Text fit for a terminal: folded, and without control characters from a user's file."""
     width = min(shutil.get_terminal_size((100, 0)).columns, 100)
     lines = (printable(line) for line in text.split("\n"))
-    return "\n".join(textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False) for line in lines)
+    return "\n".join(
+        textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False)
+        for line in lines
+    )
 
 
 def printable(text: str) -> str:

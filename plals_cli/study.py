@@ -1,6 +1,5 @@
 """``plals study``: the paper's simulation tables, or the same study for a user's own model."""
 
-import json
 import math
 import warnings
 from pathlib import Path
@@ -8,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from plals_cli.options import Numbers
+from plals_cli.output import cautions, print_cautions, print_json
 from plals_cli.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -25,29 +26,16 @@ _LEGEND = {
 }
 
 
-class _Numbers(click.ParamType):
-    name = "numbers"
-
-    def __init__(self, kind: type = float) -> None:
-        self.kind = kind
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
-        try:
-            return [self.kind(part) for part in value.split(",")]
-        except ValueError:
-            self.fail(f"{value!r} is not a list of {'whole ' * (self.kind is int)}numbers, such as 20,50.", param, ctx)
-
-
 @click.command()
 @click.option("--tables", type=click.Choice(["all", "estimation", "aie"]), help="Which of the paper's tables.")
 @click.option("--from", "saved", metavar="SAVED", help="Take the true model from a saved fit or bootstrap.")
-@click.option("--gamma", type=_Numbers(), help="The true gamma_1, gamma_2, ...")
-@click.option("--b", type=_Numbers(), help="The true hazard of one component on each piece.")
-@click.option("--cuts", type=_Numbers(), multiple=True, help="One stage's true cuts. Repeat it for each stage.")
+@click.option("--gamma", type=Numbers(), help="The true gamma_1, gamma_2, ...")
+@click.option("--b", type=Numbers(), help="The true hazard of one component on each piece.")
+@click.option("--cuts", type=Numbers(), multiple=True, help="One stage's true cuts. Repeat it for each stage.")
 @click.option("--components", type=int, help="Components in a system, if more than the stages.")
-@click.option("-n", "--systems", "n", type=_Numbers(int), help="The sample sizes to try, such as 20,50,100.")
+@click.option("-n", "--systems", "n", type=Numbers(int), help="The sample sizes to try, such as 20,50,100.")
 @click.option("--stop-at", type=float, help="The age at which the test ends, censoring what still runs.")
-@click.option("--at", "times", type=_Numbers(), help="Also study the RMT at these times.")
+@click.option("--at", "times", type=Numbers(), help="Also study the RMT at these times.")
 @click.option("--required", type=int, help="The system works while this many components do.  [default: 1]")
 @click.option("--level", type=float, help="The intervals' level.  [default: 0.95]")
 @click.option("--origin", type=click.Choice(["min", "zero"]), help="Each fit's origins.  [default: min]")
@@ -100,10 +88,12 @@ def study(tables: Any, saved: str | None, seed: int, output: Path, as_json: bool
             results = plals_mle.paper_study(tables=tables or "all", **given)
     for name, table in results.items():
         storage.write_csv(output / f"{name}.csv", table)
-    cautions = [str(caution) for table in results.values() for caution in table.attrs.get("warnings", ())]
-    click.echo(_json(results, seed, cautions) if as_json else _text(results))
-    for caution in cautions:
-        click.echo(f"Warning: {caution}", err=True)
+    found = cautions(*results.values())
+    if as_json:
+        print_json({"tables": {name: table.to_dict("records") for name, table in results.items()}, "seed": seed}, found)
+    else:
+        click.echo(_text(results))
+    print_cautions(found)
     click.echo(f"Wrote {', '.join(f'{name}.csv' for name in results)} in {output}", err=True)
 
 
@@ -125,17 +115,6 @@ def _model(saved: str | None, described: dict[str, Any]) -> "LoadShareModel":
             "with one time fewer than the pieces, and not at all for one piece."
         )
     return LoadShareModel(gamma, b, cuts, n_components=described.get("components"))
-
-
-def _json(results: "dict[str, pd.DataFrame]", seed: int, cautions: list[str]) -> str:
-    def strict(value: object) -> object:
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    rows = {
-        name: [{column: strict(value) for column, value in row.items()} for row in table.to_dict("records")]
-        for name, table in results.items()
-    }
-    return json.dumps({"tables": rows, "seed": seed, "warnings": cautions}, allow_nan=False)
 
 
 def _text(results: "dict[str, pd.DataFrame]") -> str:

@@ -58,16 +58,21 @@ class FollowUp:
         """The records of ``count`` samples, ``(count, S, n)``."""
         records = rng.standard_exponential((count, len(stages.edges), self.n_systems))
         _invert(records, np.array(stages.edges), np.array(stages.rates), self.ends is None)
+        if self.ends is not None:
+            self.observe(records, rng)
+            records.sort()
+        return records
+
+    def observe(self, gaps: Floats, rng: np.random.Generator) -> None:
+        """Cut complete gaps ``(count, S, n)`` short, in place: negated where censored, and NaN where never entered."""
         if self.ends is None or self.reach is None:
-            return records
-        ends = np.tile(self.ends, (count, 1))
+            return
+        ends = np.tile(self.ends, (len(gaps), 1))
         if self.watched is not None and self.passed is not None:
-            chances = self.passed * rng.random((count, len(self.passed)))
+            chances = self.passed * rng.random((len(gaps), len(self.passed)))
             later = np.searchsorted(-self.watched.values, -chances)
             ends[:, np.isnan(self.ends)] = np.append(self.watched.times, np.inf)[later]
-        _observe(records, ends, self.reach)
-        records.sort()
-        return records
+        _observe(gaps, ends, self.reach)
 
 
 @kernel

@@ -29,3 +29,11 @@ def extra_data():
     if not folder:
         pytest.skip("set PLALS_EXTRA_DATA to the folder of third-party data sets, which plals cannot ship")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def motors_posterior():
+    """The default posterior of the motors, as saved in format version 1."""
+    import plals_bayes
+
+    return plals_bayes.load(Path(__file__).parent / "saved" / "posterior-v1.nc")

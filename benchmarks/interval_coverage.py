@@ -1,0 +1,87 @@
+"""How often 95% intervals hold the truth: the default posterior beside the paper's bootstrap.
+
+    python benchmarks/interval_coverage.py [--sets 200] [--workers 2]
+
+Each block of data sets is kept in build/coverage as it finishes, so an interrupted run resumes. Delete that folder
+after changing the model. The table goes to benchmarks/results/coverage.csv.
+"""
+
+import argparse
+import warnings
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from truths import HARDER, MAIN, OTHER_FAMILIES, RELIABILITIES, Truth
+
+import plals_mle
+from plals_bayes import groups
+from plals_bayes.design import prepare
+from plals_bayes.sampling import Sampler
+from plals_core import DataError, LoadShareData, PlalsWarning, reliability, storage
+from plals_core.netcdf import model_of
+
+HERE = Path(__file__).parent
+BLOCKS = HERE.parent / "build" / "coverage"
+BLOCK = 20
+TRUTHS = MAIN | HARDER | OTHER_FAMILIES
+CELLS = [(name, n) for name in MAIN for n in (18, 100)] + [(name, 50) for name in HARDER | OTHER_FAMILIES]
+FIGURES = ["MTTF", "R=.98", "R=.9", "R=.5", "R=.1", "MRT"]
+
+
+def posterior(data: LoadShareData, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The model and sampler of `plals_bayes.fit`, on short chains that are never checked or lengthened."""
+    design = prepare(data, cuts=None, n_pieces=None, origin="zero", ordered=True, priors=None)
+    free, _ = Sampler(design, 0.85, rng, progress=False).run(draws=250, tune=200, chains=4, thin=4)
+    model = model_of(groups.parameters(design, free), groups.constants(design), data.n_components)
+    curves = groups.curves(model, times, required=1)
+    values = np.dstack([reliability.mttf(model), curves["rmt"], curves["mrt"][..., 2]])
+    return np.quantile(values, [0.025, 0.975], axis=(0, 1))
+
+
+def bootstrap(data: LoadShareData, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    try:
+        table = plals_mle.fit(data).bootstrap(500, rng=rng).reliability(times)
+    except DataError:
+        return np.full((2, len(FIGURES)), np.nan)
+    return table[["lower", "upper"]].to_numpy()[[0, 1, 2, 3, 4, 7]].T
+
+
+def block(name: str, n: int, first: int) -> pd.DataFrame:
+    seed = zlib.crc32(name.encode())
+    path = BLOCKS / f"{seed}-{n}-{first}.csv"
+    if not path.exists():
+        warnings.simplefilter("ignore", PlalsWarning)
+        truth: Truth = TRUTHS[name]
+        times, rows = truth.time_at(RELIABILITIES), []
+        for index in range(first, first + BLOCK):
+            rng = np.random.default_rng([seed, n, index])
+            data = truth.sample(n, rng)
+            for method in (posterior, bootstrap):
+                rows += zip([method.__name__] * 6, FIGURES, truth.figures, *method(data, times, rng), strict=True)
+        storage.write_csv(path, pd.DataFrame(rows, columns=["method", "figure", "value", "lower", "upper"]))
+    return pd.read_csv(path).assign(truth=name, n=n)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sets", type=int, default=200)
+    parser.add_argument("--workers", type=int, default=-1)
+    options = parser.parse_args()
+    BLOCKS.mkdir(parents=True, exist_ok=True)
+    jobs = [delayed(block)(name, n, first) for first in range(0, options.sets, BLOCK) for name, n in CELLS]
+    rows = pd.concat(Parallel(options.workers, verbose=5, batch_size=1)(jobs)).dropna()
+    rows["coverage"] = 100 * rows["value"].between(rows["lower"], rows["upper"])
+    rows["width"] = rows["upper"] - rows["lower"]
+    cells = rows.groupby(["method", "truth", "n", "figure"], sort=False)
+    table = cells.agg(sets=("coverage", "size"), coverage=("coverage", "mean"), width=("width", "mean")).round(4)
+    storage.write_csv(HERE / "results" / "coverage.csv", table.reset_index())
+    print(
+        table["coverage"].unstack("figure", sort=False).round(1).sort_index(level=0, sort_remaining=False).to_string()
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,3 @@
+from plals_cli import main
+
+main(prog_name="plals")

@@ -1,0 +1,43 @@
+"""The command group, which turns bad input into a short message and exit status 2."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from plals_cli.analyse import bayes, fit
+from plals_cli.output import wrapped
+from plals_cli.predict import predict
+from plals_cli.report import report
+from plals_cli.study import study
+from plals_core import PlalsWarning, __version__
+
+
+class _Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PlalsWarning)  # each command prints those that its results carry
+            try:
+                return super().invoke(ctx)
+            except BrokenPipeError:
+                raise
+            except (ValueError, OSError) as error:
+                if os.environ.get("PLALS_TRACEBACK"):
+                    raise
+                click.echo(wrapped(f"Error: {error}"), err=True)
+                ctx.exit(2)
+
+
+@click.group(
+    cls=_Group, commands=[fit, bayes, report, predict, study], context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__, prog_name="plals")
+def main() -> None:
+    """How long a load-sharing system will last, and how sure that answer is."""
+    if hasattr(sys.stdout, "reconfigure"):  # a name that the terminal's code page lacks must not stop the output
+        sys.stdout.reconfigure(errors="backslashreplace")

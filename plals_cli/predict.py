@@ -1,0 +1,97 @@
+"""``plals predict``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import plals_mle
+from plals_cli import options, output, text
+from plals_cli.analyse import show
+from plals_core import storage
+from plals_core.forecast import Forecast
+from plals_core.results import Result
+
+_SYSTEMS_SHOWN = 10
+
+
+@click.command()
+@click.argument("saved", type=click.Path(path_type=Path))
+@options.question_options
+@click.option("--failed", default=0, show_default=True, help="Components that have already failed.")
+@click.option("--elapsed", default=0.0, show_default=True, help="Time since the last failure, or since the start.")
+@click.option("--side", type=click.Choice(["both", "lower", "upper"]), default="both", help="Or a one-sided bound.")
+@click.option("--horizon", type=float, help="Forecast the systems still running in the data, this far ahead.")
+@click.option("--forecast-level", default=0.9, show_default=True, help="The level of the forecast's intervals.")
+@click.option(
+    "-o", "--output", "csv", type=click.Path(dir_okay=False, path_type=Path), help="Write the forecast as CSV."
+)
+@options.seed_option
+@options.json_option
+def predict(
+    saved: Path,
+    question: dict[str, Any],
+    failed: int,
+    elapsed: float,
+    side: Any,
+    horizon: float | None,
+    forecast_level: float,
+    csv: Path | None,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """Answer new questions from a result saved with --save, without refitting.
+
+    \b
+      plals predict motors.nc --at 150
+      plals predict motors.nc --failed 1 --elapsed 20 --at 30
+      plals predict fleet.nc --horizon 90 -o forecast.csv
+    """
+    options.check_output(csv)
+    if csv is not None and horizon is None:
+        raise ValueError("-o writes the fleet forecast. Add --horizon to say how far ahead it looks.")
+    result, parameters = _load(saved, question["level"], seed)
+    figures = result.reliability(**question, failed=failed, elapsed=elapsed, side=side)
+    heading = "The life of a new system."
+    if failed or elapsed:
+        since = f"{failed} failed, the last {elapsed:g} ago" if failed else f"none failed, at the age of {elapsed:g}"
+        heading = f"The life that remains with {since}. Times count from now."
+    content: dict[str, Any] = {"failed": failed, "elapsed": elapsed}
+    sources, tail = [result.data, result, parameters, figures], ""
+    if horizon is not None:
+        forecast = result.forecast(horizon, required=question["required"], level=forecast_level, rng=seed)
+        if csv is not None:
+            forecast.to_csv(csv)
+        fields = ("horizon", "expected", "lower", "upper", "level", "method")
+        content["forecast"] = {name: getattr(forecast, name) for name in fields}
+        if as_json:
+            content["forecast"]["systems"] = forecast.systems.to_dict("records")
+        sources, tail = [*sources, forecast], _ranking(forecast)
+    shown = parameters if as_json else parameters.iloc[:0]
+    show(result, shown, figures, content, heading, output.cautions(*sources), as_json, tail)
+
+
+def _load(path: Path, level: float, seed: int) -> tuple[Result, Any]:
+    """A result with draws, and its parameters."""
+    if storage.is_netcdf(path):
+        import plals_bayes
+
+        post = plals_bayes.load(path)
+        return post, post.summary(level=level)
+    result = plals_mle.load(path)
+    boot = result.bootstrap(rng=seed) if isinstance(result, plals_mle.Fit) else result
+    return boot, boot.fit.summary(level=level)
+
+
+def _ranking(forecast: Forecast) -> str:
+    systems = forecast.systems
+    rows = [
+        [row["system"], str(row["failed"]), f"{row['elapsed']:.6g}"]
+        + ["{} ({} to {})".format(*(text.chance(row[name]) for name in ("probability", "lower", "upper")))]
+        for row in systems.head(_SYSTEMS_SHOWN).to_dict("records")
+    ]
+    table = text.aligned([["System", "Failed", "Elapsed", f"Chance of failing, {systems['method'][0]}"], *rows])
+    rest = len(systems) - _SYSTEMS_SHOWN
+    return f"\n{output.wrapped(forecast.describe())}\n\n{table}" + f"\nand {rest:,} more; -o FILE writes all." * (
+        rest > 0
+    )

@@ -1,0 +1,63 @@
+"""Results as plain-text tables."""
+
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+
+from plals_cli.output import printable
+
+
+def number(value: float) -> str:
+    if not math.isfinite(value):
+        return "?" if math.isnan(value) else "inf"
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{value:#.4g}".rstrip(".")
+
+
+def chance(value: float) -> str:
+    """Enough nines to show that a reliability is below 1."""
+    if 0.99 < value < 1:
+        return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 16)}f}"
+    return f"{value:g}" if value in (0, 1) else number(value)
+
+
+def figure_rows(table: pd.DataFrame) -> dict[str, list[str]]:
+    """A table of reliability figures, as each row's label and its estimate and bounds."""
+    labels = {"mttf": "MTTF", "rmt": "RMT({:.10g})", "mrt": "MRT({:.10g})", "quantile": "{:g} quantile"}
+    return {
+        labels[row["quantity"]].format(row["at"]): _cells(row, row["quantity"] == "rmt")
+        for row in table.to_dict("records")
+    }
+
+
+def parameter_rows(table: pd.DataFrame) -> dict[str, list[str]]:
+    return {str(name): _cells(row, False) for name, row in table.to_dict("index").items()}
+
+
+def _cells(row: dict[str, float], is_chance: bool) -> list[str]:
+    return [(chance if is_chance else number)(row[column]) for column in ("estimate", "lower", "upper")]
+
+
+def section(title: str, *columns: tuple[str, dict[str, list[str]]]) -> str:
+    """Rows from one method, or from several side by side: each column is the method's name and its rows."""
+    labels = list(dict.fromkeys(label for _, rows in columns for label in rows))
+    if not labels:
+        return ""
+    cells = [
+        [label, *("{} ({} to {})".format(*rows[label]) if label in rows else "" for _, rows in columns)]
+        for label in labels
+    ]
+    return "\n" + aligned([[title, *(method for method, _ in columns)], *cells])
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    lines = ["   ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+    return "\n".join([lines[0], "-" * max(len(line) for line in lines), *lines[1:]])
+
+
+LEGEND = (
+    "MTTF: mean time to failure. RMT(t): the chance of still working at t. MRT(t): the mean life left at t. "
+    "p quantile: the time by which that fraction has failed."
+)
