@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from plals_core.arrays import check_level
 from plals_core.plots import bands, style
 from plals_core.plots.bands import Band
-from plals_core.plots.stages import checked_stage
+from plals_core.plots.stages import checked_stage, stage_times
 from plals_core.results import Result
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉", "_")
@@ -74,6 +74,9 @@ def cut_search(fit: Result, *, stage: int = 0, ax: Axes | None = None) -> Axes:
         ax.plot(tried["time"], tried["loglik"], ".-", label="Places tried", gid=look.gid, **manner)
     cuts = source.model.cuts[stage]
     ax.plot(cuts, np.full(len(cuts), source.loglik), "o", color=style.INK, mfc="none", markersize=9, label="Chosen")
+    # Differences below 2 mean little, and a flat curve should look flat.
+    lowest = min(table["loglik"].min(), source.loglik - 2)
+    ax.set_ylim(lowest - 0.05 * (source.loglik - lowest), source.loglik + 0.1 * (source.loglik - lowest))
     xlabel = style.in_unit("Place of the cut", source.data)
     return style.finish(ax, style.stage_title(stage, source.data), xlabel, "Log-likelihood")
 
@@ -85,13 +88,15 @@ def cut_chances(posterior: Result, *, stage: int = 0, ax: Axes | None = None) ->
         raise TypeError("cut_chances needs a posterior from plals_bayes.fit. For a likelihood fit, use cut_search.")
     stage, data, table = checked_stage(posterior, stage), posterior.data, source.cut_chances()
     table = table[table["stage"] == stage]
-    times, chances = table["time"].to_numpy(), table["chance"].to_numpy()
+    times, chances, prior = table[["time", "probability", "prior"]].to_numpy().T
     ax = style.axes(ax)
     first, look = style.is_bare(ax), style.next_look(ax, bayesian=True)
     ax.vlines(times, 0, chances, color=look.colour, linewidth=1.4)
     ax.plot(times, chances, look.marker, color=look.colour, markersize=4, label="Posterior", gid=look.gid)
-    longest = float(np.nanmax(data.gaps[:, stage]))
-    style.span(ax, first, 1.05 * max(longest, times.max(initial=0)), max(0.25, 1.08 * chances.max(initial=0)))
+    if first:
+        ax.plot(times, prior, "_", color=style.INK, label="Prior")
+    clock, longest = stage_times(posterior, stage)  # places far past the data only repeat the prior
+    style.span(ax, first, clock[-1], 1.08 * max(0.25, *chances, *prior))
     style.beyond_data(ax, longest, ax.get_xlim()[1])
     return style.finish(ax, style.stage_title(stage, data), style.stage_clock(stage, data), "Chance of a cut here")
 

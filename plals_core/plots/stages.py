@@ -24,7 +24,7 @@ def survival(
     result: Result, *, stage: int = 0, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """The chance that a stage lasts longer than each time, over its Kaplan-Meier curve."""
-    times, longest = _times(result, stage)
+    times, longest = stage_times(result, stage)
     evidence, data = bands.evidence_of(result, level), result.data
     band = bands.band_of(evidence, level, lambda model: np.exp(-_one(model, stage).cumulative_hazard(times)[..., 0, :]))
     ax = style.axes(ax)
@@ -43,7 +43,7 @@ def cumulative_hazard(
     result: Result, *, stage: int = 0, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """One component's cumulative hazard in a stage, over its Nelson-Aalen curve."""
-    times, longest = _times(result, stage)
+    times, longest = stage_times(result, stage)
     evidence, data = bands.evidence_of(result, level), result.data
     working = data.n_components - stage
     band = bands.band_of(
@@ -56,14 +56,14 @@ def cumulative_hazard(
         draw_steps(ax, seen, longest, "Nelson–Aalen")
     style.curve(ax, times, band, label)
     style.span(ax, first, times[-1], style.headroom(band, float(seen.at(longest))))
-    return _finish(ax, data, stage, longest, "Cumulative hazard per component")
+    return _finish(ax, data, stage, longest, "Component cumulative hazard")
 
 
 def hazard(
     result: Result, *, stage: int = 0, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """One component's hazard in a stage, with its cuts. A posterior that averages over cuts has `cut_chances`."""
-    times, longest = _times(result, stage)
+    times, longest = stage_times(result, stage)
     evidence, data = bands.evidence_of(result, level), result.data
     reference = evidence.point or evidence.draws[0]
     edges = reference.stages().edges[stage]
@@ -92,7 +92,7 @@ def qq(
 
     A gap's quantile is the middle of its step in the Kaplan-Meier curve, which allows for censoring and ties.
     """
-    longest = _times(result, stage)[1]
+    longest = stage_times(result, stage)[1]
     evidence, data = bands.evidence_of(result, level), result.data
     seen = kaplan_meier(data, stage)
     shown = bands.spread(len(seen.times), _MOST_MARKS)
@@ -148,7 +148,7 @@ def checked_stage(result: Result, stage: int) -> int:
     return whole("stage", stage, 0, bands.checked(result).model.n_stages - 1)
 
 
-def _times(result: Result, stage: int) -> tuple[Floats, float]:
+def stage_times(result: Result, stage: int) -> tuple[Floats, float]:
     """Times across a stage, and its longest gap."""
     stage = checked_stage(result, stage)
     longest = float(stage_records(result.data, stage)[0].max())

@@ -67,6 +67,8 @@ def curve(ax: Axes, x: Floats, band: Band, label: str | None, *, points: bool = 
         for edge in (band.lower, band.upper):
             ax.plot(x, edge, color=look.colour, linestyle=look.line, linewidth=0.5, alpha=0.7)
     manner: dict[str, Any] = {"linestyle": "", "marker": look.marker} if points else {"linestyle": look.line}
+    if points and drawn(ax):  # hollow, so that the first result's points show through
+        manner |= {"markerfacecolor": "none", "markeredgewidth": 0.8}
     text = legend_text(label, band.bayesian, band.method)
     ax.plot(x, band.estimate, color=look.colour, linewidth=1.9, markersize=4, label=text, gid=look.gid, **manner)
     return look
@@ -135,7 +137,8 @@ def plain_log(ax: Axes, which: str) -> None:
     if high < 4 * low:
         axis.set_major_locator(ticker.MaxNLocator(5))
     else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,), numticks=12))
+        subs = (1, 2, 3, 5) if high < 12 * low else (1, 2, 5) if high < 150 * low else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=12 if which == "y" else 8))
     axis.set_major_formatter(ticker.FuncFormatter(_tick))
     axis.set_minor_locator(ticker.NullLocator())
 
@@ -144,7 +147,7 @@ def _tick(value: float, _: object = None) -> str:
     for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
         if max(size, 1e4) <= value < 1e12:
             return f"{value / size:g}{suffix}"
-    return f"{value:g}"
+    return f"{value:,.0f}" if value <= -1e5 else f"{value:g}".replace("e-0", "e-")
 
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:
@@ -153,7 +156,7 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:
     ax.set_xlabel(printable(xlabel), parse_math=False)
     ax.set_ylabel(printable(ylabel), parse_math=False)
     for axis, scale in ((ax.xaxis, ax.get_xscale()), (ax.yaxis, ax.get_yscale())):
-        if scale == "linear" and axis.get_view_interval()[1] >= 1e5:  # a "1e6" in the corner is easily missed
+        if scale == "linear" and not 1e-4 < abs(axis.get_view_interval()[1]) < 1e5:  # a corner's "1e6" is easily missed
             axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(ticker.FuncFormatter(_tick))
     ax.spines[["top", "right"]].set_visible(False)

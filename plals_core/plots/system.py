@@ -12,8 +12,8 @@ from plals_core import cautions, life, reliability
 from plals_core.arrays import Floats, floats
 from plals_core.data import LoadShareData
 from plals_core.model import LoadShareModel
-from plals_core.nonparametric import Steps, product_limit
-from plals_core.plots import bands, style
+from plals_core.nonparametric import product_limit
+from plals_core.plots import bands, lives, style
 from plals_core.plots.bands import Band
 from plals_core.plots.stages import draw_steps
 from plals_core.results import Result
@@ -47,7 +47,8 @@ def rmt(
     ax, data = style.axes(ax), result.data
     first = style.is_bare(ax)
     if first:
-        draw_steps(ax, _observed(data, required), cautions.longest_record(data, required, 0), "Kaplan–Meier")
+        seen = product_limit(*lives.observed(data, required))
+        draw_steps(ax, seen, cautions.longest_record(data, required, 0), "Kaplan–Meier")
     style.curve(ax, curves.times, curves.rmt, label)
     style.span(ax, first, curves.times[-1], 1.03)
     return _finish(ax, data, required, "Reliability", "Mission time", "Chance of still working")
@@ -64,11 +65,12 @@ def unreliability(
 ) -> Axes:
     """The chance of failing by each time, on logarithmic axes: the view for high reliability."""
     curves = _curves(result, times, required, level, ax)
-    ax, data = style.axes(ax), result.data
-    first, band, grid = style.is_bare(ax), curves.unreliability, curves.times
+    band, grid = curves.unreliability, curves.times
     risky = (band.estimate > 0) & (grid > 0)
     if not risky.any():
         raise ValueError(f"The model gives no chance of failing by {grid[-1]:g}. Give later times.")
+    ax, data = style.axes(ax), result.data
+    first = style.is_bare(ax)
     least = _SMALLEST_RISK if times is None else np.clip(band.estimate[risky][0], 1e-9, _SMALLEST_RISK)
     least = min(least, band.estimate[-1] / 100)
     left = 0.7 * grid[risky & (band.estimate >= least)][0]
@@ -76,12 +78,13 @@ def unreliability(
         left, least = min(left, ax.get_xlim()[0]), min(least, ax.get_ylim()[0])
     right = grid[-1] if first else max(grid[-1], ax.get_xlim()[1])
     if first:
-        seen = _observed(data, required)
+        seen = product_limit(*lives.observed(data, required))
         shown = bands.spread(len(seen.times), 200)
         label_seen = "Kaplan–Meier" if len(shown) else None
         ax.plot(seen.times[shown], 1 - seen.values[shown], ".", color=style.INK, zorder=3, label=label_seen)
     look = style.curve(ax, grid, band, label)
-    if period := float(np.median(result.model.origin[..., : data.n_components - required + 1].sum(axis=-1))):
+    point = bands.evidence_of(result, None).point or result.model
+    if (period := float(np.median(point.origin[..., : data.n_components - required + 1].sum(axis=-1)))) > left:
         ax.axvline(period, color=look.colour, linestyle=":", label="Assumed failure-free up to here")
     ax.set(xlim=(left, right), ylim=(least, 1.3), xscale="log", yscale="log")
     style.plain_log(ax, "x")
@@ -113,12 +116,6 @@ def _finish(ax: Axes, data: LoadShareData, required: int, title: str, clock: str
     return style.finish(ax, title + needs, style.in_unit(clock, data), ylabel)
 
 
-def _observed(data: LoadShareData, required: int) -> Steps:
-    """A system whose record ends before its life does is censored there."""
-    last = data.n_components - required
-    return product_limit(np.nansum(data.gaps[:, : last + 1], axis=1), data.failed[:, last])
-
-
 def _curves(result: Result, times: ArrayLike | None, required: int, level: float | None, ax: Axes | None) -> _Curves:
     n_stages = bands.checked(result).model.stages(required).edges.shape[-2]
     given = None if times is None else np.unique(floats("times", times))
@@ -148,4 +145,6 @@ def _default_times(model: LoadShareModel, data: LoadShareData, required: int, en
     early, late = np.median(reliability.quantile(model, fractions, required=required).reshape(-1, 2), axis=0)
     longest = cautions.longest_record(data, required, 0)
     end = end or 1.1 * float(np.clip(late, longest, 2.5 * longest))
-    return np.union1d(np.linspace(0, end, 120), np.geomspace(np.clip(early / 2, end / 1e6, end / 10), end, 80))
+    body = np.linspace(min(early, end), min(late, end), 80)
+    start = np.geomspace(np.clip(early / 2, end / 1e6, end / 10), end, 80)
+    return np.unique(np.concatenate([np.linspace(0, end, 60), body, start]))

@@ -10,7 +10,7 @@ from plals_core.errors import listing
 from plals_core.plots import bands, style
 
 _MOST_NAMED = 25
-_MOST_SYSTEMS = 200
+_MOST_SYSTEMS = 60
 
 
 def records(data: LoadShareData, *, ax: Axes | None = None) -> Axes:
@@ -27,7 +27,7 @@ def records(data: LoadShareData, *, ax: Axes | None = None) -> Axes:
         (data.censored[shown], ">", "white", "Still running when last seen"),
     ):
         if marked.any():
-            size = 5 if named else 2.5
+            size = 5 if named else 3.5
             places = ages[marked], np.nonzero(marked)[0]
             ax.plot(*places, marker, color=style.INK, mfc=fill, markersize=size, markeredgewidth=size / 5, label=words)
     names = [style.printable(data.names[row], 28) for row in shown] if named else []

@@ -1,0 +1,97 @@
+"""The page's figures, as SVG to be set into the HTML."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+from xml.etree import ElementTree
+
+import matplotlib.style
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from plals_cli.report.findings import Findings
+from plals_core import PlalsWarning, plots
+from plals_core.plots.bands import spread
+
+_MOST_STAGES = 4
+# Text stays text, so it can be searched, and the browser finds a font for any script. The salt makes a page repeat.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "plals", "font.size": 10, "legend.handlelength": 1.8}
+
+
+@dataclass(frozen=True)
+class Charts:
+    """Each list has one figure, one for each of ``stages``, or none where it does not apply."""
+
+    stages: list[int]
+    drawn: dict[str, list[Markup]]
+
+
+def draw(findings: Findings) -> Charts:
+    data, request, fit, posterior = findings.data, findings.request, findings.fit, findings.posterior
+    results = [method.result for method in findings.methods]
+    stages = spread(data.n_components - request.required + 1, _MOST_STAGES).tolist()
+    drawn: dict[str, list[Markup]] = {}
+
+    def add(plot: Callable[..., Any], words: str, subjects: list[Any], height: float = 3.7, **options: Any) -> None:
+        figure = Figure(figsize=(4.3, height), layout="constrained")
+        ax = figure.add_subplot()
+        for subject in subjects:
+            plot(subject, ax=ax, **options)
+        group = drawn.setdefault(plot.__name__, [])
+        group.append(_svg(figure, f"{plot.__name__}-{len(group)}", f"{words}. {ax.get_title()}"))
+
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore", category=PlalsWarning):
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        system = {"required": request.required, "level": request.level}
+        add(plots.rmt, "The chance of still working, by mission time", results, **system)
+        add(plots.unreliability, "The chance of having failed, on logarithmic axes", results, **system)
+        add(plots.mrt, "Mean residual time, by age", results, **system)
+        if data.n_stages > 1:
+            sources = [source for source in (posterior, fit) if source is not None]
+            add(plots.gamma, "Gamma by stage", sources, level=request.level)
+            if fit is not None:
+                add(plots.profile, "The profile likelihood of the first gamma", [fit], 3.0, level=request.level)
+        for stage in stages:
+            options = {"stage": stage, "level": request.level}
+            add(plots.survival, "The model's survival curve over the data's", results, **options)
+            add(plots.cumulative_hazard, "The model's cumulative hazard over the data's", results, **options)
+            add(plots.qq, "The model's quantiles against the data's", results, **options)
+            add(plots.hazard, "One component's hazard", results, **options)
+            if posterior is not None and posterior.model.stage_shape is not None:
+                add(plots.cut_chances, "The chance of a cut at each place", [posterior], 3.0, stage=stage)
+            # In the paper's search all stages share one curve.
+            if fit is not None and (fit.settings["search"] == "free" or (fit.settings["search"] and not stage)):
+                add(plots.cut_search, "The likelihood at each cut that was tried", [fit], 3.0, stage=stage)
+        add(plots.records, "Each system's failures along its age", [data], 4.3)
+    return Charts(stages, drawn)
+
+
+def _svg(figure: Figure, name: str, description: str) -> Markup:
+    """Without what only a file needs, and with ids that no other figure on the page has."""
+    file = io.StringIO()
+    figure.savefig(file, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    root = ElementTree.fromstring(file.getvalue())
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+        attributes = {key.rpartition("}")[2]: value for key, value in element.attrib.items()}
+        if element.tag == "g":
+            attributes.pop("id", None)
+        element.attrib = {key: _own(key, value, name) for key, value in attributes.items()}
+        if element.tag != "text":
+            element.text = None
+        element.tail = None
+    for parent in root.iter("defs"):
+        parent[:] = [child for child in parent if child.tag != "style"]
+    root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img", "aria-label": description, "data-plot": name}
+    return Markup(ElementTree.tostring(root, encoding="unicode"))
+
+
+def _own(key: str, value: str, name: str) -> str:
+    if key == "id":
+        return f"{name}-{value}"
+    if key == "d":  # a hundredth of a point is finer than any print
+        return " ".join(re.sub(r"(\.\d\d)\d+", r"\1", value).split())
+    return value.replace("#", f"#{name}-") if key == "href" else value.replace("url(#", f"url(#{name}-")

@@ -1,0 +1,122 @@
+"""``plals report``: fit, write the page, and say where it is."""
+
+import math
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from plals_cli import options
+from plals_cli.input_options import input_options
+
+if TYPE_CHECKING:
+    from plals_core import DataError, LoadShareData
+    from plals_mle import Fit
+
+
+@click.command()
+@input_options
+@click.option(
+    "-o",
+    "--output",
+    "page",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="report.html",
+    show_default=True,
+    help="The page to write.",
+)
+@click.option("--no-bayes", is_flag=True, help="The quick page, from maximum likelihood alone.")
+@options.question_options
+@click.option("--horizon", type=float, help="Also forecast the running systems' failures within this time.")
+@options.model_options
+@options.prior_options
+@click.option("--max-draws", type=int, help="How long a chain may grow if it has not mixed.")
+@click.option("--target-accept", type=float, help="Raise it against divergences.  [default: 0.9]")
+@options.seed_option
+@options.save_option
+@options.json_option
+def report(
+    read_data: "Callable[[], LoadShareData]",
+    page: Path,
+    no_bayes: bool,
+    question: dict[str, Any],
+    horizon: float | None,
+    model_settings: dict[str, Any],
+    priors: dict[str, Any],
+    seed: int,
+    save: Path | None,
+    as_json: bool,
+    **sampler: Any,
+) -> None:
+    """Write one HTML page to hand over: the answers in plain words, plots and checks.
+
+    The answers come from the default posterior. --pieces, --cuts and --origin set the likelihood fit that stands
+    beside it. Without --at, round mission times are chosen.
+
+    \b
+      plals report motors.csv -o report.html --unit days --at 100,250
+    """
+    sampler = {name: value for name, value in sampler.items() if value is not None}
+    if no_bayes and (priors or sampler):
+        raise click.UsageError(
+            "Priors and the sampler's flags are for the posterior. Leave out either them or --no-bayes."
+        )
+    if horizon is not None and not 0 < horizon < math.inf:
+        raise ValueError(f"--horizon is {horizon:g}. Give a positive time, in the unit of the data.")
+    options.check_output(page)
+    options.check_output(save)
+    if save is not None and save.resolve() == page.resolve():
+        raise ValueError(f"-o and --save both name {page}. Give the saved result a name of its own.")
+
+    from plals_cli import output
+    from plals_cli.report.findings import Request, gather
+    from plals_core import PlalsWarning, storage
+
+    request = Request(**question, horizon=horizon, seed=seed)
+    with warnings.catch_warnings(action="ignore", category=PlalsWarning):
+        data = read_data()
+        request.check(data)
+        fit, posterior = _likelihood_fit(data, model_settings, needed=no_bayes), None
+        if not no_bayes:
+            import plals_bayes
+
+            posterior = plals_bayes.fit(
+                data,
+                ordered=model_settings.get("ordered", True),
+                priors=priors,
+                times=request.times,
+                required=request.required,
+                rng=seed,
+                **sampler,
+            )
+    findings = gather(fit, posterior, request)
+    main = findings.methods[0]
+    if save is not None:
+        main.result.save(save)
+
+    from plals_cli.report.charts import draw
+    from plals_cli.report.page import render
+
+    html = render(findings, draw(findings))
+    with storage.replacing(page) as temporary:
+        temporary.write_text(html, encoding="utf-8", errors="replace")
+    output.print_cautions(findings.cautions)
+    if as_json:
+        content = output.document(main.result, main.parameters, main.figures) | {"report": str(page)}
+        output.print_json(content, findings.cautions)
+    click.echo(f"Wrote the report to {output.printable(str(page))}", err=as_json)
+
+
+def _likelihood_fit(data: "LoadShareData", settings: dict[str, Any], needed: bool) -> "Fit | DataError":
+    """The fit, or why the default one cannot be made. A fit that the user specified must succeed."""
+    import plals_mle
+    from plals_core import DataError
+
+    try:
+        return plals_mle.fit(data, **settings)
+    except DataError as error:
+        if needed or settings.keys() - {"ordered"}:
+            raise
+        return error

@@ -1,0 +1,146 @@
+"""Everything that the page shows, asked of the library once."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from plals_cli import options, output
+from plals_cli.progress import progress_bar
+from plals_core import DataError, LoadShareData, LoadShareModel, PlalsWarning, cautions, reliability, tables
+from plals_core.forecast import Forecast
+from plals_core.plots import lives
+from plals_core.plots.bands import thinned
+from plals_mle import Bootstrap, Fit, MonteCarloTest
+
+if TYPE_CHECKING:
+    from plals_bayes import Posterior
+
+_MOST_TIMES = 6
+_PARTS = {"fit": "likelihood fit", "goodness": "test of fit", "sharing": "load-sharing test", "forecast": "forecast"}
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    times: tuple[float, ...] = ()
+    quantiles: tuple[float, ...] = (0.1, 0.5, 0.9)
+    required: int = 1
+    level: float = 0.95
+    horizon: float | None = None
+    seed: int = 0
+
+    def check(self, data: LoadShareData) -> None:
+        """Refuse a question that no fit to these data could answer, before any is made."""
+        options.check_question(vars(self))
+        tables.check_estimable(data)
+        LoadShareModel(np.ones(data.n_stages - 1), [1.0], n_components=data.n_components).stages(self.required)
+
+
+@dataclass(frozen=True)
+class Method:
+    """What one method says. ``result`` is the posterior or the bootstrap."""
+
+    key: str  # "posterior" or "likelihood"
+    result: "Posterior | Bootstrap"
+    parameters: pd.DataFrame
+    figures: pd.DataFrame
+
+    @property
+    def cautions(self) -> list[PlalsWarning]:
+        return output.cautions(self.result.data, self.result, self.parameters, self.figures)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    data: LoadShareData
+    request: Request
+    methods: tuple[Method, ...]  # the first gives the answers
+    fit: Fit | None
+    posterior: "Posterior | None"
+    goodness: MonteCarloTest | None
+    sharing: MonteCarloTest | None
+    rivals: pd.DataFrame | None
+    forecast: Forecast | None
+    lives: tuple[PlalsWarning, ...]  # if the first method's reliability curve misses the lives that were seen
+    missing: dict[str, str]  # why, for each of _PARTS that could not be had
+
+    @property
+    def cautions(self) -> list[PlalsWarning]:
+        parts = [part for method in self.methods for part in (method.result, method.parameters, method.figures)]
+        parts += [part for part in (self.goodness, self.sharing, self.forecast) if part is not None]
+        absent = [PlalsWarning(f"The report has no {_PARTS[name]}. {why}") for name, why in self.missing.items()]
+        return [*self.lives, *output.cautions(self.data, *parts), *absent]
+
+
+def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request) -> Findings:
+    """``fit`` may be the error that prevented it, as long as there is a posterior."""
+    missing: dict[str, str] = {}
+
+    def attempt(name: str, description: str, work: Callable[..., Answer]) -> Answer | None:
+        try:
+            with progress_bar(description) as progress:
+                return work(rng=request.seed, progress=progress)
+        except DataError as error:
+            if name == "fit" and posterior is None:
+                raise
+            missing[name] = str(error)
+            return None
+
+    # The cautions stay on the results, from where they reach the page.
+    with warnings.catch_warnings(action="ignore", category=PlalsWarning):
+        sources: dict[str, tuple[Posterior | Fit, Posterior | Bootstrap]]
+        sources = {} if posterior is None else {"posterior": (posterior, posterior)}
+        made, goodness, sharing, rivals = None, None, None, None
+        if isinstance(fit, DataError):
+            if posterior is None:
+                raise fit
+            missing["fit"] = str(fit)
+        elif (bootstrap := attempt("fit", "Bootstrapping", fit.bootstrap)) is not None:
+            sources["likelihood"] = fit, bootstrap
+            goodness = attempt("goodness", "Testing the fit", fit.goodness_of_fit)
+            sharing = attempt("sharing", "Testing for load sharing", fit.load_sharing_test)
+            made, rivals = fit, fit.compare()
+        first, draws = next(iter(sources.values()))
+        required, level = request.required, request.level
+        times = request.times or _round_times(first.model, first.data, required)
+        methods = []
+        for key, (source, result) in sources.items():
+            figures = result.reliability(times, request.quantiles, required=required, level=level)
+            methods.append(Method(key, result, source.summary(level=level), figures))
+        forecast = None
+        if request.horizon is not None:
+            try:
+                forecast = draws.forecast(request.horizon, required=required, level=level, rng=request.seed)
+            except DataError as error:
+                missing["forecast"] = str(error)
+    return Findings(
+        data=first.data,
+        request=request,
+        methods=tuple(methods),
+        fit=made,
+        posterior=posterior,
+        goodness=goodness,
+        sharing=sharing,
+        rivals=rivals,
+        forecast=forecast,
+        lives=lives.cautions(draws, required),
+        missing=missing,
+    )
+
+
+def _round_times(model: LoadShareModel, data: LoadShareData, required: int) -> tuple[float, ...]:
+    """Round, evenly spaced times from early in life to late, as far as the data reach."""
+    ends = reliability.quantile(thinned(model, 20), [0.005, 0.9], required=required)
+    early, late = np.median(ends.reshape(-1, 2), axis=0)
+    late = min(late, cautions.longest_record(data, required, 0))
+    early = early if early < late else 0.0
+    least = (late - early) / _MOST_TIMES
+    power = 10.0 ** math.floor(math.log10(least))
+    step = next(size * power for size in (1, 2, 2.5, 5, 10) if size * power >= least)
+    steps = range(max(1, round(early / step)), math.floor(late / step) + 1)
+    return tuple(float(f"{count * step:.12g}") for count in steps)

@@ -1,0 +1,200 @@
+"""From findings to HTML: what to say first, and how to write each number. The words are in the templates."""
+
+import platform
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+
+from plals_cli import output
+from plals_cli.report.charts import Charts
+from plals_cli.report.findings import Findings, Method
+from plals_core import ConstraintWarning, ConvergenceWarning, FitWarning, __version__, cautions, display
+
+_SIGNIFICANT = 0.05
+_LIKELY = 0.5
+_NARROWER = 2  # an interval this many times narrower than the other method's is a disagreement
+
+
+@dataclass(frozen=True)
+class Row:
+    """One figure or parameter by one method."""
+
+    source: str
+    quantity: str  # "mttf", "rmt", "mrt", "quantile", or a parameter's name
+    at: float | None
+    estimate: float
+    lower: float
+    upper: float
+    method: str
+    failure_free: bool = False  # whether the model has a period in which its reliability really is 1
+
+    @property
+    def key(self) -> str:
+        return self.quantity if self.at is None else f"{self.quantity}@{self.at!r}"
+
+    def differs(self, other: "Row") -> bool:
+        """Whether a reader would act differently on the two."""
+        if self.quantity == "rmt" and max(self.estimate, other.estimate) < 1e-3:
+            return False
+        narrow, wide = sorted((self.upper - self.lower, other.upper - other.lower))
+        apart = any(one.estimate < two.lower or one.estimate > two.upper for one, two in ((self, other), (other, self)))
+        return apart or wide > _NARROWER * narrow
+
+
+def render(findings: Findings, charts: Charts) -> str:
+    data, request, posterior = findings.data, findings.request, findings.posterior
+    rows = {method.key: _rows(method) for method in findings.methods}
+    answers, *others = rows.values()
+    shared = [key for key in answers if others and key in others[0] and not key.startswith("b_")]
+    fit_settings = None if findings.fit is None else findings.fit.settings
+    last_stage = data.n_components - request.required
+    notices, contradicted = _notices(findings), _contradicted(findings)
+    rejected = contradicted or (findings.goodness is not None and findings.goodness.pvalue < _SIGNIFICANT)
+    stages_misfit = rejected if posterior is None else posterior.verdict.misfit is not None
+    return (
+        _templates()
+        .get_template("page.html")
+        .render(
+            vars(findings),
+            rows=rows,
+            answers=answers,
+            differing=[key for key in shared if answers[key].differs(others[0][key])],
+            charts=charts,
+            unit=data.unit or "time units",
+            level=f"{100 * request.level:.6g}%",
+            last_stage=last_stage,
+            longest=cautions.longest_record(data, request.required, 0),
+            failures=data.failed.sum(axis=0).tolist(),
+            suspensions=data.censored.sum(axis=0).tolist(),
+            period=0 if findings.fit is None else float(findings.fit.model.origin[: last_stage + 1].sum()),
+            fit_settings=fit_settings,
+            ordered=(fit_settings or (posterior.settings if posterior else {}))["ordered"],
+            significant=_SIGNIFICANT,
+            **_sampler(findings),
+            contradicted=contradicted,
+            rejected=rejected,
+            stages_misfit=stages_misfit,
+            misfit=stages_misfit or bool(findings.lives),
+            notices=notices,
+            own_shapes=_own_shapes(findings),
+            stated_priors=posterior is not None
+            and any(posterior.settings["priors"][name] for name in ("mttf", "gamma")),
+            versions=_versions(posterior is not None),
+        )
+    )
+
+
+def _rows(method: Method) -> dict[str, Row]:
+    columns = ["estimate", "lower", "upper", "method"]
+    figures = method.figures[["quantity", "at", *columns]].itertuples(index=False)
+    rows = [Row(method.key, quantity, None if np.isnan(at) else float(at), *rest) for quantity, at, *rest in figures]
+    rows = [replace(row, failure_free=bool(method.result.model.origin.any())) for row in rows]
+    rows += [Row(method.key, name, None, *rest) for name, *rest in method.parameters[columns].itertuples()]
+    return {row.key: row for row in rows}
+
+
+def _contradicted(findings: Findings) -> bool:
+    found = () if findings.fit is None else findings.fit.warnings
+    return any(isinstance(caution, ConstraintWarning) and "contradict" in str(caution) for caution in found)
+
+
+def _notices(findings: Findings) -> dict[str, list[str]]:
+    """Every caution, by where it belongs: with the answers, the second method, the tests or the forecast."""
+    first, *others = findings.methods
+    posterior = findings.posterior
+    alarming = () if posterior is None or posterior.verdict.ok else posterior.warnings
+    settled = posterior is None or posterior.verdict.converged
+    groups: dict[str, Sequence[Warning]] = {
+        "misfit": [caution for caution in alarming if isinstance(caution, FitWarning)],
+        "sampler": [caution for caution in alarming if isinstance(caution, ConvergenceWarning) and not settled],
+        "answers": first.cautions,
+        "likelihood": [caution for other in others for caution in other.cautions],
+        "tests": output.cautions(*(test for test in (findings.goodness, findings.sharing) if test is not None)),
+        "forecast": [] if findings.forecast is None else list(findings.forecast.warnings),
+    }
+    notices: dict[str, list[str]] = {}
+    for name, group in groups.items():
+        said = {caution for earlier in notices.values() for caution in earlier}
+        notices[name] = [str(caution) for caution in group if str(caution) not in said]
+    return notices
+
+
+def _own_shapes(findings: Findings) -> list[int]:
+    """The stages that more likely than not wear in their own way."""
+    if findings.posterior is None or findings.posterior.model.stage_shape is None:
+        return []
+    chances = findings.posterior.stage_shapes()["own_shape"]
+    return chances.index[chances > _LIKELY].tolist()
+
+
+def _sampler(findings: Findings) -> dict[str, Any]:
+    if findings.posterior is None:
+        return {}
+    from plals_bayes import verdict
+
+    return {"most_r_hat": verdict.MOST_R_HAT, "least_ess": verdict.LEAST_ESS}
+
+
+def _versions(bayesian: bool) -> dict[str, str]:
+    packages = ["numpy", "scipy", "pandas", "matplotlib", *(["pymc", "nutpie", "arviz-stats"] if bayesian else [])]
+    return {"plals": __version__, "Python": platform.python_version()} | {
+        name: metadata.version(name) for name in packages
+    }
+
+
+def _datum(value: float, name: str, text: str) -> Markup:
+    """A number as it reads, with its name and all its digits for a program."""
+    return Markup('<data data-name="{}" value="{!r}">{}</data>').format(name, float(value), text)
+
+
+def _field(row: Row, field: str) -> Markup:
+    value = getattr(row, field)
+    if row.quantity != "rmt":
+        text = display.number(value, _digits(row))
+    elif value == 1 and (row.failure_free or not row.at):
+        text = "100%"
+    else:
+        text = display.percent(value)
+    return _datum(value, f"{row.source} {row.key} {field}", text)
+
+
+def _digits(row: Row) -> int:
+    """Three, or as many as it takes to tell the ends of a narrow interval apart."""
+    width = row.upper - row.lower
+    if not (0 < width < np.inf and 0 < row.upper < np.inf):
+        return 3
+    return int(np.clip(np.floor(np.log10(row.upper)) - np.floor(np.log10(width)) + 2, 3, 8))
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{name} {_setting(item)}" for name, item in value.items() if item is not None) or "none"
+    if isinstance(value, list | tuple):
+        return ", ".join(f"({_setting(item)})" if np.ndim(item) else _setting(item) for item in value) or "none"
+    return f"{value:.10g}" if isinstance(value, float) else "not given" if value is None else str(value)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": display.number,
+        "exact": display.exact,
+        "percent": display.percent,
+        "datum": _datum,
+        "field": _field,
+        "setting": _setting,
+    }
+    environment.tests |= {"gamma": lambda key: key.startswith("gamma_"), "rate": lambda key: key.startswith("b_")}
+    return environment
