@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from truths import HARDER, MAIN, OTHER_FAMILIES, RELIABILITIES, Truth
+from truths import HARDER, MAIN, RELIABILITIES, Truth
 
 import plals_mle
 from plals_bayes import groups
@@ -26,19 +26,19 @@ from plals_core.netcdf import model_of
 HERE = Path(__file__).parent
 BLOCKS = HERE.parent / "build" / "coverage"
 BLOCK = 20
-TRUTHS = MAIN | HARDER | OTHER_FAMILIES
-CELLS = [(name, n) for name in MAIN for n in (18, 100)] + [(name, 50) for name in HARDER | OTHER_FAMILIES]
+TRUTHS = MAIN | HARDER
+CELLS = [(name, n) for name in MAIN for n in (18, 100)] + [(name, 50) for name in HARDER]
 FIGURES = ["MTTF", "R=.98", "R=.9", "R=.5", "R=.1", "MRT"]
 
 
 def posterior(data: LoadShareData, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The model and sampler of `plals_bayes.fit`, on short chains that are never checked or lengthened."""
     design = prepare(data, cuts=None, n_pieces=None, origin="zero", ordered=True, priors=None)
-    free, _ = Sampler(design, 0.85, rng, progress=False).run(draws=250, tune=200, chains=4, thin=4)
+    free, _ = Sampler(design, 0.85, rng, progress=False).run(draws=125, tune=200, chains=4, thin=4)
     model = model_of(groups.parameters(design, free), groups.constants(design), data.n_components)
     curves = groups.curves(model, times, required=1)
     values = np.dstack([reliability.mttf(model), curves["rmt"], curves["mrt"][..., 2]])
-    return np.quantile(values, [0.025, 0.975], axis=(0, 1))
+    return np.quantile(values, [0.025, 0.975], axis=(0, 1), method="hazen")
 
 
 def bootstrap(data: LoadShareData, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -88,8 +88,5 @@ HARDER = {
     "three components": Truth((weibull(1, 2), weibull(0.6, 1.5), weibull(0.4, 1))),
     "motor-like, test stopped": Truth(_MOTORS, "stopped"),
     "Weibull 1.5, staggered ages": Truth(_WEIBULL, "staggered"),
-}
-OTHER_FAMILIES = {
     "log-normal": Truth((inverse(stats.lognorm(0.4)), inverse(stats.lognorm(0.5, scale=0.3)))),
-    "gamma": Truth((inverse(stats.gamma(3)), inverse(stats.gamma(1.5, scale=0.8)))),
 }

@@ -36,7 +36,7 @@ _MEAN_JUMP = 2.0  # in the log hazard, at a real cut
 # Of the log of a stage's pace of shared wear. Without it, stages that wear a little differently are forced to agree.
 _PACE_SPREAD = 0.22
 _STANDARD_ERRORS = 6
-# In a stage. Past this, the error of a grid of 24 pieces would exceed the posterior's width, so more count as this many.
+# In a stage. More count as this many, or the error of a grid of 24 pieces would exceed the posterior's width.
 MOST_FAILURES = 5_000
 _Z95 = NormalDist().inv_cdf(0.975)
 _NEVER = 1e3  # a floor that is never reached

@@ -127,7 +127,7 @@ class Posterior(Result):
         return float(np.mean((values >= at_least) & (values <= at_most)))
 
     def cut_chances(self) -> pd.DataFrame:
-        """For each ``stage`` and ``time`` on its clock, the ``probability`` that the hazard jumps there, and its ``prior``."""
+        """By ``stage`` and ``time``, the ``probability`` that the hazard jumps there, and its ``prior``."""
         active, chances = (terms[..., N_WEAR:] for terms in self._terms())
         rows = [
             (

@@ -86,8 +86,12 @@ def _load(path: Path, level: float, seed: int) -> tuple[Result, Any]:
 def _ranking(forecast: Forecast) -> str:
     systems = forecast.systems
     rows = [
-        [row["system"], str(row["failed"]), f"{row['elapsed']:.6g}"]
-        + ["{} ({} to {})".format(*(text.chance(row[name]) for name in ("probability", "lower", "upper")))]
+        [
+            row["system"],
+            str(row["failed"]),
+            f"{row['elapsed']:.6g}",
+            "{} ({} to {})".format(*(text.chance(row[name]) for name in ("probability", "lower", "upper"))),
+        ]
         for row in systems.head(_SYSTEMS_SHOWN).to_dict("records")
     ]
     table = text.aligned([["System", "Failed", "Elapsed", f"Chance of failing, {systems['method'][0]}"], *rows])

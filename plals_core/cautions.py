@@ -9,6 +9,8 @@ from plals_core.model import LoadShareModel
 
 # Above this reliability, intervals from a model with positive origins cover far less often than they claim.
 _HIGH_RELIABILITY = 0.9
+# A chance of failing is beyond the sample's sight if the whole sample would expect fewer such failures than this.
+_LEAST_EXPECTED = 0.1
 
 
 def for_figures(
@@ -22,10 +24,13 @@ def for_figures(
     )
     early = (rmt & (estimate >= _HIGH_RELIABILITY) & (at > 0)) | (quantile & (at <= 1 - _HIGH_RELIABILITY + 1e-9))
     late = np.where(quantile, estimate, at) + elapsed > longest_record(data, required, failed)
+    risk = np.select([rmt, quantile], [1 - estimate, at], 1.0)
+    seen = int(np.count_nonzero(~np.isnan(data.gaps[:, failed])))
     found = [
         *for_origin(model, data, required, failed, elapsed, names[early].tolist()),
         *for_stages(data, required, failed),
         *for_reach(data, required, failed, names[late].tolist()),
+        *_for_rarity(seen, names[(risk > 0) & (risk * seen < _LEAST_EXPECTED)].tolist()),
     ]
     if failed + elapsed > 0 and elapsed > (longest := np.nanmax(data.gaps[:, failed])):
         found.append(
@@ -90,6 +95,17 @@ def for_reach(data: LoadShareData, required: int, failed: int, figures: list[str
             f"Extrapolated beyond the longest record, {_time(longest_record(data, required, failed), data)}: "
             f"{listing(figures)}. Out there the model assumes that the hazard has stopped changing, which is "
             "optimistic if wear continues."
+        )
+    ]
+
+
+def _for_rarity(seen: int, figures: list[str]) -> list[PlalsWarning]:
+    if not figures:
+        return []
+    return [
+        ExtrapolationWarning(
+            f"Extrapolated to failures too rare for {seen:,} systems to show: {listing(figures)}. These rest on the "
+            "model's form at early times rather than on the data, and so do their intervals."
         )
     ]
 

@@ -93,12 +93,15 @@ def resolve_cuts(cuts: ArrayLike, origin: Floats) -> Floats:
     if values.ndim == 0:
         raise ValueError(
             f"cuts={cuts!r} is one number, but cuts are places: a list for each stage, such as [[207], [55]]. "
-            "For a number of pieces, use n_pieces."
+            "For a number of pieces, use n_pieces (--pieces)."
         )
     if values.shape in ((0,), (n_stages,)) or (n_stages == 1 and values.ndim == 1):
         values = values.reshape(n_stages, values.size // n_stages)
     if values.ndim != 2 or len(values) != n_stages:
-        raise ValueError(f"cuts has shape {values.shape}. Give {n_stages} lists of equal length, one for each stage.")
+        raise ValueError(
+            f"cuts has shape {values.shape}, but there are {n_stages} stages. Give one place for each, or one list of "
+            "places for each. For a number of pieces, use n_pieces (--pieces)."
+        )
     if values.shape[1] >= MAX_PIECES:
         raise ValueError(f"{values.shape[1] + 1} pieces is past the limit of {MAX_PIECES}. Give fewer cuts.")
     for stage, row in enumerate(values):
