@@ -51,7 +51,7 @@ def cautions(result: Result, required: int) -> tuple[PlalsWarning, ...]:
             f"The model does not fit the systems' whole lives: {seen[worst]:,} of the {count:,} "
             f"{'had failed by' if is_early[worst] else 'lasted at least'} {display.exact(times[worst])} "
             f"{data.unit or 'time units'}, and the model gives each a chance of at most "
-            f"{display.percent(chances[worst])} of that. This happens when systems differ in build or duty, so that "
+            f"{display.percent(chances[worst])} of that. This can happen when systems differ in build or duty, so that "
             "some fail sooner in every stage."
         ),
     )
