@@ -3,33 +3,52 @@
 In each stage and draw, the failures seen so far are set against those expected from the exposure so far. If the model
 is right, the first count follows the second as a Poisson process does, whatever the censoring. So the chance that new
 data would stray further is known without simulating them, and its average over the draws is the predictive p-value.
+A last test asks whether the stages are independent, as the model assumes.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from plals_bayes import grid
 from plals_core import tables
 from plals_core.data import LoadShareData
 from plals_core.model import LoadShareModel
+from plals_core.stages import Stages
 
 _DRAWS = 400
+_MOST_SYSTEMS = 20_000  # more would cost time, and would find only misfits too small to matter
 # Predictive p-values cluster around one half when the model is right, so this level gives few false alarms.
 _LEVEL = 0.05
+# The p-value for dependence is not cautious in that way, so it is multiplied by this.
+_DEPENDENCE_FACTOR = 10
+_UNORDERED = "Refit with ordered=False (--unordered)."
 
 
 class Check(NamedTuple):
-    pvalue: float  # of the worst stage, times the number of stages
+    pvalue: float  # the smallest, allowing for the number of stages
     problem: str | None  # in plain words, with the remedy
 
 
 def check(model: LoadShareModel, data: LoadShareData, ordered: bool, given_cuts: bool) -> Check:
+    if data.n_systems > _MOST_SYSTEMS:
+        rows = np.random.default_rng(0).choice(data.n_systems, _MOST_SYSTEMS, replace=False)
+        sample = LoadShareData(data.gaps[rows], data.censored[rows], data.n_components)
+        data = sample if sample.n_stages == data.n_stages else data
+    stages = model[:, :: max(1, int(np.prod(model.shape)) // _DRAWS)].stages().flat()
+    within, between = _within_stages(stages, data, ordered, given_cuts), _between_stages(stages, data)
+    pvalue, problem = within if within.pvalue < max(_LEVEL, between.pvalue) else between
+    return Check(min(pvalue, 1.0), problem if pvalue < _LEVEL else None)
+
+
+def _within_stages(stages: Stages, data: LoadShareData, ordered: bool, given_cuts: bool) -> Check:
     from scipy.special import kolmogorov, pdtr, pdtrc
 
-    places = np.sort(np.c_[grid.place(data, model.origin).cuts, model.cuts], axis=1)
-    events, exposure = tables.count(data, places, model.origin)
-    stages = model[:, :: max(1, int(np.prod(model.shape)) // _DRAWS)].stages().flat()
+    origin, cuts = stages.edges[0, :, 0], stages.edges[0, :, 1:]
+    places = np.sort(np.c_[grid.place(data, origin).cuts, cuts], axis=1)
+    events, exposure = tables.count(data, places, origin)
     expected = np.cumsum(stages.hazard(np.c_[places, np.full(len(places), np.inf)]) * exposure, axis=-1)
     seen = np.cumsum(events, axis=-1)
     n_seen, n_expected = seen[:, -1], expected[..., -1]
@@ -38,31 +57,50 @@ def check(model: LoadShareModel, data: LoadShareData, ordered: bool, given_cuts:
     tails = np.minimum(pdtr(n_seen, n_expected), np.where(n_seen > 0, pdtrc(np.maximum(n_seen - 1, 0), n_expected), 1))
     number = np.minimum(2 * tails, 1).mean(axis=0)
     stage = int(np.argmin(np.minimum(timing, number)))
-    pvalue = min(float(min(timing[stage], number[stage]) * model.n_stages), 1.0)
-    if pvalue >= _LEVEL:
-        return Check(pvalue, None)
-    unordered = "Refit with ordered=False (--unordered)."
-    other = (
-        "Leave out the cuts and origins, so that the fit averages over them."
-        if given_cuts or model.origin.any()
-        else "Look for a mix of populations, tied failures from a common cause, or a prior that the data contradict."
-    )
+    pvalue = float(min(timing[stage], number[stage]) * len(origin))
     if number[stage] < timing[stage]:
         typical = float(np.median(n_expected[:, stage]))
-        falls = ordered and model.n_stages > 1
-        cause = (
-            f" A failure may lower the survivors' hazard, which the order forbids. {unordered}"
-            if falls
-            else f" {other}"
-        )
-        return Check(
-            pvalue, f"Stage {stage} has {n_seen[stage]:.0f} failures where the model expects {typical:.0f}.{cause}"
-        )
+        held_by_order = ordered and (stage > 0 if n_seen[stage] < typical else stage < len(origin) - 1)
+        problem = f"Stage {stage} has {n_seen[stage]:.0f} failures where the model expects {typical:.0f}. "
+        order = f"A failure may lower the survivors' hazard, which the order forbids. {_UNORDERED} "
+        return Check(pvalue, problem + order * held_by_order + "If you set priors, they may contradict the data.")
+    remedy = (
+        "Leave out the cuts and origins, so that the fit averages over them."
+        if given_cuts or origin.any()
+        else "Look for a mix of populations, or for tied failures from a common cause."
+    )
     drift = ahead[:, stage].mean(axis=0)
     if ordered and drift.max() > -drift.min():
         return Check(
             pvalue,
             f"In stage {stage}, more failures come early and fewer late than the model allows: the hazard seems to "
-            f"fall with time, as it does when weak units fail first. {unordered}" + f" Or: {other}" * given_cuts,
+            f"fall with time, as it does when weak units fail first. {_UNORDERED}" + f" Or: {remedy}" * given_cuts,
         )
-    return Check(pvalue, f"In stage {stage}, the failures do not come when the model expects them. {other}")
+    return Check(pvalue, f"In stage {stage}, the failures do not come when the model expects them. {remedy}")
+
+
+def _between_stages(stages: Stages, data: LoadShareData) -> Check:
+    """The score test of whether a stage's hazard depends on the rank of the age at which a system entered it."""
+    gaps, failed = data.gaps[:, : data.n_stages], data.failed
+    used = Stages(stages.edges[0], stages.rates.mean(axis=0)).cumulative_hazard(np.nan_to_num(gaps.T))
+    score = variance = 0.0
+    for stage in range(1, len(used)):
+        entered = ~np.isnan(gaps[:, stage])
+        ranks = pd.Series(gaps[entered, :stage].sum(axis=1)).rank(pct=True).to_numpy()
+        expected = used[stage, entered]
+        if expected.any():
+            ranks = ranks - np.average(ranks, weights=expected)
+            score, variance = score + ranks @ failed[entered, stage], variance + ranks**2 @ expected
+    pvalue = math.erfc(abs(score) / math.sqrt(2 * variance)) if variance else 1.0
+    if score < 0:
+        problem = (
+            "Systems that fail early in one stage also do so in the next, so lives vary more than the model allows. "
+            "They may differ in load or build: fit each kind on its own."
+        )
+    else:
+        problem = (
+            "The older a system is at one failure, the sooner comes the next, so the survivors seem to carry their "
+            "wear with them. The model starts each stage afresh, and so overstates the spread of lives and the life "
+            "left in old systems. Figures for the first failure alone (required equal to all components) are safe."
+        )
+    return Check(pvalue * _DEPENDENCE_FACTOR, problem)

@@ -117,8 +117,8 @@ class Posterior(Result):
         if quantity in known:
             values = parameters(self.model)[..., known.index(quantity)]
         else:
-            asked = ((), at) if quantity == "quantile" else (at, ())
-            question = Question.checked(*asked, required, 0.95, "both", 0, 0.0)
+            times, fractions = (None, at) if quantity == "quantile" else (at, None)
+            question = Question.checked(times, fractions, required, 0.95, "both", 0, 0.0)
             issue(tabulate(self._evidence()._replace(draws=self.model[:, ::10]), self.data, question).attrs["warnings"])
             if at is None:
                 values = reliability.mttf(self.model, required=required)

@@ -48,7 +48,7 @@ def read_posterior(path: storage.PathLike) -> SavedPosterior:
             storage.check_header(path, attributes)
             groups = {name: child.to_dataset().load().drop_encoding() for name, child in tree.children.items()}
         envelope = {*storage.header(""), "checksum"}
-        notes = {name: json.loads(value) for name, value in attributes.items() if name not in envelope}
+        notes = {str(name): json.loads(value) for name, value in attributes.items() if name not in envelope}
         if attributes["checksum"] != _checksum(groups, notes):
             raise storage.damaged(path)
         records = groups.pop("records")
@@ -61,7 +61,7 @@ def read_posterior(path: storage.PathLike) -> SavedPosterior:
 
 def _checksum(groups: Groups, notes: storage.Document) -> str:
     digests = {
-        f"{name}/{variable}": hashlib.sha256(np.ascontiguousarray(values, dtype="<f8")).hexdigest()
+        f"{name}/{variable}": hashlib.sha256(np.ascontiguousarray(values, dtype="<f8").tobytes()).hexdigest()
         for name, group in groups.items()
         for variable, values in group.variables.items()
         if values.dtype.kind in "biuf"

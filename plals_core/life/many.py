@@ -316,7 +316,7 @@ def _sum(edges: Floats, rates: Floats, floor: float, finest: float) -> tuple[flo
     accuracy = (1e-9 if len(edges) <= 3 else 2e-8, floor, finest)
     panels, kinks, scale = (np.zeros(1), np.zeros((0, _TERMS))), np.zeros(1), 0.0
     for added in range(len(edges)):  # short stages first: they smooth each other before a long one copies their kinks
-        j = np.argmin(means)
+        j = int(np.argmin(means))
         stage, means[j] = stages[j], math.inf
         scale = max(scale, 1 / _extent(stage, floor)[1])
         few = added < 2 or len(kinks) * stage.shape[1] <= _MOST_KINKS

@@ -44,7 +44,6 @@ def test_new_process_gives_identical_figures_without_pymc(motors_posterior, tmp_
     assert json.loads(printed) == table[["estimate", "lower", "upper"]].to_numpy().tolist()
 
 
-@pytest.mark.filterwarnings("ignore:The inplace keyword")  # from ArviZ 0.8 with a recent pandas
 def test_plain_arviz_opens_the_file_and_compares_models(motors_posterior):
     with xr.open_datatree(SAVED) as tree:
         assert json.loads(tree.attrs["settings"])["ordered"] is True
@@ -150,3 +149,19 @@ def test_predictive_check_names_the_misfit(shape, gamma, problem):
     model = LoadShareModel(np.full((1, 1, 1), gamma), [0.5 / gaps.mean()])
     found = misfit.check(model, LoadShareData.from_gaps(gaps), ordered=True, given_cuts=True).problem
     assert found is None if problem is None else problem in found
+
+
+@pytest.mark.parametrize(("sign", "problem"), [(1, "differ in load"), (-1, "carry their wear")])
+def test_predictive_check_sees_dependent_stages(sign, problem):
+    normals = np.random.default_rng(0).multivariate_normal([0, 0], [[1, sign / 2], [sign / 2, 1]], 100)
+    data = LoadShareData.from_gaps(-stats.norm.logsf(normals))
+    assert problem in misfit.check(LoadShareModel(np.full((1, 1, 1), 2), [0.5]), data, True, True).problem
+
+
+def test_independent_stages_seldom_raise_the_alarm():
+    model, rng, alarms = LoadShareModel([2.0], [0.5]), np.random.default_rng(0), 0
+    for _ in range(1000):
+        ages = np.cumsum(model.simulate(40, rng=rng).gaps, axis=1)
+        data = LoadShareData.from_failure_times(np.minimum(ages, 2.5), ages > 2.5)
+        alarms += misfit._between_stages(model.stages().flat(), data).pvalue < 0.05
+    assert alarms <= stats.binom(1000, 0.005).ppf(0.999)

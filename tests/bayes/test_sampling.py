@@ -180,8 +180,9 @@ def test_huge_data_say_that_their_weight_is_capped():
     assert np.median(post.model.gamma) == pytest.approx(3, rel=0.05)
 
 
-def test_stated_priors_move_the_posterior(motors, twin):
-    post = fit(motors, **TWIN, priors=plals_bayes.Priors(mttf=(290, 310), gamma=(1.9, 2.1)))
+def test_stated_priors_move_the_posterior_and_are_checked_against_the_data(motors, twin):
+    with pytest.warns(FitWarning, match="contradict the data"):
+        post = fit(motors, **TWIN, priors=plals_bayes.Priors(mttf=(290, 310), gamma=(1.9, 2.1)))
     assert np.median(post.model.gamma) == pytest.approx(2, abs=0.1)
     assert 280 < post.reliability()["estimate"][0] < 305
     assert twin.reliability()["estimate"][0] < 250
