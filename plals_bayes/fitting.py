@@ -12,7 +12,7 @@ from plals_bayes import groups, misfit, sampling
 from plals_bayes.design import MOST_FAILURES, Design, prepare
 from plals_bayes.posterior import Posterior
 from plals_bayes.priors import Priors
-from plals_bayes.verdict import Mixing, Verdict
+from plals_bayes.verdict import LEAST_ESS, Mixing, Verdict
 from plals_core.arrays import Floats, Seed, floats, whole
 from plals_core.data import LoadShareData
 from plals_core.errors import IntervalWarning, PlalsWarning, issue, listing
@@ -68,7 +68,10 @@ def fit(
         model, divergences = model_of(posterior, constants, data.n_components), int(stats["diverging"].sum())
         shapes = Mixing.of(posterior.drop_vars("gamma", errors="ignore"))
         last = steps >= limit
-        if last or (shapes.enough and not divergences):  # only then are the costlier figures worth computing
+        hopeless = shapes.ess * limit / steps < LEAST_ESS  # not worth waiting for, if the figures have mixed
+        if last or (
+            (shapes.enough or hopeless) and not divergences
+        ):  # only then are the costlier figures worth computing
             checked = _spanning_times(model, needed, generator)
             posterior = groups.with_mttf(posterior, model, needed)
             curves = groups.curves(model, np.union1d(checked, chosen), needed)

@@ -15,7 +15,7 @@ import pandas as pd
 from plals_bayes import grid
 from plals_core import tables
 from plals_core.data import LoadShareData
-from plals_core.model import LoadShareModel
+from plals_core.model import LoadShareModel, thinned
 from plals_core.stages import Stages
 
 _DRAWS = 400
@@ -37,7 +37,7 @@ def check(model: LoadShareModel, data: LoadShareData, ordered: bool, given_cuts:
         rows = np.random.default_rng(0).choice(data.n_systems, _MOST_SYSTEMS, replace=False)
         sample = LoadShareData(data.gaps[rows], data.censored[rows], data.n_components)
         data = sample if sample.n_stages == data.n_stages else data
-    stages = model[:, :: max(1, int(np.prod(model.shape)) // _DRAWS)].stages().flat()
+    stages = thinned(model, _DRAWS).stages().flat()
     within, between = _within_stages(stages, data, ordered, given_cuts), _between_stages(stages, data)
     pvalue, problem = within if within.pvalue < max(_LEVEL, between.pvalue) else between
     return Check(min(pvalue, 1.0), problem if pvalue < _LEVEL else None)

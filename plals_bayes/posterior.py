@@ -17,7 +17,7 @@ from plals_core.arrays import Flags, check_level, whole
 from plals_core.data import LoadShareData
 from plals_core.errors import DataError, PlalsWarning, issue
 from plals_core.figures import Evidence, Question, bounds, tabulate
-from plals_core.model import LoadShareModel
+from plals_core.model import LoadShareModel, thinned
 from plals_core.results import Result
 from plals_mle.summaries import names, parameters, summary_table
 
@@ -119,7 +119,11 @@ class Posterior(Result):
         else:
             times, fractions = (None, at) if quantity == "quantile" else (at, None)
             question = Question.checked(times, fractions, required, 0.95, "both", 0, 0.0)
-            issue(tabulate(self._evidence()._replace(draws=self.model[:, ::10]), self.data, question).attrs["warnings"])
+            issue(
+                tabulate(self._evidence()._replace(draws=thinned(self.model, 400)), self.data, question).attrs[
+                    "warnings"
+                ]
+            )
             if at is None:
                 values = reliability.mttf(self.model, required=required)
             else:

@@ -80,7 +80,7 @@ class Verdict:
         found: list[PlalsWarning] = []
         figures, shapes = Mixing(self.r_hat, self.ess), Mixing(self.shape_r_hat, self.shape_ess)
         wanted = f"at most {MOST_R_HAT} and at least {LEAST_ESS} are wanted"
-        longer = f"Raise max_draws (--max-draws) above {self.steps:,}"
+        longer = f"Raise max_draws (--max-draws; the chains took {self.steps:,} steps)"
         if self.misfit is not None:
             chance = f"p = {self.predictive_pvalue:.2g}" if self.predictive_pvalue > 1e-4 else "p < 0.0001"
             found.append(

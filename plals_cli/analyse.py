@@ -69,7 +69,7 @@ def fit(
         comparison = result.compare()
         for name, test in zip(("goodness_of_fit", "load_sharing"), tests, strict=False):
             content[name] = {"statistic": test.statistic, "pvalue": test.pvalue}
-            lines.append(repr(test))
+            lines.append(str(test))
         content["comparison"] = comparison.reset_index(names="model").to_dict("records")
         tail = "\n" + comparison.to_string(float_format="{:.2f}".format)
     if save is not None:

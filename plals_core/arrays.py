@@ -50,3 +50,8 @@ def check_level(level: float) -> float:
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, not {level}. Write 0.95 for a 95% interval.")
     return float(level)
+
+
+def spread(count: int, most: int) -> Ints:
+    """At most ``most`` evenly spaced positions out of ``count``, with both ends."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)

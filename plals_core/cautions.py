@@ -20,7 +20,10 @@ def for_figures(
     quantity, at, estimate = (table[column].to_numpy() for column in ("quantity", "at", "estimate"))
     rmt, quantile = quantity == "rmt", quantity == "quantile"
     names = np.array(
-        [f"the {t:g} quantile" if q == "quantile" else f"{q.upper()}({t:g})" for q, t in zip(quantity, at, strict=True)]
+        [
+            f"the {t:g} quantile" if q == "quantile" else f"{q.upper()}({t:.10g})"
+            for q, t in zip(quantity, at, strict=True)
+        ]
     )
     early = (rmt & (estimate >= _HIGH_RELIABILITY) & (at > 0)) | (quantile & (at <= 1 - _HIGH_RELIABILITY + 1e-9))
     late = np.where(quantile, estimate, at) + elapsed > longest_record(data, required, failed)
@@ -111,4 +114,4 @@ def _for_rarity(seen: int, figures: list[str]) -> list[PlalsWarning]:
 
 
 def _time(value: float, data: LoadShareData) -> str:
-    return f"{value:.6g} {data.unit or 'time units'}"
+    return f"{float(format(value, '.6g')):,.10g} {data.unit or 'time units'}"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from plals_core import cautions, life
+from plals_core import cautions, life, lives
 from plals_core.arrays import Floats, check_level, floats
 from plals_core.data import LoadShareData
 from plals_core.errors import PlalsWarning
@@ -86,12 +86,14 @@ def tabulate(evidence: Evidence, data: LoadShareData, question: Question) -> pd.
     table = pd.concat(parts, ignore_index=True)
     order = table["quantity"].map({"mttf": 0, "rmt": 1, "mrt": 2, "quantile": 3})
     table = table.iloc[np.argsort(order.to_numpy(), kind="stable")].reset_index(drop=True)
-    sidedness = "" if question.side == "both" else f", one-sided {question.side} bound"
-    table["method"] = f"{100 * question.level:.6g}% {evidence.method}{sidedness}"
+    one_sided = f"{evidence.method.removeprefix('equal-tailed ')}, one-sided {question.side} bound"
+    table["method"] = f"{100 * question.level:.6g}% {evidence.method if question.side == 'both' else one_sided}"
     table["level"] = question.level
     reference = evidence.draws if evidence.point is None else evidence.point
-    table.attrs["warnings"] = evidence.warnings + cautions.for_figures(
-        table, reference, data, question.required, question.failed, question.elapsed
+    table.attrs["warnings"] = (
+        *evidence.warnings,
+        *lives.cautions(evidence.draws, reference, data, question.required),
+        *cautions.for_figures(table, reference, data, question.required, question.failed, question.elapsed),
     )
     return table
 

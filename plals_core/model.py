@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plals_core import display
-from plals_core.arrays import Floats, Frozen, Seed, floats, whole
+from plals_core.arrays import Floats, Frozen, Seed, floats, spread, whole
 from plals_core.data import LoadShareData
 from plals_core.errors import DataError
 from plals_core.limits import MAX_COMPONENTS, MAX_PIECES
@@ -182,3 +182,10 @@ class LoadShareModel(Frozen):
 
     def _repr_html_(self) -> str:
         return display.of_model(self)
+
+
+def thinned(model: LoadShareModel, most: int) -> LoadShareModel:
+    """At most ``most`` evenly spaced draws, on one axis."""
+    if not model.shape:
+        return model
+    return model[np.unravel_index(spread(int(np.prod(model.shape)), most), model.shape)]

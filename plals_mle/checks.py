@@ -40,6 +40,11 @@ class MonteCarloTest:
     method: str
     warnings: tuple[PlalsWarning, ...] = ()
 
+    def __str__(self) -> str:
+        return (
+            f"{self.method}: statistic {self.statistic:.6g}, p = {self.pvalue:.2g} ({self.n_replicates:,} replicates)."
+        )
+
 
 def goodness_of_fit(
     data: LoadShareData, procedure: Procedure, n: int | None, rng: Seed, progress: Progress | None

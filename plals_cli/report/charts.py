@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from plals_cli.report.findings import Findings
 from plals_core import PlalsWarning, plots
-from plals_core.plots.bands import spread
+from plals_core.arrays import spread
 
 _MOST_STAGES = 4
 # Text stays text, so it can be searched, and the browser finds a font for any script. The salt makes a page repeat.

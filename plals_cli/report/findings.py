@@ -11,10 +11,9 @@ import pandas as pd
 
 from plals_cli import options, output
 from plals_cli.progress import progress_bar
-from plals_core import DataError, LoadShareData, LoadShareModel, PlalsWarning, cautions, reliability, tables
+from plals_core import DataError, FitWarning, LoadShareData, LoadShareModel, PlalsWarning, cautions, reliability, tables
 from plals_core.forecast import Forecast
-from plals_core.plots import lives
-from plals_core.plots.bands import thinned
+from plals_core.model import thinned
 from plals_mle import Bootstrap, Fit, MonteCarloTest
 
 if TYPE_CHECKING:
@@ -74,7 +73,7 @@ class Findings:
         parts = [part for method in self.methods for part in (method.result, method.parameters, method.figures)]
         parts += [part for part in (self.goodness, self.sharing, self.forecast) if part is not None]
         absent = [PlalsWarning(f"The report has no {_PARTS[name]}. {why}") for name, why in self.missing.items()]
-        return [*self.lives, *output.cautions(self.data, *parts), *absent]
+        return [*output.cautions(self.data, *parts), *absent]
 
 
 def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request) -> Findings:
@@ -128,7 +127,7 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
         sharing=sharing,
         rivals=rivals,
         forecast=forecast,
-        lives=lives.cautions(draws, required),
+        lives=tuple(caution for caution in methods[0].figures.attrs["warnings"] if isinstance(caution, FitWarning)),
         missing=missing,
     )
 

@@ -111,7 +111,7 @@ def _notices(findings: Findings) -> dict[str, list[str]]:
     alarming = () if posterior is None or posterior.verdict.ok else posterior.warnings
     settled = posterior is None or posterior.verdict.converged
     groups: dict[str, Sequence[Warning]] = {
-        "misfit": [caution for caution in alarming if isinstance(caution, FitWarning)],
+        "misfit": [caution for caution in (*alarming, *findings.lives) if isinstance(caution, FitWarning)],
         "sampler": [caution for caution in alarming if isinstance(caution, ConvergenceWarning) and not settled],
         "answers": first.cautions,
         "likelihood": [caution for other in others for caution in other.cautions],

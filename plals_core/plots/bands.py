@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plals_core.arrays import Floats, Ints, check_level
+from plals_core.arrays import Floats, check_level
 from plals_core.figures import Evidence, bounds
-from plals_core.model import LoadShareModel
+from plals_core.model import LoadShareModel, thinned
 from plals_core.results import Result
 
 _DRAWS = 1_000  # behind a band, at most: more would not move it visibly
@@ -43,17 +43,6 @@ def evidence_of(result: Result, level: float | None, most: int = _DRAWS) -> Evid
         return Evidence(model, model, "")
     evidence = result._evidence()
     return evidence._replace(draws=thinned(evidence.draws, most))
-
-
-def thinned(model: LoadShareModel, most: int) -> LoadShareModel:
-    if not model.shape:
-        return model
-    return model[np.unravel_index(spread(int(np.prod(model.shape)), most), model.shape)]
-
-
-def spread(count: int, most: int) -> Ints:
-    """At most ``most`` evenly spaced positions out of ``count``, with both ends."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
 def band_of(evidence: Evidence, level: float | None, values: Callable[[LoadShareModel], Floats]) -> Band:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from plals_core.arrays import Floats, whole
+from plals_core.arrays import Floats, spread, whole
 from plals_core.data import LoadShareData
 from plals_core.model import LoadShareModel
 from plals_core.nonparametric import Steps, kaplan_meier, nelson_aalen, stage_records
@@ -95,7 +95,7 @@ def qq(
     longest = stage_times(result, stage)[1]
     evidence, data = bands.evidence_of(result, level), result.data
     seen = kaplan_meier(data, stage)
-    shown = bands.spread(len(seen.times), _MOST_MARKS)
+    shown = spread(len(seen.times), _MOST_MARKS)
     gaps, levels = seen.times[shown], -np.log((seen.values + np.append(1.0, seen.values)[:-1]) / 2)[shown]
     ax = style.axes(ax)
     first = style.is_bare(ax)
@@ -139,7 +139,7 @@ def by_stage(
 
 def draw_steps(ax: Axes, steps: Steps, end: float, label: str) -> None:
     """A nonparametric curve, which ends with the longest record."""
-    times = np.concatenate([[0], steps.times[bands.spread(len(steps.times), _MOST_STEPS)], [end]])
+    times = np.concatenate([[0], steps.times[spread(len(steps.times), _MOST_STEPS)], [end]])
     values = np.append(steps.start, steps.at(times[1:]))
     ax.plot(times, values, drawstyle="steps-post", color=style.INK, linewidth=1, zorder=3, label=label)
 
@@ -161,7 +161,7 @@ def _one(model: LoadShareModel, stage: int) -> Stages:
 
 def _some(times: Floats) -> Floats:
     distinct = np.unique(times)
-    return distinct[bands.spread(len(distinct), _MOST_MARKS)]
+    return distinct[spread(len(distinct), _MOST_MARKS)]
 
 
 def _finish(ax: Axes, data: LoadShareData, stage: int, longest: float, ylabel: str) -> Axes:

@@ -8,12 +8,12 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from plals_core import cautions, life, reliability
-from plals_core.arrays import Floats, floats
+from plals_core import cautions, life, lives, reliability
+from plals_core.arrays import Floats, floats, spread
 from plals_core.data import LoadShareData
-from plals_core.model import LoadShareModel
+from plals_core.model import LoadShareModel, thinned
 from plals_core.nonparametric import product_limit
-from plals_core.plots import bands, lives, style
+from plals_core.plots import bands, style
 from plals_core.plots.bands import Band
 from plals_core.plots.stages import draw_steps
 from plals_core.results import Result
@@ -79,7 +79,7 @@ def unreliability(
     right = grid[-1] if first else max(grid[-1], ax.get_xlim()[1])
     if first:
         seen = product_limit(*lives.observed(data, required))
-        shown = bands.spread(len(seen.times), 200)
+        shown = spread(len(seen.times), 200)
         label_seen = "Kaplan–Meier" if len(shown) else None
         ax.plot(seen.times[shown], 1 - seen.values[shown], ".", color=style.INK, zorder=3, label=label_seen)
     look = style.curve(ax, grid, band, label)
@@ -126,7 +126,7 @@ def _curves(result: Result, times: ArrayLike | None, required: int, level: float
     if result in _LAST and _LAST[result][0] == question:
         return _LAST[result][1]
     evidence = bands.evidence_of(result, level, *([_SLOW_DRAWS] if n_stages > 2 else []))
-    typical = evidence.point or bands.thinned(evidence.draws, 20)
+    typical = evidence.point or thinned(evidence.draws, 20)
     grid = _default_times(typical, result.data, required, end) if given is None else given
 
     def values(model: LoadShareModel) -> Floats:

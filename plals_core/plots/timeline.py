@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from plals_core.arrays import spread
 from plals_core.data import LoadShareData
 from plals_core.errors import listing
-from plals_core.plots import bands, style
+from plals_core.plots import style
 
 _MOST_NAMED = 25
 _MOST_SYSTEMS = 60
@@ -18,7 +19,7 @@ def records(data: LoadShareData, *, ax: Axes | None = None) -> Axes:
     if not isinstance(data, LoadShareData):
         raise TypeError(f"data is a {type(data).__name__}, not a LoadShareData. For a result, give result.data.")
     ax = style.axes(ax)
-    shown = np.argsort(np.nansum(data.gaps, axis=1), kind="stable")[bands.spread(data.n_systems, _MOST_SYSTEMS)]
+    shown = np.argsort(np.nansum(data.gaps, axis=1), kind="stable")[spread(data.n_systems, _MOST_SYSTEMS)]
     ages, rows = np.nancumsum(data.gaps[shown], axis=1), np.arange(len(shown))
     named = len(shown) <= _MOST_NAMED
     ax.hlines(rows, 0, ages[:, -1], color="#b5b5b5", linewidth=1 if named else 0.4)

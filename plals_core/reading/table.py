@@ -12,14 +12,12 @@ import pandas as pd
 
 from plals_core.arrays import Flags, Ints
 from plals_core.errors import DataError, DataWarning, PlalsWarning, listing
-from plals_core.limits import MAX_COMPONENTS
+from plals_core.limits import MAX_CELLS, MAX_COLUMNS, MAX_COMPONENTS
 from plals_core.reading.cells import Cells, Kind, kind_of, objects, says_running
 from plals_core.reading.options import Name
 from plals_core.reading.words import Header, fold, parse_header
 
 # A time, a status and two dates for each component, with room to spare.
-MAX_COLUMNS = 5 * MAX_COMPONENTS
-MAX_CELLS = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)

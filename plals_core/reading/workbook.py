@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from plals_core.errors import DataError, listing
-from plals_core.limits import MAX_UNPACKED_BYTES
+from plals_core.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 from plals_core.reading.cells import kind_of, objects
 from plals_core.reading.frames import plain
 from plals_core.reading.layout import Grid
 from plals_core.reading.options import Name, spell
-from plals_core.reading.table import MAX_CELLS, as_text, check_size
+from plals_core.reading.table import as_text, check_size
 
 _LAST_ROW = 1 << 20
 

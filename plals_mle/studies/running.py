@@ -97,7 +97,7 @@ class Runner:
         try:
             from distributed import Client
         except ImportError:
-            raise ValueError('A scheduler needs Dask. Install it with: pip install distributed') from None
+            raise ValueError("A scheduler needs Dask. Install it with: pip install distributed") from None
         try:
             client = Client(self.scheduler, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError) as error:

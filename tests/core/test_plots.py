@@ -10,9 +10,8 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import plals_mle
-from plals_core import LoadShareData, LoadShareModel, life, plots, reliability
+from plals_core import LoadShareData, LoadShareModel, life, lives, plots, reliability
 from plals_core.data import Source
-from plals_core.plots import lives
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 SYSTEM = [plots.rmt, plots.unreliability, plots.mrt]
@@ -230,7 +229,7 @@ def test_a_wrong_request_is_explained_and_leaves_no_figure(call, error, words, f
 def test_lives_are_flagged_when_systems_differ_and_not_otherwise():
     def flagged(gaps):
         fit = plals_mle.fit(LoadShareData.from_gaps(gaps), n_pieces=1, origin="zero")
-        return bool(lives.cautions(fit.bootstrap(40, rng=1), 1))
+        return bool(lives.cautions(fit.bootstrap(40, rng=1).model, fit.model, fit.data, 1))
 
     samples = np.random.default_rng(1).exponential(size=(8, 40, 3))
     weak = np.where(np.arange(40) < 10, 0.05, 1)[:, None]

@@ -6,8 +6,7 @@ from plals_core import display, life
 from plals_core.arrays import Flags, Floats
 from plals_core.data import LoadShareData
 from plals_core.errors import FitWarning, PlalsWarning
-from plals_core.plots import bands
-from plals_core.results import Result
+from plals_core.model import LoadShareModel, thinned
 
 _DRAWS = 200
 _BOUND = 0.975  # the model is taken at this quantile of its draws, on the side that favours it
@@ -21,7 +20,9 @@ def observed(data: LoadShareData, required: int) -> tuple[Floats, Flags]:
     return np.nansum(data.gaps[:, : last + 1], axis=1), data.failed[:, last]
 
 
-def cautions(result: Result, required: int) -> tuple[PlalsWarning, ...]:
+def cautions(
+    draws: LoadShareModel, point: LoadShareModel, data: LoadShareData, required: int
+) -> tuple[PlalsWarning, ...]:
     """The caution for far more early failures, or long lives, than the model allows.
 
     Each stage can fit while the lives do not, if a system that is quick in one stage is quick in all. Censoring only
@@ -29,16 +30,14 @@ def cautions(result: Result, required: int) -> tuple[PlalsWarning, ...]:
     """
     from scipy.special import bdtrc
 
-    data = result.data
     lives, ended = observed(data, required)
     count, records, failures = len(lives), np.sort(lives), np.sort(lives[ended])
     ranks = np.unique(np.geomspace(1, count, 25).astype(np.int64))
     early, late = failures[ranks[ranks <= len(failures)] - 1], records[-ranks]
     # A life of zero, or one that sets the origins itself, is impossible only through rounding.
-    point = bands.evidence_of(result, None).point or result.model
     early = early[early > (1 + 1e-9) * point.origin[..., : data.n_components - required + 1].sum(axis=-1).max()]
     times = np.concatenate([early, late])
-    curves = life.evaluate(bands.evidence_of(result, 0.95, _DRAWS).draws.stages(required), times, np.empty(0))
+    curves = life.evaluate(thinned(draws, _DRAWS).stages(required), times, np.empty(0))
     is_early = np.arange(len(times)) < len(early)
     chances = np.quantile(np.where(is_early, curves.unreliability, curves.rmt), _BOUND, axis=0).clip(0, 1)
     seen = np.where(is_early, np.searchsorted(failures, times, "right"), count - np.searchsorted(records, times))
