@@ -90,7 +90,7 @@ def prepare(
     beliefs = checked(priors)
     tables.check_estimable(data)
     origins = tables.resolve_origin(data, origin)
-    _check_spread(data, origins)
+    _check_stages(data, origins)
     if n_pieces is not None:
         cuts = plals_mle.fit(data, n_pieces=n_pieces, cuts=cuts, origin=origin, ordered=ordered).model.cuts
     places, shares = grid.place(data, origins) if cuts is None else (tables.resolve_cuts(cuts, origins), None)
@@ -133,16 +133,9 @@ def prepare(
     return Design(arrays, coords, places, origins, beliefs, ordered, _chances(beliefs, shares, ordered)).weighted(1)
 
 
-def _check_spread(data: LoadShareData, origins: Floats) -> None:
+def _check_stages(data: LoadShareData, origins: Floats) -> None:
     for stage, origin in enumerate(origins):
-        gaps = data.gaps[:, stage]
-        longest = np.nanmax(gaps)
-        if data.failed[:, stage].all() and np.ptp(gaps) <= 1e-12 * longest:
-            raise DataError(
-                f"Every gap of stage {stage} is {longest:g}, so how its length varies cannot be estimated. Record the "
-                "times more finely, or check that no column was copied."
-            )
-        if longest <= origin:
+        if np.nanmax(data.gaps[:, stage]) <= origin:
             remedy = 'Use origin="zero".' if origin else "Add systems that ran in it, or leave out its column."
             raise DataError(f"No system spent any time in stage {stage} after its origin, so it has no rate. {remedy}")
 

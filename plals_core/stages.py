@@ -6,6 +6,10 @@ import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
 
+# A gap is a difference of ages, so rounding error can put it just past a cut that it lies on. Up to this factor past
+# the cut, it still counts in the piece before.
+ON_EDGE = 1 + 1e-10
+
 
 class Stages(NamedTuple):
     """Where each piece starts, and the whole stage's hazard on it. Both have shape ``(..., S, N)``.
@@ -40,7 +44,7 @@ class Stages(NamedTuple):
         return _take(self.hazard_at_edges(), piece) + _take(self.rates, piece) * inside
 
     def hazard(self, times: Floats) -> Floats:
-        return np.where(times >= self.edges[..., :1], _take(self.rates, _piece(self.edges, times)), 0.0)
+        return np.where(times >= self.edges[..., :1], _take(self.rates, _piece(self.edges * ON_EDGE, times)), 0.0)
 
     def time_at(self, levels: Floats) -> Floats:
         """The time at which the cumulative hazard reaches each level."""

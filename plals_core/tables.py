@@ -10,6 +10,7 @@ from plals_core.compiled import kernel
 from plals_core.data import LoadShareData
 from plals_core.errors import DataError
 from plals_core.limits import MAX_PIECES
+from plals_core.stages import ON_EDGE
 
 Origin = Literal["min", "zero"] | ArrayLike
 
@@ -42,7 +43,7 @@ def _tally(gaps: Floats, censored: Flags, edges: Floats) -> tuple[Floats, Floats
             if gap >= edges[j, 0]:
                 piece = 0
                 for k in range(1, n_pieces):
-                    piece += gap > edges[j, k]
+                    piece += gap > edges[j, k] * ON_EDGE
                 events[j, piece] += not censored[i, j]
                 exposure[j, piece] += gap - edges[j, piece]
                 leaving[j, piece] += 1
@@ -78,12 +79,12 @@ def resolve_origin(data: LoadShareData, origin: Origin) -> Floats:
     if values.shape not in ((), (n_stages,)) or not (np.isfinite(values) & (values >= 0)).all():
         raise ValueError(f'origin must be "min", "zero", or {n_stages} times of zero or more, one for each stage.')
     values = np.full(n_stages, values)
-    for stage in np.flatnonzero(values > first):
+    for stage in np.flatnonzero(values > first * ON_EDGE):
         raise DataError(
             f"Stage {stage} has a failure after {first[stage]:g}, before its origin {values[stage]:g}, where the "
             'hazard is zero. Lower that origin, or use origin="zero".'
         )
-    return values
+    return np.minimum(values, first)
 
 
 def resolve_cuts(cuts: ArrayLike, origin: Floats) -> Floats:
@@ -124,3 +125,11 @@ def check_estimable(data: LoadShareData) -> None:
             f"None of the {data.n_systems:,} systems has a failure, so no hazard can be estimated. Check what the "
             "status values mean, or follow the systems until some components have failed."
         )
+    for stage in range(data.n_stages):
+        gaps, first = data.gaps[:, stage], data.gaps[0, stage]
+        tie = (ON_EDGE - 1) * first
+        if abs(gaps[-1] - first) <= tie and (abs(gaps - first) <= tie).all() and not data.censored[:, stage].any():
+            raise DataError(
+                f"How the length of stage {stage} varies cannot be estimated: all its gaps are equal, {first:g}. "
+                "Record the times more finely, or check that no column was copied."
+            )

@@ -4,7 +4,7 @@ import numpy as np
 
 from plals_core.arrays import Floats
 from plals_core.data import LoadShareData
-from plals_core.errors import ConstraintWarning, DataError, DataWarning, PlalsWarning, listing
+from plals_core.errors import ConstraintWarning, DataError, DataWarning, ExtrapolationWarning, PlalsWarning, listing
 from plals_mle.information import information
 from plals_mle.likelihood import Likelihood
 from plals_mle.procedure import Procedure
@@ -18,7 +18,7 @@ def check_stages(likelihood: Likelihood, origin: Floats) -> None:
         remedy = 'Use origin="zero" (--origin zero)' if origin[stage] > 0 else "Record the times more finely"
         raise DataError(
             f"The hazard of stage {stage} cannot be estimated: {why} its origin, {origin[stage]:g}, so no time at risk "
-            f"is left. {remedy}, with n_pieces=1 (--pieces 1) if the gaps do not vary."
+            f"is left. {remedy}."
         )
     if not likelihood.ordered and (events == 0).any():
         raise DataError(
@@ -87,6 +87,8 @@ def cautions(
         )
     if likelihood.ordered:
         found += _for_order(likelihood, loglik, gamma, b)
+    if procedure.cuts is not None:
+        found += _for_stray_cuts(likelihood)
     if procedure.search is not None:
         needed = procedure.min_failures * procedure.n_pieces
         if sparse := np.flatnonzero((failures > 0) & (failures < needed)).tolist():
@@ -97,6 +99,18 @@ def cautions(
                 )
             )
     return tuple(found)
+
+
+def _for_stray_cuts(likelihood: Likelihood) -> list[PlalsWarning]:
+    unreached = [f"piece {k + 1} of stage {j}" for j, k in np.argwhere(likelihood.exposure == 0)]
+    if not unreached:
+        return []
+    return [
+        ExtrapolationWarning(
+            f"No system spent any time in {listing(unreached)}, so the hazard there is taken from the other stages. "
+            "Check that the cuts lie among the gaps, each on its own stage's clock."
+        )
+    ]
 
 
 def _for_order(likelihood: Likelihood, loglik: float, gamma: Floats, b: Floats) -> list[PlalsWarning]:
@@ -115,7 +129,7 @@ def _for_order(likelihood: Likelihood, loglik: float, gamma: Floats, b: Floats) 
     if ratio > len(ties) * (1 - spread + 1.645 * spread**0.5) ** 3:
         verdict = (
             f"The data contradict the order (likelihood ratio {ratio:.1f}): the hazard seems to fall, with time or "
-            "with load. Fit with ordered=False, and compare."
+            "with load. Fit with ordered=False (--unordered), and compare."
         )
     else:
         verdict = "The estimates would otherwise fall slightly, as chance can explain. ordered=False lifts the order."

@@ -70,10 +70,18 @@ class Findings:
 
     @property
     def cautions(self) -> list[PlalsWarning]:
-        parts = [part for method in self.methods for part in (method.result, method.parameters, method.figures)]
-        parts += [part for part in (self.goodness, self.sharing, self.forecast) if part is not None]
+        first, *others = self.methods
+        parts = [part for part in (self.goodness, self.sharing, self.forecast) if part is not None]
+        own = output.cautions(self.data, first.result, first.parameters, first.figures, *parts)
+        said = {str(caution) for caution in own}
+        beside = [
+            type(caution)(f"On the likelihood fit beside the answers: {caution}")
+            for other in others
+            for caution in other.cautions
+            if str(caution) not in said
+        ]
         absent = [PlalsWarning(f"The report has no {_PARTS[name]}. {why}") for name, why in self.missing.items()]
-        return [*output.cautions(self.data, *parts), *absent]
+        return [*own, *beside, *absent]
 
 
 def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request) -> Findings:

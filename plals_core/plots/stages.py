@@ -13,7 +13,7 @@ from plals_core.model import LoadShareModel
 from plals_core.nonparametric import Steps, kaplan_meier, nelson_aalen, stage_records
 from plals_core.plots import bands, style
 from plals_core.results import Result
-from plals_core.stages import Stages
+from plals_core.stages import ON_EDGE, Stages
 
 _MARGIN = 1.1  # how far past the longest gap a stage's curves are drawn
 _MOST_STEPS = 1_000
@@ -68,7 +68,7 @@ def hazard(
     reference = evidence.point or evidence.draws[0]
     edges = reference.stages().edges[stage]
     edges = edges[edges < times[-1]]
-    times = np.unique(np.concatenate([times, edges, np.nextafter(edges, 0), np.nextafter(edges, np.inf)]))
+    times = np.unique(np.concatenate([times, edges, np.nextafter(edges, 0), edges * ON_EDGE**2]))
     working = data.n_components - stage
     band = bands.band_of(evidence, level, lambda model: _one(model, stage).hazard(times)[..., 0, :] / working)
     ax = style.axes(ax)

@@ -159,7 +159,7 @@ def test_bad_option_is_refused_before_sampling(motors, options, error, message):
     [
         ([[1, 2]], None, "One system"),
         ([[1, np.nan], [2, np.nan]], [[1, 0], [1, 0]], "has a failure"),
-        ([[1, 2], [3, 2], [4, 2]], None, "Every gap of stage 1"),
+        ([[1, 2], [3, 2], [4, 2]], None, "stage 1 varies.*all its gaps are equal"),
     ],
 )
 def test_data_that_cannot_be_fitted_say_why(gaps, censored, message):

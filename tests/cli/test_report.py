@@ -81,7 +81,9 @@ def test_every_caution_reaches_the_page(both):
     )
     page = words(render(findings, NO_CHARTS))
     assert len(findings.cautions) >= 5
-    assert all(str(caution) in page for caution in findings.cautions)
+    assert all(
+        str(caution).removeprefix("On the likelihood fit beside the answers: ") in page for caution in findings.cautions
+    )
 
 
 @pytest.mark.parametrize(

@@ -119,3 +119,14 @@ def test_lifetime_is_a_block_in_a_repyability_diagram():
     diagram = NonRepairableRBD([("in", "a"), ("in", "b"), ("a", "out"), ("b", "out")], {"a": life, "b": life})
     times = np.array([50.0, 200.0])
     assert_allclose(diagram.sf(times), 1 - stats.gamma(2, scale=50).cdf(times) ** 2)
+
+
+def test_failure_on_a_cut_stays_in_its_piece_in_any_unit(motors):
+    for unit in (365.25, 7, 1e-9, 1 / 86_400):
+        data = LoadShareData.from_failure_times(np.cumsum(motors.gaps, axis=1) / unit)
+        cuts, origin = np.array([[207], [55]]) / unit, tables.resolve_origin(data, np.array([65, 7]) / unit)
+        counted, stages = tables.count(data, cuts, origin), LoadShareModel([4.0], [1, 3], cuts, origin).stages()
+        assert counted.events.tolist() == [[10, 8], [11, 7]]
+        assert stages.log_likelihood(data.gaps, data.failed).sum() == pytest.approx(
+            counted.log_likelihood(stages.rates)
+        )

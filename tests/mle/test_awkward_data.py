@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import plals_mle
-from plals_core import ConstraintWarning, DataError, IntervalWarning, LoadShareData, reliability
+from plals_core import ConstraintWarning, DataError, ExtrapolationWarning, IntervalWarning, LoadShareData, reliability
 
 FIGURES = ["estimate", "se", "lower", "upper"]
 
@@ -53,7 +53,7 @@ def test_a_stage_without_failures_is_pooled_or_refused(motors):
 
 def test_a_last_piece_without_failures_is_pooled_or_refused(motor_ages, stopped):
     data, options = stopped(motor_ages, 240), {"cuts": [230, 120], "origin": "zero"}
-    with pytest.warns(ConstraintWarning, match="b_1 = b_2"):
+    with pytest.warns(ConstraintWarning, match="b_1 = b_2"), pytest.warns(ExtrapolationWarning, match="2 of stage 1"):
         assert plals_mle.fit(data, **options).warnings
     with pytest.raises(DataError, match="piece 2"):
         plals_mle.fit(data, ordered=False, **options)
@@ -85,10 +85,13 @@ def test_impossible_options_get_an_error_that_names_the_cause(motors, options, m
 
 
 @pytest.mark.parametrize("origin", ["min", "zero"])
-def test_equal_gaps_are_refused_even_with_rounding_error(motor_ages, origin):
+@pytest.mark.parametrize("n_pieces", [1, 2])
+def test_equal_gaps_are_refused_even_with_rounding_error(motor_ages, origin, n_pieces):
     first = motor_ages[:, 0] / 10
-    with pytest.raises(DataError, match=r"stage 1 .*all its gaps are equal.*n_pieces=1"):
-        plals_mle.fit(LoadShareData.from_failure_times(np.column_stack([first, first + 0.3])), origin=origin)
+    with pytest.raises(DataError, match=r"stage 1 .*all its gaps are equal.*more finely"):
+        plals_mle.fit(
+            LoadShareData.from_failure_times(np.column_stack([first, first + 0.3])), origin=origin, n_pieces=n_pieces
+        )
 
 
 def test_one_system_no_failure_and_a_bare_table_are_refused(motors):
