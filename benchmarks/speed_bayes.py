@@ -18,36 +18,43 @@ def fit(data: LoadShareData) -> plals_bayes.Posterior:
         return plals_bayes.fit(data, cuts=TRUTH.cuts, rng=1, progress=False)
 
 
-def per_observation(data: LoadShareData) -> object:
-    """The same priors, with each gap's piece and exposures worked out beforehand."""
+def per_observation(data: LoadShareData, tuned: bool) -> object:
+    """The same priors on gamma and the rise, with each gap's pieces and exposures worked out beforehand.
+
+    The usual way to write a piecewise exponential model in PyMC is a Poisson term for each gap and piece. ``tuned``
+    writes the terms by hand instead, so that no logarithm is taken for an observation.
+    """
     import nutpie
     import pymc as pm
     import pytensor.tensor as pt
 
     given = prepare(data, TRUTH.cuts, None, "zero", True, None).arrays
     late = data.gaps > TRUTH.cuts.T
-    after = np.where(late, data.gaps - TRUTH.cuts.T, 0)
+    exposure = np.stack([np.minimum(data.gaps, TRUTH.cuts.T), np.maximum(data.gaps - TRUTH.cuts.T, 0)], axis=-1)
     with pm.Model() as model:
         load, rise = (
-            pt.softplus(pm.Normal(x, given[f"{x}_centre"][0], given[f"{x}_spread"][0])) for x in ("load", "rise")
+            pt.softplus(pm.Normal(name, given[f"{name}_centre"][0], given[f"{name}_spread"][0]))
+            for name in ("load", "rise")
         )
-        b = pm.Deterministic(
-            "b", pt.exp(pm.Normal("level", 0, 2.5) + rise * given["basis"][0, 0]) / given["time_scale"]
-        )
-        gamma = pm.Deterministic("gamma", pt.exp(load))
-        for stage, factor in enumerate((2, gamma)):
-            log_hazard = pt.switch(late[:, stage], pt.log(factor * b[1]), pt.log(factor * b[0]))
-            used = factor * (b[0] * (data.gaps - after)[:, stage] + b[1] * after[:, stage])
-            pm.Potential(f"stage {stage}", log_hazard - used)
+        log_b = pm.Normal("level", 0, 2.5) + rise * given["basis"][0, 0]
+        b, gamma = pm.Deterministic("b", pt.exp(log_b) / given["time_scale"]), pm.Deterministic("gamma", pt.exp(load))
+        for stage, rates in enumerate((2 * b, gamma * b)):
+            times, is_late = np.ascontiguousarray(exposure[:, stage].T), late[:, stage].copy()
+            if tuned:
+                log_hazard = pt.switch(is_late, pt.log(rates[1]), pt.log(rates[0]))
+                pm.Potential(f"stage {stage}", log_hazard - rates[0] * times[0] - rates[1] * times[1])
+            else:
+                pm.Poisson(f"stage {stage} early", rates[0] * times[0], observed=(~is_late).astype(int))
+                pm.Poisson(f"stage {stage} late", rates[1] * times[1, is_late], observed=np.ones(is_late.sum(), int))
     return nutpie.compile_pymc_model(model)
 
 
-def effective_draws() -> Row:
+def _effective_draws(tuned: bool) -> Row:
     import nutpie
 
     data = TRUTH.simulate(10_000, rng=1)
-    seconds, post = timed(lambda: fit(data))
-    compiled, options = per_observation(data), {"draws": 1000, "tune": 500, "chains": 4, "target_accept": 0.9}
+    seconds, post = timed(lambda: fit(data), 5)
+    compiled, options = per_observation(data, tuned), {"draws": 1000, "tune": 500, "chains": 4, "target_accept": 0.9}
     theirs, trace = timed(lambda: nutpie.sample(compiled, seed=1, progress_bar=False, **options), 2)
     ours = np.dstack([post.model.gamma, post.model.b])
     other = np.dstack([trace["posterior"]["gamma"], trace["posterior"]["b"]])
@@ -55,13 +62,21 @@ def effective_draws() -> Row:
     ours_size, their_size = (diagnostics(draws)[1].min() / 1000 for draws in (ours, other))
     return Row(
         "1,000 effective draws, given cuts, n = 10,000",
-        "a PyMC model with a term for each observation, on nutpie",
+        f"PyMC on nutpie, with a {'hand-tuned' if tuned else 'Poisson'} term for each observation",
         seconds / ours_size,
         theirs / their_size,
         peak_bytes(lambda: fit(data)),
         faster=50,
         note="ours is the whole fit with its checks; neither includes compiling",
     )
+
+
+def effective_draws() -> Row:
+    return _effective_draws(tuned=False)
+
+
+def effective_draws_tuned() -> Row:
+    return _effective_draws(tuned=True)
 
 
 def sampling_a_million() -> Row:
@@ -74,4 +89,4 @@ def sampling_a_million() -> Row:
     )
 
 
-ROWS = [effective_draws, sampling_a_million]
+ROWS = [effective_draws, effective_draws_tuned, sampling_a_million]

@@ -103,6 +103,7 @@ def prepare(
     if shares is None:
         _check_pieces(events, exposure)
         arrays = _factors("rise", beliefs.rise, 200, 1.02, np.full(n_cuts, 1 / max(n_cuts, 1)), ordered)
+        arrays["failure_shares"] = events.sum(axis=1) / events.sum()
     else:
         wear = np.array([weights for weights, _, _ in WEAR.values()]) * _log_time_steps(places - origins[:, None])
         steps, terms = np.concatenate([wear, steps], axis=1), [*WEAR, *terms]

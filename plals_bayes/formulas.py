@@ -39,9 +39,10 @@ def log_shapes(xp: Any, given: Arrays, free: Arrays) -> tuple[Array, Array]:
         is_wear = np.arange(_shape(given["unit"])[1]) < N_WEAR
         by_stage = terms[..., :1, :] * xp.where(is_wear, paces(xp, given, free)[..., None], 1) + terms[..., 1:, :]
         return terms[..., 0, :] @ given["basis"][0], (by_stage[..., None, :] @ given["basis"])[..., 0, :]
-    log_b = xp.zeros(1)
+    # With the level as the mean over all stages' failures, it is uncorrelated with gamma, and NUTS mixes faster.
+    log_b = -(given["failure_shares"] * log_gammas(xp, given, free)).sum(axis=-1, keepdims=True)
     if "rise_z" in free:
-        log_b = (_increments(xp, "rise", given, free)[..., None] * given["basis"][0]).sum(axis=-2)
+        log_b = log_b + (_increments(xp, "rise", given, free)[..., None] * given["basis"][0]).sum(axis=-2)
     return log_b, log_b[..., None, :]
 
 

@@ -59,7 +59,7 @@ def _unpacked(vector: Array, arrays: Arrays) -> Arrays:
 
 
 def _level(given: Arrays, relative: Array) -> Array:
-    """The first stage's typical log hazard: vague, or whatever gives the MTTF its stated prior."""
+    """The typical log hazard: vague, or whatever gives the MTTF its stated prior."""
     if "mttf_centre" not in given:
         return pm.Normal("level", 0, formulas.LEVEL_SPREAD)
     return pm.CustomDist(
