@@ -7,6 +7,7 @@ from harness import Row, peak_bytes, timed
 
 import plals_bayes
 from plals_bayes.design import prepare
+from plals_bayes.sampling import Sampler
 from plals_bayes.verdict import diagnostics
 from plals_core import LoadShareData, LoadShareModel, PlalsWarning
 
@@ -60,6 +61,8 @@ def _effective_draws(tuned: bool) -> Row:
     other = np.dstack([trace["posterior"]["gamma"], trace["posterior"]["b"]])
     assert np.allclose(np.median(ours, axis=(0, 1)), np.median(other, axis=(0, 1)), rtol=0.003)
     ours_size, their_size = (diagnostics(draws)[1].min() / 1000 for draws in (ours, other))
+    sampler = Sampler(prepare(data, TRUTH.cuts, None, "zero", True, None), 0.9, np.random.default_rng(1), False)
+    alone = theirs / their_size / (timed(lambda: sampler.run(1000, 500, 4, 1), 5)[0] / ours_size)
     return Row(
         "1,000 effective draws, given cuts, n = 10,000",
         f"PyMC on nutpie, with a {'hand-tuned' if tuned else 'Poisson'} term for each observation",
@@ -67,7 +70,7 @@ def _effective_draws(tuned: bool) -> Row:
         theirs / their_size,
         peak_bytes(lambda: fit(data)),
         faster=50,
-        note="ours is the whole fit with its checks; neither includes compiling",
+        note=f"ours includes the verdict and the prior draws; sampling alone is {alone:.0f}× faster",
     )
 
 

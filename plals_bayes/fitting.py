@@ -114,7 +114,7 @@ def fit(
         "posterior": posterior.merge(curves.sel(time=chosen if chosen.size else checked)).assign_attrs(
             sampling.credits()
         ),
-        "sample_stats": stats,
+        "sample_stats": groups.labelled({name: ((), values) for name, values in stats.items()}, {}),
         "unconstrained_posterior": groups.unconstrained(design, free),
         "log_prior": groups.log_prior(design, free),
         "prior": prior,

@@ -4,14 +4,16 @@ As a graph of small array operations they take three times as long for each step
 compile. A test holds this operation's value and gradient equal to those of the graph that `build_model` returns.
 """
 
+import hashlib
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch import numba_funcify
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from plals_bayes.formulas import N_WEAR
 from plals_core.arrays import Floats
@@ -90,6 +92,7 @@ class LogDensity(Op):
         L_op = pullback
 
 
-@numba_funcify.register(LogDensity)
-def _for_numba(op: LogDensity, **_: Any) -> Any:
-    return _evaluate
+@register_funcify_and_cache_key(LogDensity)
+def _for_numba(op: LogDensity, **_: Any) -> tuple[Any, str]:
+    """With a key, PyTensor keeps the whole compiled graph on disk. It changes whenever this file does."""
+    return _evaluate, hashlib.sha256(Path(__file__).read_bytes() + bytes([N_WEAR])).hexdigest()

@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from plals_bayes.design import Design, pack
 from plals_bayes.formulas import Arrays, same_terms
@@ -37,6 +37,7 @@ def pymc_model(design: Design, for_sampling: bool = False) -> Any:
         return graph.build(design, for_sampling)
 
 
+@cache
 def credits() -> dict[str, str]:
     """What made the draws, under ArviZ's names."""
     return {
@@ -69,15 +70,15 @@ class Sampler:
         self._compiled, self._order = _compiled[key]
         self._starts = self._find_starts()
 
-    def run(self, draws: int, tune: int, chains: int, thin: int) -> tuple[Arrays, xr.Dataset]:
+    def run(self, draws: int, tune: int, chains: int, thin: int) -> tuple[Arrays, Arrays]:
         """Every ``thin``-th draw of the free variables, and the sampler's statistics. No divergence is thinned out."""
         free, stats = self._sample(self._design, self._starts, draws * thin, tune, chains, self._progress)
-        kept = slice(thin - 1, None, thin)
-        diverging = stats["diverging"].to_numpy().reshape(chains, draws, thin).any(axis=-1)
-        stats = stats[[name for name in _STATS if name in stats]].isel(draw=kept).assign_coords(draw=np.arange(draws))
-        logp = stats["logp"] + float(self._design.arrays["log_constant"])
-        stats = stats.drop_vars("logp").assign(diverging=(("chain", "draw"), diverging), lp=logp)
-        return {name: values[:, kept].copy() for name, values in free.items()}, stats.copy(deep=True)
+        diverging = stats["diverging"].reshape(chains, draws, thin).any(axis=-1)
+        stats["lp"] = stats.pop("logp") + self._design.arrays["log_constant"]
+        free, stats = (
+            {name: each[:, thin - 1 :: thin].copy() for name, each in part.items()} for part in (free, stats)
+        )
+        return free, stats | {"diverging": diverging}
 
     def _find_starts(self) -> Arrays:
         """Scattered starting points, one a row.
@@ -97,7 +98,7 @@ class Sampler:
 
     def _sample(
         self, design: Design, starts: Arrays, draws: int, tune: int, chains: int, progress: bool
-    ) -> tuple[Arrays, xr.Dataset]:
+    ) -> tuple[Arrays, Arrays]:
         import nutpie
 
         # NUTS magnifies any difference in the last digit. Without those digits, and without the constants, a seed
@@ -120,15 +121,27 @@ class Sampler:
                 progress_bar=progress,
                 save_warmup=False,
                 blocking=False,
+                return_raw_trace=True,  # converting it to ArviZ's form takes half as long as sampling
             )
             try:
                 trace = running.wait()
             except BaseException:  # left to itself, nutpie answers Ctrl-C with a partial sample
                 running.cancel()
                 raise
-        stats = trace["sample_stats"]
-        free = {name: trace["posterior"][name].to_numpy() for name in self._order}
-        return free, (stats.to_dataset() if isinstance(stats, xr.DataTree) else stats).drop_attrs()
+        values, stats = trace.get_arrow_trace()
+        return _columns(values, design.free_shapes(), draws), _columns(stats, dict.fromkeys(_STATS, ()), draws)
+
+
+def _columns(chains: list[Any], shapes: dict[str, tuple[int, ...]], draws: int) -> Arrays:
+    """The draws after tuning, ``(chain, draw, ...)``, from one Arrow table for each chain."""
+    import pyarrow
+
+    def read(table: Any, name: str) -> Any:
+        column = pyarrow.array(table.column(name))[-draws:]
+        flat = column.flatten() if hasattr(column, "flatten") else column
+        return flat.to_numpy(zero_copy_only=False).reshape(draws, *shapes[name])
+
+    return {name: np.stack([read(table, name) for table in chains]) for name in shapes}
 
 
 def _rounded(arrays: Arrays) -> Arrays:
