@@ -3,14 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from plals_core import reliability
 from plals_core.data import LoadShareData
 from plals_core.errors import ExtrapolationWarning, OriginWarning, PlalsWarning, listing
-from plals_core.model import LoadShareModel
+from plals_core.model import LoadShareModel, thinned
 
 # Above this reliability, intervals from a model with positive origins cover far less often than they claim.
 _HIGH_RELIABILITY = 0.9
 # A chance of failing is beyond the sample's sight if the whole sample would expect fewer such failures than this.
 _LEAST_EXPECTED = 0.1
+# If more than this share of systems would outlive the longest record, a mean life is largely an extrapolation.
+_MOST_UNSEEN = 0.25
 
 
 def for_figures(
@@ -26,9 +29,13 @@ def for_figures(
         ]
     )
     early = (rmt & (estimate >= _HIGH_RELIABILITY) & (at > 0)) | (quantile & (at <= 1 - _HIGH_RELIABILITY + 1e-9))
-    late = np.where(quantile, estimate, at) + elapsed > longest_record(data, required, failed)
+    reach = longest_record(data, required, failed) - elapsed
+    outliving = reliability.rmt(thinned(model, 20).given(failed=failed, elapsed=elapsed), reach, required=required)
+    late = np.where(quantile, estimate, at) > reach
+    late |= np.isin(quantity, ["mttf", "mrt"]) & (np.median(outliving) > _MOST_UNSEEN)
     risk = np.select([rmt, quantile], [1 - estimate, at], 1.0)
     seen = int(np.count_nonzero(~np.isnan(data.gaps[:, failed])))
+    names = np.where(quantity == "mttf", "MTTF", names)
     found = [
         *for_origin(model, data, required, failed, elapsed, names[early].tolist()),
         *for_stages(data, required, failed),

@@ -88,7 +88,7 @@ def _looks_like_systems(column: Column, n_components: int | None) -> bool:
         return False
     if status_codes(column) == {"0", "1"} or len(names) < 2:
         return False
-    return len(names) > largest or (together and (len(names) == largest or largest <= (n_components or 0)))
+    return bool(len(names) > largest or (together and (len(names) == largest or largest <= (n_components or 0))))
 
 
 def component_columns(columns: list[Column]) -> list[Column]:

@@ -16,6 +16,7 @@ from plals_bayes.design import prepare
 from plals_bayes.sampling import Sampler
 from plals_core import (
     ConvergenceWarning,
+    ExtrapolationWarning,
     FitWarning,
     IntervalWarning,
     LoadShareData,
@@ -169,7 +170,8 @@ def test_heavy_censoring_and_ties_give_honest_intervals():
     ages = np.cumsum(np.random.default_rng(5).weibull(3, (300, 2)) * [20, 6], axis=1).round()
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         post = fit(LoadShareData.from_failure_times(np.minimum(ages, 16), ages > 16), max_draws=4000)
-    mttf = post.reliability().iloc[0]
+    with pytest.warns(ExtrapolationWarning, match="longest record, 16 time units: MTTF"):
+        mttf = post.reliability().iloc[0]
     assert post.verdict.misfit is None
     assert mttf["lower"] < 26 * stats.weibull_min(3).mean() < mttf["upper"] < 30
 
