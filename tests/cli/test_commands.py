@@ -157,8 +157,9 @@ def test_predict_gives_remaining_life_without_importing_pymc(motors_posterior):
     done = subprocess.run([*command, "--failed", "1", "--elapsed", "20"], capture_output=True, text=True, check=True)
     table = motors_posterior.reliability([30], [0.1, 0.5, 0.9], failed=1, elapsed=20)
     assert column(json.loads(done.stdout)["reliability"], "lower") == table["lower"].tolist()
-    assert "xarray" in done.stderr
-    assert "pymc" not in done.stderr
+    packages = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
+    assert "xarray" in packages
+    assert not packages & {"pymc", "pytensor", "nutpie"}
 
 
 def test_reliability_just_below_one_is_not_rounded_up():
