@@ -186,7 +186,7 @@ def test_stated_priors_move_the_posterior_and_are_checked_against_the_data(motor
     with pytest.warns(FitWarning, match="contradict the data"):
         post = fit(motors, **TWIN, priors=plals_bayes.Priors(mttf=(290, 310), gamma=(1.9, 2.1)))
     assert np.median(post.model.gamma) == pytest.approx(2, abs=0.1)
-    assert 280 < post.reliability()["estimate"][0] < 305
+    assert 280 < np.median(reliability.mttf(post.model)) < 305
     assert twin.reliability()["estimate"][0] < 250
 
 
