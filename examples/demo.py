@@ -8,9 +8,8 @@ from pathlib import Path
 import plals_bayes
 import plals_mle
 from plals_cli import output, text
-from plals_cli.report.charts import draw
 from plals_cli.report.findings import Request, gather
-from plals_cli.report.page import render
+from plals_cli.report.page import write_page
 from plals_core import PlalsWarning, read
 
 TIMES, QUANTILES = (60.0, 102.0, 227.5, 350.0), (0.1, 0.5, 0.9)
@@ -32,9 +31,8 @@ def main(page: Path) -> None:
     print("", output.wrapped(text.LEGEND), "", output.wrapped(str(post.verdict)), "", sep="\n", flush=True)
     output.print_cautions(output.cautions(fit, post, *figures))
 
-    findings = gather(fit, post, Request(times=TIMES, quantiles=QUANTILES))
     page.parent.mkdir(parents=True, exist_ok=True)
-    page.write_text(render(findings, draw(findings)), encoding="utf-8")
+    write_page(gather(fit, post, Request(times=TIMES, quantiles=QUANTILES)), page)
     print(f"\nThe report is in {page}")
 
 

@@ -8,21 +8,25 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from plals_bayes import groups, misfit, sampling
-from plals_bayes.design import MOST_FAILURES, Design, prepare
+from plals_bayes.checks import predictive
+from plals_bayes.checks.mixing import LEAST_ESS, Mixing
+from plals_bayes.checks.verdict import Verdict
+from plals_bayes.model.design import Design, prepare
+from plals_bayes.model.importing import pymc_model
+from plals_bayes.model.priors import Priors
 from plals_bayes.posterior import Posterior
-from plals_bayes.priors import Priors
-from plals_bayes.verdict import LEAST_ESS, Mixing, Verdict
-from plals_core.arrays import Floats, Seed, floats, whole
-from plals_core.data import LoadShareData
-from plals_core.errors import IntervalWarning, PlalsWarning, issue, listing
+from plals_bayes.sampling import idata, nuts
+from plals_core.arrays import Floats, Seed
+from plals_core.cautions import issue
+from plals_core.data.cuts import Origin
+from plals_core.data.dataset import LoadShareData
 from plals_core.limits import MAX_DRAWS
-from plals_core.model import LoadShareModel
-from plals_core.netcdf import model_of
-from plals_core.tables import Origin
+from plals_core.model.definition import LoadShareModel
+from plals_core.options import flag, mission_times, stages_survived, whole
+from plals_core.storage.netcdf import model_of
 
 _CHECKED_RELIABILITIES = np.array([0.98, 0.9, 0.5, 0.1])
-_PRIOR_DRAWS = 1000
+_PRIOR_DRAWS = 1000  # enough for a plot
 _USUAL_DRAWS = 1000
 
 
@@ -44,27 +48,61 @@ def fit(
     rng: Seed = None,
     progress: bool = True,
 ) -> Posterior:
-    """Sample the posterior with nutpie.
+    """Sample the posterior.
 
-    By default it averages over where the hazard changes, and over whether each stage has a shape of its own. With
-    ``cuts``, or with ``n_pieces`` for those that `plals_mle.fit` finds, it is exactly the paper's model.
+    By default it averages over where the hazard changes, and over whether each stage has a shape of its own.
 
-    ``times`` and ``required`` choose the RMT and MRT that become variables of ``idata``; by default, times that span
-    the longest life that the data reach. Each chain keeps ``draws``, evenly spaced along it. If the chains have not
-    mixed or have diverged, longer ones are run, up to ``max_draws`` steps each: by default 64 times ``draws``, divided
-    by the number of stages.
+    Parameters
+    ----------
+    data
+        From `plals_core.read`, or a constructor of `LoadShareData`.
+    cuts
+        One list of places for each stage. With them the model is exactly the paper's.
+    n_pieces
+        Instead of ``cuts``: take the cuts that `plals_mle.fit` finds for this many pieces.
+    origin
+        Where each stage's hazard starts: "zero", "min" (its shortest gap), or one time for each stage.
+    ordered
+        False lets gamma and the hazard fall.
+    priors
+        A `Priors`, or a dict with its keys.
+    times
+        The times at which RMT and MRT become variables of ``idata``. By default, four that span the life.
+    required
+        For those variables, the system works while this many components do. By default, the fewest that the data reach.
+    draws
+        How many each chain keeps, evenly spaced along it.
+    tune
+        The steps that each chain takes first, and discards.
+    chains
+        How many chains to run.
+    max_draws
+        Chains that have not mixed are run again, longer, up to this many steps. By default 64 times ``draws``, divided
+        by the number of stages.
+    target_accept
+        The acceptance rate that NUTS aims for. Raise it against divergences.
+    rng
+        A seed, or a NumPy generator.
+    progress
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Posterior
+        The draws, with their verdict.
     """
     design, generator = prepare(data, cuts, n_pieces, origin, ordered, priors), np.random.default_rng(rng)
-    n_stages, constants = len(design.origin), groups.constants(design)
+    n_stages, constants = len(design.origin), idata.constants(design)
+    progress = flag("progress", progress)
     kept, limit = _lengths(draws, tune, chains, max_draws, n_stages)
     if not 0 < target_accept < 1:
         raise ValueError(f"target_accept is {target_accept}. It must lie between 0 and 1.")
-    chosen, needed = _times(times), _required(required, data)
+    chosen, needed = np.unique(mission_times(times)), _required(required, data)
     prior = _prior(design, data, needed, _PRIOR_DRAWS, generator)
     steps, accept = min(limit, kept * (1 if design.chances is None else max(1, 8 // n_stages))), target_accept
     while True:
-        free, stats = sampling.Sampler(design, accept, generator, progress).run(kept, tune, chains, steps // kept)
-        posterior = groups.parameters(design, free)
+        free, stats = nuts.Sampler(design, accept, generator, progress).run(kept, tune, chains, steps // kept)
+        posterior = idata.parameters(design, free)
         model, divergences = model_of(posterior, constants, data.n_components), int(stats["diverging"].sum())
         shapes = Mixing.of(posterior.drop_vars("gamma", errors="ignore"))
         last = steps >= limit
@@ -73,8 +111,8 @@ def fit(
             (shapes.enough or hopeless) and not divergences
         ):  # only then are the costlier figures worth computing
             checked = _spanning_times(model, needed, generator)
-            posterior = groups.with_mttf(posterior, model, needed)
-            curves = groups.curves(model, np.union1d(checked, chosen), needed)
+            posterior = idata.with_mttf(posterior, model, needed)
+            curves = idata.curves(model, np.union1d(checked, chosen), needed)
             figures = Mixing.of(
                 posterior.drop_vars(["b", "stage_shape"], errors="ignore").merge(curves.sel(time=checked))
             )
@@ -82,8 +120,8 @@ def fit(
                 break
         steps, accept = min(3 * steps, limit), 1 - (1 - accept) / (3 if divergences else 1)
         kept = max(kept, min(steps, _USUAL_DRAWS))
-        sampling.say(progress, f"The chains have not settled. Sampling {steps:,} draws each; the limit is {limit:,}.")
-    check = misfit.check(model, data, ordered, design.chances is None)
+        nuts.say(progress, f"The chains have not settled. Sampling {steps:,} draws each; the limit is {limit:,}.")
+    check = predictive.check(model, data, ordered, design.chances is None)
     verdict = Verdict(
         r_hat=figures.r_hat,
         ess=figures.ess,
@@ -93,11 +131,12 @@ def fit(
         steps=steps // kept * kept,
         predictive_pvalue=check.pvalue,
         misfit=check.problem,
+        misfit_code=check.code,
     )
     settings = {
         "cuts": design.cuts.tolist() if design.chances is None else None,
         "origin": design.origin.tolist(),
-        "ordered": bool(ordered),
+        "ordered": design.ordered,
         "priors": {
             name: list(value) if isinstance(value, tuple) else value for name, value in asdict(design.priors).items()
         },
@@ -111,16 +150,14 @@ def fit(
         "rng": int(rng) if isinstance(rng, int | np.integer) else None,
     }
     trees = {
-        "posterior": posterior.merge(curves.sel(time=chosen if chosen.size else checked)).assign_attrs(
-            sampling.credits()
-        ),
-        "sample_stats": groups.labelled({name: ((), values) for name, values in stats.items()}, {}),
-        "unconstrained_posterior": groups.unconstrained(design, free),
-        "log_prior": groups.log_prior(design, free),
+        "posterior": posterior.merge(curves.sel(time=chosen if chosen.size else checked)).assign_attrs(nuts.credits()),
+        "sample_stats": idata.labelled({name: ((), values) for name, values in stats.items()}, {}),
+        "unconstrained_posterior": idata.unconstrained(design, free),
+        "log_prior": idata.log_prior(design, free),
         "prior": prior,
         "constant_data": constants,
     }
-    cautions = verdict._cautions() + _cautions(design, data)
+    cautions = (*verdict._cautions(), *design.cautions)
     issue(cautions)
     return Posterior(data, model, verdict, cautions, settings, trees, int(generator.integers(1 << 53)))
 
@@ -134,12 +171,32 @@ def build_model(
     ordered: bool = True,
     priors: Priors | Mapping[str, Any] | None = None,
 ) -> Any:
-    """The ``pm.Model`` that `fit` samples, to inspect or extend.
+    """Build the ``pm.Model`` that `fit` samples, to inspect or extend.
 
-    ``gamma``, ``b`` and (by default) ``stage_shape`` are deterministics. The potential ``likelihood`` is the whole
-    log-likelihood, computed from events and exposure.
+    Parameters
+    ----------
+    data
+        From `plals_core.read`, or a constructor of `LoadShareData`.
+    cuts
+        One list of places for each stage. With them the model is exactly the paper's.
+    n_pieces
+        Instead of ``cuts``: take the cuts that `plals_mle.fit` finds for this many pieces.
+    origin
+        Where each stage's hazard starts: "zero", "min" (its shortest gap), or one time for each stage.
+    ordered
+        False lets gamma and the hazard fall.
+    priors
+        A `Priors`, or a dict with its keys.
+
+    Returns
+    -------
+    pymc.Model
+        ``gamma``, ``b`` and (by default) ``stage_shape`` are deterministics. The potential ``likelihood`` is the whole
+        log-likelihood, computed from events and exposure.
     """
-    return sampling.pymc_model(prepare(data, cuts, n_pieces, origin, ordered, priors))
+    design = prepare(data, cuts, n_pieces, origin, ordered, priors)
+    issue(design.cautions)
+    return pymc_model(design)
 
 
 def prior_predictive(
@@ -153,18 +210,42 @@ def prior_predictive(
     draws: int = _PRIOR_DRAWS,
     rng: Seed = None,
 ) -> xr.DataTree:
-    """What the priors alone expect, before any sampling: ``prior``, ``prior_predictive`` and ``observed_data``."""
+    """Show what the priors alone expect, before any sampling.
+
+    Parameters
+    ----------
+    data
+        From `plals_core.read`, or a constructor of `LoadShareData`.
+    cuts
+        One list of places for each stage. With them the model is exactly the paper's.
+    n_pieces
+        Instead of ``cuts``: take the cuts that `plals_mle.fit` finds for this many pieces.
+    origin
+        Where each stage's hazard starts: "zero", "min" (its shortest gap), or one time for each stage.
+    ordered
+        False lets gamma and the hazard fall.
+    priors
+        A `Priors`, or a dict with its keys.
+    draws
+        How many to take from the prior.
+    rng
+        A seed, or a NumPy generator.
+
+    Returns
+    -------
+    xarray.DataTree
+        The groups ``prior``, ``prior_predictive`` and ``observed_data``.
+    """
     design, generator = prepare(data, cuts, n_pieces, origin, ordered, priors), np.random.default_rng(rng)
     prior = _prior(design, data, _required(None, data), whole("draws", draws, 1, MAX_DRAWS), generator)
-    simulated = groups.predictive(model_of(prior, groups.constants(design), data.n_components), data, generator)
-    return xr.DataTree.from_dict(
-        {"prior": prior, "prior_predictive": simulated, "observed_data": groups.observed(data)}
-    )
+    issue(each for each in design.cautions if each.code != "weight-capped")
+    simulated = idata.predictive(model_of(prior, idata.constants(design), data.n_components), data, generator)
+    return xr.DataTree.from_dict({"prior": prior, "prior_predictive": simulated, "observed_data": idata.observed(data)})
 
 
 def _prior(design: Design, data: LoadShareData, required: int, draws: int, rng: np.random.Generator) -> xr.Dataset:
-    prior = groups.parameters(design, groups.prior_draws(design, draws, rng))
-    return groups.with_mttf(prior, model_of(prior, groups.constants(design), data.n_components), required)
+    prior = idata.parameters(design, idata.prior_draws(design, draws, rng))
+    return idata.with_mttf(prior, model_of(prior, idata.constants(design), data.n_components), required)
 
 
 def _lengths(draws: int, tune: int, chains: int, max_draws: int | None, n_stages: int) -> tuple[int, int]:
@@ -176,33 +257,11 @@ def _lengths(draws: int, tune: int, chains: int, max_draws: int | None, n_stages
     return kept, whole("max_draws", max_draws, kept, MAX_DRAWS)
 
 
-def _times(times: ArrayLike) -> Floats:
-    chosen = np.unique(floats("times", times))
-    if not (np.isfinite(chosen) & (chosen >= 0)).all():
-        raise ValueError(f"times must be finite and zero or more, not {chosen.tolist()}.")
-    return chosen
-
-
 def _required(required: int | None, data: LoadShareData) -> int:
-    if required is None:
-        return data.n_components - data.n_stages + 1
-    LoadShareModel(np.ones(data.n_stages - 1), [1.0], n_components=data.n_components).stages(required)
-    return int(required)
+    count = data.n_stages if required is None else stages_survived(required, data.n_components, data.n_stages)
+    return data.n_components - count + 1
 
 
 def _spanning_times(model: LoadShareModel, required: int, rng: np.random.Generator) -> Floats:
     lives = model.stages(required).sample(2, rng).sum(axis=-2)
     return np.unique([float(f"{time:.3g}") for time in np.quantile(lives, 1 - _CHECKED_RELIABILITIES)])
-
-
-def _cautions(design: Design, data: LoadShareData) -> tuple[PlalsWarning, ...]:
-    crowded = np.flatnonzero(data.failed.sum(axis=0) > MOST_FAILURES).tolist()
-    if design.chances is None or not crowded:
-        return ()
-    return (
-        IntervalWarning(
-            f"Stage {listing(crowded)} has more than {MOST_FAILURES:,} failures. All are used, but with the weight of "
-            f"{MOST_FAILURES:,}, since narrower intervals would claim more than the default grid of cuts can resolve. "
-            "Give cuts or n_pieces to use their full weight."
-        ),
-    )

@@ -3,23 +3,33 @@
 import copy
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from importlib import metadata
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from plals_bayes import groups
-from plals_bayes.formulas import N_WEAR
-from plals_bayes.verdict import Verdict, diagnostics
-from plals_core import netcdf, reliability, storage
-from plals_core.arrays import Flags, check_level, whole
-from plals_core.data import LoadShareData
-from plals_core.errors import DataError, PlalsWarning, issue
-from plals_core.figures import Evidence, Question, bounds, tabulate
-from plals_core.model import LoadShareModel, thinned
-from plals_core.results import Result
-from plals_mle.summaries import names, parameters, summary_table
+from plals_bayes.checks.mixing import diagnostics
+from plals_bayes.checks.verdict import Verdict
+from plals_bayes.model.formulas import N_WEAR
+from plals_bayes.model.importing import quietly
+from plals_bayes.sampling import idata
+from plals_core import reliability
+from plals_core.arrays import Flags, Floats
+from plals_core.cautions import issue
+from plals_core.data.dataset import LoadShareData
+from plals_core.errors import DataError, PlalsWarning
+from plals_core.files import PathLike
+from plals_core.model.definition import LoadShareModel
+from plals_core.options import check_level, ignored, whole
+from plals_core.results.base import Result
+from plals_core.results.evidence import Evidence, bounds
+from plals_core.results.figure_table import Question, figure_cautions
+from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
+from plals_core.storage import envelope, netcdf
+from plals_core.storage.encoding import decode_warnings, encode_warnings
 
 # Draws times gaps, up to which the groups with a value for every system are made unasked, and are saved.
 _POINTWISE_IN_MEMORY, _POINTWISE_ON_DISK = 50_000_000, 2_000_000
@@ -27,7 +37,19 @@ _POINTWISE_IN_MEMORY, _POINTWISE_ON_DISK = 50_000_000, 2_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Result):
-    """What `plals_bayes.fit` returns. ``model`` has draws of shape ``(chain, draw)``."""
+    """A sampled posterior, from `plals_bayes.fit`.
+
+    Attributes
+    ----------
+    data : LoadShareData
+        What was fitted.
+    model : LoadShareModel
+        The draws, of shape ``(chain, draw)``.
+    verdict : Verdict
+        Whether the sampler converged, and whether the model fits.
+    warnings : tuple
+        The cautions.
+    """
 
     data: LoadShareData
     model: LoadShareModel
@@ -52,12 +74,38 @@ class Posterior(Result):
             return self.pointwise()
         return xr.DataTree.from_dict(dict(self._groups)).copy(deep=True)
 
+    def to_arviz(self) -> Any:
+        """Give `idata` in the form that the installed ``arviz`` takes, as in ``arviz.summary(post.to_arviz())``.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The first with ArviZ 0.x, and the second from ArviZ 1 on.
+        """
+        if not metadata.version("arviz").startswith("0."):
+            return self.idata
+        with quietly():
+            import arviz
+
+        return arviz.InferenceData(**{name: group.to_dataset() for name, group in self.idata.children.items()})
+
     @property
     def _pointwise_size(self) -> int:
         return int(np.prod(self.model.shape)) * self.data.n_systems * self.model.n_stages
 
     def pointwise(self, *, thin: int = 1) -> xr.DataTree:
-        """`idata` with each system's log-likelihood and predictive draws at any size, for every ``thin``-th draw."""
+        """Give `idata` with each system's log-likelihood and predictive draws, at any size.
+
+        Parameters
+        ----------
+        thin
+            Keep only one draw in this many.
+
+        Returns
+        -------
+        xarray.DataTree
+            Every group.
+        """
         kept = {"draw": slice(None, None, whole("thin", thin, 1))}
         trees = {name: group.isel(kept, missing_dims="ignore").copy(deep=True) for name, group in self._groups.items()}
         rng, data = np.random.default_rng(self._predictive_seed), self.data
@@ -65,20 +113,32 @@ class Posterior(Result):
             netcdf.model_of(trees[name], trees["constant_data"], data.n_components) for name in ("prior", "posterior")
         )
         for name, like, group in (
-            ("log_likelihood", "posterior", groups.log_likelihood(posterior, data)),
-            ("posterior_predictive", "posterior", groups.predictive(posterior, data, rng)),
-            ("prior_predictive", "prior", groups.predictive(prior, data, rng)),
+            ("log_likelihood", "posterior", idata.pointwise(posterior, data)),
+            ("posterior_predictive", "posterior", idata.predictive(posterior, data, rng)),
+            ("prior_predictive", "prior", idata.predictive(prior, data, rng)),
         ):
             trees[name] = group.assign_coords(draw=trees[like]["draw"])
-        return xr.DataTree.from_dict(trees | {"observed_data": groups.observed(data)})
+        return xr.DataTree.from_dict(trees | {"observed_data": idata.observed(data)})
 
     def _evidence(self) -> Evidence:
         fixed = self._settings["cuts"] is not None and self.model.n_pieces > 1
         return Evidence(self.model, None, "equal-tailed posterior" + ", cuts fixed" * fixed)
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Gamma and b: posterior medians, standard deviations (``se``) and equal-tailed intervals, with diagnostics."""
-        draws = parameters(self.model)
+        """Give gamma and b as posterior medians, with equal-tailed intervals.
+
+        Parameters
+        ----------
+        level
+            The intervals' level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each gamma and b: ``estimate``, ``se``, ``lower``, ``upper``, ``method`` and ``level``.
+            ``se`` is the standard deviation. ``r_hat``, ``ess_bulk`` and ``ess_tail`` follow.
+        """
+        draws = parameter_values(self.model)
         flat = draws.reshape(-1, draws.shape[-1])
         lower, median, upper = bounds(flat, check_level(level))
         errors, method = flat.std(axis=0, ddof=1), self._evidence().method
@@ -90,48 +150,60 @@ class Posterior(Result):
         self,
         quantity: str,
         *,
-        at: float | None = None,
+        at: ArrayLike | None = None,
         at_least: float = -np.inf,
         at_most: float = np.inf,
         required: int = 1,
-    ) -> float:
-        """The posterior probability that a requirement is met, as in ``probability("rmt", at=100, at_least=0.9)``.
+    ) -> float | Floats:
+        """Give the posterior probability that a requirement is met, as in ``probability("rmt", at=100, at_least=0.9)``.
 
-        ``quantity`` is "mttf", "rmt", "mrt", "quantile", or a row of `summary`. The answer is the share of draws that
-        meet the requirement, so 0 and 1 mean only that none did, or all.
+        Parameters
+        ----------
+        quantity
+            "mttf", "rmt", "mrt", "quantile", or a row of `summary`.
+        at
+            The time for "rmt" and "mrt", or the fraction for "quantile". It may be several.
+        at_least, at_most
+            The requirement: either, or both for a range.
+        required
+            The system works while this many components do.
+
+        Returns
+        -------
+        float or ndarray
+            The share of draws that meet it, for each of ``at``. So 0 and 1 mean only that none did, or all.
         """
-        known, pointwise = (
-            names(self.model),
-            {"rmt": reliability.rmt, "mrt": reliability.mrt, "quantile": reliability.quantile},
-        )
-        if quantity not in ("mttf", *pointwise, *known):
+        known = parameter_names(self.model)
+        if quantity not in ("mttf", "rmt", "mrt", "quantile", *known):
             raise ValueError(f'quantity is {quantity!r}. Use "mttf", "rmt", "mrt", "quantile", or a row of summary().')
-        if (at is None) == (quantity in pointwise):
+        if (at is None) == (quantity in ("rmt", "mrt", "quantile")):
             raise ValueError(
                 'at is the time for "rmt" and "mrt", and the fraction for "quantile". Give it only for those.'
             )
-        if not at_least <= at_most or (at_least, at_most) == (-np.inf, np.inf):
-            raise ValueError("Give the requirement as at_least, at_most, or a range from one to the other.")
+        if np.ndim(at_least) or np.ndim(at_most) or not at_least <= at_most or at_most == -at_least == np.inf:
+            raise ValueError("Give the requirement as one number: at_least, at_most, or both for a range.")
         if quantity == "rmt" and max(at_least, at_most if at_most < np.inf else 0) > 1:
             raise ValueError("A reliability lies between 0 and 1. Write 0.9 for 90%.")
         if quantity in known:
-            values = parameters(self.model)[..., known.index(quantity)]
+            issue(ignored(f"{quantity} does not depend on it.", required=required != 1))
+            values = parameter_values(self.model)[..., known.index(quantity)]
         else:
-            times, fractions = (None, at) if quantity == "quantile" else (at, None)
-            question = Question.checked(times, fractions, required, 0.95, "both", 0, 0.0)
-            issue(
-                tabulate(self._evidence()._replace(draws=thinned(self.model, 400)), self.data, question).attrs[
-                    "warnings"
-                ]
-            )
-            if at is None:
-                values = reliability.mttf(self.model, required=required)
-            else:
-                values = pointwise[quantity](self.model, at, required=required)
-        return float(np.mean((values >= at_least) & (values <= at_most)))
+            question = Question(None, at, required) if quantity == "quantile" else Question(at, None, required)
+            values = getattr(reliability, quantity)(self.model, *([] if at is None else [at]), required=required)
+            rows = {"quantity": quantity, "at": np.ravel(np.nan if at is None else at).astype(float)}
+            table = pd.DataFrame(rows).assign(estimate=np.ravel(np.median(values, axis=(0, 1))))
+            issue(figure_cautions(table, self._evidence(), self.data, question))
+        shares = np.mean((values >= at_least) & (values <= at_most), axis=(0, 1))
+        return shares if shares.ndim else float(shares)
 
     def cut_chances(self) -> pd.DataFrame:
-        """By ``stage`` and ``time``, the ``probability`` that the hazard jumps there, and its ``prior``."""
+        """Say where the hazard may jump.
+
+        Returns
+        -------
+        DataFrame
+            By ``stage`` and ``time``, the ``probability`` of a jump there, and its ``prior``.
+        """
         active, chances = (terms[..., N_WEAR:] for terms in self._terms())
         rows = [
             (
@@ -145,7 +217,13 @@ class Posterior(Result):
         return pd.DataFrame(rows, columns=["stage", "time", "probability", "prior"])
 
     def stage_shapes(self) -> pd.DataFrame:
-        """By stage, the probability of an ``own_shape``, of steady ``wear`` and of any ``cut``, each with its prior."""
+        """Say what kind of hazard each stage has.
+
+        Returns
+        -------
+        DataFrame
+            By stage, the probability of an ``own_shape``, of steady ``wear`` and of any ``cut``, each with its prior.
+        """
         active, chances = self._terms()
         wear, steps = slice(N_WEAR), slice(N_WEAR, None)
         rows = [
@@ -159,6 +237,10 @@ class Posterior(Result):
         columns = [name + suffix for name in ("own_shape", "wear", "cut") for suffix in ("", "_prior")]
         return pd.DataFrame(rows, columns=columns).rename_axis("stage")
 
+    def _own_shapes(self) -> list[int]:
+        """The stages that more likely than not wear in their own way."""
+        return [] if self.model.stage_shape is None else self.stage_shapes().query("own_shape > 0.5").index.tolist()
+
     def _terms(self) -> tuple[Any, Any]:
         """Which terms are not zero ``(draws, owner, term)``, and their prior chances ``(owner, term)``."""
         constants = self._groups["constant_data"]
@@ -170,29 +252,38 @@ class Posterior(Result):
         active = ((z > constants["term_threshold"]) | (z < constants["term_floor"])) & (chances > 0)
         return active.to_numpy().reshape(-1, *chances.shape), chances.to_numpy()
 
-    def save(self, path: storage.PathLike) -> None:
-        """Write netCDF that ArviZ opens, for `plals_bayes.load`. Large pointwise groups are made anew on loading."""
+    def save(self, path: PathLike) -> None:
+        """Write netCDF that ArviZ opens, for `plals_bayes.load`. Large pointwise groups are made anew on loading.
+
+        Parameters
+        ----------
+        path
+            The file to write. An old one is replaced only once the new one is whole.
+        """
         trees = self._groups
         if self._pointwise_size <= _POINTWISE_ON_DISK:
             trees = {name: child.to_dataset() for name, child in self.pointwise().children.items()}
         notes = {
             "settings": self._settings,
             "verdict": asdict(self.verdict),
-            "warnings": storage.encode_warnings(self.warnings),
+            "warnings": encode_warnings(self.warnings),
             "predictive_seed": self._predictive_seed,
         }
         netcdf.write_posterior(path, trees, self.data, notes)
 
+    def _headlines(self) -> list[str]:
+        return [repr(self).splitlines()[0], *str(self.verdict).splitlines()]
+
     def __repr__(self) -> str:
         model, how = self.model, "averaged over cuts" if self._settings["cuts"] is None else "on given cuts"
-        lower, median, upper = bounds(parameters(model).reshape(-1, len(names(model))), 0.95)
+        lower, median, upper = bounds(parameter_values(model).reshape(-1, len(parameter_names(model))), 0.95)
         shown = len(median) if self._settings["cuts"] is not None else model.n_stages - 1
         lines = [
             f"Posterior for {self.data.n_systems:,} {model.n_components}-component systems, {how}: "
             f"{model.shape[0]} chains of {model.shape[1]:,} draws",
             *(
                 f"  {name:<9}{median[i]:.4g} ({lower[i]:.4g} to {upper[i]:.4g})"
-                for i, name in enumerate(names(model)[:shown])
+                for i, name in enumerate(parameter_names(model)[:shown])
             ),
             *[f"  Medians, with 95% {self._evidence().method} intervals."] * (shown > 0),
             str(self.verdict),
@@ -205,12 +296,23 @@ def _either(active: Flags, chances: Any) -> tuple[float, float]:
     return float(active.reshape(len(active), -1).any(axis=1).mean()), float(1 - np.prod(1 - chances))
 
 
-def load(path: storage.PathLike) -> Posterior:
-    """The posterior that ``.save(path)`` wrote. It needs no PyMC."""
-    if not storage.is_netcdf(path):
-        storage.read_json(path)
+def load(path: PathLike) -> Posterior:
+    """Read a saved posterior. It needs no PyMC.
+
+    Parameters
+    ----------
+    path
+        A file that `Posterior.save` wrote.
+
+    Returns
+    -------
+    Posterior
+        The whole result, with its data.
+    """
+    if not envelope.is_netcdf(path):
+        envelope.read_json(path)
         raise DataError(f"{path} holds a maximum-likelihood result, not a posterior. Use plals_mle.load.")
     model, data, trees, notes = netcdf.read_posterior(path)
-    with storage.reading(path):
-        verdict, cautions = Verdict(**notes["verdict"]), storage.decode_warnings(notes["warnings"])
+    with envelope.reading(path):
+        verdict, cautions = Verdict(**notes["verdict"]), decode_warnings(notes["warnings"])
         return Posterior(data, model, verdict, cautions, notes["settings"], trees, notes["predictive_seed"])

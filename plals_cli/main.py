@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-from plals_cli.analyse import bayes, fit
+from plals_cli.bayes import bayes
+from plals_cli.fit import fit
 from plals_cli.output import wrapped
 from plals_cli.predict import predict
 from plals_cli.report import report

@@ -4,14 +4,16 @@ import json
 import math
 import shutil
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import click
 import pandas as pd
 
+from plals_cli import text
 from plals_core import PlalsWarning
-from plals_core.results import Result
+from plals_core.results.base import Result
+from plals_core.wording import printable
 
 
 def cautions(*sources: Any) -> list[PlalsWarning]:
@@ -43,9 +45,10 @@ def document(result: Result, parameters: pd.DataFrame, figures: pd.DataFrame) ->
     }
 
 
-def print_json(content: dict[str, Any], found: Iterable[PlalsWarning]) -> None:
+def print_json(content: dict[str, Any], found: Sequence[PlalsWarning]) -> None:
     """Strict JSON: a missing or infinite number is null."""
-    click.echo(json.dumps(_strict(content | {"warnings": [str(caution) for caution in found]}), allow_nan=False))
+    said = {"warnings": [str(each) for each in found], "warning_codes": [each.code for each in found]}
+    click.echo(json.dumps(_strict(content | said), allow_nan=False))
 
 
 def _strict(value: Any) -> Any:
@@ -68,5 +71,24 @@ def wrapped(text: str) -> str:
     )
 
 
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+def show(
+    result: Result,
+    parameters: pd.DataFrame,
+    figures: pd.DataFrame,
+    content: dict[str, Any],
+    heading: str,
+    found: list[Any],
+    as_json: bool,
+    tail: str = "",
+) -> None:
+    """Print a result. ``content`` adds to the JSON; ``heading`` and ``tail`` go around the text's tables."""
+    if as_json:
+        print_json(document(result, parameters, figures) | content, found)
+    else:
+        parts = [wrapped(f"{result.data.describe()}\n\n{heading}")]
+        if len(parameters):
+            parts.append(text.section("Parameter", (parameters["method"].iloc[0], text.parameter_rows(parameters))))
+        title = f"Life ({result.data.unit})" if result.data.unit else "Life"
+        parts += [text.section(title, (figures["method"].iloc[0], text.figure_rows(figures))), tail]
+        click.echo("\n".join(filter(None, parts)) + "\n\n" + wrapped(text.LEGEND))
+    print_cautions(found)

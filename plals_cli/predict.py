@@ -6,18 +6,20 @@ from typing import Any
 import click
 
 import plals_mle
-from plals_cli import options, output, text
-from plals_cli.analyse import show
-from plals_core import storage
-from plals_core.forecast import Forecast
-from plals_core.results import Result
+from plals_cli import flags, output, text
+from plals_cli.output import show
+from plals_core.options import ignored
+from plals_core.results.base import Result
+from plals_core.results.forecast import Forecast
+from plals_core.storage import envelope
+from plals_core.wording import chance
 
 _SYSTEMS_SHOWN = 10
 
 
 @click.command()
 @click.argument("saved", type=click.Path(path_type=Path))
-@options.question_options
+@flags.question_options
 @click.option("--failed", default=0, show_default=True, help="Components that have already failed.")
 @click.option("--elapsed", default=0.0, show_default=True, help="Time since the last failure, or since the start.")
 @click.option("--side", type=click.Choice(["both", "lower", "upper"]), default="both", help="Or a one-sided bound.")
@@ -26,8 +28,8 @@ _SYSTEMS_SHOWN = 10
 @click.option(
     "-o", "--output", "csv", type=click.Path(dir_okay=False, path_type=Path), help="Write the forecast as CSV."
 )
-@options.seed_option
-@options.json_option
+@flags.seed_option
+@flags.json_option
 def predict(
     saved: Path,
     question: dict[str, Any],
@@ -47,9 +49,10 @@ def predict(
       plals predict motors.nc --failed 1 --elapsed 20 --at 30
       plals predict fleet.nc --horizon 90 -o forecast.csv
     """
-    options.check_output(csv)
+    flags.check_output(csv)
     if csv is not None and horizon is None:
         raise ValueError("-o writes the fleet forecast. Add --horizon to say how far ahead it looks.")
+    unused = ignored("it is for --horizon.", **{"--forecast-level": horizon is None and forecast_level != 0.9})
     result, parameters = _load(saved, question["level"], seed)
     figures = result.reliability(**question, failed=failed, elapsed=elapsed, side=side)
     heading = "The life of a new system."
@@ -68,12 +71,12 @@ def predict(
             content["forecast"]["systems"] = forecast.systems.to_dict("records")
         sources, tail = [*sources, forecast], _ranking(forecast)
     shown = parameters if as_json else parameters.iloc[:0]
-    show(result, shown, figures, content, heading, output.cautions(*sources), as_json, tail)
+    show(result, shown, figures, content, heading, [*unused, *output.cautions(*sources)], as_json, tail)
 
 
 def _load(path: Path, level: float, seed: int) -> tuple[Result, Any]:
     """A result with draws, and its parameters."""
-    if storage.is_netcdf(path):
+    if envelope.is_netcdf(path):
         import plals_bayes
 
         post = plals_bayes.load(path)
@@ -90,7 +93,7 @@ def _ranking(forecast: Forecast) -> str:
             row["system"],
             str(row["failed"]),
             f"{row['elapsed']:.6g}",
-            "{} ({} to {})".format(*(text.chance(row[name]) for name in ("probability", "lower", "upper"))),
+            "{} ({} to {})".format(*(chance(row[name]) for name in ("probability", "lower", "upper"))),
         ]
         for row in systems.head(_SYSTEMS_SHOWN).to_dict("records")
     ]

@@ -1,20 +1,18 @@
 """``plals study``: the paper's simulation tables, or the same study for a user's own model."""
 
 import math
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import pandas as pd
 
-from plals_cli.options import Numbers
+import plals_mle
+from plals_cli.flags import Numbers, json_option, search_option, seed_option
 from plals_cli.output import cautions, print_cautions, print_json
 from plals_cli.progress import progress_bar
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from plals_core import LoadShareModel
+from plals_core.files import write_csv
+from plals_core.model.definition import LoadShareModel
 
 _MODEL_FLAGS = ("gamma", "b", "cuts", "components")
 _PLAN_FLAGS = ("n", "stop_at", "times", "required", "level", "origin", "search", "known_cuts", "unordered")
@@ -39,12 +37,12 @@ _LEGEND = {
 @click.option("--required", type=int, help="The system works while this many components do.  [default: 1]")
 @click.option("--level", type=float, help="The intervals' level.  [default: 0.95]")
 @click.option("--origin", type=click.Choice(["min", "zero"]), help="Each fit's origins.  [default: min]")
-@click.option("--search", type=click.Choice(["together", "free"]), help="How each fit looks for its cuts.")
+@search_option
 @click.option("--known-cuts", is_flag=True, help="Give each fit the true cuts, instead of searching.")
 @click.option("--unordered", is_flag=True, help="Let gamma and b fall in each fit.")
 @click.option("--replications", type=int, help="Samples in a cell.  [default: 5000 for the paper, else 1000]")
 @click.option("--bootstrap", type=int, default=500, show_default=True, help="Replicates of each sample; 0 for none.")
-@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The same seed repeats a run.")
+@seed_option
 @click.option("--workers", type=int, help="Processes to use.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @click.option(
@@ -55,7 +53,7 @@ _LEGEND = {
     show_default=True,
     help="The folder for the CSV tables, and for the finished cells that an interrupted run resumes from.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@json_option
 def study(tables: Any, saved: str | None, seed: int, output: Path, as_json: bool, **flags: Any) -> None:
     """Redo the paper's simulation tables, or plan a test by simulating your own model.
 
@@ -64,9 +62,6 @@ def study(tables: Any, saved: str | None, seed: int, output: Path, as_json: bool
       plals study --gamma 5 --b 0.01,0.1 --cuts 35 --cuts 14 -n 20,50 --stop-at 60
       plals study --from fit.json -n 20,50 --at 150
     """
-    import plals_mle
-    from plals_core import PlalsWarning, storage
-
     given = {name: value for name, value in flags.items() if value is not None and value is not False and value != ()}
     described = {name: given.pop(name) for name in _MODEL_FLAGS if name in given}
     own = saved is not None or bool(described)
@@ -79,7 +74,7 @@ def study(tables: Any, saved: str | None, seed: int, output: Path, as_json: bool
             "The paper's tables have their own sample sizes and settings. To choose them, give a model too: --from "
             "SAVED, or --gamma, --b and --cuts."
         )
-    with progress_bar("Simulating") as progress, warnings.catch_warnings(action="ignore", category=PlalsWarning):
+    with progress_bar("Simulating") as progress:
         given |= {"rng": seed, "checkpoint": output / "cells", "progress": progress}
         if own:
             ordered = not given.pop("unordered", False)
@@ -87,7 +82,7 @@ def study(tables: Any, saved: str | None, seed: int, output: Path, as_json: bool
         else:
             results = plals_mle.paper_study(tables=tables or "all", **given)
     for name, table in results.items():
-        storage.write_csv(output / f"{name}.csv", table)
+        write_csv(output / f"{name}.csv", table)
     found = cautions(*results.values())
     if as_json:
         print_json({"tables": {name: table.to_dict("records") for name, table in results.items()}, "seed": seed}, found)
@@ -97,10 +92,7 @@ def study(tables: Any, saved: str | None, seed: int, output: Path, as_json: bool
     click.echo(f"Wrote {', '.join(f'{name}.csv' for name in results)} in {output}", err=True)
 
 
-def _model(saved: str | None, described: dict[str, Any]) -> "LoadShareModel":
-    import plals_mle
-    from plals_core import LoadShareModel
-
+def _model(saved: str | None, described: dict[str, Any]) -> LoadShareModel:
     if saved is not None:
         if described:
             raise click.UsageError("--from gives the whole model. Leave out --gamma, --b, --cuts and --components.")
@@ -117,7 +109,7 @@ def _model(saved: str | None, described: dict[str, Any]) -> "LoadShareModel":
     return LoadShareModel(gamma, b, cuts, n_components=described.get("components"))
 
 
-def _text(results: "dict[str, pd.DataFrame]") -> str:
+def _text(results: dict[str, pd.DataFrame]) -> str:
     """Each table in two parts, estimates and intervals, since side by side they are too wide for a terminal."""
     parts = []
     for name, table in results.items():

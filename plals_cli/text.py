@@ -1,24 +1,10 @@
 """Results as plain-text tables."""
 
-import math
 from collections.abc import Sequence
 
 import pandas as pd
 
-from plals_cli.output import printable
-
-
-def number(value: float) -> str:
-    if not math.isfinite(value):
-        return "?" if math.isnan(value) else "inf"
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{value:#.4g}".rstrip(".")
-
-
-def chance(value: float) -> str:
-    """Enough nines to show that a reliability is below 1."""
-    if 0.99 < value < 1:
-        return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 16)}f}"
-    return f"{value:g}" if value in (0, 1) else number(value)
+from plals_core.wording import chance, number, printable
 
 
 def figure_rows(table: pd.DataFrame) -> dict[str, list[str]]:
@@ -35,7 +21,7 @@ def parameter_rows(table: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def _cells(row: dict[str, float], is_chance: bool) -> list[str]:
-    return [(chance if is_chance else number)(row[column]) for column in ("estimate", "lower", "upper")]
+    return [chance(row[name]) if is_chance else number(row[name], 4) for name in ("estimate", "lower", "upper")]
 
 
 def section(title: str, *columns: tuple[str, dict[str, list[str]]]) -> str:

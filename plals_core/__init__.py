@@ -1,7 +1,7 @@
 """Data, the load-sharing model, and its reliability figures. Nothing here needs PyMC."""
 
 from plals_core import datasets, reliability
-from plals_core.data import LoadShareData
+from plals_core.data.dataset import LoadShareData
 from plals_core.errors import (
     ConstraintWarning,
     ConvergenceWarning,
@@ -10,12 +10,13 @@ from plals_core.errors import (
     ExtrapolationWarning,
     FitWarning,
     IntervalWarning,
+    OptionWarning,
     OriginWarning,
     PlalsWarning,
 )
-from plals_core.model import LoadShareModel
-from plals_core.reading import read
-from plals_core.storage import load
+from plals_core.model.definition import LoadShareModel
+from plals_core.reading.reader import read
+from plals_core.storage.loading import load
 from plals_core.version import __version__
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "IntervalWarning",
     "LoadShareData",
     "LoadShareModel",
+    "OptionWarning",
     "OriginWarning",
     "PlalsWarning",
     "__version__",

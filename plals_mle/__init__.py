@@ -1,6 +1,6 @@
 """Maximum likelihood for load-sharing systems: the fit, its bootstrap and tests, and simulation studies."""
 
-from plals_mle.checks import MonteCarloTest
+from plals_mle.checks.monte_carlo import MonteCarloTest
 from plals_mle.fitting import fit
 from plals_mle.results import Bootstrap, Fit
 from plals_mle.saving import load

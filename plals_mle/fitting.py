@@ -7,19 +7,25 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plals_core import tables
-from plals_core.arrays import Floats, floats, whole
-from plals_core.data import LoadShareData
-from plals_core.errors import DataError, issue
+from plals_core.arrays import Floats, Ints
+from plals_core.cautions import issue
+from plals_core.data.cuts import Origin, resolve_cuts, resolve_origin
+from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.estimable import check_estimable, check_gaps_vary
+from plals_core.errors import DataError
 from plals_core.limits import MAX_PIECES
-from plals_core.model import LoadShareModel
-from plals_mle import diagnosis
-from plals_mle.likelihood import Likelihood
-from plals_mle.procedure import Procedure
-from plals_mle.records import records_of
+from plals_core.model.definition import LoadShareModel
+from plals_core.model.likelihood import log_likelihood
+from plals_core.options import choice, flag, floats, ignored, whole
+from plals_mle.checks.constraints import for_maximum
+from plals_mle.checks.cuts_in_step import for_search
+from plals_mle.estimation import refusals
+from plals_mle.estimation.problem import Problem
+from plals_mle.estimation.procedure import MIN_FAILURES, WINDOW, Procedure
+from plals_mle.estimation.totals import empty_totals, sorted_gaps
 from plals_mle.results import Fit
 
-_MOST_BY_AUTO = 10
+_MOST_BY_AUTO = 10  # more steps than this are better seen as a smooth hazard, which the posterior fits
 _PATIENCE = 2  # "auto" stops after this many extra pieces in a row have not paid for themselves
 
 
@@ -28,48 +34,71 @@ def fit(
     *,
     n_pieces: int | Literal["auto"] | None = None,
     cuts: ArrayLike | None = None,
-    origin: tables.Origin = "min",
+    origin: Origin = "min",
     ordered: bool = True,
     search: Literal["together", "free"] | None = None,
-    window: tuple[float, float] = (0.25, 0.75),
-    min_failures: int = 3,
+    window: tuple[float, float] = WINDOW,
+    min_failures: int = MIN_FAILURES,
 ) -> Fit:
     """Fit the model by maximum likelihood. The defaults are the paper's.
 
-    ``n_pieces`` is 2 unless ``cuts``, one list for each stage, say otherwise; "auto" chooses it by a BIC that counts
-    the cuts. ``origin`` is "min" (each stage's shortest gap), "zero", or one time for each stage. ``ordered=False``
-    lets gamma and b fall.
+    Parameters
+    ----------
+    data
+        From `plals_core.read`, or a constructor of `LoadShareData`.
+    n_pieces
+        The pieces of the hazard: 2, unless ``cuts`` say otherwise. "auto" chooses by a BIC that counts the cuts.
+    cuts
+        One list of places for each stage. Cuts that are not given are searched for.
+    origin
+        Where each stage's hazard starts: "min" (its shortest gap), "zero", or one time for each stage.
+    ordered
+        False lets gamma and b fall.
+    search
+        "together", the default for two pieces, is the paper's: the stages' cuts move together, at one quantile. "free",
+        the default otherwise, moves each stage's cuts on their own.
+    window
+        The quantiles between which "together" looks.
+    min_failures
+        The fewest failures that a search leaves in a piece.
 
-    Cuts that are not given are searched for, with at least ``min_failures`` in each piece. ``search="together"``,
-    the default for two pieces, is the paper's: the stages' cuts move together between the quantiles in ``window``.
-    "free", the default otherwise, moves each stage's cuts on their own, anywhere.
+    Returns
+    -------
+    Fit
+        The estimates, with methods for intervals, figures and tests.
 
+    Examples
+    --------
     >>> from plals_core import datasets
     >>> fit(datasets.two_motors()).model.cuts.tolist()
     [[207.0], [55.0]]
     """
-    if not isinstance(data, LoadShareData):
-        raise TypeError(
-            f"data is a {type(data).__name__}, not a LoadShareData. Make one with plals_core.read or "
-            "LoadShareData.from_failure_times."
-        )
-    tables.check_estimable(data)
-    origins = tables.resolve_origin(data, origin)
+    check_estimable(data)
+    origins = resolve_origin(data, origin)
     procedure = checked_procedure(n_pieces, cuts, origin, origins, ordered, search, window, min_failures)
-    result = (_fit_best if procedure.auto else run)(data, procedure, origins)
-    issue(result.warnings)
-    return result
+    unused = ignored(
+        'it is for search="together".', window=procedure.search != "together" and procedure.window != WINDOW
+    )
+    if procedure.search is None:
+        unused += ignored("no cuts are searched for.", search=search, min_failures=min_failures != MIN_FAILURES)
+    totals = empty_totals(data.n_stages, data.n_systems) if procedure.search == "together" else None
+    result = _fit_best(data, procedure, origins) if procedure.auto else run(data, procedure, origins, totals=totals)
+    cautions = [*unused, *for_maximum(result._problem, result._procedure, result.model)]
+    if totals is not None:
+        cautions += for_search(*totals, procedure.rules(data.n_components), result.model)
+    issue(cautions)
+    return replace(result, warnings=tuple(cautions))
 
 
 def checked_procedure(
     n_pieces: int | str | None,
     cuts: ArrayLike | None,
-    origin: tables.Origin,
+    origin: Origin,
     origins: Floats,
     ordered: bool = True,
     search: str | None = None,
-    window: tuple[float, float] = (0.25, 0.75),
-    min_failures: int = 3,
+    window: tuple[float, float] = WINDOW,
+    min_failures: int = MIN_FAILURES,
 ) -> Procedure:
     if np.ndim(n_pieces) > 0:  # type: ignore[arg-type]
         raise ValueError(f'n_pieces={n_pieces!r} is a list, but n_pieces is a count, or "auto". For places, use cuts.')
@@ -77,18 +106,15 @@ def checked_procedure(
     count = 2 if auto or n_pieces is None else whole('n_pieces, unless "auto",', n_pieces, 1, MAX_PIECES)
     given = None
     if cuts is not None:
-        given = tuple(tuple(row) for row in tables.resolve_cuts(cuts, origins).tolist())
+        given = tuple(tuple(row) for row in resolve_cuts(cuts, origins).tolist())
         if auto or (n_pieces is not None and count != len(given[0]) + 1):
             raise ValueError(f"cuts make {len(given[0]) + 1} pieces, but n_pieces is {n_pieces!r}. Leave n_pieces out.")
         if search is not None:
             raise ValueError("Given cuts are not searched for. Leave out either cuts or search.")
         count = len(given[0]) + 1
-    if search not in (None, "together", "free"):
-        raise ValueError(f'search is {search!r}. Use "together" or "free".')
+    choice("search", search or "free", "together", "free")
     if search == "together" and (auto or count > 2):
         raise ValueError('search="together" places one cut in each stage. Use n_pieces=2, or search="free".')
-    if not isinstance(ordered, bool | np.bool_):
-        raise ValueError(f"ordered must be True or False, not {ordered!r}.")
     span = floats("window", window)
     if span.shape != (2,) or not 0 < span[0] < span[1] < 1:
         raise ValueError(f"window is {window!r}. Give two rising fractions between 0 and 1, such as (0.25, 0.75).")
@@ -97,7 +123,7 @@ def checked_procedure(
         n_pieces=count,
         origin=origin if isinstance(origin, str) else tuple(origins.tolist()),
         cuts=given,
-        ordered=bool(ordered),
+        ordered=flag("ordered", ordered),
         search=None if given is not None or count == 1 else search or usual,
         window=(float(span[0]), float(span[1])),
         min_failures=whole("min_failures", min_failures, 1, 1_000_000_000),
@@ -105,29 +131,36 @@ def checked_procedure(
     )
 
 
-def run(data: LoadShareData, procedure: Procedure, origins: Floats, records: Floats | None = None) -> Fit:
-    """Apply a procedure to a data set, without issuing the cautions."""
+def run(
+    data: LoadShareData,
+    procedure: Procedure,
+    origins: Floats,
+    sample: Floats | None = None,
+    totals: tuple[Floats, Ints] | None = None,
+) -> Fit:
+    """Apply a procedure to a data set, without the cautions. ``sample`` is its sorted gaps, if they are at hand."""
     cuts = np.empty((len(origins), 0)) if procedure.cuts is None else np.array(procedure.cuts)
     if procedure.search is not None:
-        found = procedure.apply((records_of(data) if records is None else records)[None], data.n_components)
+        sample = sorted_gaps(spells_of(data)) if sample is None else sample
+        found = procedure.apply(sample[None], data.n_components, totals=totals)
         if np.isfinite(found.loglik[0]):
             cuts = found.edges[0, :, 1:]
-    likelihood = Likelihood.of(data, cuts, origins, procedure.ordered)
-    diagnosis.check_stages(likelihood, origins)
+    problem = Problem.of(data, cuts, origins, procedure.ordered)
+    refusals.check_stages(problem, origins)
     if cuts.shape[1] + 1 < procedure.n_pieces:
-        raise diagnosis.no_cuts_found(procedure, likelihood)
+        raise refusals.no_cuts_found(procedure, problem)
     if procedure.search is not None:
-        diagnosis.check_spread(data, likelihood)
-    diagnosis.check_pieces(likelihood)
-    loglik, gamma, b = likelihood.maximum()
-    diagnosis.check_maximum(likelihood, loglik)
+        check_gaps_vary(data, MIN_FAILURES)
+    refusals.check_pieces(problem)
+    highest, gamma, b = problem.maximum()
+    refusals.check_maximum(problem, highest)
     model = LoadShareModel(gamma, b, cuts, origins, data.n_components)
-    return Fit(data, model, loglik, diagnosis.cautions(likelihood, procedure, loglik, gamma, b), procedure)
+    return Fit(data, model, float(log_likelihood(problem.tables, np.log(model.stages().rates))), (), procedure)
 
 
 def _fit_best(data: LoadShareData, procedure: Procedure, origins: Floats) -> Fit:
     best = run(data, replace(procedure, n_pieces=1, search=None), origins)
-    records = records_of(data)
+    sample = sorted_gaps(spells_of(data))
     # A piece costs its rate and one cut in each stage.
     price = (1 + len(origins)) * math.log(data.n_failures) / 2
     for n_pieces in range(2, _MOST_BY_AUTO + 1):
@@ -135,7 +168,7 @@ def _fit_best(data: LoadShareData, procedure: Procedure, origins: Floats) -> Fit
         if extra > _PATIENCE:
             break
         try:
-            candidate = run(data, replace(procedure, n_pieces=n_pieces), origins, records)
+            candidate = run(data, replace(procedure, n_pieces=n_pieces), origins, sample)
         except DataError:  # too few failures for so many pieces
             break
         if candidate.loglik - best.loglik > price * extra:

@@ -8,20 +8,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from plals_core import storage
-from plals_core.arrays import Floats, Seed, check_level, floats
-from plals_core.data import LoadShareData
-from plals_core.errors import IntervalWarning, PlalsWarning, issue, listing
-from plals_core.figures import Evidence
-from plals_core.model import LoadShareModel
-from plals_core.results import Result
-from plals_mle import checks, comparison, curves, resampling
-from plals_mle.checks import MonteCarloTest
-from plals_mle.information import expected_events, standard_errors
-from plals_mle.likelihood import Likelihood, critical_value
-from plals_mle.procedure import Procedure
-from plals_mle.replicates import Progress
-from plals_mle.summaries import for_impossible, names, parameters, summary_table
+from plals_core.arrays import Floats, Seed
+from plals_core.cautions import caution, issue
+from plals_core.data.dataset import LoadShareData
+from plals_core.errors import PlalsWarning
+from plals_core.files import PathLike
+from plals_core.model.definition import LoadShareModel
+from plals_core.options import check_level, choice, floats
+from plals_core.results.base import Result
+from plals_core.results.evidence import Evidence
+from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
+from plals_core.storage import envelope
+from plals_core.storage.encoding import data_as_json, encode_model, encode_warnings
+from plals_core.storage.envelope import Document
+from plals_core.wording import listing, several
+from plals_mle.checks import monte_carlo, rivals
+from plals_mle.checks.monte_carlo import MonteCarloTest
+from plals_mle.estimation.problem import Problem
+from plals_mle.estimation.procedure import Procedure
+from plals_mle.estimation.search_curves import search_curves
+from plals_mle.intervals.bootstrap import bootstrap_interval, draw_replicates
+from plals_mle.intervals.profile import critical_value, profile_intervals
+from plals_mle.intervals.replicates import Progress
+from plals_mle.intervals.standard_errors import expected_events, for_impossible, standard_errors
 
 _METHODS = {
     "profile": "profile likelihood",
@@ -34,7 +43,19 @@ _PERCENTILE = "percentile bootstrap"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
-    """What `plals_mle.fit` returns. ``loglik`` includes every constant."""
+    """A maximum-likelihood fit, from `plals_mle.fit`.
+
+    Attributes
+    ----------
+    data : LoadShareData
+        What was fitted.
+    model : LoadShareModel
+        The estimates.
+    loglik : float
+        The log-likelihood, with every constant.
+    warnings : tuple
+        The cautions.
+    """
 
     data: LoadShareData
     model: LoadShareModel
@@ -45,7 +66,7 @@ class Fit(Result):
     @property
     def aic(self) -> float:
         """The paper's AIC, which counts gamma and b only. `compare` also counts the origins and cuts."""
-        return 2 * len(names(self.model)) - 2 * self.loglik
+        return 2 * len(parameter_names(self.model)) - 2 * self.loglik
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -62,11 +83,15 @@ class Fit(Result):
         A row gives the ``loglik`` with one ``stage``'s ``cut`` (numbered from 1) at ``time``. In the paper's search all
         stages move together and share one curve; in the free search the other cuts stay where they were chosen.
         """
-        return None if self._procedure.search is None else curves.search_curves(self.data, self.model, self._procedure)
+        return (
+            None
+            if self._procedure.search is None
+            else search_curves(self.data, self.model, self._procedure, self._problem.constant)
+        )
 
     @cached_property
-    def _likelihood(self) -> Likelihood:
-        return Likelihood.of(self.data, self.model.cuts, self.model.origin, self._procedure.ordered)
+    def _problem(self) -> Problem:
+        return Problem.of(self.data, self.model.cuts, self.model.origin, self._procedure.ordered)
 
     @cached_property
     def _expected_events(self) -> Floats:
@@ -79,13 +104,22 @@ class Fit(Result):
     def summary(
         self, *, method: Literal["profile", "observed", "expected", "as-published"] = "profile", level: float = 0.95
     ) -> pd.DataFrame:
-        """Gamma and b with standard errors and intervals, all of which take the cuts and origins as known.
+        """Give gamma and b with standard errors and intervals, all of which take the cuts and origins as known.
 
-        Profile intervals respect the order, and come with the observed information's standard errors. "as-published"
-        gives the paper's printed errors, which are too small, for two components and two pieces.
+        Parameters
+        ----------
+        method
+            "profile" respects the order, and comes with the observed information's standard errors. "observed" and
+            "expected" are Wald intervals. "as-published" gives the paper's printed errors, which are too small.
+        level
+            The intervals' level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each gamma and b: ``estimate``, ``se``, ``lower``, ``upper``, ``method`` and ``level``.
         """
-        if method not in _METHODS:
-            raise ValueError(f"method is {method!r}. Use one of {listing(list(_METHODS))}, or fit.bootstrap().")
+        choice("method", method, *_METHODS)
         model, level = self.model, check_level(level)
         published = method == "as-published"
         if published and not self._as_in_paper:
@@ -94,9 +128,10 @@ class Fit(Result):
         cautions = for_impossible(model, bounds[0], self._procedure.ordered, "profile")
         if published:
             cautions.append(
-                IntervalWarning(
+                caution(
+                    "as-published",
                     "These standard errors match the paper's table by leaving a term out of the information, and are "
-                    'too small. For your own work use method="profile" or "expected".'
+                    'too small. For your own work use method="profile" or "expected".',
                 )
             )
         fixed = ", cuts fixed" if model.n_pieces > 1 else ""
@@ -104,19 +139,32 @@ class Fit(Result):
 
     def _intervals(self, method: str, level: float) -> tuple[Floats, Floats]:
         """Standard errors, and bounds ``(2, parameters)``."""
-        estimates = parameters(self.model)
+        estimates = parameter_values(self.model)
         if method in ("profile", "observed"):
-            means = self._likelihood.fitted_events(self.model.gamma, self.model.b)
+            means = self._problem.tables.exposure * self.model.stages().rates
         else:
             means = self._expected_events
         errors = standard_errors(estimates, means, as_published=method == "as-published")
         if method == "profile":
-            return errors, self._likelihood.intervals(estimates, errors, level)
+            return errors, profile_intervals(self._problem, estimates, errors, level)
         return errors, estimates + np.outer([-1, 1], critical_value(level) * errors)
 
     def profile(self, name: str, *, values: ArrayLike | None = None) -> pd.DataFrame:
-        """The highest ``loglik`` with one parameter held at each ``value``: by default, across its 99.9% interval."""
-        known, likelihood = names(self.model), self._likelihood
+        """Give the highest log-likelihood with one parameter held at each of some values.
+
+        Parameters
+        ----------
+        name
+            A row of `summary`, such as "gamma_1".
+        values
+            Where to hold it. By default, across its 99.9% interval.
+
+        Returns
+        -------
+        DataFrame
+            ``value`` and ``loglik``.
+        """
+        known, problem = parameter_names(self.model), self._problem
         if name not in known:
             raise ValueError(f"There is no parameter {name!r}. Use one of {listing(known, 12)}.")
         index = known.index(name)
@@ -126,16 +174,28 @@ class Fit(Result):
             values = np.union1d(np.geomspace(ends[0], estimate, 50), np.geomspace(estimate, ends[1], 51))
             values = np.maximum(values, ends[0])
         grid = floats("values", values).ravel()
-        if not (np.isfinite(grid) & (grid > 0) & (grid >= likelihood.least(index))).all():
+        if not (np.isfinite(grid) & (grid > 0) & (grid >= problem.least(index))).all():
             raise ValueError("values must be finite and positive, and at least 1 for an ordered gamma.")
-        return pd.DataFrame({"value": grid, "loglik": [likelihood.maximum(index, value)[0] for value in grid]})
+        return pd.DataFrame({"value": grid, "loglik": [problem.maximum(index, value)[0] for value in grid]})
 
     def bootstrap(self, n: int | None = None, *, rng: Seed = None, progress: Progress | None = None) -> "Bootstrap":
-        """Simulate ``n`` data sets from this fit, censored as the data are, and repeat origins, search and fit on each.
+        """Simulate data sets from this fit, observed as the data were, and repeat origins, search and fit on each.
 
-        ``n`` is 2,000 by default, falling to 200 for very large data. ``progress(done, total)`` is called as it goes.
+        Parameters
+        ----------
+        n
+            How many: by default 2,000, falling to 200 for very large data.
+        rng
+            A seed, or a NumPy generator.
+        progress
+            Called as ``progress(done, total)`` as the work goes on.
+
+        Returns
+        -------
+        Bootstrap
+            The replicates, with methods for intervals and figures.
         """
-        draws, n_failed, cautions = resampling.draw(self.data, self.model, self._procedure, n, rng, progress)
+        draws, n_failed, cautions = draw_replicates(self.data, self.model, self._procedure, n, rng, progress)
         issue(cautions)
         return Bootstrap(self, self.data, draws, n_failed, self.warnings + cautions)
 
@@ -151,7 +211,33 @@ class Fit(Result):
         elapsed: float = 0.0,
         rng: Seed = 0,
     ) -> pd.DataFrame:
-        """MTTF, RMT, MRT and quantiles as in `Bootstrap.reliability`, from a default bootstrap seeded by ``rng``."""
+        """Give MTTF, RMT, MRT and quantiles of life, with intervals from a default bootstrap.
+
+        Parameters
+        ----------
+        times
+            Mission times for RMT and MRT, in the data's unit.
+        quantiles
+            Fractions failed, between 0 and 1; 0.1 gives B10 life.
+        required
+            The system works while this many components do.
+        level
+            The intervals' level.
+        side
+            "lower" or "upper" gives one-sided bounds.
+        failed
+            Ask about the life that remains when this many components have failed. Times then count from now.
+        elapsed
+            The time since the last of them failed. With none failed, the system's age.
+        rng
+            The bootstrap's seed, or a NumPy generator.
+
+        Returns
+        -------
+        DataFrame
+            ``quantity``, ``at``, ``estimate``, ``lower``, ``upper``, ``method`` and ``level``. Cautions are issued as
+            warnings, and kept in ``attrs["warnings"]``.
+        """
         source = self if isinstance(rng, int) and rng == 0 else self.bootstrap(rng=rng)
         return Result.reliability(
             source, times, quantiles, required=required, level=level, side=side, failed=failed, elapsed=elapsed
@@ -160,65 +246,118 @@ class Fit(Result):
     def goodness_of_fit(
         self, n: int | None = None, *, rng: Seed = None, progress: Progress | None = None
     ) -> MonteCarloTest:
-        """The paper's Kolmogorov-Smirnov-type test, for any stages and censoring. A small p-value speaks against the
-        model. Each of the ``n`` simulated data sets, 1,000 by default, is refitted."""
-        return checks.goodness_of_fit(self.data, self._procedure, n, rng, progress)
+        """Run the paper's Kolmogorov-Smirnov-type test, for any stages and censoring.
+
+        Parameters
+        ----------
+        n
+            How many data sets to simulate and refit: by default 1,000, fewer for very large data.
+        rng
+            A seed, or a NumPy generator.
+        progress
+            Called as ``progress(done, total)`` as the work goes on.
+
+        Returns
+        -------
+        MonteCarloTest
+            A small p-value speaks against the model.
+        """
+        return monte_carlo.goodness_of_fit(self.data, self._procedure, n, rng, progress)
 
     def load_sharing_test(
         self, n: int | None = None, *, rng: Seed = None, progress: Progress | None = None
     ) -> MonteCarloTest:
-        """The likelihood-ratio test of "every gamma is 1". A small p-value says that load sharing is real. Both models
-        are refitted, search included, to each of the ``n`` simulated data sets, 1,000 by default."""
-        return checks.load_sharing(self.data, self._procedure, n, rng, progress)
+        """Test "every gamma is 1" by the likelihood ratio.
+
+        Parameters
+        ----------
+        n
+            How many data sets to simulate and refit: by default 1,000, fewer for very large data.
+        rng
+            A seed, or a NumPy generator.
+        progress
+            Called as ``progress(done, total)`` as the work goes on.
+
+        Returns
+        -------
+        MonteCarloTest
+            A small p-value says that load sharing is real.
+        """
+        return monte_carlo.load_sharing(self.data, self._procedure, n, rng, progress)
 
     def compare(self) -> pd.DataFrame:
-        """This model beside exponential stages, Weibull stages and no load sharing. The lowest ``aic_full`` is best.
+        """Set this model beside exponential stages, Weibull stages and no load sharing.
 
-        ``aic`` is the paper's; ``aic_full`` also counts the origins and cuts that were taken from the data.
+        Returns
+        -------
+        DataFrame
+            A row for each model. ``aic`` is the paper's. ``aic_full`` also counts the origins and cuts that were
+            taken from the data, and the lowest is best.
         """
-        return comparison.compare(self.data, self.model, self.loglik, self._procedure)
+        return rivals.compare(self.data, self.model, self.loglik, self._procedure, self._problem.constant)
 
-    def save(self, path: storage.PathLike) -> None:
-        """Write the fit, its data and its settings as JSON, for `plals_mle.load`."""
-        storage.write_json(path, "fit", self._content())
+    def save(self, path: PathLike) -> None:
+        """Write the fit, its data and its settings as JSON, for `plals_mle.load`.
 
-    def _content(self) -> storage.Document:
+        Parameters
+        ----------
+        path
+            The file to write. An old one is replaced only once the new one is whole.
+        """
+        envelope.write_json(path, "fit", self._content())
+
+    def _content(self) -> Document:
         return {
-            "model": storage.encode_model(self.model),
+            "model": encode_model(self.model),
             "loglik": self.loglik,
             "settings": asdict(self._procedure),
-            "warnings": storage.encode_warnings(self.warnings),
-            "data": storage.encode_data(self.data),
+            "warnings": encode_warnings(self.warnings),
+            "data": data_as_json(self.data),
         }
 
     @cached_property
     def _default_evidence(self) -> Evidence:
-        draws, _, cautions = resampling.draw(self.data, self.model, self._procedure, None, 0, None)
+        draws, _, cautions = draw_replicates(self.data, self.model, self._procedure, None, 0, None)
         return Evidence(draws, self.model, _PERCENTILE, cautions)
 
     def _evidence(self) -> Evidence:
         return self._default_evidence
+
+    def _headlines(self) -> list[str]:
+        cuts = f" Cuts: {listing(list(map(several, self.model.cuts)), 8, '; ')}." * (self.model.n_pieces > 1)
+        return [repr(self).splitlines()[0], f"Origins: {several(self.model.origin)}.{cuts}"]
 
     def __repr__(self) -> str:
         model = self.model
         lines = [
             f"Maximum-likelihood fit to {self.data.n_systems:,} {model.n_components}-component systems: "
             f"log-likelihood {self.loglik:.6g}, AIC {self.aic:.6g}",
-            f"  gamma   {_numbers(model.gamma) or 'none: one stage'}",
-            f"  b       {_numbers(model.b)}",
-            f"  origin  {_numbers(model.origin)}",
+            f"  gamma   {several(model.gamma) or 'none: one stage'}",
+            f"  b       {several(model.b)}",
+            f"  origin  {several(model.origin)}",
         ]
         if model.n_pieces > 1:
             how = "given" if self._procedure.search is None else "searched for"
-            lines.append(f"  cuts    {listing([f'[{_numbers(row)}]' for row in model.cuts], 8)} ({how})")
+            lines.append(f"  cuts    {listing([f'[{several(row)}]' for row in model.cuts], 8)} ({how})")
         return "\n".join(lines + [f"  Warning: {caution}" for caution in self.warnings])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Result):
-    """What `Fit.bootstrap` returns. ``model`` holds the replicates that could be fitted; ``n_failed`` could not.
+    """A parametric bootstrap, from `Fit.bootstrap`.
 
-    ``warnings`` are the fit's, then the bootstrap's own.
+    Attributes
+    ----------
+    fit : Fit
+        The fit that was simulated from, whose values are the estimates.
+    data : LoadShareData
+        Its data.
+    model : LoadShareModel
+        The replicates that could be fitted, as draws.
+    n_failed : int
+        How many could not.
+    warnings : tuple
+        The fit's cautions, then the bootstrap's own.
     """
 
     fit: Fit
@@ -228,33 +367,50 @@ class Bootstrap(Result):
     warnings: tuple[PlalsWarning, ...]
 
     def summary(self, *, method: Literal["percentile", "normal"] = "percentile", level: float = 0.95) -> pd.DataFrame:
-        """The fit's gamma and b, with bootstrap standard errors and percentile or bias-corrected normal intervals."""
-        if method not in ("percentile", "normal"):
-            raise ValueError(f'method is {method!r}. Use "percentile" or "normal".')
-        point, draws, level = self.fit.model, parameters(self.model), check_level(level)
-        bounds = resampling.interval(parameters(point), draws, method, level)
+        """Give the fit's gamma and b, with bootstrap standard errors and intervals.
+
+        Parameters
+        ----------
+        method
+            "percentile", or "normal", which corrects the bias.
+        level
+            The intervals' level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each gamma and b: ``estimate``, ``se``, ``lower``, ``upper``, ``method`` and ``level``.
+        """
+        choice("method", method, "percentile", "normal")
+        point, draws, level = self.fit.model, parameter_values(self.model), check_level(level)
+        bounds = bootstrap_interval(parameter_values(point), draws, method, level)
         cautions = for_impossible(point, bounds[0], self.fit._procedure.ordered, "percentile")
         words = _PERCENTILE if method == "percentile" else "bias-corrected normal bootstrap"
         return summary_table(point, draws.std(axis=0, ddof=1), bounds, words, level, cautions)
 
-    def save(self, path: storage.PathLike) -> None:
-        """Write the replicates and the fit that they came from as JSON, for `plals_mle.load`."""
+    def save(self, path: PathLike) -> None:
+        """Write the replicates and the fit that they came from as JSON, for `plals_mle.load`.
+
+        Parameters
+        ----------
+        path
+            The file to write. An old one is replaced only once the new one is whole.
+        """
         content = self.fit._content()
         content["fit"] = {name: content.pop(name) for name in ("model", "loglik", "warnings")}
-        own = {"model": storage.encode_model(self.model), "warnings": storage.encode_warnings(self.warnings)}
-        storage.write_json(path, "bootstrap", content | own | {"n_failed": self.n_failed})
+        own = {"model": encode_model(self.model), "warnings": encode_warnings(self.warnings)}
+        envelope.write_json(path, "bootstrap", content | own | {"n_failed": self.n_failed})
 
     def _evidence(self) -> Evidence:
         return Evidence(self.model, self.fit.model, _PERCENTILE)
+
+    def _headlines(self) -> list[str]:
+        return [repr(self).splitlines()[0], *self.fit._headlines()[1:]]
 
     def __repr__(self) -> str:
         own = [f"  Warning: {caution}" for caution in self.warnings[len(self.fit.warnings) :]]
         head = f"Parametric bootstrap: {self.model.shape[0]:,} replicates fitted, {self.n_failed:,} failed"
         return "\n".join([head, repr(self.fit), *own])
-
-
-def _numbers(values: Floats) -> str:
-    return listing([f"{value:.6g}" for value in values], 8)
 
 
 def _listed(value: Any) -> Any:

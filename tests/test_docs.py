@@ -1,49 +1,28 @@
-"""The examples in the README, the docs and the docstrings all run."""
+"""The examples in the README, the docs and the docstrings all run, and the reference is whole."""
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
-import shlex
-import shutil
-import warnings
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
-from click.testing import CliRunner
+from numpydoc.docscrape import NumpyDocString
+from surface import BLOCK, public, run_examples
 
-from plals_cli import main
-from plals_core import PlalsWarning
+from plals_core.cautions import CLASS_OF
+from plals_core.life.lifetime import Lifetime
+from plals_core.results.forecast import Forecast
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-
-
-@pytest.fixture(autouse=True)
-def _as_for_a_user():
-    with warnings.catch_warnings():
-        for category in (PlalsWarning, DeprecationWarning, FutureWarning):
-            warnings.simplefilter("ignore", category)
-        yield
-    plt.close("all")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
 def test_examples_run(page, motors_csv, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(motors_csv, "motors.csv")
-    namespace = {}
-    for language, title, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if title:
-            Path(title).write_text(code, encoding="utf-8")
-        elif language == "python":
-            exec(compile(code, page.name, "exec"), namespace)
-        elif language == "sh":
-            for line in re.findall(r"^plals (.*)", code, re.MULTILINE):
-                result = CliRunner().invoke(main, shlex.split(line, comments=True), catch_exceptions=False)
-                assert result.exit_code == 0, result.output
+    run_examples(page, motors_csv)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -56,9 +35,44 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 @pytest.mark.parametrize("package", ["plals_core", "plals_mle", "plals_bayes"])
 def test_docstring_examples_give_what_they_show(package):
     modules = pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")
     results = [doctest.testmod(importlib.import_module(module.name)) for module in modules]
     assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "thing"), public(Forecast, Lifetime).items(), ids=lambda value: value if isinstance(value, str) else ""
+)
+def test_everything_public_has_a_numpy_docstring_with_every_parameter(name, thing):
+    text = inspect.getdoc(thing)
+    assert text
+    assert not text.startswith(f"{name.rpartition('.')[2]}(")  # what a dataclass makes up
+    if inspect.isclass(thing) and (issubclass(thing, Exception) or "Attributes" in text or thing is Lifetime):
+        return  # plals makes these, and a user never calls them
+    if callable(thing):
+        sections = NumpyDocString(text)
+        explained = [
+            part.strip(" *") for entry in sections["Parameters"] if entry.desc for part in entry.name.split(",")
+        ]
+        assert explained == [each for each in inspect.signature(thing).parameters if each != "self"]
+        assert inspect.isclass(thing) or sections["Returns"] or thing.__annotations__["return"] is None
+
+
+def test_every_code_is_listed_and_is_made_somewhere():
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+Warning)` \|.*\| (.*) \|$", page, re.MULTILINE)
+    listed = {code: category for category, codes in rows for code in re.findall(r"`([a-z-]+)`", codes)}
+    assert listed == {code: category.__name__ for code, category in CLASS_OF.items()}
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("plals_*/**/*.py"))
+    assert all(f'"{code}"' in source for code in CLASS_OF)
+    assert not re.search(r"(?<!class )\b[A-Z]\w+Warning\(", source)  # so none is made without its code
+
+
+def test_architecture_names_files_that_exist():
+    paths = re.findall(r"`([\w/]+/\w+\.py)`", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"))
+    assert len(paths) > 20
+    assert [path for path in paths if not [*ROOT.glob(path), *ROOT.glob(f"plals_*/{path}")]] == []

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from plals_cli.report.findings import Findings
 from plals_core import PlalsWarning, plots
-from plals_core.arrays import spread
+from plals_core.arrays import evenly_spaced
 
 _MOST_STAGES = 4
 # Text stays text, so it can be searched, and the browser finds a font for any script. The salt makes a page repeat.
@@ -32,7 +32,7 @@ class Charts:
 def draw(findings: Findings) -> Charts:
     data, request, fit, posterior = findings.data, findings.request, findings.fit, findings.posterior
     results = [method.result for method in findings.methods]
-    stages = spread(data.n_components - request.required + 1, _MOST_STAGES).tolist()
+    stages = evenly_spaced(data.n_components - request.required + 1, _MOST_STAGES).tolist()
     drawn: dict[str, list[Markup]] = {}
 
     def add(plot: Callable[..., Any], words: str, subjects: list[Any], height: float = 3.7, **options: Any) -> None:

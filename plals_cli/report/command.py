@@ -1,19 +1,21 @@
 """``plals report``: fit, write the page, and say where it is."""
 
 import math
-import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from plals_cli import options
-from plals_cli.input_options import input_options
-
-if TYPE_CHECKING:
-    from plals_core import DataError, LoadShareData
-    from plals_mle import Fit
+import plals_mle
+from plals_cli import flags, output
+from plals_cli.input_flags import input_options
+from plals_cli.report.findings import Request, gather
+from plals_core.data.dataset import LoadShareData
+from plals_core.errors import DataError
+from plals_core.files import writable
+from plals_core.wording import printable
+from plals_mle.results import Fit
 
 
 @click.command()
@@ -28,22 +30,24 @@ if TYPE_CHECKING:
     help="The page to write.",
 )
 @click.option("--no-bayes", is_flag=True, help="The quick page, from maximum likelihood alone.")
-@options.question_options
+@flags.question_options
 @click.option("--horizon", type=float, help="Also forecast the running systems' failures within this time.")
-@options.model_options
-@options.prior_options
+@flags.model_options
+@flags.search_option
+@flags.prior_options
 @click.option("--max-draws", type=int, help="How long a chain may grow if it has not mixed.")
 @click.option("--target-accept", type=float, help="Raise it against divergences.  [default: 0.9]")
-@options.seed_option
-@options.save_option
-@options.json_option
+@flags.seed_option
+@flags.save_option
+@flags.json_option
 def report(
-    read_data: "Callable[[], LoadShareData]",
+    read_data: Callable[[], LoadShareData],
     page: Path,
     no_bayes: bool,
     question: dict[str, Any],
     horizon: float | None,
     model_settings: dict[str, Any],
+    search: str | None,
     priors: dict[str, Any],
     seed: int,
     save: Path | None,
@@ -52,8 +56,8 @@ def report(
 ) -> None:
     """Write one HTML page to hand over: the answers in plain words, plots and checks.
 
-    The answers come from the default posterior. --pieces, --cuts and --origin set the likelihood fit that stands
-    beside it. Without --at, round mission times are chosen.
+    The answers come from the default posterior. --pieces, --cuts, --search and --origin set the likelihood fit that
+    stands beside it. Without --at, round mission times are chosen.
 
     \b
       plals report motors.csv -o report.html --unit days --at 100,250
@@ -65,55 +69,37 @@ def report(
         )
     if horizon is not None and not 0 < horizon < math.inf:
         raise ValueError(f"--horizon is {horizon:g}. Give a positive time, in the unit of the data.")
-    options.check_output(page)
-    options.check_output(save)
-    if save is not None and save.resolve() == page.resolve():
+    flags.check_output(page)
+    flags.check_output(save)
+    if save is not None and writable(save) == writable(page):
         raise ValueError(f"-o and --save both name {page}. Give the saved result a name of its own.")
 
-    from plals_cli import output
-    from plals_cli.report.findings import Request, gather
-    from plals_core import PlalsWarning, storage
-
     request = Request(**question, horizon=horizon, seed=seed)
-    with warnings.catch_warnings(action="ignore", category=PlalsWarning):
-        data = read_data()
-        request.check(data)
-        fit, posterior = _likelihood_fit(data, model_settings, needed=no_bayes), None
-        if not no_bayes:
-            import plals_bayes
+    data = read_data()
+    request.check(data)
+    fit, posterior = _likelihood_fit(data, model_settings | ({"search": search} if search else {}), no_bayes), None
+    if not no_bayes:
+        import plals_bayes
 
-            posterior = plals_bayes.fit(
-                data,
-                ordered=model_settings.get("ordered", True),
-                priors=priors,
-                times=request.times,
-                required=request.required,
-                rng=seed,
-                **sampler,
-            )
+        asked = {"times": request.times, "required": request.required, "ordered": model_settings.get("ordered", True)}
+        posterior = plals_bayes.fit(data, **asked, priors=priors, rng=seed, **sampler)
     findings = gather(fit, posterior, request)
     main = findings.methods[0]
     if save is not None:
         main.result.save(save)
 
-    from plals_cli.report.charts import draw
-    from plals_cli.report.page import render
+    from plals_cli.report.page import write_page  # matplotlib is slow to import
 
-    html = render(findings, draw(findings))
-    with storage.replacing(page) as temporary:
-        temporary.write_text(html, encoding="utf-8", errors="replace")
+    write_page(findings, page)
     output.print_cautions(findings.cautions)
     if as_json:
         content = output.document(main.result, main.parameters, main.figures) | {"report": str(page)}
         output.print_json(content, findings.cautions)
-    click.echo(f"Wrote the report to {output.printable(str(page))}", err=as_json)
+    click.echo(f"Wrote the report to {printable(str(page))}", err=as_json)
 
 
-def _likelihood_fit(data: "LoadShareData", settings: dict[str, Any], needed: bool) -> "Fit | DataError":
+def _likelihood_fit(data: LoadShareData, settings: dict[str, Any], needed: bool) -> Fit | DataError:
     """The fit, or why the default one cannot be made. A fit that the user specified must succeed."""
-    import plals_mle
-    from plals_core import DataError
-
     try:
         return plals_mle.fit(data, **settings)
     except DataError as error:

@@ -1,25 +1,26 @@
 """Everything that the page shows, asked of the library once."""
 
-import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
-import numpy as np
 import pandas as pd
 
-from plals_cli import options, output
+from plals_cli import output
 from plals_cli.progress import progress_bar
-from plals_core import DataError, FitWarning, LoadShareData, LoadShareModel, PlalsWarning, cautions, reliability, tables
-from plals_core.forecast import Forecast
-from plals_core.model import thinned
+from plals_core import DataError, LoadShareData, PlalsWarning
+from plals_core.cautions import caution
+from plals_core.data.estimable import check_estimable
+from plals_core.options import stages_survived
+from plals_core.results.figure_table import Question, round_times
+from plals_core.results.forecast import Forecast
+from plals_core.results.misfit import Misfit
 from plals_mle import Bootstrap, Fit, MonteCarloTest
 
 if TYPE_CHECKING:
     from plals_bayes import Posterior
 
-_MOST_TIMES = 6
 _PARTS = {"fit": "likelihood fit", "goodness": "test of fit", "sharing": "load-sharing test", "forecast": "forecast"}
 Answer = TypeVar("Answer")
 
@@ -35,9 +36,9 @@ class Request:
 
     def check(self, data: LoadShareData) -> None:
         """Refuse a question that no fit to these data could answer, before any is made."""
-        options.check_question(vars(self))
-        tables.check_estimable(data)
-        LoadShareModel(np.ones(data.n_stages - 1), [1.0], n_components=data.n_components).stages(self.required)
+        Question(self.times, self.quantiles, self.required, self.level)
+        check_estimable(data)
+        stages_survived(self.required, data.n_components, data.n_stages)
 
 
 @dataclass(frozen=True)
@@ -65,22 +66,33 @@ class Findings:
     sharing: MonteCarloTest | None
     rivals: pd.DataFrame | None
     forecast: Forecast | None
-    lives: tuple[PlalsWarning, ...]  # if the first method's reliability curve misses the lives that were seen
     missing: dict[str, str]  # why, for each of _PARTS that could not be had
+
+    @property
+    def fit_misfit(self) -> Misfit:
+        rejected = self.goodness is not None and self.goodness.evidence != "none"
+        return Misfit.of(() if self.fit is None else self.methods[-1].cautions, rejected)
+
+    @property
+    def misfit(self) -> Misfit:
+        """Of the method that gives the answers."""
+        return self.fit_misfit if self.posterior is None else Misfit.of(self.methods[0].cautions)
 
     @property
     def cautions(self) -> list[PlalsWarning]:
         first, *others = self.methods
         parts = [part for part in (self.goodness, self.sharing, self.forecast) if part is not None]
         own = output.cautions(self.data, first.result, first.parameters, first.figures, *parts)
-        said = {str(caution) for caution in own}
+        said = set(map(str, own))
         beside = [
-            type(caution)(f"On the likelihood fit beside the answers: {caution}")
+            caution(each.code, f"On the likelihood fit beside the answers: {each}")
             for other in others
-            for caution in other.cautions
-            if str(caution) not in said
+            for each in other.cautions
+            if str(each) not in said
         ]
-        absent = [PlalsWarning(f"The report has no {_PARTS[name]}. {why}") for name, why in self.missing.items()]
+        absent = [
+            caution("part-missing", f"The report has no {_PARTS[name]}. {why}") for name, why in self.missing.items()
+        ]
         return [*own, *beside, *absent]
 
 
@@ -114,7 +126,7 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
             made, rivals = fit, fit.compare()
         first, draws = next(iter(sources.values()))
         required, level = request.required, request.level
-        times = request.times or _round_times(first.model, first.data, required)
+        times = request.times or round_times(first.model, first.data, required)
         methods = []
         for key, (source, result) in sources.items():
             figures = result.reliability(times, request.quantiles, required=required, level=level)
@@ -135,19 +147,5 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
         sharing=sharing,
         rivals=rivals,
         forecast=forecast,
-        lives=tuple(caution for caution in methods[0].figures.attrs["warnings"] if isinstance(caution, FitWarning)),
         missing=missing,
     )
-
-
-def _round_times(model: LoadShareModel, data: LoadShareData, required: int) -> tuple[float, ...]:
-    """Round, evenly spaced times from early in life to late, as far as the data reach."""
-    ends = reliability.quantile(thinned(model, 20), [0.005, 0.9], required=required)
-    early, late = np.median(ends.reshape(-1, 2), axis=0)
-    late = min(late, cautions.longest_record(data, required, 0))
-    early = early if early < late else 0.0
-    least = (late - early) / _MOST_TIMES
-    power = 10.0 ** math.floor(math.log10(least))
-    step = next(size * power for size in (1, 2, 2.5, 5, 10) if size * power >= least)
-    steps = range(max(1, round(early / step)), math.floor(late / step) + 1)
-    return tuple(float(f"{count * step:.12g}") for count in steps)

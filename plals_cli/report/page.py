@@ -12,13 +12,16 @@ import numpy as np
 from markupsafe import Markup
 
 from plals_cli import output
+from plals_cli.report import charts
 from plals_cli.report.charts import Charts
 from plals_cli.report.findings import Findings, Method
-from plals_core import ConstraintWarning, ConvergenceWarning, FitWarning, __version__, cautions, display
-
-_SIGNIFICANT = 0.05
-_LIKELY = 0.5
-_NARROWER = 2  # an interval this many times narrower than the other method's is a disagreement
+from plals_core import ConvergenceWarning, __version__, wording
+from plals_core.data.dataset import longest_record
+from plals_core.errors import PlalsWarning
+from plals_core.files import PathLike, replacing
+from plals_core.results.figure_table import disagree
+from plals_core.wording import level_percent
+from plals_mle.checks.monte_carlo import SIGNIFICANT
 
 
 @dataclass(frozen=True)
@@ -38,25 +41,20 @@ class Row:
     def key(self) -> str:
         return self.quantity if self.at is None else f"{self.quantity}@{self.at!r}"
 
-    def differs(self, other: "Row") -> bool:
-        """Whether a reader would act differently on the two."""
-        if self.quantity == "rmt" and max(self.estimate, other.estimate) < 1e-3:
-            return False
-        narrow, wide = sorted((self.upper - self.lower, other.upper - other.lower))
-        apart = any(one.estimate < two.lower or one.estimate > two.upper for one, two in ((self, other), (other, self)))
-        return apart or wide > _NARROWER * narrow
+
+def write_page(findings: Findings, path: PathLike) -> None:
+    html = render(findings, charts.draw(findings))
+    with replacing(path) as temporary:
+        temporary.write_text(html, encoding="utf-8", errors="replace")
 
 
-def render(findings: Findings, charts: Charts) -> str:
+def render(findings: Findings, drawn: Charts) -> str:
     data, request, posterior = findings.data, findings.request, findings.posterior
     rows = {method.key: _rows(method) for method in findings.methods}
     answers, *others = rows.values()
     shared = [key for key in answers if others and key in others[0] and not key.startswith("b_")]
     fit_settings = None if findings.fit is None else findings.fit.settings
     last_stage = data.n_components - request.required
-    notices, contradicted = _notices(findings), _contradicted(findings)
-    rejected = contradicted or (findings.goodness is not None and findings.goodness.pvalue < _SIGNIFICANT)
-    stages_misfit = rejected if posterior is None else posterior.verdict.misfit is not None
     return (
         _templates()
         .get_template("page.html")
@@ -64,25 +62,21 @@ def render(findings: Findings, charts: Charts) -> str:
             vars(findings),
             rows=rows,
             answers=answers,
-            differing=[key for key in shared if answers[key].differs(others[0][key])],
-            charts=charts,
+            differing=[key for key in shared if disagree(answers[key], others[0][key])],
+            charts=drawn,
             unit=data.unit or "time units",
-            level=f"{100 * request.level:.6g}%",
+            level=level_percent(request.level),
             last_stage=last_stage,
-            longest=cautions.longest_record(data, request.required, 0),
+            longest=longest_record(data, request.required),
             failures=data.failed.sum(axis=0).tolist(),
             suspensions=data.censored.sum(axis=0).tolist(),
             period=0 if findings.fit is None else float(findings.fit.model.origin[: last_stage + 1].sum()),
             fit_settings=fit_settings,
             ordered=(fit_settings or (posterior.settings if posterior else {}))["ordered"],
-            significant=_SIGNIFICANT,
-            **_sampler(findings),
-            contradicted=contradicted,
-            rejected=rejected,
-            stages_misfit=stages_misfit,
-            misfit=stages_misfit or bool(findings.lives),
-            notices=notices,
-            own_shapes=_own_shapes(findings),
+            significant=SIGNIFICANT,
+            misfit=findings.misfit,
+            fit_misfit=findings.fit_misfit,
+            notices=_notices(findings),
             stated_priors=posterior is not None
             and any(posterior.settings["priors"][name] for name in ("mttf", "gamma")),
             versions=_versions(posterior is not None),
@@ -99,46 +93,23 @@ def _rows(method: Method) -> dict[str, Row]:
     return {row.key: row for row in rows}
 
 
-def _contradicted(findings: Findings) -> bool:
-    found = () if findings.fit is None else findings.fit.warnings
-    return any(isinstance(caution, ConstraintWarning) and "contradict" in str(caution) for caution in found)
-
-
-def _notices(findings: Findings) -> dict[str, list[str]]:
+def _notices(findings: Findings) -> dict[str, list[PlalsWarning]]:
     """Every caution, by where it belongs: with the answers, the second method, the tests or the forecast."""
     first, *others = findings.methods
-    posterior = findings.posterior
-    alarming = () if posterior is None or posterior.verdict.ok else posterior.warnings
-    settled = posterior is None or posterior.verdict.converged
-    groups: dict[str, Sequence[Warning]] = {
-        "misfit": [caution for caution in (*alarming, *findings.lives) if isinstance(caution, FitWarning)],
-        "sampler": [caution for caution in alarming if isinstance(caution, ConvergenceWarning) and not settled],
+    settled = findings.posterior is None or findings.posterior.verdict.converged
+    groups: dict[str, Sequence[PlalsWarning]] = {
+        "misfit": findings.misfit.cautions,
+        "sampler": [each for each in first.cautions if isinstance(each, ConvergenceWarning) and not settled],
         "answers": first.cautions,
         "likelihood": [caution for other in others for caution in other.cautions],
         "tests": output.cautions(*(test for test in (findings.goodness, findings.sharing) if test is not None)),
         "forecast": [] if findings.forecast is None else list(findings.forecast.warnings),
     }
-    notices: dict[str, list[str]] = {}
+    notices: dict[str, list[PlalsWarning]] = {}
     for name, group in groups.items():
-        said = {caution for earlier in notices.values() for caution in earlier}
-        notices[name] = [str(caution) for caution in group if str(caution) not in said]
+        said = {str(each) for earlier in notices.values() for each in earlier}
+        notices[name] = [each for each in group if str(each) not in said]
     return notices
-
-
-def _own_shapes(findings: Findings) -> list[int]:
-    """The stages that more likely than not wear in their own way."""
-    if findings.posterior is None or findings.posterior.model.stage_shape is None:
-        return []
-    chances = findings.posterior.stage_shapes()["own_shape"]
-    return chances.index[chances > _LIKELY].tolist()
-
-
-def _sampler(findings: Findings) -> dict[str, Any]:
-    if findings.posterior is None:
-        return {}
-    from plals_bayes import verdict
-
-    return {"most_r_hat": verdict.MOST_R_HAT, "least_ess": verdict.LEAST_ESS}
 
 
 def _versions(bayesian: bool) -> dict[str, str]:
@@ -156,11 +127,11 @@ def _datum(value: float, name: str, text: str) -> Markup:
 def _field(row: Row, field: str) -> Markup:
     value = getattr(row, field)
     if row.quantity != "rmt":
-        text = display.number(value, _digits(row))
+        text = wording.number(value, _digits(row))
     elif value == 1 and (row.failure_free or not row.at):
         text = "100%"
     else:
-        text = display.percent(value)
+        text = wording.percent(value)
     return _datum(value, f"{row.source} {row.key} {field}", text)
 
 
@@ -189,9 +160,9 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "number": display.number,
-        "exact": display.exact,
-        "percent": display.percent,
+        "number": wording.number,
+        "exact": wording.exact,
+        "percent": wording.percent,
         "datum": _datum,
         "field": _field,
         "setting": _setting,

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plals_core.arrays import Floats, check_level
-from plals_core.figures import Evidence, bounds
-from plals_core.model import LoadShareModel, thinned
-from plals_core.results import Result
+from plals_core.arrays import Floats
+from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.options import check_level
+from plals_core.results.base import Result
+from plals_core.results.evidence import Evidence, bounds
+from plals_core.wording import level_percent
 
 _DRAWS = 1_000  # behind a band, at most: more would not move it visibly
 
@@ -57,4 +59,4 @@ def band_of(evidence: Evidence, level: float | None, values: Callable[[LoadShare
     if level is None:
         return Band(median, bayesian=True)
     estimate = median if evidence.point is None else rows(evidence.point)[0]
-    return Band(estimate, lower, upper, f"{100 * level:.6g}% {evidence.method}", evidence.point is None)
+    return Band(estimate, lower, upper, f"{level_percent(level)} {evidence.method}", evidence.point is None)

@@ -7,17 +7,35 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from plals_core.arrays import check_level
+from plals_core.options import check_level
 from plals_core.plots import bands, style
 from plals_core.plots.bands import Band
 from plals_core.plots.stages import checked_stage, stage_times
-from plals_core.results import Result
+from plals_core.results.base import Result
+from plals_core.wording import level_percent
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉", "_")
 
 
 def gamma(result: Result, *, level: float = 0.95, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """Gamma in each stage, with the intervals of the result's ``summary``."""
+    """Gamma in each stage, with the intervals of the result's ``summary``.
+
+    Parameters
+    ----------
+    result
+        A fit, a bootstrap or a posterior.
+    level
+        The intervals' level.
+    label
+        The result's name in the legend.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     stages = np.arange(1, bands.checked(result).model.n_stages)
     if not stages.size:
         raise ValueError("There is no gamma to plot: no system was followed after its first failure.")
@@ -44,13 +62,30 @@ def gamma(result: Result, *, level: float = 0.95, label: str | None = None, ax: 
 
 
 def profile(fit: Result, name: str = "gamma_1", *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The profile likelihood of one parameter of a maximum-likelihood fit. Its interval lies above the dotted line."""
+    """The profile likelihood of one parameter of a maximum-likelihood fit. Its interval lies above the dotted line.
+
+    Parameters
+    ----------
+    fit
+        A maximum-likelihood fit, or its bootstrap.
+    name
+        A row of the fit's ``summary``.
+    level
+        The intervals' level.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     source = _likelihood_fit(fit, "profile")
     table, drop = source.profile(name), NormalDist().inv_cdf((1 + check_level(level)) / 2) ** 2 / 2
     values = table["value"].to_numpy()
     ax = style.axes(ax)
     look = style.curve(ax, values, Band(table["loglik"].to_numpy()), "Profile likelihood, cuts fixed")
-    words = f"{100 * level:.6g}% profile likelihood interval"
+    words = f"{level_percent(level)} profile likelihood interval"
     ax.axhline(source.loglik - drop, color=style.INK, linestyle=":", linewidth=1, label=f"Limit of the {words}")
     for end in source.summary(level=level).loc[name, ["lower", "upper"]]:
         if values[0] <= end <= values[-1]:
@@ -63,7 +98,22 @@ def profile(fit: Result, name: str = "gamma_1", *, level: float = 0.95, ax: Axes
 
 
 def cut_search(fit: Result, *, stage: int = 0, ax: Axes | None = None) -> Axes:
-    """The likelihood at each place that the search tried for a stage's cuts."""
+    """The likelihood at each place that the search tried for a stage's cuts.
+
+    Parameters
+    ----------
+    fit
+        A maximum-likelihood fit, or its bootstrap.
+    stage
+        The number of components that have failed.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     source, stage = _likelihood_fit(fit, "cut_search"), checked_stage(fit, stage)
     if (table := source.search) is None:
         raise ValueError("This fit searched for no cuts: they were given, or it has one piece.")
@@ -82,7 +132,22 @@ def cut_search(fit: Result, *, stage: int = 0, ax: Axes | None = None) -> Axes:
 
 
 def cut_chances(posterior: Result, *, stage: int = 0, ax: Axes | None = None) -> Axes:
-    """The posterior's chance that a stage's hazard jumps at each place where it may."""
+    """The posterior's chance that a stage's hazard jumps at each place where it may.
+
+    Parameters
+    ----------
+    posterior
+        A posterior that averages over the cuts.
+    stage
+        The number of components that have failed.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     source: Any = bands.checked(posterior)
     if not hasattr(source, "cut_chances"):
         raise TypeError("cut_chances needs a posterior from plals_bayes.fit. For a likelihood fit, use cut_search.")

@@ -7,13 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from plals_core.arrays import Floats, spread, whole
-from plals_core.data import LoadShareData
-from plals_core.model import LoadShareModel
-from plals_core.nonparametric import Steps, kaplan_meier, nelson_aalen, stage_records
+from plals_core.arrays import Floats, evenly_spaced
+from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.nonparametric import Steps, kaplan_meier, nelson_aalen
+from plals_core.life.stages import Stages
+from plals_core.limits import ON_EDGE
+from plals_core.model.definition import LoadShareModel
+from plals_core.options import whole
 from plals_core.plots import bands, style
-from plals_core.results import Result
-from plals_core.stages import ON_EDGE, Stages
+from plals_core.results.base import Result
 
 _MARGIN = 1.1  # how far past the longest gap a stage's curves are drawn
 _MOST_STEPS = 1_000
@@ -23,15 +25,34 @@ _MOST_MARKS = 200
 def survival(
     result: Result, *, stage: int = 0, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The chance that a stage lasts longer than each time, over its Kaplan-Meier curve."""
+    """The chance that a stage lasts longer than each time, over its Kaplan-Meier curve.
+
+    Parameters
+    ----------
+    result
+        A fit, a bootstrap or a posterior.
+    stage
+        The number of components that have failed.
+    level
+        The level of the pointwise band. None leaves it out.
+    label
+        The result's name in the legend.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     times, longest = stage_times(result, stage)
     evidence, data = bands.evidence_of(result, level), result.data
     band = bands.band_of(evidence, level, lambda model: np.exp(-_one(model, stage).cumulative_hazard(times)[..., 0, :]))
     ax = style.axes(ax)
     if first := style.is_bare(ax):
-        seen = kaplan_meier(data, stage)
+        seen = kaplan_meier(*spells_of(data).in_stage(stage))
         draw_steps(ax, seen, longest, "Kaplan–Meier")
-        gaps, failed = stage_records(data, stage)
+        gaps, failed = spells_of(data).in_stage(stage)
         if len(running := _some(gaps[~failed])):
             ax.plot(running, seen.at(running), "|", color=style.INK, markeredgewidth=0.7, label="Still running")
     style.curve(ax, times, band, label)
@@ -42,14 +63,33 @@ def survival(
 def cumulative_hazard(
     result: Result, *, stage: int = 0, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """One component's cumulative hazard in a stage, over its Nelson-Aalen curve."""
+    """One component's cumulative hazard in a stage, over its Nelson-Aalen curve.
+
+    Parameters
+    ----------
+    result
+        A fit, a bootstrap or a posterior.
+    stage
+        The number of components that have failed.
+    level
+        The level of the pointwise band. None leaves it out.
+    label
+        The result's name in the legend.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     times, longest = stage_times(result, stage)
     evidence, data = bands.evidence_of(result, level), result.data
     working = data.n_components - stage
     band = bands.band_of(
         evidence, level, lambda model: _one(model, stage).cumulative_hazard(times)[..., 0, :] / working
     )
-    seen = nelson_aalen(data, stage)
+    seen = nelson_aalen(*spells_of(data).in_stage(stage))
     seen = seen._replace(values=seen.values / working)
     ax = style.axes(ax)
     if first := style.is_bare(ax):
@@ -62,7 +102,26 @@ def cumulative_hazard(
 def hazard(
     result: Result, *, stage: int = 0, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """One component's hazard in a stage, with its cuts. A posterior that averages over cuts has `cut_chances`."""
+    """One component's hazard in a stage, with its cuts. A posterior that averages over cuts has `cut_chances`.
+
+    Parameters
+    ----------
+    result
+        A fit, a bootstrap or a posterior.
+    stage
+        The number of components that have failed.
+    level
+        The level of the pointwise band. None leaves it out.
+    label
+        The result's name in the legend.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     times, longest = stage_times(result, stage)
     evidence, data = bands.evidence_of(result, level), result.data
     reference = evidence.point or evidence.draws[0]
@@ -73,7 +132,7 @@ def hazard(
     band = bands.band_of(evidence, level, lambda model: _one(model, stage).hazard(times)[..., 0, :] / working)
     ax = style.axes(ax)
     if first := style.is_bare(ax):
-        gaps, failed = stage_records(data, stage)
+        gaps, failed = spells_of(data).in_stage(stage)
         if len(marks := _some(gaps[failed])):
             rug = ax.get_xaxis_transform()
             ax.plot(marks, np.full(len(marks), 0.02), "|", color=style.INK, transform=rug, label="Failures")
@@ -91,11 +150,29 @@ def qq(
     """The model's quantiles against a stage's gaps. A good fit follows the diagonal.
 
     A gap's quantile is the middle of its step in the Kaplan-Meier curve, which allows for censoring and ties.
+
+    Parameters
+    ----------
+    result
+        A fit, a bootstrap or a posterior.
+    stage
+        The number of components that have failed.
+    level
+        The level of the pointwise band. None leaves it out.
+    label
+        The result's name in the legend.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
     """
     longest = stage_times(result, stage)[1]
     evidence, data = bands.evidence_of(result, level), result.data
-    seen = kaplan_meier(data, stage)
-    shown = spread(len(seen.times), _MOST_MARKS)
+    seen = kaplan_meier(*spells_of(data).in_stage(stage))
+    shown = evenly_spaced(len(seen.times), _MOST_MARKS)
     gaps, levels = seen.times[shown], -np.log((seen.values + np.append(1.0, seen.values)[:-1]) / 2)[shown]
     ax = style.axes(ax)
     first = style.is_bare(ax)
@@ -114,7 +191,24 @@ def qq(
 def by_stage(
     plot: Callable[..., Axes], *results: Result, stages: Sequence[int] | None = None, **options: Any
 ) -> Figure:
-    """A figure with one panel of ``plot``, such as `survival`, for each stage. ``options`` go to ``plot``."""
+    """A figure with one panel of ``plot``, such as `survival`, for each stage. ``options`` go to ``plot``.
+
+    Parameters
+    ----------
+    plot
+        A function of this module that takes ``stage``, such as `survival`.
+    *results
+        Fits, bootstraps or posteriors, drawn together.
+    stages
+        Which stages to show. By default, all.
+    **options
+        Passed on to ``plot``.
+
+    Returns
+    -------
+    Figure
+        The new figure.
+    """
     if not results:
         raise TypeError("by_stage needs a plot function and a result, as in by_stage(plots.survival, fit).")
     shown = list(range(bands.checked(results[0]).model.n_stages) if stages is None else stages)
@@ -139,7 +233,7 @@ def by_stage(
 
 def draw_steps(ax: Axes, steps: Steps, end: float, label: str) -> None:
     """A nonparametric curve, which ends with the longest record."""
-    times = np.concatenate([[0], steps.times[spread(len(steps.times), _MOST_STEPS)], [end]])
+    times = np.concatenate([[0], steps.times[evenly_spaced(len(steps.times), _MOST_STEPS)], [end]])
     values = np.append(steps.start, steps.at(times[1:]))
     ax.plot(times, values, drawstyle="steps-post", color=style.INK, linewidth=1, zorder=3, label=label)
 
@@ -151,7 +245,7 @@ def checked_stage(result: Result, stage: int) -> int:
 def stage_times(result: Result, stage: int) -> tuple[Floats, float]:
     """Times across a stage, and its longest gap."""
     stage = checked_stage(result, stage)
-    longest = float(stage_records(result.data, stage)[0].max())
+    longest = float(spells_of(result.data).in_stage(stage)[0].max())
     return np.linspace(0, _MARGIN * longest, 160), longest
 
 
@@ -161,7 +255,7 @@ def _one(model: LoadShareModel, stage: int) -> Stages:
 
 def _some(times: Floats) -> Floats:
     distinct = np.unique(times)
-    return distinct[spread(len(distinct), _MOST_MARKS)]
+    return distinct[evenly_spaced(len(distinct), _MOST_MARKS)]
 
 
 def _finish(ax: Axes, data: LoadShareData, stage: int, longest: float, ylabel: str) -> Axes:

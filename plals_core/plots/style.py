@@ -11,8 +11,9 @@ from matplotlib.legend import Legend
 from matplotlib.transforms import ScaledTranslation
 
 from plals_core.arrays import Floats
-from plals_core.data import LoadShareData
+from plals_core.data.dataset import LoadShareData
 from plals_core.plots.bands import Band
+from plals_core.wording import printable
 
 INK, GREY = "#1a1a1a", "#6b6b6b"
 
@@ -124,12 +125,6 @@ def stage_clock(stage: int, data: LoadShareData) -> str:
     return in_unit(f"Time since failure {stage}" if stage else "Time since the start", data)
 
 
-def printable(text: str, most: int = 70) -> str:
-    """Users' text, short enough for a plot and free of characters that SVG cannot hold."""
-    text = "".join(character if character.isprintable() else " " for character in text)
-    return text if len(text) <= most else text[: most - 1] + "…"
-
-
 def plain_log(ax: Axes, which: str) -> None:
     """A logarithmic axis labelled 1, 2, 5 rather than in powers. Call it once the limits are set."""
     axis = ax.xaxis if which == "x" else ax.yaxis
@@ -152,9 +147,9 @@ def _tick(value: float, _: object = None) -> str:
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:
     """Label the axes. No text is read as mathematics, since units and names come from users' files."""
-    ax.set_title(printable(title), fontsize="medium", fontweight="bold", parse_math=False)
-    ax.set_xlabel(printable(xlabel), parse_math=False)
-    ax.set_ylabel(printable(ylabel), parse_math=False)
+    ax.set_title(printable(title, 70), fontsize="medium", fontweight="bold", parse_math=False)
+    ax.set_xlabel(printable(xlabel, 70), parse_math=False)
+    ax.set_ylabel(printable(ylabel, 70), parse_math=False)
     for axis, scale in ((ax.xaxis, ax.get_xscale()), (ax.yaxis, ax.get_yscale())):
         if scale == "linear" and not 1e-4 < abs(axis.get_view_interval()[1]) < 1e5:  # a corner's "1e6" is easily missed
             axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))

@@ -8,15 +8,17 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from plals_core import cautions, life, lives, reliability
-from plals_core.arrays import Floats, floats, spread
-from plals_core.data import LoadShareData
-from plals_core.model import LoadShareModel, thinned
-from plals_core.nonparametric import product_limit
+from plals_core import reliability
+from plals_core.arrays import Floats, evenly_spaced
+from plals_core.data.dataset import LoadShareData, lives_of, longest_record
+from plals_core.data.nonparametric import kaplan_meier
+from plals_core.life import evaluation
+from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.options import floats
 from plals_core.plots import bands, style
 from plals_core.plots.bands import Band
 from plals_core.plots.stages import draw_steps
-from plals_core.results import Result
+from plals_core.results.base import Result
 
 _SMALLEST_RISK = 1e-4  # on the logarithmic axis, unless the times given ask for less
 _SLOW_DRAWS = 500  # behind a band for three or more stages, where each costs milliseconds
@@ -42,13 +44,34 @@ def rmt(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Reliability at each mission time, over the Kaplan-Meier curve of the systems' lives."""
+    """Reliability at each mission time, over the Kaplan-Meier curve of the systems' lives.
+
+    Parameters
+    ----------
+    result
+        A fit, a bootstrap or a posterior.
+    times
+        Where to compute the curve. By default, across the life.
+    required
+        The system works while this many components do.
+    level
+        The level of the pointwise band. None leaves it out.
+    label
+        The result's name in the legend.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     curves = _curves(result, times, required, level, ax)
     ax, data = style.axes(ax), result.data
     first = style.is_bare(ax)
     if first:
-        seen = product_limit(*lives.observed(data, required))
-        draw_steps(ax, seen, cautions.longest_record(data, required, 0), "Kaplan–Meier")
+        seen = kaplan_meier(*lives_of(data, required))
+        draw_steps(ax, seen, longest_record(data, required), "Kaplan–Meier")
     style.curve(ax, curves.times, curves.rmt, label)
     style.span(ax, first, curves.times[-1], 1.03)
     return _finish(ax, data, required, "Reliability", "Mission time", "Chance of still working")
@@ -63,7 +86,28 @@ def unreliability(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The chance of failing by each time, on logarithmic axes: the view for high reliability."""
+    """The chance of failing by each time, on logarithmic axes: the view for high reliability.
+
+    Parameters
+    ----------
+    result
+        A fit, a bootstrap or a posterior.
+    times
+        Where to compute the curve. By default, across the life.
+    required
+        The system works while this many components do.
+    level
+        The level of the pointwise band. None leaves it out.
+    label
+        The result's name in the legend.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     curves = _curves(result, times, required, level, ax)
     band, grid = curves.unreliability, curves.times
     risky = (band.estimate > 0) & (grid > 0)
@@ -78,12 +122,12 @@ def unreliability(
         left, least = min(left, ax.get_xlim()[0]), min(least, ax.get_ylim()[0])
     right = grid[-1] if first else max(grid[-1], ax.get_xlim()[1])
     if first:
-        seen = product_limit(*lives.observed(data, required))
-        shown = spread(len(seen.times), 200)
+        seen = kaplan_meier(*lives_of(data, required))
+        shown = evenly_spaced(len(seen.times), 200)
         label_seen = "Kaplan–Meier" if len(shown) else None
         ax.plot(seen.times[shown], 1 - seen.values[shown], ".", color=style.INK, zorder=3, label=label_seen)
     look = style.curve(ax, grid, band, label)
-    point = bands.evidence_of(result, None).point or result.model
+    point = bands.evidence_of(result, None).reference
     if (period := float(np.median(point.origin[..., : data.n_components - required + 1].sum(axis=-1)))) > left:
         ax.axvline(period, color=look.colour, linestyle=":", label="Assumed failure-free up to here")
     ax.set(xlim=(left, right), ylim=(least, 1.3), xscale="log", yscale="log")
@@ -101,7 +145,28 @@ def mrt(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Mean residual time: the further life to expect of a system that still works at each age."""
+    """Mean residual time: the further life to expect of a system that still works at each age.
+
+    Parameters
+    ----------
+    result
+        A fit, a bootstrap or a posterior.
+    times
+        Where to compute the curve. By default, across the life.
+    required
+        The system works while this many components do.
+    level
+        The level of the pointwise band. None leaves it out.
+    label
+        The result's name in the legend.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     curves = _curves(result, times, required, level, ax)
     ax, data = style.axes(ax), result.data
     first = style.is_bare(ax)
@@ -111,7 +176,7 @@ def mrt(
 
 
 def _finish(ax: Axes, data: LoadShareData, required: int, title: str, clock: str, ylabel: str) -> Axes:
-    style.beyond_data(ax, cautions.longest_record(data, required, 0), ax.get_xlim()[1])
+    style.beyond_data(ax, longest_record(data, required), ax.get_xlim()[1])
     needs = f", with {required} of {data.n_components} needed" if required > 1 else ""
     return style.finish(ax, title + needs, style.in_unit(clock, data), ylabel)
 
@@ -130,7 +195,7 @@ def _curves(result: Result, times: ArrayLike | None, required: int, level: float
     grid = _default_times(typical, result.data, required, end) if given is None else given
 
     def values(model: LoadShareModel) -> Floats:
-        found = life.evaluate(model.stages(required), grid, np.empty(0))
+        found = evaluation.evaluate(model.stages(required), grid)
         return np.hstack([found.rmt, found.unreliability, found.mrt])
 
     whole = bands.band_of(evidence, level, values)
@@ -143,7 +208,7 @@ def _default_times(model: LoadShareModel, data: LoadShareData, required: int, en
     """The whole life, unless most of it lies far beyond the data. Early times are dense, for the logarithmic view."""
     fractions = [_SMALLEST_RISK / 3, 0.99]
     early, late = np.median(reliability.quantile(model, fractions, required=required).reshape(-1, 2), axis=0)
-    longest = cautions.longest_record(data, required, 0)
+    longest = longest_record(data, required)
     end = end or 1.1 * float(np.clip(late, longest, 2.5 * longest))
     body = np.linspace(min(early, end), min(late, end), 80)
     start = np.geomspace(np.clip(early / 2, end / 1e6, end / 10), end, 80)

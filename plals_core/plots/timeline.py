@@ -5,21 +5,34 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from plals_core.arrays import spread
-from plals_core.data import LoadShareData
-from plals_core.errors import listing
+from plals_core.arrays import evenly_spaced
+from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.plots import style
+from plals_core.wording import listing, printable
 
 _MOST_NAMED = 25
 _MOST_SYSTEMS = 60
 
 
 def records(data: LoadShareData, *, ax: Axes | None = None) -> Axes:
-    """Each system's failures along its age, shortest record first: a check that a file was read as it was meant."""
+    """Each system's failures along its age, shortest record first: a check that a file was read as it was meant.
+
+    Parameters
+    ----------
+    data
+        The records.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     if not isinstance(data, LoadShareData):
         raise TypeError(f"data is a {type(data).__name__}, not a LoadShareData. For a result, give result.data.")
     ax = style.axes(ax)
-    shown = np.argsort(np.nansum(data.gaps, axis=1), kind="stable")[spread(data.n_systems, _MOST_SYSTEMS)]
+    shown = np.argsort(spells_of(data).total(), kind="stable")[evenly_spaced(data.n_systems, _MOST_SYSTEMS)]
     ages, rows = np.nancumsum(data.gaps[shown], axis=1), np.arange(len(shown))
     named = len(shown) <= _MOST_NAMED
     ax.hlines(rows, 0, ages[:, -1], color="#b5b5b5", linewidth=1 if named else 0.4)
@@ -31,16 +44,16 @@ def records(data: LoadShareData, *, ax: Axes | None = None) -> Axes:
             size = 5 if named else 3.5
             places = ages[marked], np.nonzero(marked)[0]
             ax.plot(*places, marker, color=style.INK, mfc=fill, markersize=size, markeredgewidth=size / 5, label=words)
-    names = [style.printable(data.names[row], 28) for row in shown] if named else []
+    names = [printable(data.names[row], 28) for row in shown] if named else []
     ax.set_yticks(rows[: len(names)], names, fontsize="x-small", parse_math=False)
     ax.set(xlim=(0, None), ylim=(len(shown), -1))
     some = f"{len(shown)} of " if len(shown) < data.n_systems else ""
     style.finish(ax, f"The records of {some}{data.n_systems:,} systems", style.in_unit("Age", data), "")
     if data.source is not None and data.source.columns:
-        headers = listing([style.printable(header, 32) for header, _ in data.source.columns], 4)
+        headers = listing([printable(header, 32) for header, _ in data.source.columns], 4)
         ax.set_title(ax.get_title(), fontsize="medium", fontweight="bold", pad=18)
         above: dict[str, Any] = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center", "fontsize": "x-small"}
-        words = style.printable(f"From {headers}", 80)
+        words = printable(f"From {headers}", 80)
         ax.annotate(words, (0.5, 1), xycoords="axes fraction", color=style.GREY, parse_math=False, **above)
     ax.grid(False, axis="y")
     return ax

@@ -27,7 +27,7 @@ class Options:
     unit: str | None
 
 
-def several(value: Any) -> tuple[Any, ...]:
+def as_tuple(value: Any) -> tuple[Any, ...]:
     """An option that takes one value or a list, as a tuple."""
     if value is None:
         return ()

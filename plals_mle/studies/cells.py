@@ -1,23 +1,27 @@
 """The cells of a study: what is simulated, what is measured on each sample, and how it is summed up."""
 
 from dataclasses import asdict, dataclass
-from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from plals_core import reliability, storage
+from plals_core import reliability
 from plals_core.arrays import Floats
-from plals_core.data import LoadShareData
+from plals_core.data.cuts import resolve_origin
+from plals_core.data.dataset import LoadShareData
+from plals_core.data.estimable import check_estimable
+from plals_core.data.records import Records
 from plals_core.errors import DataError
-from plals_core.model import LoadShareModel
-from plals_core.storage import Document
-from plals_core.tables import check_estimable, resolve_origin
-from plals_mle import fitting, resampling
-from plals_mle.procedure import Estimates, Procedure
-from plals_mle.replicates import FollowUp, replicate
+from plals_core.model.definition import LoadShareModel
+from plals_core.model.simulation import FollowUp
+from plals_core.results.parameter_table import parameter_names, parameter_values
+from plals_core.storage.encoding import encode_model
+from plals_core.storage.envelope import Document
+from plals_mle import fitting
+from plals_mle.estimation.procedure import Procedure
+from plals_mle.estimation.totals import as_spells
+from plals_mle.intervals.bootstrap import bootstrap_interval, refitted
 from plals_mle.results import Fit
-from plals_mle.summaries import names, parameters
 
 _BOOTSTRAP_METHODS = ("percentile", "normal")
 _GRID = (np.arange(400) + 0.5) / 400  # the midpoint rule, whose error is far below the Monte Carlo error
@@ -51,7 +55,7 @@ class EstimationCell:
     times: tuple[float, ...] = ()
 
     def design(self) -> Document:
-        return {"model": storage.encode_model(self.model), "n": self.n, "stop_at": self.stop_at}
+        return {"model": encode_model(self.model), "n": self.n, "stop_at": self.stop_at}
 
     def analysis(self) -> Document:
         options = {name: getattr(self, name) for name in ("bootstrap", "level", "required", "times")}
@@ -65,8 +69,8 @@ class EstimationCell:
 
     def quantities(self, model: LoadShareModel) -> Floats:
         if self.required is None:
-            return parameters(model)
-        parts = [parameters(model), np.asarray(reliability.mttf(model, required=self.required))[..., None]]
+            return parameter_values(model)
+        parts = [parameter_values(model), np.asarray(reliability.mttf(model, required=self.required))[..., None]]
         if self.times:
             parts.append(reliability.rmt(model, self.times, required=self.required))
         return np.concatenate(parts, axis=-1)
@@ -83,15 +87,13 @@ class EstimationCell:
                 found.append(self._intervals(fit, follow_up, for_replicates))
         return np.reshape(found, (len(found), 1 + 2 * len(self.methods), len(self.quantities(self.model))))
 
-    def _fit(self, records: Floats) -> Fit | None:
-        # Sorted records no longer line up by system, which nothing in a fit needs: it looks at each stage alone.
-        gaps = np.ascontiguousarray(records.T)
-        data = LoadShareData(np.abs(gaps), gaps < 0, self.model.n_components)
+    def _fit(self, sample: Floats) -> Fit | None:
+        data = LoadShareData._of(Records(*as_spells(sample), are_gaps=True), self.model.n_components)
         if data.n_stages < self.model.n_stages:
             return None
         try:
             check_estimable(data)
-            return fitting.run(data, self.procedure, resolve_origin(data, self.procedure.origin), records)
+            return fitting.run(data, self.procedure, resolve_origin(data, self.procedure.origin), sample)
         except DataError:
             return None
 
@@ -100,23 +102,21 @@ class EstimationCell:
         bounds = np.full((len(self.methods), 2, len(estimates)), np.nan)
         draws = np.empty(0)
         if self.bootstrap:
-            refit = partial(self.procedure.apply, n_components=self.model.n_components)
-            found = Estimates.joined(
-                replicate(refit, fit.model.stages(), follow_up, self.bootstrap, rng, threads=False)
-            )
-            draws = self.quantities(found.take(found.fitted).model(self.model.n_components))
+            draws = self.quantities(refitted(fit.model, self.procedure, follow_up, self.bootstrap, rng, None, False))
         for row, method in zip(bounds, self.methods, strict=True):
             if method not in _BOOTSTRAP_METHODS:
                 errors, limits = fit._intervals(method, self.level)
                 row[:, : len(errors)] = limits
             elif len(draws) > 1:
-                row[:] = resampling.interval(estimates, draws, method, self.level)
+                row[:] = bootstrap_interval(estimates, draws, method, self.level)
         return np.vstack([estimates, *bounds])
 
     def summarise(self, measurements: Floats) -> list[Document]:
         life = [] if self.required is None else ["mttf", *(f"rmt({time:g})" for time in self.times)]
         rows = []
-        for index, (name, truth) in enumerate(zip(names(self.model) + life, self.quantities(self.model), strict=True)):
+        for index, (name, truth) in enumerate(
+            zip(parameter_names(self.model) + life, self.quantities(self.model), strict=True)
+        ):
             estimates = measurements[:, 0, index]
             row = {"n": self.n, "quantity": name, "truth": truth, "ae": estimates.mean()}
             row |= {"mse": np.mean((estimates - truth) ** 2), "var": estimates.var(ddof=1)}
@@ -152,9 +152,9 @@ class ApproximationCell:
         """``(samples, method, 4)``: the errors of a component's survival by stage, then of its cumulative hazard."""
         working, linear, square = (np.reshape(pair, (2, 1)) for pair in ((2, 1), self.linear, self.square))
         levels = np.sort(rng.standard_exponential((count, 2, self.n))) / working
-        records = (2 * levels / (linear + np.sqrt(linear**2 + 4 * square * levels))) ** (1 / self.power)
-        estimates = self.procedure.apply(records, 2)
-        first, last = records[estimates.fitted, :, :1], records[estimates.fitted, :, -1:]
+        samples = (2 * levels / (linear + np.sqrt(linear**2 + 4 * square * levels))) ** (1 / self.power)
+        estimates = self.procedure.apply(samples, 2)
+        first, last = samples[estimates.fitted, :, :1], samples[estimates.fitted, :, -1:]
         times = first + (last - first) * _GRID
         true = linear * times**self.power + square * times ** (2 * self.power)
         stages = estimates.take(estimates.fitted).stages(2)

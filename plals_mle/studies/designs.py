@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from plals_core.arrays import Seed, check_level, floats, whole
-from plals_core.errors import ConvergenceWarning, issue
+from plals_core.arrays import Seed
+from plals_core.cautions import caution, issue
+from plals_core.files import PathLike
 from plals_core.limits import MAX_REPLICATES
-from plals_core.model import LoadShareModel
-from plals_core.storage import Document, PathLike
+from plals_core.model.definition import LoadShareModel
+from plals_core.options import check_level, choice, flag, floats, ignored, whole
+from plals_core.storage.envelope import Document
+from plals_mle.estimation.procedure import Procedure
 from plals_mle.fitting import checked_procedure
-from plals_mle.procedure import Procedure
-from plals_mle.replicates import Progress
+from plals_mle.intervals.replicates import Progress
 from plals_mle.studies.cells import ApproximationCell, Cell, EstimationCell
 from plals_mle.studies.running import Runner
 
-_MOST_GAPS = 50_000_000  # in one sample
+_MOST_GAPS = 50_000_000  # in one sample: it bounds the memory
+_REPLICATES = 500  # the paper does not state its own
 
 
 def study(
@@ -27,7 +30,7 @@ def study(
     n: ArrayLike,
     *,
     replications: int = 1_000,
-    bootstrap: int = 500,
+    bootstrap: int = _REPLICATES,
     stop_at: float | None = None,
     times: ArrayLike = (),
     required: int = 1,
@@ -42,15 +45,46 @@ def study(
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """How well a test of ``n`` systems (one size or several) would estimate ``model``, its MTTF and RMT at ``times``.
+    """Simulate tests of a known model, to see how well they would estimate it.
 
-    Each sample, censored at the age ``stop_at`` if one is given, is fitted with the model's number of pieces. A row
-    gives a quantity's ``truth``, average estimate ``ae``, ``mse`` and ``var``, and each kind of interval's coverage
-    ``cp_<method>`` in percent and average length ``al_<method>``. ``bootstrap=0`` leaves out the bootstrap's.
+    Parameters
+    ----------
+    model
+        The truth. Each sample is fitted with its number of pieces.
+    n
+        The number of systems in a test, or several numbers to try.
+    replications
+        Samples for each ``n``.
+    bootstrap
+        Replicates of each sample. 0 leaves out the bootstrap's intervals.
+    stop_at
+        The age at which the test ends, censoring what still runs.
+    times
+        Also study the RMT at these times.
+    required
+        The system works while this many components do.
+    level
+        The intervals' level.
+    origin, ordered, search
+        For each fit, as in `fit`.
+    known_cuts
+        Give each fit the true cuts, instead of searching.
+    rng
+        A seed, or a NumPy generator. The numbers for a seed do not depend on where the work runs.
+    workers
+        How many processes to use. By default, one for each core.
+    scheduler
+        The address of a Dask cluster to use instead.
+    checkpoint
+        A folder for finished cells, which a run with the same settings and seed uses again.
+    progress
+        Called as ``progress(done, total)``, counting samples.
 
-    The work goes to ``workers`` processes (by default one a core), or to the Dask cluster at ``scheduler``; the
-    numbers for a seed are the same either way. Finished cells are kept in the folder ``checkpoint``, and used again
-    by a run with the same settings and seed. ``progress(done, total)`` counts samples.
+    Returns
+    -------
+    DataFrame
+        A row gives a quantity's ``truth``, average estimate ``ae``, ``mse`` and ``var``, and each kind of interval's
+        coverage ``cp_<method>`` in percent and average length ``al_<method>``.
     """
     if not isinstance(model, LoadShareModel) or model.shape or model.stage_shape is not None:
         raise ValueError("model must be one LoadShareModel, without draws or a stage_shape, such as fit.model.")
@@ -61,22 +95,23 @@ def study(
         raise ValueError("Give at least one sample size n, and only positive, finite times.")
     if stop_at is not None and not 0 < stop_at < math.inf:
         raise ValueError(f"stop_at is {stop_at}. Give the positive age at which the test ends, or leave it out.")
-    if origin not in ("min", "zero"):
-        raise ValueError(f'origin is {origin!r}. Use "min" or "zero".')
-    cuts = model.cuts if known_cuts else None
+    choice("origin", origin, "min", "zero")
+    cuts = model.cuts if flag("known_cuts", known_cuts) else None
     procedure = checked_procedure(model.n_pieces, cuts, origin, np.zeros(model.n_stages), ordered, search)
     options = _replicates(bootstrap), None if stop_at is None else float(stop_at), check_level(level), int(required)
     cells = [EstimationCell(model, size, procedure, *options, tuple(at.tolist())) for size in sizes]
     rows = Runner(replications, rng, workers, scheduler, checkpoint, progress).run(cells)
     table = pd.DataFrame([row for cell in rows for row in cell])
     table.attrs["warnings"] = tuple(
-        ConvergenceWarning(
+        caution(
+            "samples-failed",
             f"With {cell[0]['n']:,} systems, {cell[0]['n_failed']:,} of {replications:,} samples had too few failures "
-            "to be fitted. The figures describe the others; a real test runs the same risk."
+            "to be fitted. The figures describe the others; a real test runs the same risk.",
         )
         for cell in rows
         if cell[0]["n_failed"]
     )
+    table.attrs["warnings"] += (*ignored("one piece has no cuts.", search=model.n_pieces == 1 and search),)
     issue(table.attrs["warnings"])
     return table
 
@@ -85,21 +120,46 @@ def paper_study(
     *,
     tables: Literal["all", "estimation", "aie"] = "all",
     replications: int = 5_000,
-    bootstrap: int = 500,
+    bootstrap: int = _REPLICATES,
     rng: Seed = None,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """The paper's simulation tables, in its order, with the options and columns of `study`.
+    """Redo the paper's simulation tables.
 
-    The estimation tables are "gamma_1", "b_1" and "b_2". Those of absolute integrated errors are "aie_weibull",
-    "aie_quadratic_kappa_2" and "aie_quadratic_kappa_1". They give each cell twice: "as-defined" by the paper's
-    formulas, and "as-published", with the first piece counted from time zero, which matches its printed figures.
+    Parameters
+    ----------
+    tables
+        "estimation", "aie" for those of absolute integrated errors, or "all".
+    replications
+        Samples in a cell.
+    bootstrap
+        Replicates of each sample. 0 leaves out the bootstrap's intervals.
+    rng
+        A seed, or a NumPy generator. The numbers for a seed do not depend on where the work runs.
+    workers
+        How many processes to use. By default, one for each core.
+    scheduler
+        The address of a Dask cluster to use instead.
+    checkpoint
+        A folder for finished cells, which a run with the same settings and seed uses again.
+    progress
+        Called as ``progress(done, total)``, counting samples.
+
+    Returns
+    -------
+    dict
+        The tables in the paper's order: "gamma_1", "b_1" and "b_2" with the columns of `study`, then "aie_weibull",
+        "aie_quadratic_kappa_2" and "aie_quadratic_kappa_1". Those give each cell twice: "as-defined" by the paper's
+        formulas, and "as-published", with the first piece counted from time zero, which matches its printed figures.
     """
-    if tables not in ("all", "estimation", "aie"):
-        raise ValueError(f'tables is {tables!r}. Use "all", "estimation" or "aie".')
+    choice("tables", tables, "all", "estimation", "aie")
+    unused = ignored(
+        "the tables of integrated errors use none.", bootstrap=tables == "aie" and bootstrap != _REPLICATES
+    )
+    issue(unused)
     plan = _estimation(_replicates(bootstrap)) * (tables != "aie") + _approximation() * (tables != "estimation")
     results = Runner(replications, rng, workers, scheduler, checkpoint, progress).run([cell for *_, cell in plan])
     found: dict[str, list[Document]] = {}
@@ -107,7 +167,10 @@ def paper_study(
         for row in rows:
             figures = {column: value for column, value in row.items() if column not in ("quantity", "truth")}
             found.setdefault(name or row["quantity"], []).append({"n": row["n"]} | labels | figures)
-    return {name: pd.DataFrame(rows) for name, rows in found.items()}
+    made = {name: pd.DataFrame(rows) for name, rows in found.items()}
+    for table in made.values():
+        table.attrs["warnings"] = tuple(unused)
+    return made
 
 
 def _replicates(bootstrap: int) -> int:

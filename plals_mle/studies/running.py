@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from plals_core import storage
-from plals_core.arrays import Floats, Seed, whole
+from plals_core.arrays import Floats, Seed
 from plals_core.errors import DataError
+from plals_core.files import PathLike
 from plals_core.limits import MAX_REPLICATES
-from plals_core.storage import Document
+from plals_core.options import whole
+from plals_core.storage import envelope
+from plals_core.storage.envelope import Document
 from plals_core.version import __version__
-from plals_mle.replicates import Progress
+from plals_mle.intervals.replicates import Progress
 from plals_mle.studies.cells import Cell
 
 _BLOCK = 50  # samples that share a seed and a task: changing it changes the results for a seed
@@ -31,7 +33,7 @@ class Runner:
     rng: Seed
     workers: int | None
     scheduler: str | None
-    checkpoint: storage.PathLike | None
+    checkpoint: PathLike | None
     progress: Progress | None
 
     def __post_init__(self) -> None:
@@ -63,7 +65,9 @@ class Runner:
                     self._report(done, total)
                 rows[index] = _summary(cells[index], np.concatenate(blocks), count)
                 if (path := paths[index]) is not None:
-                    storage.write_json(path, "study cell", {"settings": settings[index], "rows": _encoded(rows[index])})
+                    envelope.write_json(
+                        path, "study cell", {"settings": settings[index], "rows": _encoded(rows[index])}
+                    )
         return rows
 
     def _report(self, done: int, total: int) -> None:
@@ -73,8 +77,8 @@ class Runner:
     def _path(self, settings: list[Any]) -> Path | None:
         if self.checkpoint is None:
             return None
-        Path(self.checkpoint).mkdir(parents=True, exist_ok=True)
-        return Path(self.checkpoint, f"{storage.checksum(settings)[:32]}.json")
+        (folder := Path(self.checkpoint).expanduser()).mkdir(parents=True, exist_ok=True)
+        return folder / f"{envelope.checksum(settings)[:32]}.json"
 
     @contextmanager
     def _results(self, tasks: list[tuple[Cell, list[int], int, int]]) -> Iterator[Iterator[Floats]]:
@@ -118,7 +122,7 @@ def _quietly_closing(results: Any) -> Iterator[Any]:
 
 
 def _measure(cell: Cell, seed: list[int], start: int, count: int) -> Floats:
-    design = int(storage.checksum(cell.design())[:16], 16)
+    design = int(envelope.checksum(cell.design())[:16], 16)
     return cell.measure(count, np.random.default_rng([*seed, design, start]))
 
 
@@ -142,7 +146,7 @@ def _encoded(rows: list[Document]) -> list[Document]:
 def _kept(path: Path | None) -> list[Document]:
     """A finished cell's rows; none if it has not been run, or its file is damaged."""
     try:
-        rows = [] if path is None else storage.read_json(path)["rows"]
+        rows = [] if path is None else envelope.read_json(path)["rows"]
     except DataError:
         return []
     return [{name: float(x[0]) if isinstance(x, list) else x for name, x in row.items()} for row in rows]

@@ -1,5 +1,8 @@
 """The PyMC graph and its priors, without compiling."""
 
+import os
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -7,11 +10,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 import plals_bayes
-from plals_bayes import formulas, grid, groups
-from plals_bayes.design import prepare
-from plals_bayes.sampling import pymc_model
+import plals_core
+from plals_bayes.model import formulas, grid
+from plals_bayes.model.design import prepare
+from plals_bayes.model.importing import pymc_model
+from plals_bayes.sampling import idata
 from plals_core import DataError, LoadShareData, LoadShareModel, reliability
-from plals_core.netcdf import model_of
+from plals_core.storage.netcdf import model_of
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::FutureWarning", "ignore::DeprecationWarning", "ignore:PyTensor could not"
@@ -31,7 +36,7 @@ def evaluator(model, outputs):
 
 def points(design, count):
     """Prior draws, pushed outwards so that many terms are not zero."""
-    free = groups.prior_draws(design, count, np.random.default_rng(0))
+    free = idata.prior_draws(design, count, np.random.default_rng(0))
     return {name: value * (1.6 if name == "term_z" else 0.5) for name, value in free.items()}
 
 
@@ -56,9 +61,9 @@ def test_pymc_log_likelihood_and_log_prior_equal_the_numpy_ones(n_components, op
     data = censored_data(n_components)
     design, model = design_of(data, **options), plals_bayes.build_model(data, **options)
     free, evaluate = points(design, 5), evaluator(model, [model["likelihood"], model.varlogp, model["b"]])
-    draws = model_of(groups.parameters(design, free), groups.constants(design), n_components)
-    logliks = groups.log_likelihood(draws, data)["life"].sum("system")[0]
-    log_priors = groups.log_prior(design, free).to_dataarray().sum("variable")[0]
+    draws = model_of(idata.parameters(design, free), idata.constants(design), n_components)
+    logliks = idata.pointwise(draws, data)["life"].sum("system")[0]
+    log_priors = idata.log_prior(design, free).to_dataarray().sum("variable")[0]
     for index in range(5):
         loglik, log_prior, b = evaluate({name: value[0, index] for name, value in free.items()})
         assert loglik == pytest.approx(float(logliks[index]), rel=1e-9)
@@ -165,3 +170,46 @@ def test_bad_option_is_refused_before_sampling(motors, options, error, message):
 def test_data_that_cannot_be_fitted_say_why(gaps, censored, message):
     with pytest.raises(DataError, match=message):
         plals_bayes.fit(LoadShareData.from_gaps(gaps, censored))
+
+
+@pytest.mark.parametrize(
+    ("priors", "cuts"),
+    [
+        ({"rise": (2, 5)}, None),
+        ({"rise": (2, 5)}, []),
+        *(({name: 0.1}, [207, 55]) for name in ("wear", "cuts", "own_shape")),
+    ],
+)
+def test_prior_with_no_effect_warns(motors, priors, cuts):
+    for function in (plals_bayes.prior_predictive, plals_bayes.build_model):
+        with pytest.warns(plals_core.OptionWarning, match=f"The prior {next(iter(priors))} was ignored"):
+            function(motors, priors=priors, cuts=cuts)
+
+
+def test_built_model_says_that_its_weight_is_capped():
+    with pytest.warns(plals_core.IntervalWarning, match="more than 5,000 failures"):
+        plals_bayes.build_model(LoadShareModel([3.0], [1.0]).simulate(6000, rng=1))
+
+
+def test_text_is_not_taken_for_true(motors, motors_csv):
+    for call in (
+        lambda: plals_bayes.fit(motors, ordered="False"),
+        lambda: plals_bayes.fit(motors, progress="False"),
+        lambda: plals_core.read(motors_csv, gaps="False"),
+        lambda: plals_core.read(motors_csv, dayfirst="False"),
+    ):
+        with pytest.raises(ValueError, match="must be True or False"):
+            call()
+
+
+def test_unwritable_home_gets_a_remedy(tmp_path):
+    (tmp_path / "file").touch()  # not even an administrator can make a folder in a file
+    code = "import plals_bayes, plals_core; plals_bayes.build_model(plals_core.datasets.two_motors())"
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "PYTENSOR"))}
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        env=kept | {"HOME": str(tmp_path / "file" / "home")},
+        capture_output=True,
+        text=True,
+    )
+    assert "Set the environment variable HOME" in done.stderr.splitlines()[-1]

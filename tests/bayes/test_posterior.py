@@ -5,6 +5,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import arviz_stats as azs
@@ -17,8 +18,10 @@ from scipy import stats
 
 import plals_bayes
 import plals_core
-from plals_bayes import groups, misfit
+from plals_bayes.checks import predictive
+from plals_bayes.sampling import idata
 from plals_core import DataError, ExtrapolationWarning, LoadShareData, LoadShareModel, reliability
+from plals_core.storage.envelope import FORMAT_VERSION
 
 SAVED = Path(__file__).parents[1] / "saved" / "posterior-v1.nc"
 
@@ -68,7 +71,7 @@ def test_bad_file_gets_a_clear_error(tmp_path, damage):
     else:
         with h5netcdf.File(path, "r+") as file:
             if damage == "newer version":
-                file.attrs["format_version"] = 2
+                file.attrs["format_version"] = FORMAT_VERSION + 1
             else:
                 file["posterior"]["gamma"][0, 0, 0] = 9.0
     for load in (plals_bayes.load, plals_core.load):
@@ -134,7 +137,7 @@ def test_result_is_immutable_and_pickles(motors_posterior):
 def test_predictive_draws_follow_the_model_and_the_censoring(motors):
     model, ages = LoadShareModel(np.full((2, 500, 1), 4.0), [0.003]), np.cumsum(motors.gaps, axis=1)
     stopped = LoadShareData.from_failure_times(np.minimum(ages, 251), ages > 251)
-    lives = groups.predictive(model, stopped, np.random.default_rng(0))["life"].to_numpy()
+    lives = idata.predictive(model, stopped, np.random.default_rng(0))["life"].to_numpy()
     assert lives.max() == pytest.approx(251)
     surviving = stats.binomtest(int((lives > 250.999).sum()), lives.size, reliability.rmt(model[0, 0], 251))
     assert surviving.pvalue > 0.001
@@ -147,7 +150,7 @@ def test_predictive_draws_follow_the_model_and_the_censoring(motors):
 def test_predictive_check_names_the_misfit(shape, gamma, problem):
     gaps = np.random.default_rng(0).weibull(shape, (300, 2))
     model = LoadShareModel(np.full((1, 1, 1), gamma), [0.5 / gaps.mean()])
-    found = misfit.check(model, LoadShareData.from_gaps(gaps), ordered=True, given_cuts=True).problem
+    found = predictive.check(model, LoadShareData.from_gaps(gaps), ordered=True, given_cuts=True).problem
     assert found is None if problem is None else problem in found
 
 
@@ -155,7 +158,7 @@ def test_predictive_check_names_the_misfit(shape, gamma, problem):
 def test_predictive_check_sees_dependent_stages(sign, problem):
     normals = np.random.default_rng(0).multivariate_normal([0, 0], [[1, sign / 2], [sign / 2, 1]], 100)
     data = LoadShareData.from_gaps(-stats.norm.logsf(normals))
-    assert problem in misfit.check(LoadShareModel(np.full((1, 1, 1), 2), [0.5]), data, True, True).problem
+    assert problem in predictive.check(LoadShareModel(np.full((1, 1, 1), 2), [0.5]), data, True, True).problem
 
 
 def test_independent_stages_seldom_raise_the_alarm():
@@ -163,5 +166,29 @@ def test_independent_stages_seldom_raise_the_alarm():
     for _ in range(1000):
         ages = np.cumsum(model.simulate(40, rng=rng).gaps, axis=1)
         data = LoadShareData.from_failure_times(np.minimum(ages, 2.5), ages > 2.5)
-        alarms += misfit._between_stages(model.stages().flat(), data).pvalue < 0.05
+        alarms += predictive._between_stages(model.stages().flat(), data).pvalue < 0.05
     assert alarms <= stats.binom(1000, 0.005).ppf(0.999)
+
+
+def test_probability_gives_one_value_for_each_time(motors_posterior):
+    each = [motors_posterior.probability("rmt", at=time, at_least=0.6) for time in (100, 200)]
+    assert motors_posterior.probability("rmt", at=[100, 200], at_least=0.6).tolist() == each
+    assert each[0] > each[1] > 0
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning", "ignore:Estimated shape")
+def test_plain_arviz_takes_to_arviz(motors_posterior):
+    tree = motors_posterior.to_arviz()
+    import arviz
+
+    mean = float(arviz.summary(tree, var_names=["mttf"])["mean"].iloc[0])
+    assert mean == pytest.approx(reliability.mttf(motors_posterior.model).mean(), rel=0.01)
+    assert arviz.loo(tree).n_data_points == 18
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape")
+def test_system_of_age_zero_adds_nothing_to_loo(motors_posterior, motors):
+    data = LoadShareData.from_gaps(np.r_[motors.gaps, [[0, np.nan]]], np.r_[motors.censored, [[True, False]]])
+    with_it, without = (azs.loo(post.idata) for post in (replace(motors_posterior, data=data), motors_posterior))
+    assert with_it.elpd == pytest.approx(without.elpd, abs=1e-6)
+    assert with_it.pareto_k[-1] < 0.5

@@ -11,9 +11,9 @@ from scipy import stats
 
 import plals_bayes
 import plals_mle
-from plals_bayes import groups
-from plals_bayes.design import prepare
-from plals_bayes.sampling import Sampler
+from plals_bayes.model.design import prepare
+from plals_bayes.sampling import idata
+from plals_bayes.sampling.nuts import Sampler
 from plals_core import (
     ConvergenceWarning,
     ExtrapolationWarning,
@@ -23,9 +23,11 @@ from plals_core import (
     LoadShareModel,
     read,
     reliability,
-    tables,
 )
-from plals_core.netcdf import model_of
+from plals_core.data.dataset import spells_of
+from plals_core.data.tables import tabulate
+from plals_core.model.likelihood import log_likelihood
+from plals_core.storage.netcdf import model_of
 
 TRUTH = LoadShareModel([5.0], [0.01, 0.1], [[34.7], [13.9]])
 TWIN = {"cuts": [[207], [55]], "origin": [65, 7]}
@@ -79,9 +81,11 @@ def test_default_lets_motors_fail_before_the_first_failure_seen(default):
 def test_twin_matches_importance_sampling(motors, twin):
     """Importance sampling from the prior, with the NumPy likelihood: no PyMC and no NUTS."""
     design = prepare(motors, TWIN["cuts"], None, TWIN["origin"], True, None)
-    prior = groups.parameters(design, groups.prior_draws(design, 1_000_000, np.random.default_rng(0)))
-    model = model_of(prior, groups.constants(design), 2)
-    loglik = tables.count(motors, design.cuts, design.origin).log_likelihood(model.stages().rates)[0]
+    prior = idata.parameters(design, idata.prior_draws(design, 1_000_000, np.random.default_rng(0)))
+    model = model_of(prior, idata.constants(design), 2)
+    loglik = log_likelihood(
+        tabulate(spells_of(motors), np.c_[design.origin, design.cuts]), np.log(model.stages().rates)
+    )[0]
     weights = np.exp(loglik - loglik.max())
     size = weights.sum() ** 2 / (weights**2).sum()
     for name in ("gamma", "b"):
@@ -102,15 +106,17 @@ def test_simulation_based_calibration_gives_uniform_ranks():
     """The prior's scale comes from one reference sample, so that it is the same for every simulated one."""
     rng = np.random.default_rng(0)
     design = prepare(TRUTH.simulate(30, rng=rng), TRUTH.cuts, None, "zero", True, None)
-    constants = groups.constants(design)
+    constants = idata.constants(design)
 
     def figures(free):
-        model = model_of(groups.parameters(design, free), constants, 2)
+        model = model_of(idata.parameters(design, free), constants, 2)
         return model, np.dstack([model.gamma, model.b, reliability.mttf(model)])[0]
 
-    (truths, values), ranks = figures(groups.prior_draws(design, 400, rng)), []
+    (truths, values), ranks = figures(idata.prior_draws(design, 400, rng)), []
     for index, value in enumerate(values):
-        events, exposure = tables.count(truths[0, index].simulate(30, rng=rng), design.cuts, design.origin)
+        events, exposure = tabulate(
+            spells_of(truths[0, index].simulate(30, rng=rng)), np.c_[design.origin, design.cuts]
+        )
         counted = {"events": events, "exposure": exposure * [[2], [1]] / design.arrays["time_scale"]}
         free, _ = Sampler(replace(design, arrays=design.arrays | counted), 0.9, rng, False).run(39, 200, 1, thin=10)
         ranks.append((figures(free)[1] < value).sum(axis=0))

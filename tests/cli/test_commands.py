@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 
 import plals_bayes
 import plals_mle
-from plals_cli import main, text
+from plals_cli import main
+from plals_core import wording
 
 POSTERIOR = Path(__file__).parents[1] / "saved" / "posterior-v1.nc"
 
@@ -77,7 +78,7 @@ def test_real_data_give_the_known_answers(request, name, flags, parameters, logl
     printed = as_json("fit", path, *flags.split(), "--replicates", 50)
     assert_allclose(column(printed["parameters"]), parameters, rtol=3e-6)
     assert printed["loglik"] == pytest.approx(loglik, abs=1e-6)
-    assert any("contradict" in caution for caution in printed["warnings"]) == flags.endswith("12,12 --origin zero")
+    assert ("order-contradicted" in printed["warning_codes"]) == flags.endswith("12,12 --origin zero")
 
 
 def test_gaps_must_be_declared(extra_data):
@@ -163,4 +164,4 @@ def test_predict_gives_remaining_life_without_importing_pymc(motors_posterior):
 
 
 def test_reliability_just_below_one_is_not_rounded_up():
-    assert [text.chance(value) for value in (0.9999996, 0.995, 0.5, 1)] == ["0.999999600", "0.99500", "0.5000", "1"]
+    assert [wording.chance(value) for value in (0.9999996, 0.995, 0.5, 1)] == ["0.999999600", "0.99500", "0.5000", "1"]

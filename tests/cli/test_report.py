@@ -17,6 +17,7 @@ from plals_cli.report import charts, report
 from plals_cli.report.findings import Request, gather
 from plals_cli.report.page import render
 from plals_core import DataError, LoadShareData, LoadShareModel, read
+from plals_core.errors import PlalsWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 NO_CHARTS = charts.Charts([], {})
@@ -73,7 +74,7 @@ def test_a_disagreement_is_marked_and_explained(both):
 
 def test_every_caution_reaches_the_page(both):
     def marked(result, text):
-        return replace(result, warnings=(*result.warnings, UserWarning(text)))
+        return replace(result, warnings=(*result.warnings, PlalsWarning(text)))
 
     methods = tuple(replace(method, result=marked(method.result, f"<{method.key}>")) for method in both.methods)
     findings = replace(
@@ -89,14 +90,22 @@ def test_every_caution_reaches_the_page(both):
 @pytest.mark.parametrize(
     ("change", "first"),
     [
-        ({"misfit": "It falls. Refit with ordered=False (--unordered).", "predictive_pvalue": 1e-3}, "Read this first"),
+        (
+            {
+                "misfit": "It falls. Refit with ordered=False (--unordered).",
+                "predictive_pvalue": 1e-3,
+                "misfit_code": "hazard-falls",
+            },
+            "Read this first",
+        ),
         ({"r_hat": 1.2}, "The calculation did not settle"),
     ],
 )
 def test_a_bad_verdict_comes_before_the_answers(change, first, both):
     verdict = replace(both.posterior.verdict, **change)
-    posterior = replace(both.posterior, verdict=verdict, warnings=verdict._cautions())
-    answers = words(render(replace(both, posterior=posterior), NO_CHARTS), "answers")
+    posterior = replace(both.posterior, verdict=verdict, warnings=tuple(verdict._cautions()))
+    methods = (replace(both.methods[0], result=posterior), *both.methods[1:])
+    answers = words(render(replace(both, posterior=posterior, methods=methods), NO_CHARTS), "answers")
     assert answers.startswith(f"The answers {first}")
     assert answers.index(str(posterior.warnings[0])) < answers.index("How long")
     assert ("again with --unordered" in answers) == ("misfit" in change)
@@ -178,7 +187,7 @@ def test_bad_input_is_refused_before_sampling_and_nothing_is_lost(flags, message
     (tmp_path / "report.html").write_text("old")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     result = run(f"motors.csv {flags}")
-    assert isinstance(result.exception, ValueError | SystemExit)
+    assert isinstance(result.exception, ValueError | OSError | SystemExit)
     assert message in f"{result.exception} {result.stderr}"
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 

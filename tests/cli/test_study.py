@@ -43,6 +43,7 @@ def test_the_true_model_can_come_from_a_saved_bootstrap(run, motors):
     assert rows[0]["truth"] == pytest.approx(4.2712285)
 
 
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")  # as the group of commands does
 def test_samples_that_cannot_be_fitted_are_reported_on_standard_error(run):
     result = run(f"{MODEL} -n 15 --stop-at 25")
     assert "too few failures" in result.stderr

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import plals_mle
-from plals_core import LoadShareData, display
+from plals_core import LoadShareData, wording
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 MARKUP = "<script>alert(1)</script>"
@@ -28,7 +28,7 @@ def fleet(motors):
 
 @given(st.floats(0, 1))
 def test_a_chance_never_reads_as_certain_or_impossible(chance):
-    text = display.percent(chance)
+    text = wording.percent(chance)
     shown = float(text.strip("<> %")) / 100
     assert 0 < shown < 1
     if text[0].isdigit():
@@ -37,7 +37,7 @@ def test_a_chance_never_reads_as_certain_or_impossible(chance):
 
 @given(st.floats(allow_nan=False, min_value=-1e300, max_value=1e300, allow_subnormal=False))
 def test_a_number_keeps_three_digits(value):
-    assert float(display.number(value).replace(",", "")) == pytest.approx(value, rel=0.0051, abs=0)
+    assert float(wording.number(value).replace(",", "")) == pytest.approx(value, rel=0.0051, abs=0)
 
 
 def test_data_show_their_first_gaps_and_what_is_left_out(fleet):

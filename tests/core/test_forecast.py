@@ -9,8 +9,8 @@ from scipy import stats
 
 import plals_mle
 from plals_core import DataError, ExtrapolationWarning, LoadShareData, LoadShareModel, OriginWarning, reliability
-from plals_core.figures import Evidence
-from plals_core.forecast import forecast
+from plals_core.results.evidence import Evidence
+from plals_core.results.forecast import forecast
 
 
 def fleet(model, n, rng, oldest):

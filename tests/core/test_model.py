@@ -6,7 +6,11 @@ from core.oracles import random_model
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
-from plals_core import DataError, DataWarning, LoadShareData, LoadShareModel, reliability, tables
+from plals_core import DataError, DataWarning, LoadShareData, LoadShareModel, reliability
+from plals_core.data.cuts import resolve_origin
+from plals_core.data.dataset import spells_of
+from plals_core.data.tables import tabulate
+from plals_core.model.likelihood import by_system, log_likelihood
 
 nan = np.nan
 
@@ -51,8 +55,14 @@ def test_censored_system_adds_exposure_but_no_event(motors):
     ages = np.cumsum(motors.gaps, axis=1)
     stopped = LoadShareData.from_failure_times(np.minimum(ages, 250), ages > 250)
     cuts, origin = np.array([[207.0], [55.0]]), np.array([65.0, 7.0])
-    assert np.array(tables.count(motors, cuts, origin)).tolist() == [[[10, 8], [11, 7]], [[1833, 212], [607, 162]]]
-    assert np.array(tables.count(stopped, cuts, origin)).tolist() == [[[10, 6], [8, 4]], [[1833, 192], [378, 110]]]
+    assert np.array(tabulate(spells_of(motors), np.c_[origin, cuts])).tolist() == [
+        [[10, 8], [11, 7]],
+        [[1833, 212], [607, 162]],
+    ]
+    assert np.array(tabulate(spells_of(stopped), np.c_[origin, cuts])).tolist() == [
+        [[10, 6], [8, 4]],
+        [[1833, 192], [378, 110]],
+    ]
 
 
 def test_simulated_stages_have_the_models_hazard():
@@ -124,9 +134,31 @@ def test_lifetime_is_a_block_in_a_repyability_diagram():
 def test_failure_on_a_cut_stays_in_its_piece_in_any_unit(motors):
     for unit in (365.25, 7, 1e-9, 1 / 86_400):
         data = LoadShareData.from_failure_times(np.cumsum(motors.gaps, axis=1) / unit)
-        cuts, origin = np.array([[207], [55]]) / unit, tables.resolve_origin(data, np.array([65, 7]) / unit)
-        counted, stages = tables.count(data, cuts, origin), LoadShareModel([4.0], [1, 3], cuts, origin).stages()
-        assert counted.events.tolist() == [[10, 8], [11, 7]]
-        assert stages.log_likelihood(data.gaps, data.failed).sum() == pytest.approx(
-            counted.log_likelihood(stages.rates)
+        cuts, origin = np.array([[207], [55]]) / unit, resolve_origin(data, np.array([65, 7]) / unit)
+        counted, stages = (
+            tabulate(spells_of(data), np.c_[origin, cuts]),
+            LoadShareModel([4.0], [1, 3], cuts, origin).stages(),
         )
+        assert counted.events.tolist() == [[10, 8], [11, 7]]
+        each = by_system(LoadShareModel([4.0], [1, 3], cuts, origin), spells_of(data))
+        assert each.sum() == pytest.approx(log_likelihood(counted, np.log(stages.rates)))
+
+
+def test_calling_the_class_checks_and_copies():
+    gaps, censored = np.array([[1.0, 2], [3, 4]]), np.zeros((2, 2), bool)
+    data = LoadShareData(gaps, censored, 2)
+    gaps[0, 0], censored[1, 1] = -1, True
+    assert (data.gaps[0, 0], data.n_suspensions) == (1, 0)
+    with pytest.raises(DataError, match="is negative"):
+        LoadShareData(gaps, censored, 2)
+
+
+def test_likelihood_is_the_product_of_the_gaps_densities():
+    model = LoadShareModel([3.0], [0.5, 2.0], [[1.2], [0.4]], n_components=4)
+    data = LoadShareData.from_gaps([[1.5, 0.3], [0.7, 0.9], [2, nan]], [[0, 0], [0, 1], [1, 0]], 4)
+    expected = [
+        np.log(8) - 2 * 1.2 - 8 * 0.3 + np.log(4.5) - 4.5 * 0.3,
+        np.log(2) - 2 * 0.7 - 4.5 * 0.4 - 18 * 0.5,
+        -2 * 1.2 - 8 * 0.8,
+    ]
+    assert_allclose(by_system(model, spells_of(data)), expected)

@@ -10,8 +10,10 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import plals_mle
-from plals_core import LoadShareData, LoadShareModel, life, lives, plots, reliability
-from plals_core.data import Source
+from plals_core import LoadShareData, LoadShareModel, plots, reliability
+from plals_core.data.description import Source
+from plals_core.life import evaluation
+from plals_core.results.misfit import for_lives
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 SYSTEM = [plots.rmt, plots.unreliability, plots.mrt]
@@ -96,9 +98,11 @@ def test_a_thinned_posterior_stays_close_to_its_table(ax, motors_posterior):
 
 
 def test_the_three_system_plots_share_one_pass(censored, monkeypatch):
-    boot, sizes, evaluate = censored.bootstrap(30, rng=1), [], life.evaluate
+    boot, sizes, evaluate = censored.bootstrap(30, rng=1), [], evaluation.evaluate
     monkeypatch.setattr(
-        life, "evaluate", lambda stages, *rest: sizes.append(stages.edges.ndim) or evaluate(stages, *rest)
+        evaluation,
+        "evaluate",
+        lambda stages, *rest, **more: sizes.append(stages.edges.ndim) or evaluate(stages, *rest, **more),
     )
     for plot in SYSTEM:
         plot(boot, ax=Figure().add_subplot())
@@ -229,7 +233,7 @@ def test_a_wrong_request_is_explained_and_leaves_no_figure(call, error, words, f
 def test_lives_are_flagged_when_systems_differ_and_not_otherwise():
     def flagged(gaps):
         fit = plals_mle.fit(LoadShareData.from_gaps(gaps), n_pieces=1, origin="zero")
-        return bool(lives.cautions(fit.bootstrap(40, rng=1).model, fit.model, fit.data, 1))
+        return any(for_lives(fit.bootstrap(40, rng=1)._evidence(), fit.data, 1))
 
     samples = np.random.default_rng(1).exponential(size=(8, 40, 3))
     weak = np.where(np.arange(40) < 10, 0.05, 1)[:, None]

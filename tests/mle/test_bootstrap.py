@@ -6,12 +6,16 @@ from scipy import stats
 
 import plals_mle
 from plals_core import ConvergenceWarning, LoadShareData, LoadShareModel, compiled
-from plals_core.nonparametric import kaplan_meier
-from plals_mle.replicates import FollowUp
+from plals_core.data.dataset import spells_of
+from plals_core.data.nonparametric import kaplan_meier
+from plals_core.data.records import Records
+from plals_core.model.simulation import FollowUp
+from plals_mle.estimation.totals import as_spells
+from plals_mle.intervals import replicates
 
 
 def as_data(records):
-    return LoadShareData(np.abs(records.T).copy(), (records.T < 0).copy(), len(records))
+    return LoadShareData._of(Records(*as_spells(records), are_gaps=True), len(records))
 
 
 @pytest.mark.parametrize("end", [np.inf, 300])
@@ -40,7 +44,7 @@ def test_simulated_gaps_follow_the_model(paper_model, end):
     stages = paper_model.stages()
     data = as_data(FollowUp.until(end, 20_000, 2).simulate(stages, 1, np.random.default_rng(1))[0])
     times = np.array([[10, 30, 40], [5, 13, 15.0]])
-    found = [kaplan_meier(data, stage).at(times[stage]) for stage in range(2)]
+    found = [kaplan_meier(*spells_of(data).in_stage(stage)).at(times[stage]) for stage in range(2)]
     assert_allclose(found, np.exp(-stages.cumulative_hazard(times)), atol=0.012)
 
 
@@ -88,7 +92,7 @@ def test_intervals_are_the_papers_formulas(motor_fit, quiet):
 def test_a_seed_gives_the_same_replicates_on_any_number_of_threads(motor_fit, monkeypatch):
     results = []
     for threads in (1, 3):
-        for module in (compiled, plals_mle.replicates):
+        for module in (compiled, replicates):
             monkeypatch.setattr(module, "n_threads", lambda threads=threads: threads)
         calls = []
         results.append(motor_fit.bootstrap(40_000, rng=5, progress=lambda *call, to=calls: to.append(call)).model.b)

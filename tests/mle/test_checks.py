@@ -8,7 +8,8 @@ from scipy import stats
 
 import plals_mle
 from plals_core import LoadShareData, LoadShareModel
-from plals_core.nonparametric import kaplan_meier, nelson_aalen, stage_records
+from plals_core.data.dataset import spells_of
+from plals_core.data.nonparametric import kaplan_meier, nelson_aalen
 
 pytestmark = pytest.mark.usefixtures("quiet")
 UNSHARED = LoadShareModel([1.0], [0.01, 0.1], [[34.66], [69.31]])
@@ -56,7 +57,7 @@ def test_a_fit_on_the_boundary_gives_no_evidence_of_load_sharing():
 def test_censored_statistic_is_the_weighted_distance_from_kaplan_meier(censored):
     fit, total = plals_mle.fit(censored), 0
     for stage in range(2):
-        gaps, failed = stage_records(censored, stage)
+        gaps, failed = spells_of(censored).in_stage(stage)
         seen = KaplanMeierFitter().fit(gaps, failed).survival_function_at_times(gaps[failed]).to_numpy()
         fitted = np.exp(-fit.model.stages().cumulative_hazard(gaps[failed])[stage])
         total += np.abs(seen - fitted).max() * np.sqrt(failed.sum() / censored.failed[:, 0].sum())
@@ -64,7 +65,7 @@ def test_censored_statistic_is_the_weighted_distance_from_kaplan_meier(censored)
 
 
 def test_weibull_stages_equal_lifelines_under_censoring(censored):
-    expected = sum(WeibullFitter().fit(*stage_records(censored, stage)).log_likelihood_ for stage in range(2))
+    expected = sum(WeibullFitter().fit(*spells_of(censored).in_stage(stage)).log_likelihood_ for stage in range(2))
     assert plals_mle.fit(censored).compare().loc["Weibull stages", "loglik"] == pytest.approx(expected, abs=1e-5)
 
 
@@ -79,8 +80,8 @@ def test_comparison_counts_only_what_the_data_chose(motors):
 @pytest.mark.parametrize("stage", [0, 1])
 def test_nonparametric_curves_equal_lifelines_with_ties_and_censoring(censored, stage):
     data = LoadShareData.from_gaps(np.ceil(censored.gaps / 3), censored.censored)
-    records, times = stage_records(data, stage), np.arange(0, 20, 0.5)
+    records, times = spells_of(data).in_stage(stage), np.arange(0, 20, 0.5)
     survival = KaplanMeierFitter().fit(*records).survival_function_at_times(times)
     hazard = NelsonAalenFitter(nelson_aalen_smoothing=False).fit(*records).cumulative_hazard_at_times(times)
-    assert_allclose(kaplan_meier(data, stage).at(times), survival, atol=1e-12)
-    assert_allclose(nelson_aalen(data, stage).at(times), hazard)
+    assert_allclose(kaplan_meier(*spells_of(data).in_stage(stage)).at(times), survival, atol=1e-12)
+    assert_allclose(nelson_aalen(*spells_of(data).in_stage(stage)).at(times), hazard)

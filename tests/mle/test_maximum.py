@@ -8,6 +8,8 @@ from scipy import optimize, stats
 
 import plals_mle
 from plals_core import LoadShareData, LoadShareModel
+from plals_core.data.dataset import spells_of
+from plals_core.model.likelihood import by_system
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -74,7 +76,7 @@ def test_no_optimiser_beats_the_ordered_fit(seed):
     fit = plals_mle.fit(data, cuts=cuts, origin="zero")
     assert (np.diff(fit.model.gamma, prepend=1) >= 0).all()
     assert (np.diff(fit.model.b) >= 0).all()
-    assert fit.loglik == pytest.approx(fit.model.stages().log_likelihood(data.gaps, data.failed).sum(), abs=1e-9)
+    assert fit.loglik == pytest.approx(by_system(fit.model, spells_of(data)).sum(), abs=1e-9)
     assert -1e-8 < fit.loglik - optimiser_best(data, cuts, np.zeros(len(cuts) + cuts.shape[1])) < 1e-6
 
 
@@ -106,3 +108,11 @@ def test_expected_information_meets_the_observed_in_a_large_sample(stopped, end)
     data = stopped(np.cumsum(truth.simulate(40_000, rng=1).gaps, axis=1), end)
     fit = plals_mle.fit(data, cuts=truth.cuts, origin="zero")
     assert_allclose(fit.summary(method="expected")["se"], fit.summary(method="observed")["se"], rtol=0.01)
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+@pytest.mark.parametrize("seed", range(10))
+def test_the_solvers_likelihood_is_the_plain_one(seed, ordered, paper_model, quiet):
+    data, cuts = problem(seed) if seed else (paper_model.simulate(50, rng=1), paper_model.cuts)  # the closed form
+    fit = plals_mle.fit(data, cuts=cuts, origin="zero", ordered=ordered)
+    assert fit._problem.maximum()[0] == pytest.approx(fit.loglik, rel=1e-12)

@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 import plals_core
 import plals_mle
 from plals_core import DataError
+from plals_mle.estimation import solver
 
 SAVED = Path(__file__).parents[1] / "saved"
 
@@ -20,7 +21,7 @@ def test_everything_survives_saving_without_a_refit(motor_ages, stopped, tmp_pat
     for result in (fit, fit.bootstrap(200, rng=1)):
         result.save(tmp_path / "result.json")
         with monkeypatch.context() as patch:
-            patch.delattr(plals_mle.solver, "maximise")
+            patch.delattr(solver, "maximise")
             loaded = plals_mle.load(tmp_path / "result.json")
         assert repr(loaded) == repr(result)
         assert [type(caution) for caution in loaded.warnings] == [type(caution) for caution in result.warnings]

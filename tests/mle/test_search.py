@@ -5,7 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import plals_mle
-from plals_core import LoadShareData, LoadShareModel, tables
+from plals_core import LoadShareData, LoadShareModel
+from plals_core.data.dataset import spells_of
+from plals_core.data.tables import tabulate
 
 pytestmark = pytest.mark.usefixtures("quiet")
 THREE_PIECES = LoadShareModel([2, 3], [0.01, 0.03, 0.1], [[10, 30], [5, 12], [20, 30]])
@@ -69,7 +71,7 @@ def test_free_search_finds_the_best_cuts_of_one_stage():
 def test_every_piece_keeps_its_minimum_of_failures(least):
     data = THREE_PIECES.simulate(40, rng=1)
     model = plals_mle.fit(data, n_pieces=4, min_failures=least).model
-    assert tables.count(data, model.cuts, model.origin).events.min() >= least
+    assert tabulate(spells_of(data), np.c_[model.origin, model.cuts]).events.min() >= least
 
 
 def test_search_recovers_three_pieces_and_auto_counts_them():
@@ -83,3 +85,32 @@ def test_auto_picks_one_piece_for_exponential_data():
     truth = LoadShareModel([2, 3], [0.01])
     fits = [plals_mle.fit(truth.simulate(2_000, rng=seed), n_pieces="auto") for seed in range(10)]
     assert [fit.model.n_pieces for fit in fits] == [1] * 10
+
+
+@pytest.mark.parametrize(("second_cut", "least", "most"), [(25, 0.8, 1), (13.9, 0, 0.1)])
+def test_cuts_at_different_quantiles_are_warned_of(second_cut, least, most, quiet):
+    truth, rng = LoadShareModel([5.0], [0.01, 0.1], [[34.7], [second_cut]]), np.random.default_rng(1)
+    found = [
+        [each for each in plals_mle.fit(truth.simulate(200, rng=rng)).warnings if each.code == "cuts-out-of-step"]
+        for _ in range(400)
+    ]
+    assert least <= np.mean([bool(each) for each in found]) <= most
+    assert all('search="free"' in str(each[0]) for each in found if each)
+
+
+def test_large_data_in_step_are_not_warned_of(paper_model):
+    assert plals_mle.fit(paper_model.simulate(300_000, rng=1)).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ({"n_pieces": 3, "window": (0.1, 0.9)}, "window"),
+        ({"search": "free", "window": (0.1, 0.9)}, "window"),
+        ({"cuts": [207, 55], "min_failures": 5}, "min_failures"),
+        ({"n_pieces": 1, "search": "free"}, "search"),
+    ],
+)
+def test_option_with_no_effect_warns(motors, options, name, quiet):
+    cautions = plals_mle.fit(motors, **options).warnings
+    assert [str(each).split()[0] for each in cautions if each.code == "option-ignored"] == [name]

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from plals_cli.input_options import input_options
+from plals_cli.input_flags import input_options
 from plals_core import DataError, DataWarning, limits, read
-from plals_core.reading import table
+from plals_core.reading.cells import table
 
 
 @pytest.fixture(scope="module")
@@ -227,7 +227,7 @@ def test_limits(tmp_path, refusal, workbook, monkeypatch):
         assert "past the limit" in refusal(",".join(f"t{j}" for j in range(width)) + "\n" + ",".join(["7"] * width))
     assert "past the limit" in refusal("A,B / 1,2", n_components=limits.MAX_COMPONENTS + 1)
     assert "the limit of 1,000" in refusal("system,time,status\n" + "1,5,1\n" * (limits.MAX_COMPONENTS + 1))
-    monkeypatch.setattr("plals_core.reading.workbook.MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("plals_core.reading.formats.workbook.MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(DataError, match="unpacks to"):
         read(workbook([["A", "B"], [102, 65]]))
     monkeypatch.setattr(table, "MAX_CELLS", 5)

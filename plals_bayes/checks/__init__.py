@@ -1,0 +1,1 @@
+"""Whether the chains have mixed, and whether the model fits."""

@@ -1,0 +1,89 @@
+"""Whether a posterior can be trusted, in plain words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+from plals_bayes.checks.mixing import LEAST_ESS, MOST_R_HAT, Mixing
+from plals_core.cautions import caution
+from plals_core.errors import PlalsWarning
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """The checks on a posterior. ``str(verdict)`` says them in plain words.
+
+    Attributes
+    ----------
+    r_hat, ess : float
+        The worst R-hat and effective sample size over gamma, MTTF, RMT and MRT.
+    shape_r_hat, shape_ess : float
+        The same over b and the stages' shapes.
+    divergences : int
+        Draws that the sampler could not follow.
+    steps : int
+        The steps that each chain took after tuning.
+    predictive_pvalue : float
+        That of the posterior predictive check.
+    misfit, misfit_code : str or None
+        What that check found wrong, in words and as a caution's code.
+    """
+
+    r_hat: float
+    ess: float
+    shape_r_hat: float
+    shape_ess: float
+    divergences: int
+    steps: int
+    predictive_pvalue: float
+    misfit: str | None
+    misfit_code: str | None = None
+
+    _limits: ClassVar = Mixing(MOST_R_HAT, LEAST_ESS)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler can be trusted for gamma and the reliability figures."""
+        return Mixing(self.r_hat, self.ess).enough and not self.divergences
+
+    @property
+    def ok(self) -> bool:
+        """Whether those figures passed every check."""
+        return self.converged and self.misfit is None
+
+    def _cautions(self) -> Iterator[PlalsWarning]:
+        figures, shapes = Mixing(self.r_hat, self.ess), Mixing(self.shape_r_hat, self.shape_ess)
+        wanted = f"at most {MOST_R_HAT} and at least {LEAST_ESS} are wanted"
+        longer = f"Raise max_draws (--max-draws; the chains took {self.steps:,} steps)"
+        if self.misfit is not None:
+            p = f"p = {self.predictive_pvalue:.2g}" if self.predictive_pvalue > 1e-4 else "p < 0.0001"
+            yield caution(
+                self.misfit_code or "timing-misfit",
+                f"The model does not fit these data, so do not rely on its figures ({p}). {self.misfit}",
+            )
+        if not figures.enough:
+            yield caution(
+                "not-converged",
+                f"The chains have not mixed on gamma and the reliability figures ({figures}; {wanted}), so the "
+                f"intervals may move from one seed to another. {longer}, or give the cuts.",
+            )
+        elif not shapes.enough:
+            yield caution(
+                "shape-not-converged",
+                f"The chains agree on gamma and the reliability figures, but not on the hazard's exact shape "
+                f"({shapes}; {wanted}). Take b and the chances of cuts as rough. {longer} to refine them.",
+            )
+        if self.divergences:
+            yield caution(
+                "divergences",
+                f"The sampler diverged in {self.divergences:,} draws, so it may have missed part of the posterior. "
+                "Raise target_accept to 0.99, or give the cuts.",
+            )
+
+    def __str__(self) -> str:
+        lines = [str(caution) for caution in self._cautions()]
+        if self.converged:
+            lines.append(f"The sampler converged: {Mixing(self.r_hat, self.ess)}, no divergences.")
+        if self.misfit is None:
+            lines.append(f"The predictive check found no sign of misfit (p = {self.predictive_pvalue:.2g}).")
+        return "\n".join(lines)

@@ -1,0 +1,127 @@
+"""The model's formulas, written once for two array libraries.
+
+``xp`` is ``pytensor.tensor`` when the PyMC model is built, and ``numpy`` when its draws, with their leading axes, are
+turned into rates. ``given`` is `Design.arrays`, and ``free`` the sampled variables.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from plals_core.arrays import Floats
+from plals_core.life.stages import Stages
+
+Array = Any
+Arrays = dict[str, Array]
+N_WEAR = 3  # the default model's first terms; the rest are steps
+LEVEL_SD = 2.5  # of the log hazard, around the first stage's failures per unit of exposure
+_LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+
+
+def log_gammas(xp: Any, given: Arrays, free: Arrays) -> Array:
+    """``(S,)``, starting from zero."""
+    if "load_z" not in free:
+        return xp.zeros(1)
+    n_stages = _shape(given["events"])[0]
+    return (np.tri(n_stages, n_stages - 1, -1) * _increments(xp, "load", given, free)[..., None, :]).sum(axis=-1)
+
+
+def paces(xp: Any, given: Arrays, free: Arrays) -> Array:
+    """``(S,)``: how strongly the shared wear acts in each stage."""
+    return xp.exp(given["pace_sd"] * free["pace_z"])
+
+
+def log_shapes(xp: Any, given: Arrays, free: Arrays) -> tuple[Array, Array]:
+    """Apart from the level: log b ``(N,)``, and each stage's log shape ``(S, N)``, or ``(1, N)`` if all are b."""
+    if "term_z" in free:
+        z = free["term_z"]
+        terms = given["unit"] * (z - _inside(xp, z, given["floor"], given["threshold"]))
+        is_wear = np.arange(_shape(given["unit"])[1]) < N_WEAR
+        by_stage = terms[..., :1, :] * xp.where(is_wear, paces(xp, given, free)[..., None], 1) + terms[..., 1:, :]
+        return terms[..., 0, :] @ given["basis"][0], (by_stage[..., None, :] @ given["basis"])[..., 0, :]
+    # With the level as the mean over all stages' failures, it is uncorrelated with gamma, and NUTS mixes faster.
+    log_b = -(given["failure_shares"] * log_gammas(xp, given, free)).sum(axis=-1, keepdims=True)
+    if "rise_z" in free:
+        log_b = log_b + (_increments(xp, "rise", given, free)[..., None] * given["basis"][0]).sum(axis=-2)
+    return log_b, log_b[..., None, :]
+
+
+def _shape(array: Array) -> tuple[int, ...]:
+    return array.shape if isinstance(array, np.ndarray) else array.type.shape
+
+
+def _increments(xp: Any, name: str, given: Arrays, free: Arrays) -> Array:
+    """Positive under the order, which is thus built in and holds in prior draws too; otherwise plain normals."""
+    normal = given[f"{name}_centre"] + given[f"{name}_sd"] * free[f"{name}_z"]
+    softplus = (lambda x: np.logaddexp(0, x)) if xp is np else xp.softplus
+    return softplus(normal) - given["may_fall"] * softplus(-normal)
+
+
+def _inside(xp: Any, z: Array, floor: Array, threshold: Array) -> Array:
+    return xp.where(z > threshold, threshold, xp.where(z < floor, floor, z))
+
+
+def same_terms(z: Floats, old: Arrays, new: Arrays) -> Floats:
+    """The ``term_z`` that gives the same terms under other thresholds and units."""
+    excess = (z - _inside(np, z, old["floor"], old["threshold"])) * old["decay"] / new["decay"]
+    return np.where(excess > 0, new["threshold"], np.where(excess < 0, new["floor"], z)) + excess
+
+
+def normal_logp(value: Array, sd: float = 1.0) -> Array:
+    return -0.5 * (value / sd) ** 2 - np.log(sd) - _LOG_ROOT_TWO_PI
+
+
+def term_logp(xp: Any, z: Array, floor: Array, threshold: Array, decay: Array, log_height: Array) -> Array:
+    """A bell between the floor and the threshold, where the term is zero, with exponential tails beyond."""
+    inside = _inside(xp, z, floor, threshold)
+    return log_height - 0.5 * inside**2 - decay * xp.abs(z - inside)
+
+
+def term_chance(threshold: Floats, decay: Floats, log_height: Floats) -> Floats:
+    """The mass in one of those tails."""
+    return np.exp(log_height - 0.5 * threshold**2) / decay
+
+
+def term_draws(
+    floor: Floats, threshold: Floats, decay: Floats, log_height: Floats, rng: np.random.Generator, size: Any = None
+) -> Floats:
+    from scipy.special import ndtr, ndtri
+
+    choice, place = rng.random((2, *(np.shape(threshold) if size is None else size)))
+    chance, excess = term_chance(threshold, decay, log_height), -np.log1p(-place) / decay
+    inside = ndtri(ndtr(floor) + place * (ndtr(threshold) - ndtr(floor)))
+    falling = (choice > 1 - chance) & (floor == -threshold)
+    return np.where(choice < chance, threshold + excess, np.where(falling, floor - excess, inside))
+
+
+def level_logp(xp: Any, level: Array, rates: Array, widths: Array, centre: Array, sd: Array) -> Array:
+    """A log-normal prior on the MTTF, as a density of the level. The last column of ``widths`` is zero."""
+    hazard = rates * xp.exp(level)[..., None, None]
+    used = hazard * widths
+    before = xp.cumsum(used, axis=-1) - used
+    last = np.eye(_shape(widths)[-1])[-1]  # everything that reaches the last piece ends in it
+    time = xp.exp(-before) * (last - xp.expm1(-used)) / hazard
+    mttf = time.sum(axis=(-2, -1))
+    slope = (time * (1 + before) - xp.exp(-before - used) * widths).sum(axis=(-2, -1))  # minus the MTTF's derivative
+    return normal_logp((xp.log(mttf) - centre) / sd) + xp.log(slope / mttf / sd)
+
+
+def level_draws(
+    rates: Floats, widths: Floats, centre: Floats, sd: Floats, rng: np.random.Generator, size: Any = None
+) -> Floats:
+    level = np.zeros(rates.shape[:-2] if size is None else size)
+    wanted, edges = np.exp(rng.normal(centre, sd, level.shape)), np.cumsum(widths, axis=-1) - widths
+    for step in 100 * 0.5 ** np.arange(45):  # bisection: the MTTF falls as the level rises
+        scaled = rates * np.exp(level)[..., None, None]
+        mttf = Stages(np.broadcast_to(edges, scaled.shape), scaled).mean().sum(axis=-1)
+        level = level + np.where(mttf > wanted, step, -step)
+    return level
+
+
+def level_parameters(xp: Any, given: Arrays, relative: Array) -> tuple[Array, Array, Array, Array]:
+    """What `level_logp` and `level_draws` take, from log hazards ``(S, N)`` relative to the level."""
+    return given["working"][:, None] * xp.exp(relative), given["widths"], given["mttf_centre"], given["mttf_sd"]
+
+
+def term_parameters(given: Arrays) -> tuple[Array, Array, Array, Array]:
+    return given["floor"], given["threshold"], given["decay"], given["log_height"]

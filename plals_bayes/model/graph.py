@@ -1,0 +1,73 @@
+"""The PyMC model. Every number in it is ``pm.Data``, so one compiled model serves all data of the same shape."""
+
+from functools import partial
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from plals_bayes.model import formulas
+from plals_bayes.model.design import Design, pack
+from plals_bayes.model.formulas import Array, Arrays
+from plals_bayes.model.fused import LogDensity
+from plals_core.data.tables import Tables
+from plals_core.model.likelihood import log_likelihood
+
+
+def build(design: Design, for_sampling: bool) -> pm.Model:
+    """``for_sampling`` gives the same density in a form that compiles and runs faster, but is less open to change."""
+    with pm.Model(coords={dim: labels for dim, labels in design.coords.items() if labels}) as model:
+        arrays = {name: value for name, value in design.arrays.items() if value.size}
+        if for_sampling:
+            given = _unpacked(pm.Data("packed", pack(arrays)), arrays)
+        else:
+            given = {name: pt.specify_shape(pm.Data(name, value), value.shape) for name, value in arrays.items()}
+        axes = {name: {"dims": dims, "shape": design.free_shapes()[name]} for name, dims in design.free_dims().items()}
+        free = {name: pm.Normal(name, **axes[name]) for name in axes if name not in ("level", "term_z")}
+        log_gamma = formulas.log_gammas(pt, given, free)
+        if "term_z" in axes and for_sampling and "mttf_centre" not in given:
+            z, levels = pm.Flat("term_z", **axes["term_z"]), _level(given, None) + log_gamma
+            density = LogDensity()(z, levels, formulas.paces(pt, given, free), model["packed"])[0][0]
+            pm.Potential("terms_and_likelihood", density + given["log_constant"])
+            return model
+        if "term_z" in axes:
+            free["term_z"] = pm.CustomDist(
+                "term_z",
+                *formulas.term_parameters(given),
+                logp=partial(formulas.term_logp, pt),
+                random=formulas.term_draws,
+                support_point=lambda _z, _size, floor, *_: pt.zeros_like(floor),
+                **axes["term_z"],
+            )
+        log_b, log_shape = formulas.log_shapes(pt, given, free)
+        relative = log_gamma[:, None] + log_shape
+        level = _level(given, relative)
+        loglik = log_likelihood(Tables(given["events"], given["exposure"]), level + relative, pt)
+        pm.Potential("likelihood", loglik + given["log_constant"])
+        pm.Deterministic("b", pt.exp(level + log_b) / given["time_scale"], dims="piece")
+        if "load_z" in free:
+            pm.Deterministic("gamma", pt.exp(log_gamma[1:]), dims="failure")
+        if "term_z" in free:
+            pm.Deterministic("stage_shape", pt.exp(log_shape - log_b), dims=("stage", "piece"))
+    return model
+
+
+def _unpacked(vector: Array, arrays: Arrays) -> Arrays:
+    parts, start = {}, 0
+    for name, value in arrays.items():
+        parts[name] = vector[start : start + value.size].reshape(value.shape) if value.ndim else vector[start]
+        start += value.size
+    return parts
+
+
+def _level(given: Arrays, relative: Array) -> Array:
+    """The typical log hazard: vague, or whatever gives the MTTF its stated prior."""
+    if "mttf_centre" not in given:
+        return pm.Normal("level", 0, formulas.LEVEL_SD)
+    return pm.CustomDist(
+        "level",
+        *formulas.level_parameters(pt, given, relative),
+        logp=partial(formulas.level_logp, pt),
+        random=formulas.level_draws,
+        support_point=lambda *_: pt.zeros((), dtype="float64"),
+        signature="(s,n),(s,n),(),()->()",
+    )

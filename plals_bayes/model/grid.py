@@ -1,0 +1,49 @@
+"""The places at which the default model may cut each stage."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from plals_core.arrays import Floats
+from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.nonparametric import nelson_aalen
+
+# Every stage uses the same quantiles of its failures, which is what keeps gamma identified. They crowd towards zero,
+# where questions about high reliability are decided.
+_BODY = (np.arange(1, 20) / 20) ** 1.5
+# Further cuts lie past the failures, so that the hazard may go on changing where censoring hides it.
+_TAIL = 4
+LEVELS = np.concatenate([_BODY, np.ones(_TAIL)])
+
+
+class Grid(NamedTuple):
+    """Both ``(S, N-1)``. Few or tied failures make some cuts coincide, which leaves harmless empty pieces."""
+
+    cuts: Floats
+    shares: Floats  # of the stage's expected number of real cuts that falls to each place
+
+
+def place(data: LoadShareData, origin: Floats) -> Grid:
+    cuts, shares = np.empty((2, len(origin), len(LEVELS)))
+    for stage, start in enumerate(origin):
+        gaps, failed = spells_of(data).in_stage(stage)
+        body = _body(gaps[failed] - start, float(gaps.max() - start))
+        hazard = max(float(nelson_aalen(gaps, failed).at(start + body[-1])), 0.5 / len(gaps))
+        # The tail reaches to where a constant hazard would leave 2% of the systems.
+        ratio = max((4 / hazard) ** (1 / _TAIL), 1.08)
+        cuts[stage] = start + np.concatenate([body, body[-1] * ratio ** np.arange(1, _TAIL + 1)])
+        unseen = np.exp(-hazard)
+        shares[stage] = np.repeat([(1 - unseen) / len(_BODY), unseen / _TAIL], [len(_BODY), _TAIL])
+    return Grid(cuts, shares)
+
+
+def _body(failures: Floats, longest: float) -> Floats:
+    """Quantiles that pass midway between neighbouring failures, and that never come before the first."""
+    tie = 1e-9 * longest
+    times = np.sort(failures) if (failures > tie).any() else np.append(failures, longest)
+    ends = np.append(np.flatnonzero(np.diff(times) > tie) + 1, len(times))  # of each run of equal times
+    knots = np.append((times[ends[:-1] - 1] + times[ends[:-1]]) / 2, times[-1] * (1 + 0.5 / len(times)))
+    position = np.interp(_BODY * len(times), ends, np.arange(len(ends)))
+    # A cut inside a run of rounded times would mistake the rounding for a change of hazard.
+    tied = np.diff(ends, prepend=0)[np.ceil(position).astype(int)] > 1
+    return np.interp(np.where(tied, np.round(position), position), np.arange(len(ends)), knots)

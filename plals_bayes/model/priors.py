@@ -1,0 +1,77 @@
+"""What is believed before the data, in an engineer's terms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors:
+    """What is believed before the data. A ``dict`` with these keys works as well.
+
+    A range is ``(low, high)``, and holds 95% of the belief.
+
+    Parameters
+    ----------
+    mttf
+        A range for the system's mean life, in the unit of the data. By default it is vague.
+    gamma
+        A range for the factor by which each failure multiplies the survivors' hazard; for two components, gamma itself.
+        By default 1.05 to 100, and narrower for a failure that shifts less of the load.
+    rise
+        Only with given cuts: a range for the factor by which the hazard changes at each. By default 1.02 to 200, and
+        narrower when there are many.
+    wear
+        Only without given cuts: the chance that the hazard rises steadily, in a way that all stages share.
+    cuts
+        Only without given cuts: the expected number of sudden rises that all stages share.
+    own_shape
+        Only without given cuts: how likely one stage is to have either of its own, relative to those. At 0 none has.
+
+    Examples
+    --------
+    >>> Priors(mttf=(150, 400), gamma=(2, 6)).gamma
+    (2.0, 6.0)
+    """
+
+    mttf: Range | None = None
+    gamma: Range | None = None
+    rise: Range | None = None
+    wear: float = 0.35
+    cuts: float = 0.35
+    own_shape: float = 0.5
+
+    def __post_init__(self) -> None:
+        for name in ("mttf", "gamma", "rise"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _range(name, value))
+        for name, most in (("wear", 0.9), ("cuts", 10), ("own_shape", 1)):
+            value = getattr(self, name)
+            if not (isinstance(value, int | float | np.number) and 0 <= value <= most):
+                raise ValueError(f"The prior {name} is {value!r}. Give one number from 0 to {most}.")
+            object.__setattr__(self, name, float(value))
+
+
+def checked(priors: Priors | Mapping[str, Any] | None) -> Priors:
+    if isinstance(priors, Priors):
+        return priors
+    known = [field.name for field in fields(Priors)]
+    for name in priors or ():
+        if name not in known:
+            raise ValueError(f"There is no prior called {name!r}. Use any of {', '.join(known)}.")
+    return Priors(**(priors or {}))
+
+
+def _range(name: str, value: Any) -> Range:
+    problem = f"The prior {name} is {value!r}. Give a range (low, high), with 0 < low < high."
+    try:
+        low, high = (float(end) for end in value)
+    except (TypeError, ValueError):
+        raise ValueError(problem) from None
+    if not 0 < low < high < np.inf:
+        raise ValueError(problem)
+    return low, high

@@ -1,0 +1,1 @@
+"""Drawing from the model, and laying the draws out for ArviZ."""

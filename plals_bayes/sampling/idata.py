@@ -1,0 +1,135 @@
+"""The groups of the DataTree that ArviZ reads."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from plals_bayes.model import formulas
+from plals_bayes.model.design import Design
+from plals_bayes.model.formulas import Arrays
+from plals_core import reliability
+from plals_core.arrays import Floats
+from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.life import evaluation
+from plals_core.model.definition import LoadShareModel
+from plals_core.model.likelihood import by_system
+from plals_core.model.simulation import FollowUp
+
+_DRAW_AXES = ("chain", "draw")
+_VALUES_AT_ONCE = 500_000  # it bounds the memory
+_RAMP = 1e-9
+
+
+def labelled(variables: dict[str, tuple[tuple[str, ...], Floats]], coords: dict[str, Any]) -> xr.Dataset:
+    """Arrays of shape ``(chain, draw, ...)`` as a group, without those that are empty."""
+    group = xr.Dataset({name: ((*_DRAW_AXES, *dims), value) for name, (dims, value) in variables.items() if value.size})
+    return group.assign_coords({dim: coords.get(str(dim), np.arange(size)) for dim, size in group.sizes.items()})
+
+
+def parameters(design: Design, free: Arrays) -> xr.Dataset:
+    """Gamma, b and the stages' shapes, from the sampled variables."""
+    log_b, log_shape = formulas.log_shapes(np, design.arrays, free)
+    variables: dict[str, tuple[tuple[str, ...], Floats]] = {
+        "gamma": (("failure",), np.exp(formulas.log_gammas(np, design.arrays, free)[..., 1:])),
+        "b": (("piece",), np.exp(free["level"][..., None] + log_b) / design.arrays["time_scale"]),
+    }
+    if design.chances is not None:
+        variables["stage_shape"] = ("stage", "piece"), np.exp(np.round(log_shape - log_b[..., None, :], 12))
+    return labelled(variables, design.coords)
+
+
+def unconstrained(design: Design, free: Arrays) -> xr.Dataset:
+    return labelled({name: (dims, free[name]) for name, dims in design.free_dims().items()}, design.coords)
+
+
+def log_prior(design: Design, free: Arrays) -> xr.Dataset:
+    """One number for each sampled variable in each draw."""
+    given, densities = design.arrays, {name: formulas.normal_logp(value) for name, value in free.items()}
+    if "term_z" in free:
+        densities["term_z"] = formulas.term_logp(np, free["term_z"], *formulas.term_parameters(given))
+    if design.priors.mttf is None:
+        densities["level"] = formulas.normal_logp(free["level"], formulas.LEVEL_SD)
+    else:
+        densities["level"] = formulas.level_logp(np, free["level"], *_level_parameters(design, free))
+    shape = free["level"].shape
+    return labelled({name: ((), value.reshape(*shape, -1).sum(axis=-1)) for name, value in densities.items()}, {})
+
+
+def prior_draws(design: Design, draws: int, rng: np.random.Generator) -> Arrays:
+    """Independent draws of the sampled variables from their prior, as one chain."""
+    free = {name: rng.standard_normal((1, draws, *shape)) for name, shape in design.free_shapes().items()}
+    if "term_z" in free:
+        free["term_z"] = formulas.term_draws(*formulas.term_parameters(design.arrays), rng, free["term_z"].shape)
+    if design.priors.mttf is None:
+        return free | {"level": formulas.LEVEL_SD * free["level"]}
+    return free | {"level": formulas.level_draws(*_level_parameters(design, free), rng, (1, draws))}
+
+
+def _level_parameters(design: Design, free: Arrays) -> tuple[Floats, Floats, Floats, Floats]:
+    given = design.arrays
+    relative = formulas.log_gammas(np, given, free)[..., None] + formulas.log_shapes(np, given, free)[1]
+    return formulas.level_parameters(np, given, relative)
+
+
+def constants(design: Design) -> xr.Dataset:
+    """The cuts and origins; by default also where each term leaves zero, and its prior chance of doing so."""
+    group = xr.Dataset({"origin": ("stage", design.origin)})
+    if design.cuts.size:
+        group["cuts"] = ("stage", "cut"), design.cuts
+    if design.chances is not None:
+        group["term_chance"] = ("owner", "term"), design.chances * (1 if design.ordered else 2)
+        for name in ("floor", "threshold"):
+            group[f"term_{name}"] = ("owner", "term"), design.arrays[name]
+    coords = design.coords | {"cut": design.coords["piece"][:-1]}
+    return group.assign_coords({dim: coords[str(dim)] for dim in group.dims})
+
+
+def with_mttf(group: xr.Dataset, model: LoadShareModel, required: int) -> xr.Dataset:
+    return group.assign(mttf=(_DRAW_AXES, reliability.mttf(model, required=required)))
+
+
+def curves(model: LoadShareModel, times: Floats, required: int) -> xr.Dataset:
+    values = evaluation.evaluate(model.stages(required), times)
+    variables: dict[str, tuple[tuple[str, ...], Floats]] = {
+        name: (("time",), getattr(values, name).reshape(*model.shape, -1)) for name in ("rmt", "mrt")
+    }
+    return labelled(variables, {"time": times})
+
+
+def observed(data: LoadShareData) -> xr.Dataset:
+    """``life`` is how long a system was seen to run, whether it then failed or was censored."""
+    spells = spells_of(data)
+    variables = {"life": ("system", spells.total()), "gap": (("system", "stage"), spells.length)}
+    return xr.Dataset(variables, _coords(data))
+
+
+def pointwise(model: LoadShareModel, data: LoadShareData) -> xr.Dataset:
+    """Of each system's whole record, which is the unit that cross-validation must leave out."""
+    values = by_system(model, spells_of(data))
+    # A system that was never at risk scores zero in every draw, and ArviZ cannot fit a tail to equal weights. An even
+    # ramp below any digit that is shown keeps it among the systems, so that models can still be compared.
+    values[..., ~values.reshape(-1, data.n_systems).any(axis=0)] = np.linspace(-_RAMP, 0, values[..., 0].size).reshape(
+        *model.shape, 1
+    )
+    return labelled({"life": (("system",), values)}, _coords(data))
+
+
+def predictive(model: LoadShareModel, data: LoadShareData, rng: np.random.Generator) -> xr.Dataset:
+    """For each draw, a new data set of the same size, censored as the data were."""
+    stages, follow_up = model.stages().flat(), FollowUp.of(data)
+    gaps = np.empty((len(stages.edges), model.n_stages, data.n_systems))
+    step = max(1, _VALUES_AT_ONCE // gaps[0].size)
+    for start in range(0, len(gaps), step):
+        part = slice(start, start + step)
+        gaps[part] = stages._replace(edges=stages.edges[part], rates=stages.rates[part]).sample(data.n_systems, rng)
+        follow_up.observe(gaps[part], rng)
+    gaps = np.abs(gaps, out=gaps).reshape(*model.shape, *gaps.shape[1:]).swapaxes(-1, -2)
+    variables = {"life": (("system",), np.nansum(gaps, axis=-1)), "gap": (("system", "stage"), gaps)}
+    return labelled(variables, _coords(data))
+
+
+def _coords(data: LoadShareData) -> dict[str, Any]:
+    names = data.names
+    systems = names if len(set(names)) == len(names) else np.arange(1, data.n_systems + 1)
+    return {"system": systems, "stage": np.arange(data.n_stages)}

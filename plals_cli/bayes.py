@@ -1,0 +1,61 @@
+"""``plals bayes``."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from plals_cli import flags, output
+from plals_cli.input_flags import input_options
+from plals_cli.output import show
+from plals_core.data.dataset import LoadShareData
+from plals_core.results.figure_table import Question
+
+
+@click.command()
+@input_options
+@flags.question_options
+@flags.model_options
+@flags.prior_options
+@click.option("--draws", type=int, default=1000, show_default=True, help="To keep from each chain.")
+@click.option("--chains", type=int, default=4, show_default=True, help="How many chains to run.")
+@click.option("--max-draws", type=int, help="How long a chain may grow if it has not mixed.")
+@click.option("--target-accept", type=float, default=0.9, show_default=True, help="Raise it against divergences.")
+@flags.seed_option
+@flags.save_option
+@flags.json_option
+def bayes(
+    read_data: Callable[[], LoadShareData],
+    question: dict[str, Any],
+    model_settings: dict[str, Any],
+    seed: int,
+    save: Path | None,
+    as_json: bool,
+    **sampler: Any,
+) -> None:
+    """Sample the posterior. It averages over the cuts, unless --pieces or --cuts fixes them.
+
+    \b
+      plals bayes motors.csv --at 102,350 --save motors.nc
+    """
+    import plals_bayes
+
+    flags.check_output(save)
+    data = read_data()
+    Question(**question)
+    asked = {"times": question.get("times", ()), "required": question["required"]}
+    post = plals_bayes.fit(data, **model_settings, **sampler, **asked, rng=seed)
+    if save is not None:
+        post.save(save)
+    parameters, figures = post.summary(level=question["level"]), post.reliability(**question)
+    verdict, averaged = post.verdict, post.settings["cuts"] is None
+    content = {"verdict": vars(verdict) | {"ok": verdict.ok, "text": str(verdict)}, "settings": post.settings}
+    lines = [
+        f"Posterior, {'averaged over the cuts' if averaged else 'on fixed cuts'}. Estimates are medians.",
+        str(verdict),
+    ]
+    found = output.cautions(data, post, parameters, figures)
+    if averaged and not as_json:  # one by one, the 24 values of b say little
+        parameters = parameters.iloc[: post.model.n_stages - 1]
+    show(post, parameters, figures, content, "\n".join(lines), found, as_json)

@@ -1,0 +1,80 @@
+"""``plals fit``."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import plals_mle
+from plals_cli import flags, output
+from plals_cli.input_flags import input_options
+from plals_cli.output import show
+from plals_cli.progress import progress_bar
+from plals_core import LoadShareData
+from plals_core.wording import several
+
+_METHODS = ["profile", "observed", "expected", "as-published", "percentile", "normal"]
+
+
+@click.command()
+@input_options
+@flags.question_options
+@flags.model_options
+@flags.search_option
+@click.option("--method", type=click.Choice(_METHODS), default="profile", show_default=True, help="For gamma and b.")
+@click.option("--replicates", type=int, help="Of the bootstrap.  [default: 2000, fewer for very large data]")
+@click.option("--checks", is_flag=True, help="Also test the fit and load sharing, and compare simpler models.")
+@flags.seed_option
+@flags.save_option
+@flags.json_option
+def fit(
+    read_data: Callable[[], LoadShareData],
+    question: dict[str, Any],
+    model_settings: dict[str, Any],
+    search: Any,
+    method: Any,
+    replicates: int | None,
+    checks: bool,
+    seed: int,
+    save: Path | None,
+    as_json: bool,
+) -> None:
+    """Fit by maximum likelihood, with bootstrap intervals. The defaults are the paper's.
+
+    \b
+      plals fit motors.csv --at 102,350
+    """
+    flags.check_output(save)
+    data = read_data()
+    result = plals_mle.fit(data, **model_settings, search=search)
+    result.model.stages(question["required"])
+    with progress_bar("Bootstrap") as progress:
+        boot = result.bootstrap(replicates, rng=seed, progress=progress)
+    source: Any = boot if method in ("percentile", "normal") else result
+    parameters, figures = source.summary(method=method, level=question["level"]), boot.reliability(**question)
+    model = result.model
+    content = {"cuts": model.cuts, "origin": model.origin, "loglik": result.loglik, "aic": result.aic}
+    content |= {"replicates": boot.model.shape[0], "failed_replicates": boot.n_failed, "seed": seed}
+    lines = [
+        f"Maximum likelihood: log-likelihood {result.loglik:.2f}, AIC {result.aic:.2f}.",
+        f"Origins by stage: {several(model.origin)}."
+        + f" Cuts by stage: {'; '.join(several(row) for row in model.cuts)}." * (model.n_pieces > 1),
+    ]
+    tests, tail = [], ""
+    if checks:
+        with progress_bar("Tests") as progress:
+            tests = [
+                test(rng=seed, progress=progress)
+                for test in (result.goodness_of_fit, result.load_sharing_test)[: model.n_stages]
+            ]
+        comparison = result.compare()
+        for name, test in zip(("goodness_of_fit", "load_sharing"), tests, strict=False):
+            content[name] = {"statistic": test.statistic, "pvalue": test.pvalue}
+            lines.append(str(test))
+        content["comparison"] = comparison.reset_index(names="model").to_dict("records")
+        tail = "\n" + comparison.to_string(float_format="{:.2f}".format)
+    if save is not None:
+        boot.save(save)
+    found = output.cautions(data, boot, parameters, figures, *tests)
+    show(boot, parameters, figures, content, "\n".join(lines), found, as_json, tail)

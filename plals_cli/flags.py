@@ -1,0 +1,136 @@
+"""The flags that several commands share."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from plals_core.files import writable
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+
+class Numbers(click.ParamType):
+    name = "numbers"
+
+    def __init__(self, kind: type = float) -> None:
+        self.kind = kind
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
+        try:
+            return [self.kind(part) for part in value.split(",")]
+        except ValueError:
+            self.fail(f"{value!r} is not a list of {'whole ' * (self.kind is int)}numbers, such as 20,50.", param, ctx)
+
+
+class _Pieces(click.ParamType):
+    name = "N|auto"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int | str:
+        if value != "auto" and not value.isdecimal():
+            self.fail(f"{value!r} is not a count, or auto. For the places of cuts, use --cuts.", param, ctx)
+        return value if value == "auto" else int(value)
+
+
+def _gathered(keyword: str, options: dict[str, Decorator], tidy: Callable[..., Any] = dict) -> Decorator:
+    """Add flags, and pass those that were given to the command as one dict of the library's options."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def gather(*args: Any, **flags: Any) -> Any:
+            chosen = {name: flags.pop(name) for name in options}
+            given = {name: value for name, value in chosen.items() if value is not None and value != ()}
+            return command(*args, **{keyword: tidy(**given)}, **flags)
+
+        decorated: Command = gather
+        for option in reversed(options.values()):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+def _merged(_context: click.Context, _param: click.Parameter, lists: tuple[list[float], ...]) -> tuple[float, ...]:
+    return tuple(number for numbers in lists for number in numbers)
+
+
+def _model(unordered: bool = False, cuts: tuple[list[float], ...] = (), **rest: Any) -> dict[str, Any]:
+    places = {"cuts": cuts[0] if len(cuts) == 1 else list(cuts)} if cuts else {}
+    return rest | places | ({"ordered": False} if unordered else {})
+
+
+_LIST: dict[str, Any] = {"type": Numbers(), "multiple": True, "callback": _merged}
+_RANGE: dict[str, Any] = {"type": Numbers(), "metavar": "LOW,HIGH"}
+
+# The command gets `question`, for `Result.reliability(**question)`. Only "times" may be missing from it.
+question_options = _gathered(
+    "question",
+    {
+        "times": click.option("--at", "times", **_LIST, help="Mission times for RMT and MRT, such as 102,350."),
+        "quantiles": click.option(
+            "--quantiles", **_LIST, default=["0.1,0.5,0.9"], show_default=True, help="Life quantiles; 0.1 is B10 life."
+        ),
+        "required": click.option(
+            "--required", metavar="K", default=1, show_default=True, help="The system works while K components do."
+        ),
+        "level": click.option("--level", default=0.95, show_default=True, help="The intervals' level."),
+    },
+)
+
+# The command gets `model_settings`, for `plals_mle.fit(data, **model_settings)` or `plals_bayes.fit`.
+model_options = _gathered(
+    "model_settings",
+    {
+        "n_pieces": click.option(
+            "--pieces", "n_pieces", type=_Pieces(), help="Search for the cuts of this many pieces."
+        ),
+        "cuts": click.option(
+            "--cuts",
+            type=Numbers(),
+            multiple=True,
+            help="One cut for each stage, such as 207,55. For more, repeat the flag with each stage's cuts.",
+        ),
+        "origin": click.option(
+            "--origin",
+            type=click.Choice(["min", "zero"]),
+            help="Where each stage's hazard starts.  [default: min by likelihood, zero for the posterior]",
+        ),
+        "unordered": click.option("--unordered", is_flag=True, help="Let gamma and b fall."),
+    },
+    _model,
+)
+
+# The command gets `priors`, for `plals_bayes.fit(data, priors=priors)`.
+prior_options = _gathered(
+    "priors",
+    {
+        "mttf": click.option("--prior-mttf", "mttf", **_RANGE, help="A range that you are 95% sure holds the MTTF."),
+        "gamma": click.option(
+            "--prior-gamma", "gamma", **_RANGE, help="The same for the factor by which a failure raises the hazard."
+        ),
+    },
+)
+
+search_option = click.option(
+    "--search", type=click.Choice(["together", "free"]), help="Whether the stages' cuts move together, or on their own."
+)
+seed_option = click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The same seed repeats a run."
+)
+save_option = click.option(
+    "--save", type=click.Path(dir_okay=False, path_type=Path), help="Save the result here, for plals predict."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def check_output(path: Path | None) -> None:
+    """Before any work is done, refuse a path that cannot be written or that would replace the command's input."""
+    if path is None:
+        return
+    target, flags = writable(path), click.get_current_context().params
+    source = flags.get("file") or flags.get("saved")
+    if source and target.exists() and source.expanduser().exists() and target.samefile(source.expanduser()):
+        raise ValueError(f"{path} is the input, and writing there would destroy it. Choose another name.")

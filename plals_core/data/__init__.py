@@ -1,0 +1,1 @@
+"""What was recorded, the spells that it implies, and the two tables that they give."""

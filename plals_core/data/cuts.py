@@ -1,0 +1,76 @@
+"""Origins and cuts as a user gives them, checked against the data."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plals_core.arrays import Flags, Floats, for_kernel
+from plals_core.compiled import kernel
+from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.errors import DataError
+from plals_core.limits import MAX_PIECES, ON_EDGE
+from plals_core.options import floats
+
+Origin = Literal["min", "zero"] | ArrayLike
+
+
+@kernel
+def _first_failures(gaps: Floats, censored: Flags) -> Floats:
+    first = np.full(gaps.shape[1], np.inf)
+    for i in range(len(gaps)):
+        for j in range(len(first)):
+            if gaps[i, j] < first[j] and not censored[i, j]:
+                first[j] = gaps[i, j]
+    return first
+
+
+def resolve_origin(data: LoadShareData, origin: Origin) -> Floats:
+    """Each stage's origin. "min" is its shortest gap that ended in a failure, or zero if none did."""
+    n_stages = data.n_stages
+    if isinstance(origin, str) and origin == "zero":
+        return np.zeros(n_stages)
+    first = _first_failures(*map(for_kernel, spells_of(data)))
+    if isinstance(origin, str):
+        if origin != "min":
+            raise ValueError(f'origin is "{origin}". Use "min", "zero", or one number for each stage.')
+        return np.where(np.isfinite(first), first, 0.0)
+    values = floats("origin", origin)
+    if values.shape not in ((), (n_stages,)) or not (np.isfinite(values) & (values >= 0)).all():
+        raise ValueError(f'origin must be "min", "zero", or {n_stages} times of zero or more, one for each stage.')
+    values = np.full(n_stages, values)
+    for stage in np.flatnonzero(values > first * ON_EDGE):
+        raise DataError(
+            f"Stage {stage} has a failure after {first[stage]:g}, before its origin {values[stage]:g}, where the "
+            'hazard is zero. Lower that origin, or use origin="zero".'
+        )
+    return np.minimum(values, first)
+
+
+def resolve_cuts(cuts: ArrayLike, origin: Floats) -> Floats:
+    """A user's cuts as ``(S, N-1)``. A flat list with one number for each stage is one cut in each."""
+    n_stages = len(origin)
+    values = floats("cuts", cuts)
+    if values.ndim == 0:
+        raise ValueError(
+            f"cuts={cuts!r} is one number, but cuts are places: a list for each stage, such as [[207], [55]]. "
+            "For a number of pieces, use n_pieces (--pieces)."
+        )
+    if values.shape in ((0,), (n_stages,)) or (n_stages == 1 and values.ndim == 1):
+        values = values.reshape(n_stages, values.size // n_stages)
+    if values.ndim != 2 or len(values) != n_stages:
+        raise ValueError(
+            f"cuts has shape {values.shape}, but there are {n_stages} stages. Give one place for each, or one list of "
+            "places for each. For a number of pieces, use n_pieces (--pieces)."
+        )
+    if values.shape[1] >= MAX_PIECES:
+        raise ValueError(f"{values.shape[1] + 1} pieces is past the limit of {MAX_PIECES}. Give fewer cuts.")
+    for stage, row in enumerate(values):
+        if not np.isfinite(row).all() or (np.diff(row) <= 0).any():
+            raise ValueError(f"The cuts of stage {stage}, {row.tolist()}, must be finite and in rising order.")
+        if row.size and row[0] < origin[stage]:
+            raise DataError(
+                f"Piece 1 of stage {stage} is empty: the cut {row[0]:g} comes before the stage's origin "
+                f'{origin[stage]:g}. Move the cut up, or use origin="zero".'
+            )
+    return values

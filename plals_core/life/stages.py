@@ -1,0 +1,91 @@
+"""Piecewise-exponential stage lengths: everything about one stage that has a closed form."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from plals_core.arrays import Floats, Ints
+from plals_core.limits import ON_EDGE
+
+
+class Stages(NamedTuple):
+    """Where each piece starts, and the whole stage's hazard on it. Both have shape ``(..., S, N)``.
+
+    The hazard is zero before ``edges[..., 0]``, pieces are closed on the right, and the last runs to infinity.
+    Methods that take times or levels take them as ``(..., S, M)``, or anything that broadcasts to that.
+    """
+
+    edges: Floats
+    rates: Floats
+
+    def select(self, stages: slice) -> "Stages":
+        return Stages(self.edges[..., stages, :], self.rates[..., stages, :])
+
+    def flat(self) -> "Stages":
+        """The same with exactly one draw axis, as the compiled loops want it."""
+        edges, rates = (np.array(part, order="C").reshape(-1, *part.shape[-2:]) for part in self)
+        return Stages(edges, rates)
+
+    def widths(self) -> Floats:
+        return np.diff(self.edges, append=np.inf)
+
+    def hazard_at_edges(self) -> Floats:
+        """The cumulative hazard where each piece starts: the paper's kappa."""
+        total = np.zeros(self.edges.shape)
+        np.cumsum(self.rates[..., :-1] * np.diff(self.edges), axis=-1, out=total[..., 1:])
+        return total
+
+    def cumulative_hazard(self, times: Floats) -> Floats:
+        piece = _piece(self.edges, times)
+        inside = np.maximum(times - _take(self.edges, piece), 0)
+        return _take(self.hazard_at_edges(), piece) + _take(self.rates, piece) * inside
+
+    def hazard(self, times: Floats) -> Floats:
+        return np.where(times >= self.edges[..., :1], _take(self.rates, _piece(self.edges * ON_EDGE, times)), 0.0)
+
+    def time_at(self, levels: Floats) -> Floats:
+        """The time at which the cumulative hazard reaches each level."""
+        totals = self.hazard_at_edges()
+        piece = _piece(totals, levels)
+        rest, rates = levels - _take(totals, piece), _take(self.rates, piece)
+        return _take(self.edges, piece) + np.divide(rest, rates, out=np.zeros(rest.shape), where=rest > 0)
+
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
+        """Random stage lengths, ``(..., S, size)``."""
+        return self.time_at(rng.standard_exponential((*self.edges.shape[:-1], size)))
+
+    def time_in_pieces(self) -> Floats:
+        """The expected time that a system spends in each piece, ``(..., S, N)``."""
+        return np.exp(-self.hazard_at_edges()) * _decay_integral(self.rates, self.widths())
+
+    def mean(self) -> Floats:
+        return self.edges[..., 0] + self.time_in_pieces().sum(axis=-1)
+
+    def mgf(self, s: Floats) -> Floats:
+        """Each stage's moment generating function at ``s (M,)``: ``(..., S, M)``, infinite where it does not exist."""
+        rates, widths = self.rates[..., None], self.widths()[..., None]
+        decay = rates - s
+        with np.errstate(all="ignore"):
+            # Integrating each piece from its heavier end keeps a huge factor from meeting a tiny one.
+            peak = (
+                s * self.edges[..., None] - self.hazard_at_edges()[..., None] + np.where(decay < 0, -decay * widths, 0)
+            )
+            terms = np.where(rates > 0, rates * np.exp(peak) * _decay_integral(np.abs(decay), widths), 0.0)
+        return np.where(s < rates[..., -1, :], terms.sum(axis=-2), np.inf)
+
+
+def _piece(starts: Floats, values: Floats) -> Ints:
+    piece = np.zeros(np.broadcast_shapes((*starts.shape[:-1], 1), np.shape(values)), dtype=np.int64)
+    for k in range(1, starts.shape[-1]):
+        piece += values > starts[..., k, None]
+    return piece
+
+
+def _take(table: Floats, piece: Ints) -> Floats:
+    return np.take_along_axis(np.broadcast_to(table, (*piece.shape[:-1], table.shape[-1])), piece, axis=-1)
+
+
+def _decay_integral(rate: Floats, width: Floats) -> Floats:
+    """The integral of exp(-rate * x) from 0 to width."""
+    with np.errstate(all="ignore"):
+        return np.where(rate == 0, width, -np.expm1(-rate * width) / rate)

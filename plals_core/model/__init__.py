@@ -1,0 +1,1 @@
+"""The model, its likelihood, and samples simulated from it."""

@@ -1,0 +1,263 @@
+"""The piecewise-linear cumulative-hazard model of a load-sharing system."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plals_core import jupyter
+from plals_core.arrays import Floats, Frozen, Seed, evenly_spaced
+from plals_core.data.dataset import LoadShareData
+from plals_core.errors import DataError
+from plals_core.jupyter import MOST_ROWS
+from plals_core.life.lifetime import Lifetime
+from plals_core.life.stages import Stages
+from plals_core.limits import MAX_COMPONENTS, MAX_PIECES
+from plals_core.options import floats, stages_survived, whole
+from plals_core.wording import exact, number, several
+
+# How many trailing axes of each parameter belong to the model; any before them are draws.
+OWN_AXES = {"gamma": 1, "b": 1, "cuts": 2, "origin": 1, "stage_shape": 2}
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class LoadShareModel(Frozen):
+    """In stage j, each working component has hazard ``gamma_j * b_k`` on piece k: the paper's equation 2.3.
+
+    There are S stages and N pieces. Any axes before those shown are draws, and broadcast.
+
+    Parameters
+    ----------
+    gamma
+        ``(S-1,)``: the factor on a survivor's hazard after each failure.
+    b
+        ``(N,)``: a component's hazard on each piece while all work.
+    cuts
+        ``(S, N-1)``: where each stage's pieces meet, on that stage's own clock. One piece needs none.
+    origin
+        ``(S,)``: where each stage's hazard starts. By default, at zero.
+    n_components
+        The components in a system, if more than S.
+    stage_shape
+        ``(S, N)``: a further factor on the hazard, for stages that wear in their own way.
+
+    Examples
+    --------
+    >>> model = LoadShareModel(gamma=[5.0], b=[0.01, 0.1], cuts=[[34.7], [13.9]])
+    >>> model.simulate(100, rng=1).n_failures
+    200
+    """
+
+    gamma: Floats
+    b: Floats
+    cuts: Floats
+    origin: Floats
+    n_components: int
+    stage_shape: Floats | None
+
+    def __init__(
+        self,
+        gamma: ArrayLike,
+        b: ArrayLike,
+        cuts: ArrayLike | None = None,
+        origin: ArrayLike | None = None,
+        n_components: int | None = None,
+        stage_shape: ArrayLike | None = None,
+    ) -> None:
+        self._set(gamma=np.atleast_1d(floats("gamma", gamma)), b=np.atleast_1d(floats("b", b)))
+        n_stages, n_pieces = self.n_stages, whole("The length of b", self.n_pieces, 1, MAX_PIECES)
+        places = floats("cuts", [] if cuts is None else cuts)
+        components = n_stages if n_components is None else n_components
+        self._set(
+            cuts=np.empty((n_stages, 0)) if n_pieces == 1 and places.shape == (0,) else places,
+            origin=np.zeros(n_stages) if origin is None else floats("origin", origin),
+            n_components=whole("n_components", components, n_stages, MAX_COMPONENTS),
+            stage_shape=None if stage_shape is None else floats("stage_shape", stage_shape),
+        )
+        self._check()
+
+    def _check(self) -> None:
+        stages, pieces = self.n_stages, self.n_pieces
+        shapes = {"cuts": (stages, pieces - 1), "origin": (stages,), "stage_shape": (stages, pieces)}
+        for name, value in self.parameters().items():
+            if name in shapes and value.shape[-OWN_AXES[name] :] != shapes[name]:
+                raise ValueError(
+                    f"{name} has shape {value.shape}, but gamma and b describe {stages} stages of {pieces} pieces. "
+                    f"Its shape must end in {shapes[name]}."
+                )
+            if not (np.isfinite(value) & (value >= 0)).all():
+                raise ValueError(f"{name} must be finite and not negative.")
+        try:
+            _ = self.shape
+        except ValueError:
+            found = ", ".join(f"{name} {value.shape}" for name, value in self.parameters().items())
+            raise ValueError(f"The leading (draw) axes do not broadcast: {found}.") from None
+        last = (self.gamma, self.b[..., -1], 1.0 if self.stage_shape is None else self.stage_shape[..., -1])
+        if not all(np.all(np.greater(factor, 0)) for factor in last):
+            raise ValueError("gamma and the last piece's rate must be positive, or a stage might never end.")
+        if (np.diff(self.cuts) < 0).any() or (self.cuts < self.origin[..., None]).any():
+            raise ValueError("Each stage's cuts must be in rising order, and none may come before its origin.")
+
+    def parameters(self) -> dict[str, Floats]:
+        """Give the arrays that define the model.
+
+        Returns
+        -------
+        dict
+            The arrays, by the constructor's names.
+        """
+        return {name: value for name in OWN_AXES if (value := getattr(self, name)) is not None}
+
+    @property
+    def n_stages(self) -> int:
+        """The number of stages that the model describes."""
+        return self.gamma.shape[-1] + 1
+
+    @property
+    def n_pieces(self) -> int:
+        """The number of pieces of each stage's hazard."""
+        return self.b.shape[-1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The draw axes: () for an estimate, (B,) for a bootstrap, (chain, draw) for a posterior."""
+        return np.broadcast_shapes(*(value.shape[: -OWN_AXES[name]] for name, value in self.parameters().items()))
+
+    def __getitem__(self, index: Any) -> "LoadShareModel":
+        """Some of the draws, such as ``model[0, ::10]``."""
+        picked = np.arange(int(np.prod(self.shape))).reshape(self.shape)[index]
+        where = np.unravel_index(picked, self.shape) if self.shape else ()
+        parts = {
+            name: np.broadcast_to(value, self.shape + value.shape[-OWN_AXES[name] :])[where]
+            for name, value in self.parameters().items()
+        }
+        return LoadShareModel(**parts, n_components=self.n_components)
+
+    def stages(self, required: int | None = None) -> Stages:
+        """Give each stage's pieces and the hazard of its next failure on them.
+
+        Parameters
+        ----------
+        required
+            Keep only the stages in which at least this many components work.
+
+        Returns
+        -------
+        Stages
+            ``edges`` and ``rates``, both ``(..., S, N)``.
+        """
+        count = self.n_stages if required is None else stages_survived(required, self.n_components, self.n_stages)
+        working = self.n_components - np.arange(self.n_stages)
+        rates = (working * self._loads())[..., None] * self.b[..., None, :]
+        if self.stage_shape is not None:
+            rates = rates * self.stage_shape
+        edges = np.empty((*self.shape, self.n_stages, self.n_pieces))
+        edges[..., 0], edges[..., 1:] = self.origin, self.cuts
+        return Stages(edges[..., :count, :], np.broadcast_to(rates, edges.shape)[..., :count, :])
+
+    def _loads(self) -> Floats:
+        return np.concatenate([np.ones((*self.gamma.shape[:-1], 1)), self.gamma], axis=-1)
+
+    def given(self, *, failed: int = 0, elapsed: float = 0.0) -> "LoadShareModel":
+        """Give the model of the life that remains to a system in service.
+
+        Parameters
+        ----------
+        failed
+            How many of its components have failed.
+        elapsed
+            The time since the last of them did. With none failed, the system's age.
+
+        Returns
+        -------
+        LoadShareModel
+            Its clock starts now, and it has ``failed`` fewer components.
+        """
+        failed = whole("failed", failed, 0, self.n_components - 1)
+        if failed >= self.n_stages:
+            raise DataError(
+                f"No data reach the stage after {failed} failures. failed can be {self.n_stages - 1} at most."
+            )
+        if not 0 <= elapsed < np.inf:
+            raise ValueError(f"elapsed is {elapsed}. Give the time since the last failure, zero or more.")
+        loads = self._loads()[..., failed:]
+        shift = np.zeros(self.n_stages - failed)
+        shift[0] = elapsed
+        return LoadShareModel(
+            gamma=loads[..., 1:] / loads[..., :1],
+            b=self.b * loads[..., :1],
+            cuts=np.maximum(self.cuts[..., failed:, :] - shift[:, None], 0),
+            origin=np.maximum(self.origin[..., failed:] - shift, 0),
+            n_components=self.n_components - failed,
+            stage_shape=None if self.stage_shape is None else self.stage_shape[..., failed:, :],
+        )
+
+    def simulate(self, n: int, *, rng: Seed = None) -> LoadShareData:
+        """Simulate complete records of new systems.
+
+        Parameters
+        ----------
+        n
+            How many systems.
+        rng
+            A seed, or a NumPy generator.
+
+        Returns
+        -------
+        LoadShareData
+            Their records.
+        """
+        if self.shape:
+            raise ValueError(f"This model holds draws of shape {self.shape}. Pick one to simulate, as in model[index].")
+        gaps = self.stages().sample(whole("n", n, 1), np.random.default_rng(rng))
+        return LoadShareData.from_gaps(gaps.T, n_components=self.n_components)
+
+    def lifetime(self, *, required: int = 1) -> Lifetime:
+        """Give the system's life as a distribution. Draws give the predictive distribution of one new system.
+
+        Parameters
+        ----------
+        required
+            The system works while this many components do.
+
+        Returns
+        -------
+        Lifetime
+            It has the ``sf``, ``cdf``, ``pdf``, ``ppf``, ``mean`` and ``rvs`` of a SciPy distribution.
+
+        Examples
+        --------
+        >>> round(float(LoadShareModel(gamma=[2.0], b=[0.01]).lifetime().sf(50)), 4)
+        0.7358
+        """
+        return Lifetime(self.stages(required))
+
+    def __repr__(self) -> str:
+        if self.shape:
+            return (
+                f"LoadShareModel: draws of shape {self.shape}; {self.n_components} components, "
+                f"{self.n_stages} stages, {self.n_pieces} pieces"
+            )
+        digits = np.vectorize(lambda value: float(f"{value:.6g}"), otypes=[float])
+        parts = ", ".join(f"{name}={digits(value).tolist()}" for name, value in self.parameters().items())
+        return f"LoadShareModel({parts}, n_components={self.n_components})"
+
+    def _repr_html_(self) -> str:
+        head = f"Load-sharing model: {self.n_components} components, {self.n_stages} stages, {self.n_pieces} pieces"
+        if self.shape:
+            return jupyter.block([head, f"Draws of shape {self.shape}. Pick one with model[index]."])
+        rows = [
+            [stage, working, number(load, 5), exact(edges[0]), several(edges[1:]), several(rates / working)]
+            for stage, load, edges, rates in zip(range(MOST_ROWS), self._loads(), *self.stages(), strict=False)
+            if (working := self.n_components - stage)
+        ]
+        header = ["stage", "working", "gamma", "origin", "cuts", "one component's hazard on each piece"]
+        return jupyter.block([head], jupyter.table(header, rows, jupyter.left_out(self.n_stages - MOST_ROWS, "stage")))
+
+
+def thinned(model: LoadShareModel, most: int) -> LoadShareModel:
+    """At most ``most`` evenly spaced draws, on one axis."""
+    if not model.shape:
+        return model
+    return model[np.unravel_index(evenly_spaced(int(np.prod(model.shape)), most), model.shape)]

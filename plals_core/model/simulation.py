@@ -1,0 +1,100 @@
+"""Samples simulated from a model, and observed as the data were."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from plals_core.arrays import Floats, Ints
+from plals_core.compiled import kernel
+from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.nonparametric import Steps, kaplan_meier
+from plals_core.life.stages import Stages
+from plals_core.limits import TIE
+
+SHORTEST = 1e-300  # a censored gap of zero, which must keep its sign
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """How long each system is watched. With no arrays, all are watched to the end."""
+
+    n_systems: int
+    ends: Floats | None = None  # (n,): the age at censoring; NaN where it is unknown, and drawn
+    reach: Ints | None = None  # (n,): the record ends with this many failures
+    watched: Steps | None = None  # the chance of being watched beyond each age
+    passed: Floats | None = None  # for each unknown end: that chance at the system's last failure
+
+    @classmethod
+    def of(cls, data: LoadShareData) -> Self:
+        n_stages = data.n_stages
+        stopped = data.censored.sum(axis=1) > 0
+        reach = np.where(stopped, n_stages, data.failed.sum(axis=1))
+        if not stopped.any():
+            complete = (reach == n_stages).all()
+            return cls(data.n_systems) if complete else cls(data.n_systems, np.full(data.n_systems, np.inf), reach)
+        # A failure on the last day of a test comes just before its end, so it does not show that the test went on.
+        ages = spells_of(data).total() * np.where(stopped, 1, 1 - TIE)
+        watched = kaplan_meier(ages, stopped)
+        return cls(data.n_systems, np.where(stopped, ages, np.nan), reach, watched, watched.at(ages[~stopped]))
+
+    @classmethod
+    def until(cls, age: float | None, n_systems: int, n_stages: int) -> Self:
+        """A test of new systems that stops at ``age``, if one is given."""
+        if age is None:
+            return cls(n_systems)
+        return cls(n_systems, np.full(n_systems, float(age)), np.full(n_systems, n_stages))
+
+    def simulate(self, stages: Stages, count: int, rng: np.random.Generator) -> Floats:
+        """``count`` samples ``(count, S, n)``: each stage's gaps in rising order, marked as by `observe`."""
+        gaps = rng.standard_exponential((count, len(stages.edges), self.n_systems))
+        _invert(gaps, np.array(stages.edges), np.array(stages.rates), self.ends is None)
+        if self.ends is not None:
+            self.observe(gaps, rng)
+            gaps.sort()
+        return gaps
+
+    def observe(self, gaps: Floats, rng: np.random.Generator) -> None:
+        """Cut complete gaps ``(count, S, n)`` short, in place: negated where censored, and NaN where never entered."""
+        if self.ends is None or self.reach is None:
+            return
+        ends = np.tile(self.ends, (len(gaps), 1))
+        if self.watched is not None and self.passed is not None:
+            chances = self.passed * rng.random((len(gaps), len(self.passed)))
+            later = np.searchsorted(-self.watched.values, -chances)
+            ends[:, np.isnan(self.ends)] = np.append(self.watched.times, np.inf)[later]
+        _observe(gaps, ends, self.reach)
+
+
+@kernel
+def _invert(draws: Floats, edges: Floats, rates: Floats, in_order: bool) -> None:
+    """Turn unit exponentials into gaps. ``in_order`` takes them as the spacings of a sorted sample, saving the sort."""
+    count, n_stages, n_systems = draws.shape
+    for r in range(count):
+        for j in range(n_stages):
+            level, piece, start, end = 0.0, -1, 0.0, 0.0
+            for i in range(n_systems):
+                if in_order:
+                    level += draws[r, j, i] / (n_systems - i)
+                else:
+                    level, piece, end = draws[r, j, i], -1, 0.0
+                while level >= end:
+                    piece, start, end = piece + 1, end, np.inf
+                    if piece + 1 < edges.shape[1]:
+                        end = start + rates[j, piece] * (edges[j, piece + 1] - edges[j, piece])
+                draws[r, j, i] = edges[j, piece] + (level - start) / rates[j, piece]
+
+
+@kernel
+def _observe(gaps: Floats, ends: Floats, reach: Ints) -> None:
+    count, n_stages, n_systems = gaps.shape
+    for r in range(count):
+        for i in range(n_systems):
+            left = ends[r, i]
+            for j in range(n_stages):
+                gap = gaps[r, j, i]
+                if left < 0 or j >= reach[i]:
+                    gaps[r, j, i] = np.nan
+                elif gap > left:
+                    gaps[r, j, i] = -max(left, SHORTEST)
+                left -= gap

@@ -1,0 +1,1 @@
+"""Cells, headers and tables, whatever they were read from."""

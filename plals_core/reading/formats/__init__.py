@@ -1,0 +1,1 @@
+"""From a text file, a workbook or a frame to a table."""

@@ -1,0 +1,118 @@
+"""A table with a row for each component, or for each failure."""
+
+import numpy as np
+
+from plals_core.arrays import Floats, Ints
+from plals_core.data.records import Records
+from plals_core.limits import MAX_COMPONENTS
+from plals_core.reading.cells.shapes import Cells
+from plals_core.reading.cells.table import Table, check_size
+from plals_core.reading.columns.roles import Roles
+from plals_core.reading.columns.systems import fill_down, group, name_rows, refuse_repeats, some_names
+from plals_core.reading.forms.times import Fleet, Times, refuse_empty, warn_of_starts
+from plals_core.reading.options import Options, spell
+from plals_core.reading.values.numbers import read_numbers
+from plals_core.wording import listing
+
+
+def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fleet:
+    refuse_empty(table, roles, options, np.isnan(times.values))
+    n_rows = len(table.rows)
+    system = [fill_down(table, column) if column.blank.any() else column for column in roles.system]
+    codes, names = name_rows(table, system) if system else (np.arange(n_rows), None)
+    counts, n_named = np.bincount(codes), 0
+    if roles.component:
+        component, distinct = group(roles.component, loosely=True)
+        n_named = len(distinct)
+        refuse_repeats(
+            table,
+            roles.component[0],
+            codes * len(distinct) + component,
+            ", for the same system. A component fails once: delete the repeat. If it takes two columns to name a "
+            f"system, give both with {spell('system', 'COLUMN')}.",
+        )
+    has_status = bool(roles.status or roles.as_of or times.running.any())
+    n_components = _count_components(table, roles, options, counts, names, n_named, has_status)
+    check_size(table.name, len(counts), int(counts.max()))
+
+    keys: list[Floats | Ints] = [codes]
+    if roles.order:
+        (stage,) = read_numbers(table, roles.order, options.decimal)
+        table.refuse(roles.order[0], np.isnan(stage.values), "is empty. Number each system's gaps in order.")
+        keys.insert(0, stage.values)
+    order = np.lexsort(keys)
+    firsts = np.cumsum(counts) - counts
+    slots = np.arange(counts.max()) < counts[:, None]  # (systems, rows of the largest)
+    values, running = np.full(slots.shape, np.nan), np.zeros(slots.shape, dtype=bool)
+    values[slots], running[slots] = times.values[order, 0], times.running[order, 0]
+    if options.gaps:
+        follows = (np.cumsum(running, axis=1) - running > 0)[slots]
+        table.refuse(
+            roles.times[0], order[follows], "follows its system's suspension, so that stage was never reached."
+        )
+    if times.starts is not None:
+        warn_of_starts(table, np.flatnonzero(times.starts[:, 0] != times.starts[order[firsts], 0][codes]))
+    partial = bool((counts < n_components).any())
+    if partial:
+        table.notes.append(
+            "Components with no row were taken to be running when their system's record ends: at its suspension if it "
+            "has one, or else at its last failure."
+            if has_status
+            else "Each row is a failure, and a system's record ends at its last one."
+        )
+    components = None
+    if roles.component and not options.gaps:
+        components = np.full(slots.shape, "", dtype=object)
+        components[slots] = distinct[component[order]]
+    records = Records(values, running, components, bool(options.gaps))
+    return Fleet(records, names, n_components, "failures only" if partial and not has_status else "long")
+
+
+def _count_components(
+    table: Table, roles: Roles, options: Options, counts: Ints, names: Cells | None, n_named: int, has_status: bool
+) -> int:
+    """``counts`` is each system's rows, and ``n_named`` the number of different names that components have."""
+    most, given = int(counts.max()), options.n_components
+    ask = spell("n_components", "J")
+    if names is not None and most > (given or MAX_COMPONENTS):
+        bound = spell("n_components", given) if given else f"the limit of {MAX_COMPONENTS:,} components"
+        largest = some_names(names, np.flatnonzero(counts == most)[:1])
+        table.stop(
+            f"system {largest} has {most:,} rows, more than {bound}. Check "
+            f"that {listing(roles.system)} names the systems, or give {spell('system', 'COLUMN')}."
+        )
+    if given and names is None:
+        table.warn(
+            "no-system-column",
+            "no column names the systems, so each row was read as a system of its own, up to its first failure. If "
+            f"rows belong together, name their system in a column and give {spell('system', 'COLUMN')}.",
+        )
+    if given:
+        return given
+    if names is None or most == 1:
+        table.stop(
+            f"{roles.times[0]} is the only column of times, and no system has a second row. Name the other times with "
+            f"{spell('time', 'COLUMN')}, or the column that groups the rows with {spell('system', 'COLUMN')}. If each "
+            f"row is a system's first failure, give the number of components with {ask}."
+        )
+    even = counts.min() == most
+    listed = n_named in (most, counts.sum())
+    if not has_status and not (even and listed):
+        rows = f"{most}" if even else f"{counts.min()} to {most}"
+        table.stop(
+            f"there is no status, so each row is a failure ({rows} for each system). Give the number of components in "
+            f"a system, failed or not, with {ask}."
+        )
+    if not even:
+        usual = int(np.bincount(counts).argmax())
+        table.stop(
+            f"systems have from {counts.min()} to {most} rows. The usual number is {usual}, but not for "
+            f"{some_names(names, np.flatnonzero(counts != usual))}. Give each component one row. If the components "
+            f"with no row were still running, give the number in a system with {ask}."
+        )
+    if most < n_named <= len(counts):
+        table.stop(
+            f"each system has {most} rows, but {listing(roles.component)} names {n_named} "
+            f"different components. Give the number in a system with {ask}."
+        )
+    return most

@@ -1,0 +1,176 @@
+"""From the columns of times, dates and statuses to each cell's age and whether it is a suspension."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from plals_core.arrays import Flags, Floats, Ints
+from plals_core.data.records import Records
+from plals_core.options import ignored
+from plals_core.reading.cells.shapes import Cells
+from plals_core.reading.cells.table import Column, Table, row_list
+from plals_core.reading.cells.units import SECONDS_IN, unit_of
+from plals_core.reading.columns.roles import Roles
+from plals_core.reading.options import Options, spell
+from plals_core.reading.values.dates import read_dates
+from plals_core.reading.values.numbers import HOW_TO_SUSPEND, Values, read_numbers
+from plals_core.reading.values.statuses import read_status
+from plals_core.wording import listing
+
+
+@dataclass(frozen=True)
+class Times:
+    """One row for each of the table's, and one column for each column of times. An empty time is NaN."""
+
+    values: Floats
+    running: Flags
+    starts: Floats | None
+    unit: str | None
+
+
+def parse(table: Table, roles: Roles, options: Options) -> dict[Column, Values]:
+    columns = list(dict.fromkeys([*roles.times, *roles.start, *roles.as_of]))
+    if roles.dated:
+        return dict(zip(columns, read_dates(table, columns, options.dayfirst), strict=True))
+    return dict(zip(columns, read_numbers(table, columns, options.decimal), strict=True))
+
+
+def read_times(table: Table, roles: Roles, options: Options, parsed: dict[Column, Values]) -> Times:
+    if roles.dated:
+        unit: str | None = _target_unit(table, ["days"], options.unit, roles.times)
+    else:
+        unit = _to_one_unit(table, roles, options, list(parsed.values()))
+    if options.dayfirst is not None:
+        table.cautions.extend(ignored("the times are not dates.", dayfirst=not roles.dated))
+    statuses = read_status(table, roles.status, options.failure_code) if roles.status else []
+    ages, suspensions = [], []
+    for index, column in enumerate(roles.times):
+        values, running = parsed[column].values, parsed[column].marked
+        empty = np.isnan(values)
+        if statuses:
+            status, stated = roles.status[index], ~roles.status[index].blank
+            failed = stated & ~statuses[index]
+            table.refuse(column, running & failed, f"is marked as still running, but {status} says that it failed.")
+            table.refuse(column, empty & failed, f"has no time, but {status} says that it failed. Give the time.")
+            table.refuse(status, ~(stated | empty | running), "is empty. Write F for a failure or S for a suspension.")
+            running = running | statuses[index]
+        if roles.as_of:
+            seen = roles.as_of[index]
+            last = parsed[seen].values
+            latest = np.fmax.reduce([parsed[other].values for other in roles.times])
+            if roles.dated:  # a date with no time of day covers any failure on that day
+                last = np.where((last % 86400 == 0) & (latest // 86400 == last // 86400), latest, last)
+            else:  # either may have passed through single precision, or a change of unit
+                last = np.where(np.abs(latest - last) <= np.finfo(np.float32).eps * last, np.fmax(latest, last), last)
+            if seen.place < 0:
+                table.refuse(column, values > last, f"comes after {seen.name}. Give the end of the whole record.")
+            values, running = np.where(empty, last, values), running | empty
+            table.refuse(seen, np.isnan(values), f"is empty, and so is {column}. Say when it was last seen running.")
+        if roles.start:
+            start = roles.start[index]
+            table.refuse(start, np.isnan(parsed[start].values), "is empty. Say when the system started.")
+            values = values - parsed[start].values
+            if roles.as_of:
+                table.refuse(roles.as_of[index], empty & (values < 0), f"comes before its start in {start}.")
+            table.refuse(column, values < 0, f"comes before its start in {start}. Correct one of them.")
+        what = "between failures" if options.gaps else "ages since the system started"
+        table.refuse(column, values < 0, f"is negative. Times are {what}.")
+        table.refuse(column, np.isinf(values), "is too large. Check the number and its unit.")
+        ages.append(values / SECONDS_IN[unit or "days"] if roles.dated else values + 0.0)
+        suspensions.append(running & ~np.isnan(values))
+    starts = np.column_stack([parsed[column].values for column in roles.start]) if roles.start else None
+    times = Times(np.column_stack(ages), np.column_stack(suspensions), starts, unit)
+    for column in roles.system_status:
+        _check_system_status(table, column, times, options)
+    return times
+
+
+def _check_system_status(table: Table, column: Column, times: Times, options: Options) -> None:
+    """One status for several times cannot say which is the suspension, so it may only agree with them."""
+    (running,) = read_status(table, [column], options.failure_code)
+    table.refuse(
+        column,
+        running & ~(times.running | np.isnan(times.values)).any(axis=1),
+        "says that the system is still running, but not which components are. Write their ages with a plus sign, such "
+        "as 250+, or put a status column beside each time.",
+    )
+
+
+def _to_one_unit(table: Table, roles: Roles, options: Options, parsed: list[Values]) -> str | None:
+    """Convert the values in place, and return their unit."""
+    parts: list[tuple[Values, str, Ints]] = []
+    for result in parsed:
+        stated = list(result.units)
+        for column in roles.unit if result.column.place >= 0 else []:
+            codes, names = column.groups
+            known = np.array([unit_of(name) or "" for name in names[:1000]])
+            table.refuse(column, np.isin(codes, np.flatnonzero(known != ""), invert=True), "is not a unit of time.")
+            stated = [(str(unit), np.flatnonzero(known[codes] == unit)) for unit in dict.fromkeys(known[::-1])] + stated
+        if result.column.header.unit:
+            stated.insert(0, (result.column.header.unit, np.arange(len(result.values))))
+        taken = np.isnan(result.values)
+        for unit, places in reversed(stated):  # a cell's own unit comes before its row's, and that before the header's
+            places = places[~taken[places]]
+            taken[places] = True
+            parts += [(result, unit, places)] if places.size else []
+    units = list(dict.fromkeys(unit for _, unit, _ in parts))
+    target = _target_unit(table, units, options.unit, list(dict.fromkeys(result.column for result, _, _ in parts)))
+    for result, unit, places in parts:
+        if target is not None and unit != target:
+            result.values[places] = result.values[places] * SECONDS_IN[unit] / SECONDS_IN[target]
+    return target
+
+
+def _target_unit(table: Table, units: list[str], wanted: str | None, columns: list[Column]) -> str | None:
+    target = (unit_of(wanted) or wanted) if wanted else next(iter(units), None)
+    involved = list(dict.fromkeys([*units, target]))
+    if len(involved) == 1:
+        return target
+    if not all(unit in SECONDS_IN for unit in involved):
+        table.stop(f"{listing(involved)} cannot be converted into one another. Give {listing(columns)} in one unit.")
+    if not wanted:
+        table.stop(
+            f"the times in {listing(columns)} are in different units: {listing(units)}. To convert them, with 24 hours "
+            f"to a day, give {spell('unit', target)}."
+        )
+    table.notes.append(f"Times in {listing([unit for unit in units if unit != target])} were converted to {target}.")
+    return target
+
+
+def gaps_or_ages() -> str:
+    return f"If they are, give {spell('gaps', True)}. If they are ages since the start, give {spell('gaps', False)}."
+
+
+def refuse_empty(table: Table, roles: Roles, options: Options, empty: Flags) -> None:
+    remedy = f"{HOW_TO_SUSPEND} Or say when it was last seen, with {spell('as_of', 'AGE')}."
+    if options.gaps:
+        remedy = (
+            "Write how long the system had run in that stage with a plus sign, such as 25+, or 0+ if it was stopped."
+        )
+    elif roles.dated:
+        remedy = (
+            f"If it is still running, say when it was last seen: a date or a column, with {spell('as_of', 'DATE')}."
+        )
+    for column, bad in zip(roles.times, empty.T, strict=True):
+        if bad.any():
+            what = "is empty, and an empty time is not a suspension" if column.blank[bad.argmax()] else "gives no time"
+            table.refuse(column, bad, f"{what}. {remedy}")
+
+
+def warn_of_starts(table: Table, rows: Ints) -> None:
+    if rows.size:
+        table.warn(
+            "staggered-starts",
+            f"components of one system start at different times ({row_list(table.rows[rows])}). Each age was counted "
+            "from its own start, but the model assumes that they start together, and does not cover replacements.",
+        )
+
+
+class Fleet(NamedTuple):
+    """What a form makes of a table."""
+
+    records: Records
+    names: Cells | None
+    n_components: int
+    form: str

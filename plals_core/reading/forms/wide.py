@@ -1,0 +1,62 @@
+"""A table with a row for each system."""
+
+import numpy as np
+
+from plals_core.data.records import Records
+from plals_core.reading.cells.shapes import objects
+from plals_core.reading.cells.table import Table
+from plals_core.reading.columns.roles import Roles
+from plals_core.reading.columns.systems import name_rows, refuse_repeats
+from plals_core.reading.forms.times import Fleet, Times, gaps_or_ages, refuse_empty, warn_of_starts
+from plals_core.reading.options import Options, spell
+from plals_core.wording import listing
+
+
+def read_wide(table: Table, roles: Roles, options: Options, times: Times) -> Fleet:
+    values, running = times.values, times.running
+    n_columns = values.shape[1]
+    n_components = options.n_components or n_columns
+    if n_components < n_columns:
+        table.stop(
+            f"there are {n_columns} columns of times ({listing(roles.times)}), more than "
+            f"{spell('n_components', n_components)}. Name the right ones with {spell('time', 'COLUMN')}."
+        )
+    empty = np.isnan(values)
+    ordinal = all(column.header.ordinal for column in roles.times)
+    in_order = ordinal and [c.header.place for c in roles.times] == list(range(1, n_columns + 1))
+    if options.gaps or in_order:
+        # The columns are stages, and a system has no time in those that it never reached.
+        ended = np.zeros_like(empty)
+        ended[:, 1:] = np.logical_or.accumulate(running | (empty & (n_components > n_columns)), axis=1)[:, :-1]
+        stops = empty & (n_components > n_columns) & (np.arange(n_columns) > 0)
+        refuse_empty(table, roles, options, empty & ~ended & ~stops)
+        for column, bad in zip(roles.times, (ended & ~empty).T, strict=True):
+            if options.gaps:
+                table.refuse(column, bad, "follows a suspension or an empty cell, so that stage was never reached.")
+    else:
+        refuse_empty(table, roles, options, empty)
+    if ordinal and options.gaps is None:
+        order = np.argsort([column.header.place or 0 for column in roles.times])
+        for index, bad in zip(order[1:], (np.diff(values[:, order], axis=1) < 0).T, strict=True):
+            problem = f"is less than the failure before it, so these may be times between failures. {gaps_or_ages()}"
+            table.refuse(roles.times[index], np.flatnonzero(bad)[:1], problem)
+    if times.starts is not None:
+        warn_of_starts(table, np.flatnonzero(np.ptp(times.starts, axis=1) > 0))
+    if n_components > n_columns:
+        table.notes.append(
+            f"The columns are the first failures of {n_components} components; each record ends with them."
+        )
+    components = None if ordinal or options.gaps else objects([column.name for column in roles.times])
+    records = Records(values, running, components, bool(options.gaps))
+    if not roles.system:
+        return Fleet(records, None, n_components, "wide")
+    codes, names = name_rows(table, roles.system)
+    if len(names) < len(codes):
+        refuse_repeats(
+            table,
+            roles.system[0],
+            codes,
+            f". With several columns of times ({listing(roles.times)}), each row must be a different system. Rename "
+            f"or delete one, or name the columns with {spell('system', 'COLUMN')} and {spell('time', 'COLUMN')}.",
+        )
+    return Fleet(records, names, n_components, "wide")

@@ -1,0 +1,146 @@
+"""`read`, and its way through the steps."""
+
+import datetime as dt
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from plals_core.cautions import issue
+from plals_core.data.dataset import LoadShareData
+from plals_core.errors import DataError
+from plals_core.limits import MAX_COMPONENTS, MAX_FILE_BYTES
+from plals_core.options import flag, ignored
+from plals_core.reading.formats.frame import read_frame
+from plals_core.reading.formats.layout import Grid, find_table
+from plals_core.reading.formats.text import read_text
+from plals_core.reading.formats.workbook import read_workbook
+from plals_core.reading.forms.assembly import build
+from plals_core.reading.options import Options, as_tuple, spell
+
+
+def read(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    gaps: bool | None = None,
+    n_components: int | None = None,
+    system: str | int | Sequence[str | int] | None = None,
+    time: str | int | Sequence[str | int] | None = None,
+    status: str | int | Sequence[str | int] | None = None,
+    failure_code: str | int | Sequence[str | int] | None = None,
+    start: str | dt.date | float | None = None,
+    as_of: str | dt.date | float | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    unit: str | None = None,
+) -> LoadShareData:
+    """Read failure records from a CSV, TSV, text or xlsx file, or from a DataFrame.
+
+    A row is a system, a component or a failure. Most tables need no option; one that could be read in two ways raises
+    a `DataError` that names the option that settles it. ``data.describe()`` says what was read.
+
+    Parameters
+    ----------
+    source
+        A path, a pandas DataFrame, or a frame that has ``to_pandas``, as polars' and Arrow's do.
+    gaps
+        True if the times are between failures. False if they are ages, whatever the headers suggest.
+    n_components
+        The components in a system, where the table lists only those that failed.
+    system, time, status
+        The columns with these roles, by header or by place counted from 1. Each takes one or a list.
+    failure_code
+        The status, or statuses, that mean a failure. Every other one then means still running.
+    start
+        When each system started: a column, or one date for all.
+    as_of
+        When components with an empty time were last seen running: a column, or one date or age for all.
+    dayfirst
+        Whether 01/02/2024 is the first of February.
+    decimal
+        The decimal mark, "." or ",".
+    encoding
+        A text file's encoding, such as "cp1250".
+    sheet
+        A workbook's sheet, by name or by place counted from 1.
+    unit
+        The unit of the result. Times that state another unit are converted to it.
+
+    Returns
+    -------
+    LoadShareData
+        The records, with what was read as its ``source``.
+
+    Examples
+    --------
+    >>> read(pd.DataFrame({"Motor A": [102, 84], "Motor B": [65, "250+"]})).gaps.tolist()
+    [[65.0, 37.0], [84.0, 166.0]]
+    """
+    if decimal not in (None, ".", ","):
+        raise DataError(f"decimal is {decimal!r}. Give {spell('decimal', '.')} or {spell('decimal', ',')}.")
+    options = Options(
+        gaps=None if gaps is None else flag("gaps", gaps),
+        n_components=_check_components(n_components),
+        system=as_tuple(system),
+        time=as_tuple(time),
+        status=as_tuple(status),
+        failure_code=as_tuple(failure_code),
+        start=start,
+        as_of=as_of,
+        dayfirst=None if dayfirst is None else flag("dayfirst", dayfirst),
+        decimal=decimal,
+        unit=unit,
+    )
+    if isinstance(source, pd.DataFrame) or hasattr(source, "to_pandas"):
+        table = read_frame(source if isinstance(source, pd.DataFrame) else source.to_pandas())
+        table.cautions.extend(ignored("a frame is already read.", encoding=encoding, sheet=sheet is not None))
+    elif isinstance(source, str | os.PathLike):
+        table = find_table(_read_file(Path(source), encoding, sheet))
+        table.cautions.extend(ignored("a workbook states its own.", encoding=encoding and table.separator is None))
+    else:
+        raise TypeError(
+            f"read takes a path or a pandas DataFrame, not {type(source).__name__}. Collect a lazy frame first. "
+            "For an array, use LoadShareData.from_failure_times."
+        )
+    # Absurd numbers may overflow while columns are compared. Those that are times are then refused by name.
+    with np.errstate(over="ignore", invalid="ignore"):
+        data = build(table, options)
+    issue(data.warnings)
+    return data
+
+
+def _check_components(number: int | None) -> int | None:
+    if number is None:
+        return None
+    if isinstance(number, bool) or not isinstance(number, int | np.integer) or number < 1:
+        raise DataError(f"{spell('n_components', 'J')} must be a whole number of at least 1, not {number!r}.")
+    if number > MAX_COMPONENTS:
+        raise DataError(f"{spell('n_components', int(number))} is past the limit of {MAX_COMPONENTS:,} components.")
+    return int(number)
+
+
+def _read_file(path: Path, encoding: str | None, sheet: str | int | None) -> Grid:
+    try:
+        with path.expanduser().open("rb") as file:
+            # A pipe has no size, so the limit is also applied to what is read.
+            size = os.fstat(file.fileno()).st_size
+            content = b"" if size > MAX_FILE_BYTES else file.read(size or MAX_FILE_BYTES + 1)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise DataError(
+            f"{path} cannot be read: {getattr(error, 'strerror', None) or error}. Check the path."
+        ) from error
+    if max(size, len(content)) > MAX_FILE_BYTES:
+        raise DataError(f"{path.name} is past the limit of {MAX_FILE_BYTES:,} bytes. Remove the columns not needed.")
+    if content.startswith(b"PK\x03\x04"):
+        return read_workbook(path.name, content, sheet)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError(
+            f"{path.name} is an old .xls workbook, or has a password. Save it as xlsx or CSV, with no password."
+        )
+    if sheet is not None:
+        raise DataError(f"{path.name} is not a workbook, so it has no sheets. Leave out {spell('sheet', sheet)}.")
+    return read_text(path.name, content, encoding)

@@ -1,0 +1,119 @@
+"""Columns of dates, as seconds since 1970."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plals_core.arrays import Flags, Floats, Ints
+from plals_core.reading.cells.shapes import by_shape, match_date, month_of
+from plals_core.reading.cells.table import Column, Table
+from plals_core.reading.options import spell
+from plals_core.reading.values.numbers import Values, is_no_time, refuse_unreadable
+
+_DAY = 86400
+_SERIAL_1970 = 25569  # spreadsheets count days from 1900
+SERIALS = (18264, 73051)  # 1950 to 2100
+_COMPACT = re.compile(r"(?P<year>9999)(?P<month>99)(?P<day>99)")
+
+
+@dataclass
+class _Written:
+    """The cells of one shape, whose fields all lie at the same places."""
+
+    target: Values
+    places: Ints
+    characters: NDArray[np.int32]  # (cells, length)
+    match: re.Match[str]
+
+    def shape(self, name: str) -> str:
+        return self.match.groupdict().get(name) or ""
+
+    def field(self, name: str) -> Ints:
+        if not self.shape(name):
+            return np.zeros(len(self.places), dtype=np.int64)
+        start, end = self.match.span(name)
+        return (self.characters[:, start:end] - ord("0")) @ 10 ** np.arange(end - start - 1, -1, -1)
+
+    def refuse(self, table: Table, bad: Flags, problem: str) -> None:
+        table.refuse(self.target.column, self.places[bad], problem)
+
+
+def read_dates(table: Table, columns: list[Column], dayfirst: bool | None) -> list[Values]:
+    """The columns share one order of day and month, so that a cell in one can settle the others."""
+    results = [Values(c, np.full(len(c.cells), np.nan), np.zeros(len(c.cells), dtype=bool)) for c in columns]
+    written = [group for result in results for group in _scan(table, result)]
+    clocked = [group for group in written if group.shape("hour")]
+    if any(group.shape("zone") for group in clocked):
+        for group in clocked:
+            if not group.shape("zone"):
+                table.refuse(group.target.column, group.places, "has no time zone, but others do. Give all or none.")
+    if dayfirst is None:
+        dayfirst = _day_comes_first(table, [group for group in written if group.shape("first")])
+    for group in written:
+        group.target.values[group.places] = _seconds(table, group, dayfirst)
+        group.target.marked[group.places] = bool(group.shape("above") or group.shape("plus"))
+    return results
+
+
+def _scan(table: Table, result: Values) -> list[_Written]:
+    cells, shapes = by_shape(result.column.text)
+    written, bad = [], []
+    for shape, places in shapes:
+        if match := match_date(shape) or _COMPACT.fullmatch(shape):
+            characters = cells[places].astype(f"U{len(shape)}").view(np.int32).reshape(len(places), -1)
+            written.append(_Written(result, places, characters, match))
+        elif re.fullmatch(r"9{5}(\.9+)?", shape):
+            serials = cells[places].astype(np.float64) + table.days_from_1900
+            result.values[places] = np.round((serials - _SERIAL_1970) * _DAY)
+            bad.append(places[(serials < SERIALS[0]) | (serials > SERIALS[1])])
+        elif not is_no_time(shape):
+            bad.append(places)
+    refuse_unreadable(table, result.column, [places for places in bad if places.size], "a date such as 2024-01-31")
+    return written
+
+
+def _day_comes_first(table: Table, written: list[_Written]) -> bool:
+    day_first = sum(np.count_nonzero(group.field("first") > 12) for group in written)
+    month_first = sum(np.count_nonzero(group.field("other") > 12) for group in written)
+    if not day_first and not month_first:
+        for group in written:
+            differs = group.field("first") != group.field("other")
+            group.refuse(
+                table,
+                differs & (np.cumsum(differs) == 1),
+                f"could have the day or the month first. Say which: {spell('dayfirst', True)} or "
+                f"{spell('dayfirst', False)}.",
+            )
+    return bool(day_first >= month_first)
+
+
+def _seconds(table: Table, group: _Written, dayfirst: bool) -> Floats:
+    year, month, day = group.field("year"), group.field("month"), group.field("day")
+    order = ""
+    if group.shape("first"):
+        day, month = (group.field(name) for name in (("first", "other") if dayfirst else ("other", "first")))
+        order = f" with the {'day' if dayfirst else 'month'} first"
+    elif group.shape("name"):
+        month = month + month_of(group.shape("name"))
+    if len(group.shape("year")) == 2:
+        year = year + np.where(year < 69, 2000, 1900)
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    first, following = (
+        start.astype("datetime64[D]").astype(np.int64) for start in (months, months + np.timedelta64(1, "M"))
+    )
+    hour, minute, second = group.field("hour"), group.field("minute"), group.field("second")
+    impossible = (month < 1) | (month > 12) | (day < 1) | (day > following - first)
+    impossible |= (hour > (12 if group.shape("half") else 24)) | (minute > 59) | (second > 60)
+    group.refuse(table, impossible, f"is not a date{order}. Write all the dates in one way, such as 2024-01-31.")
+    group.refuse(
+        table,
+        (year <= 1904) | (year > 2200),
+        "is not a believable date. If it is an age that the spreadsheet shows as a date, format it as a number.",
+    )
+    if group.shape("half"):
+        hour = hour % 12 + 12 * (group.shape("half").lower() == "pm")
+    offset = (group.field("zone_hour") * 60 + group.field("zone_minute")) * (-1 if group.shape("sign") == "-" else 1)
+    whole = (first + day - 1) * _DAY + hour * 3600 + (minute - offset) * 60 + second
+    return whole + group.field("fraction") / 10 ** len(group.shape("fraction"))

@@ -1,0 +1,1 @@
+"""What every fit, bootstrap and posterior offers: tables of figures, forecasts and cautions."""

@@ -1,0 +1,40 @@
+"""The draws that stand for a result's uncertainty, and intervals from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from plals_core.arrays import Floats
+from plals_core.errors import PlalsWarning
+from plals_core.model.definition import LoadShareModel
+
+
+class Evidence(NamedTuple):
+    """Draws of the model, and how to turn a figure's draws into an estimate and an interval."""
+
+    draws: LoadShareModel
+    point: LoadShareModel | None  # gives the estimate; without it, the estimate is the draws' median
+    method: str  # such as "percentile bootstrap"
+    warnings: tuple[PlalsWarning, ...] = ()  # that arose in making the draws, and that nobody has issued yet
+
+    @property
+    def reference(self) -> LoadShareModel:
+        """The model that cautions are judged by."""
+        return self.draws if self.point is None else self.point
+
+    def given(self, failed: int, elapsed: float) -> "Evidence":
+        if not failed and not elapsed:
+            return self
+        point = None if self.point is None else self.point.given(failed=failed, elapsed=elapsed)
+        return self._replace(draws=self.draws.given(failed=failed, elapsed=elapsed), point=point)
+
+
+def bounds(draws: Floats, level: float, side: str = "both") -> tuple[Floats, Floats, Floats]:
+    """The lower bound, median and upper bound along the first axis. An open side is infinite."""
+    tail = (1 - level) / 2 if side == "both" else 1 - level
+    lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail], axis=0)
+    return (
+        np.full_like(lower, -np.inf) if side == "upper" else lower,
+        median,
+        np.full_like(upper, np.inf) if side == "lower" else upper,
+    )

@@ -1,0 +1,91 @@
+"""When a reliability figure should not be taken at face value."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from plals_core import reliability
+from plals_core.cautions import caution
+from plals_core.data.dataset import LoadShareData, longest_record, spells_of
+from plals_core.errors import PlalsWarning
+from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.wording import exact, listing
+
+# Above this reliability, intervals from a model with positive origins cover far less often than they claim.
+_HIGH_RELIABILITY = 0.9
+# A chance of failing is beyond the sample's sight if the whole sample would expect fewer such failures than this.
+_LEAST_EXPECTED = 0.1
+# If more than this share of systems would outlive the longest record, a mean life is largely an extrapolation.
+_MOST_UNSEEN = 0.25
+_NAMES = {"mttf": "MTTF", "rmt": "RMT({:.10g})", "mrt": "MRT({:.10g})", "quantile": "the {:g} quantile"}
+
+
+def for_figures(
+    table: pd.DataFrame, model: LoadShareModel, data: LoadShareData, required: int, failed: int, elapsed: float
+) -> Iterator[PlalsWarning]:
+    """The cautions for a table of figures. ``model`` is that of a new system."""
+    quantity, at, estimate = (table[column].to_numpy() for column in ("quantity", "at", "estimate"))
+    rmt, quantile = quantity == "rmt", quantity == "quantile"
+    names = np.array([_NAMES[name].format(where) for name, where in zip(quantity, at, strict=True)])
+    early = (rmt & (estimate >= _HIGH_RELIABILITY) & (at > 0)) | (quantile & (at <= 1 - _HIGH_RELIABILITY + 1e-9))
+    yield from for_origin(model, data, required, failed, elapsed, names[early].tolist())
+    yield from for_stages(data, required, failed)
+    longest, typical = longest_record(data, required, failed), thinned(model, 20).given(failed=failed, elapsed=elapsed)
+    outliving = np.median(reliability.rmt(typical, longest - elapsed, required=required))
+    late = np.where(quantile, estimate, at) > longest - elapsed
+    if (late := late | (np.isin(quantity, ["mttf", "mrt"]) & (outliving > _MOST_UNSEEN))).any():
+        yield caution(
+            "beyond-data",
+            f"Extrapolated beyond the longest record, {_time(longest, data)}: {listing(names[late].tolist())}. Out "
+            "there the model assumes that the hazard has stopped changing, which is optimistic if wear continues.",
+        )
+    gaps, risk = spells_of(data).in_stage(failed)[0], np.select([rmt, quantile], [1 - estimate, at], 1.0)
+    if rare := names[(risk > 0) & (risk * len(gaps) < _LEAST_EXPECTED)].tolist():
+        yield caution(
+            "too-rare",
+            f"Extrapolated to failures too rare for {len(gaps):,} systems to show: {listing(rare)}. These rest on the "
+            "model's form at early times rather than on the data, and so do their intervals.",
+        )
+    if elapsed > gaps.max():
+        yield caution(
+            "elapsed-beyond-data",
+            f"No system in the data stayed in stage {failed} for longer than {_time(gaps.max(), data)}, and this one "
+            f"has for {_time(elapsed, data)}. The answer assumes that the hazard has stopped changing.",
+        )
+    if table.drop(columns="at").isna().any(axis=None):
+        yield caution(
+            "figures-missing",
+            "Some figures are missing: the chance of surviving that long is too small to compute with. Ask about "
+            "earlier times.",
+        )
+
+
+def for_origin(
+    model: LoadShareModel, data: LoadShareData, required: int, failed: int, elapsed: float, figures: list[str]
+) -> Iterator[PlalsWarning]:
+    """The caution for high-reliability ``figures`` from a model with a failure-free period."""
+    stages = model.given(failed=failed, elapsed=elapsed).stages(required)
+    if figures and (period := float(np.median(stages.edges[..., 0].sum(axis=-1)))):
+        yield caution(
+            "failure-free-period",
+            f"Do not rely on {listing(figures)}: the fit's origins say that the system cannot fail in the "
+            f"{'next' if failed or elapsed else 'first'} {_time(period, data)}, a failure-free period that the data "
+            "cannot prove. That makes high reliabilities too high and their intervals too narrow. Use the default "
+            'Bayesian fit (plals bayes), or at least origin="zero" (--origin zero).',
+        )
+
+
+def for_stages(data: LoadShareData, required: int, failed: int) -> Iterator[PlalsWarning]:
+    """The caution for a life that runs through stages in which nothing has been seen to fail."""
+    seen = data.failed.sum(axis=0)
+    if unseen := [stage for stage in range(failed, data.n_components - required + 1) if not seen[stage]]:
+        yield caution(
+            "stage-unseen",
+            f"No failure was seen in stage {listing(unseen)}, so the time spent there is not measured: it rests on "
+            "the order of gamma, or on the prior. Treat these figures as a guess until such a failure is seen.",
+        )
+
+
+def _time(value: float, data: LoadShareData) -> str:
+    return f"{exact(float(format(value, '.6g')))} {data.unit or 'time units'}"

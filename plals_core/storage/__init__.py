@@ -1,0 +1,1 @@
+"""Saved results, and the migrations that open those of earlier releases."""

@@ -1,0 +1,73 @@
+"""Models, data and cautions as plain data."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plals_core.cautions import CLASS_OF, caution
+from plals_core.data.dataset import LoadShareData
+from plals_core.data.description import Source
+from plals_core.data.records import Records
+from plals_core.data.validation import checked_times
+from plals_core.errors import PlalsWarning
+from plals_core.model.definition import LoadShareModel
+from plals_core.storage.envelope import Document
+
+
+def encode_model(model: LoadShareModel) -> Document:
+    return {name: value.tolist() for name, value in model.parameters().items()} | {"n_components": model.n_components}
+
+
+def decode_model(content: Document) -> LoadShareModel:
+    return LoadShareModel(**content)
+
+
+def encode_warnings(cautions: Iterable[PlalsWarning]) -> list[Document]:
+    return [{"code": each.code, "message": str(each)} for each in cautions]
+
+
+def decode_warnings(content: list[Document]) -> tuple[PlalsWarning, ...]:
+    """A later release may add codes without changing the format."""
+    return tuple(caution(each["code"] if each["code"] in CLASS_OF else "other", each["message"]) for each in content)
+
+
+def encode_data(data: LoadShareData) -> tuple[Document, dict[str, NDArray[Any]]]:
+    """A data set's description, and its numeric tables."""
+    times, running, components, are_gaps = data._records
+    description = {
+        "n_components": data.n_components,
+        "names": None if data.labels is None else data.names,
+        "components": None if components is None else components.tolist(),
+        "are_gaps": are_gaps,
+        "unit": data.unit,
+        "source": None if data.source is None else asdict(data.source),
+        "warnings": encode_warnings(data.warnings),
+    }
+    return description, {"times": times, "running": running}
+
+
+def data_as_json(data: LoadShareData) -> Document:
+    description, arrays = encode_data(data)
+    return description | {
+        name: np.where(np.isnan(array), np.array(None), array).tolist() for name, array in arrays.items()
+    }
+
+
+def decode_data(content: Document) -> LoadShareData:
+    names, components = (
+        None if content[key] is None else np.array(content[key], dtype=object) for key in ("names", "components")
+    )
+    records = Records(*checked_times("times", content["times"], content["running"]), components, content["are_gaps"])
+    source = content["source"] and Source(**tupled(content["source"]))
+    cautions = decode_warnings(content["warnings"])
+    return LoadShareData._of(records, content["n_components"], names, content["unit"], source, cautions)
+
+
+def tupled(value: Any) -> Any:
+    """JSON's lists as the tuples that they were."""
+    if isinstance(value, dict):
+        return {name: tupled(item) for name, item in value.items()}
+    return tuple(map(tupled, value)) if isinstance(value, list) else value

@@ -1,0 +1,27 @@
+"""Opening any saved result for its model alone."""
+
+from plals_core.files import PathLike
+from plals_core.model.definition import LoadShareModel
+from plals_core.storage import envelope
+from plals_core.storage.encoding import decode_model
+
+
+def load(path: PathLike) -> LoadShareModel:
+    """Read the model in a saved fit, bootstrap or posterior. It needs no PyMC.
+
+    Parameters
+    ----------
+    path
+        A file that a result's ``save`` wrote.
+
+    Returns
+    -------
+    LoadShareModel
+        With the result's draws, if it has any.
+    """
+    if envelope.is_netcdf(path):
+        from plals_core.storage.netcdf import read_posterior
+
+        return read_posterior(path).model
+    with envelope.reading(path):
+        return decode_model(envelope.read_json(path)["model"])

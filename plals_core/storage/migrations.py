@@ -1,0 +1,56 @@
+"""From the content of an older file to that of today's format, one version at a time."""
+
+from typing import Any
+
+# Version 1 kept no codes. Its messages can no longer change, so here alone a phrase stands for a code. The first
+# that a message holds counts.
+_CODES_IN_VERSION_1 = {
+    "failure after a suspension": "failure-after-suspension",
+    "each row counts once": "count-ignored",
+    "may say which components": "possible-status",
+    "read as having failed": "running-in-notes",
+    "start at different times": "staggered-starts",
+    "no column names the systems": "no-system-column",
+    "each read as a component": "components-guessed",
+    "there is no header": "no-header",
+    "fewer cells than headers": "short-rows",
+    "taken to end before it": "summary-row-dropped",
+    "It was read as a system": "summary-row-kept",
+    "too few to place cuts": "few-failures",
+    "its gamma is pooled": "stage-pooled",
+    "contradict the order": "order-contradicted",
+    "order constraint binds": "order-binds",
+    "No system spent any time": "piece-unreached",
+    "replicates had too few": "replicates-failed",
+    "have not mixed": "not-converged",
+    "hazard's exact shape": "shape-not-converged",
+    "sampler diverged": "divergences",
+    "with the weight of": "weight-capped",
+    "--unordered": "hazard-falls",
+    "failures where the model expects": "count-misfit",
+    "do not come when": "timing-misfit",
+    "differ in load or build": "systems-differ",
+    "carry their wear": "wear-carried",
+}
+
+
+def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
+    """``content`` is changed in place. A posterior's has its tables of records in ``content["data"]``, as a fit's."""
+    for step in (_to_version_2,)[version - 1 :]:
+        step(content)
+    return content
+
+
+def _to_version_2(content: dict[str, Any]) -> None:
+    """Cautions gain their codes, and the gaps become the records."""
+    for part in (content, content.get("fit", {}), content.get("data", {})):
+        for entry in part.get("warnings", ()):
+            entry["code"] = _code(entry["message"])
+    if data := content.get("data"):
+        data |= {"times": data.pop("gaps"), "running": data.pop("censored"), "components": None, "are_gaps": True}
+    if verdict := content.get("verdict"):
+        verdict["misfit_code"] = verdict["misfit"] and _code(verdict["misfit"])
+
+
+def _code(message: str) -> str:
+    return next((code for phrase, code in _CODES_IN_VERSION_1.items() if phrase in message), "other")

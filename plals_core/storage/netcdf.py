@@ -1,0 +1,72 @@
+"""A posterior's file: netCDF that ArviZ opens, with everything else as JSON attributes of its root."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from plals_core.data.dataset import LoadShareData
+from plals_core.files import PathLike, replacing
+from plals_core.model.definition import LoadShareModel
+from plals_core.storage import envelope
+from plals_core.storage.encoding import decode_data, encode_data
+from plals_core.storage.envelope import Document
+from plals_core.storage.migrations import upgraded
+
+Groups = dict[str, xr.Dataset]
+
+
+class SavedPosterior(NamedTuple):
+    model: LoadShareModel
+    data: LoadShareData
+    groups: Groups
+    notes: Document
+
+
+def model_of(draws: xr.Dataset, constants: xr.Dataset, n_components: int) -> LoadShareModel:
+    """The model in a ``posterior`` or ``prior`` group."""
+    gamma = draws.get("gamma", np.empty((*draws["b"].shape[:-1], 0)))
+    cuts = constants.get("cuts", None)
+    return LoadShareModel(gamma, draws["b"], cuts, constants["origin"], n_components, draws.get("stage_shape"))
+
+
+def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, notes: Document) -> None:
+    description, arrays = encode_data(data)
+    groups = groups | {"records": xr.Dataset({name: (("record", "column"), array) for name, array in arrays.items()})}
+    notes = notes | {"data": description}
+    attributes = {name: json.dumps(value, allow_nan=False) for name, value in notes.items()}
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = envelope.header("posterior") | attributes | {"checksum": _checksum(groups, notes)}
+    packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+    encoding = {f"/{name}": dict.fromkeys(group.data_vars, packing) for name, group in groups.items()}
+    with replacing(path) as temporary:
+        tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+
+
+def read_posterior(path: PathLike) -> SavedPosterior:
+    with envelope.reading(path):
+        with xr.open_datatree(Path(path).expanduser(), engine="h5netcdf") as tree:
+            attributes = dict(tree.attrs)
+            envelope.check_header(path, attributes)
+            groups = {name: child.to_dataset().load().drop_encoding() for name, child in tree.children.items()}
+        outer = {*envelope.header(""), "checksum"}
+        notes = {str(name): json.loads(value) for name, value in attributes.items() if name not in outer}
+        if attributes["checksum"] != _checksum(groups, notes):
+            raise envelope.damaged(path)
+        notes["data"] |= {name: array.to_numpy() for name, array in groups.pop("records").items()}
+        data = decode_data(upgraded(notes, attributes["format_version"]).pop("data"))
+        model = model_of(groups["posterior"], groups["constant_data"], data.n_components)
+        return SavedPosterior(model, data, groups, notes)
+
+
+def _checksum(groups: Groups, notes: Document) -> str:
+    digests = {
+        f"{name}/{variable}": hashlib.sha256(np.ascontiguousarray(values, dtype="<f8").tobytes()).hexdigest()
+        for name, group in groups.items()
+        for variable, values in group.variables.items()
+        if values.dtype.kind in "biuf"
+    }
+    return envelope.checksum([digests, notes])

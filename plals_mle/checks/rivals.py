@@ -1,0 +1,80 @@
+"""The fitted model beside its simpler rivals."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from plals_core.arrays import Flags, Floats
+from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.tables import Tables
+from plals_core.model.definition import LoadShareModel
+from plals_core.model.likelihood import log_likelihood
+from plals_core.wording import listing
+from plals_mle.checks import rounding
+from plals_mle.estimation.procedure import Procedure
+from plals_mle.estimation.totals import sorted_gaps
+
+_SHAPES = (1e-3, 1e3)  # of a Weibull: beyond them, the estimate counts as infinite
+
+
+def compare(
+    data: LoadShareData, model: LoadShareModel, loglik: float, procedure: Procedure, constant: float
+) -> pd.DataFrame:
+    stages = [spells_of(data).in_stage(stage) for stage in range(model.n_stages)]
+    null = procedure.apply(sorted_gaps(spells_of(data))[None], data.n_components, sharing=False)
+    unshared = null.loglik[0] + constant if null.fitted[0] else np.nan
+    from_data = procedure.values_from_data(model.n_stages)
+    tied = "Origins and cuts sit on heavy ties, which flatters it." if from_data and rounding.resolution(data) else ""
+    rows = {
+        "piecewise": (loglik, model.n_stages - 1 + model.n_pieces, from_data, tied),
+        "exponential stages": (sum(_exponential(*stage) for stage in stages), model.n_stages, 0, ""),
+        "Weibull stages": _weibull_stages(stages),
+        "no load sharing": (unshared, model.n_pieces, from_data, tied if null.fitted[0] else "It cannot be fitted."),
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["loglik", "n_parameters", "n_from_data", "note"])
+    table.insert(3, "aic", 2 * table["n_parameters"] - 2 * table["loglik"])
+    table.insert(4, "aic_full", table["aic"] + 2 * table["n_from_data"])
+    return table.rename_axis("model")
+
+
+def _exponential(gaps: Floats, failed: Flags) -> float:
+    tables = Tables(np.full((1, 1), failed.sum()), np.full((1, 1), gaps.sum()))
+    return log_likelihood(tables, np.log(tables.events / tables.exposure)) if failed.any() else 0.0
+
+
+def _weibull_stages(stages: list[tuple[Floats, Flags]]) -> tuple[float, int, int, str]:
+    loglik, flat, zeros = 0.0, [], False
+    for stage, (gaps, failed) in enumerate(stages):
+        zeros |= bool((gaps[failed] == 0).any())
+        found = _weibull(gaps, failed)
+        if found is None:
+            flat.append(stage)
+        loglik += _exponential(gaps, failed) if found is None else found
+    notes = ["Gaps of zero count as half the stage's shortest other gap."] if zeros else []
+    if flat:
+        notes.append(f"Exponential in stage {listing(flat)}, where the failures are too few or too alike for a shape.")
+    return loglik, 2 * len(stages) - len(flat), 0, " ".join(notes)
+
+
+def _weibull(gaps: Floats, failed: Flags) -> float | None:
+    """The highest log-likelihood, with the scale profiled out; None if the shape has no finite estimate."""
+    from scipy.optimize import brentq
+
+    count, longest = int(failed.sum()), gaps.max()
+    if count < 2:
+        return None
+    # A failure at zero has infinite density for any shape below 1.
+    gaps = np.where(failed & (gaps == 0), gaps[gaps > 0].min() / 2, gaps)
+    logs = np.log(gaps[gaps > 0] / longest)
+    mean = np.log(gaps[failed] / longest).mean()
+
+    def score(log_shape: float) -> float:
+        powers = np.exp(math.exp(log_shape) * logs)
+        return math.exp(-log_shape) + mean - powers @ logs / powers.sum()
+
+    low, high = np.log(_SHAPES)
+    if score(high) >= 0:
+        return None
+    shape = math.exp(brentq(score, low, high))
+    return count * (math.log(shape * count / np.exp(shape * logs).sum() / longest) + (shape - 1) * mean - 1)

@@ -1,0 +1,1 @@
+"""From spells to the maximum: the search for cuts, and the solver."""

@@ -1,0 +1,17 @@
+"""The information matrix, which says both whether there is one maximum and how sharp it is."""
+
+import numpy as np
+
+from plals_core.arrays import Floats
+
+
+def information(means: Floats) -> Floats:
+    """The information on (log gamma, log b), from the mean number of failures in each stage and piece.
+
+    Rate times the exposure seen gives the observed information; the failures to expect give the expected.
+    """
+    n_loads = len(means) - 1
+    matrix = np.diag(np.concatenate([means[1:].sum(axis=1), means.sum(axis=0)]))
+    matrix[:n_loads, n_loads:] = means[1:]
+    matrix[n_loads:, :n_loads] = means[1:].T
+    return matrix

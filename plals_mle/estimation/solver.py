@@ -1,0 +1,142 @@
+"""The exact maximum of the likelihood on given tables, with or without the order constraints.
+
+These kernels restate `plals_core.model.likelihood`, since a bootstrap with a search needs millions of maxima (see
+docs/speed.md). They take component time, and so leave out the constant sum of log(J - j), as the paper's equation 3.2
+does. ``loads`` is gamma with its leading 1.
+"""
+
+import math
+
+import numpy as np
+
+from plals_core.arrays import Floats
+from plals_core.compiled import kernel
+
+FREE = -1  # as `pin`: no parameter is held
+NO_SHARING = -2  # as `pin`: every gamma is held at 1
+_TOLERANCE = 1e-13  # relative: a few hundred rounding errors
+# A held parameter gets this many failures, so that whatever is pooled with it takes its value.
+_OVERWHELMING = 1e30
+
+
+@kernel
+def two_by_two(
+    first: float, second: float, early: float, late: float, w00: float, w01: float, w10: float, w11: float
+) -> tuple[float, float, float, float]:
+    """The paper's equations 3.6, 3.7 and 3.9, extended to censoring: loglik, gamma, b_1 and b_2.
+
+    It takes the failures in each stage, those in each piece, and the component time by stage and piece, all positive.
+    """
+    square, constant = first * w10 * w11, second * w00 * w01
+    linear = (early - second) * w10 * w01 + (late - second) * w11 * w00
+    # Dividing through first keeps the discriminant free of the time unit's fourth power.
+    half, product = 0.5 * linear / square, constant / square
+    root = math.sqrt(half * half + product)
+    gamma = product / (root + half) if half > 0 else root - half
+    b1, b2 = early / (w00 + gamma * w10), late / (w01 + gamma * w11)
+    return second * math.log(gamma) + early * math.log(b1) + late * math.log(b2) - early - late, gamma, b1, b2
+
+
+@kernel
+def workspace(n_stages: int, n_pieces: int) -> Floats:
+    return np.empty((5, max(n_stages, n_pieces)))
+
+
+@kernel
+def _ratios(work: Floats, out: Floats, ordered: bool) -> None:
+    """Events over component time, from the first two rows of ``work``; if ``ordered``, their isotonic regression."""
+    blocks = 0
+    for i in range(len(out)):
+        events, time = work[0, i], work[1, i]
+        while ordered and blocks > 0 and work[2, blocks - 1] * time >= events * work[3, blocks - 1]:
+            blocks -= 1
+            events += work[2, blocks]
+            time += work[3, blocks]
+        work[2, blocks], work[3, blocks], work[4, blocks] = events, time, i
+        blocks += 1
+    block = 0
+    for i in range(len(out)):
+        block += i > work[4, block]
+        out[i] = work[2, block] / work[3, block]
+
+
+@kernel
+def maximise(
+    events: Floats,
+    component_time: Floats,
+    ordered: bool,
+    pin: int,
+    value: float,
+    loads: Floats,
+    b: Floats,
+    work: Floats,
+) -> float:
+    """Fill ``loads`` and ``b`` with the maximum and return its log-likelihood, or -inf if no finite one was found.
+
+    ``pin`` is `FREE`, `NO_SHARING`, or the index in (gamma_1, ..., b_1, ...) of a parameter to hold at ``value``.
+    The likelihood is concave in the logarithms and each constraint involves one block, so ascent by blocks, each
+    solved exactly (for b, by the paper's equation 3.3), reaches the global maximum.
+    """
+    n_stages, n_pieces = events.shape
+    total = 0.0
+    for j in range(n_stages):
+        loads[j] = 1.0
+        for k in range(n_pieces):
+            total += events[j, k]
+    if n_stages == 2 and n_pieces == 2 and pin == FREE:
+        first, early = events[0, 0] + events[0, 1], events[0, 0] + events[1, 0]
+        w00, w01, w10, w11 = component_time[0, 0], component_time[0, 1], component_time[1, 0], component_time[1, 1]
+        if min(w00, w01, w10, w11) > 0 and 0 < first < total and 0 < early < total:
+            loglik, gamma, b[0], b[1] = two_by_two(first, total - first, early, total - early, w00, w01, w10, w11)
+            if not ordered or (gamma >= 1 and b[0] <= b[1]):
+                loads[1] = gamma
+                return loglik
+    # The slowest convergence is where a single failure links two groups of cells.
+    for _ in range(min(2_000 + 100 * int(total), 2_000_000)):
+        for k in range(n_pieces):
+            work[0, k] = work[1, k] = 0.0
+            for j in range(n_stages):
+                work[0, k] += events[j, k]
+                work[1, k] += component_time[j, k] * loads[j]
+        if pin >= n_stages - 1:
+            work[0, pin - n_stages + 1], work[1, pin - n_stages + 1] = _OVERWHELMING, _OVERWHELMING / value
+        _ratios(work, b, ordered)
+        if pin == NO_SHARING:
+            break
+        for j in range(n_stages):
+            work[0, j] = work[1, j] = 0.0
+            for k in range(n_pieces):
+                work[0, j] += events[j, k]
+                work[1, j] += component_time[j, k] * b[k]
+        if pin >= 0:
+            work[0, 0] = work[1, 0] = _OVERWHELMING
+        if 0 <= pin < n_stages - 1:
+            work[0, pin + 1], work[1, pin + 1] = _OVERWHELMING, _OVERWHELMING / value
+        proposed = work[0, :n_stages]
+        _ratios(work, proposed, ordered)
+        moved = False
+        for j in range(1, n_stages):
+            load = proposed[j] / proposed[0]
+            if not load < np.inf:
+                return -np.inf
+            moved |= abs(load - loads[j]) > _TOLERANCE * load
+            loads[j] = load
+        if not moved:
+            break
+    else:
+        return -np.inf
+    loglik = 0.0
+    for j in range(n_stages):
+        for k in range(n_pieces):
+            rate = loads[j] * b[k]
+            loglik += (events[j, k] * math.log(rate) if events[j, k] > 0 else 0.0) - rate * component_time[j, k]
+    return loglik if abs(loglik) < np.inf else -np.inf
+
+
+def solve(
+    events: Floats, component_time: Floats, ordered: bool, pin: int = FREE, value: float = 1.0
+) -> tuple[float, Floats, Floats]:
+    """`maximise` for one pair of tables: the log-likelihood, gamma and b."""
+    loads, b = np.empty(len(events)), np.empty(events.shape[1])
+    loglik = maximise(events, component_time, ordered, pin, value, loads, b, workspace(*events.shape))
+    return loglik, loads[1:], b

@@ -1,0 +1,110 @@
+"""Samples in the form that the search reads, and their running totals.
+
+A *sample* is ``(S, n)``: each stage's gaps in rising order, negated where censored, and NaN at the end for systems that
+never entered the stage. One array lets NumPy's vectorised sort order a whole batch at once.
+
+Its *totals* are ``(4, S, n + 1)``: at each distinct failure time of a stage, the time, the failures and the exposure so
+far, and the Kaplan-Meier chance of having failed. One more entry, at index ``sizes[j]``, holds the stage's longest gap
+and its sums. With them the tables for any cuts take a few subtractions, where `tabulate` would pass over every spell.
+"""
+
+import numpy as np
+
+from plals_core.arrays import Floats, Ints
+from plals_core.compiled import in_chunks, kernel
+from plals_core.data.spells import Spells
+from plals_core.limits import TIE
+from plals_core.model.simulation import SHORTEST
+
+TIME, EVENTS, EXPOSURE, LEVEL = range(4)
+_WORTH_A_THREAD = 200_000  # gaps: sorting fewer takes less time than starting one
+
+
+def sorted_gaps(spells: Spells) -> Floats:
+    """The spells as a sample."""
+    sample = np.empty(spells.length.shape[::-1])
+
+    def fill(stages: slice) -> None:
+        sample[stages] = spells.length.T[stages]
+        censored = spells.censored.T[stages]
+        sample[stages][censored] = -np.maximum(sample[stages][censored], SHORTEST)
+        sample[stages].sort()
+
+    in_chunks(fill, len(sample), max(1, _WORTH_A_THREAD // len(spells.length)))
+    return sample
+
+
+def as_spells(samples: Floats) -> Spells:
+    """Sorted gaps no longer line up by system, which nothing in a fit needs: it looks at each stage alone."""
+    gaps = np.ascontiguousarray(samples.swapaxes(-1, -2))
+    return Spells(np.abs(gaps), gaps < 0)
+
+
+def empty_totals(n_stages: int, n_systems: int) -> tuple[Floats, Ints]:
+    return np.empty((4, n_stages, n_systems + 1)), np.empty(n_stages, dtype=np.int64)
+
+
+@kernel
+def accumulate(sample: Floats, edges: Floats, totals: Floats, sizes: Ints) -> bool:
+    """Fill ``totals`` and ``sizes``, from the origins in ``edges[:, 0]``. Return whether the sample is complete."""
+    n_stages, n_systems = sample.shape
+    complete, tie = True, 0.0
+    for j in range(n_stages):
+        start, end = 0, n_systems
+        while start < end and sample[j, start] < 0:
+            start += 1
+        while end > 0 and np.isnan(sample[j, end - 1]):
+            end -= 1
+        complete &= start == 0 and end == n_systems
+        clock = edges[j, 0]
+        longest = max(clock, -sample[j, 0], sample[j, end - 1]) if end else clock
+        tie += TIE * longest
+        size, waiting, at_risk, exposure, survival = 0, start - 1, float(end), 0.0, 1.0
+        for i in range(start, end + 1):
+            time = sample[j, i] if i < end else longest
+            while waiting >= 0 and -sample[j, waiting] < time - tie:
+                stopped = max(-sample[j, waiting], clock)
+                exposure += at_risk * (stopped - clock)
+                clock, at_risk, waiting = stopped, at_risk - 1, waiting - 1
+            if time - clock > tie:
+                exposure += at_risk * (time - clock)
+                clock = time
+            if i < end:
+                survival *= 1 - 1 / at_risk
+                at_risk -= 1
+                if size > 0 and time - totals[TIME, j, size - 1] <= tie:
+                    size -= 1
+            totals[TIME, j, size] = time
+            totals[EVENTS, j, size] = min(i + 1, end) - start
+            totals[EXPOSURE, j, size] = exposure
+            totals[LEVEL, j, size] = 1 - survival if i < end else np.inf
+            size += 1
+        sizes[j] = size - 1
+    return complete
+
+
+@kernel
+def tables_at(totals: Floats, sizes: Ints, places: Ints, n_components: int, events: Floats, time: Floats) -> None:
+    """Fill the tables of events and component time, for cuts at the entries ``places (S, N-1)``."""
+    n_stages, n_pieces = events.shape
+    for j in range(n_stages):
+        failed = spent = 0.0
+        for k in range(n_pieces):
+            place = places[j, k] if k < n_pieces - 1 else sizes[j]
+            events[j, k] = totals[EVENTS, j, place] - failed
+            time[j, k] = (totals[EXPOSURE, j, place] - spent) * (n_components - j)
+            failed, spent = totals[EVENTS, j, place], totals[EXPOSURE, j, place]
+
+
+@kernel
+def reaching(totals: Floats, last: int, target: float) -> int:
+    """The first entry, up to ``last``, at which a running total reaches ``target``. Numba compiles this in a fraction
+    of the time that it needs for ``searchsorted``."""
+    low, high = 0, last
+    while low < high:
+        middle = (low + high) // 2
+        if totals[middle] < target:
+            low = middle + 1
+        else:
+            high = middle
+    return low

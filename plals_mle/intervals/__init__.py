@@ -1,0 +1,1 @@
+"""Intervals for the parameters: profile likelihood, information, and the bootstrap."""

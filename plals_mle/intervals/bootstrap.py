@@ -1,0 +1,69 @@
+"""The parametric bootstrap's replicates and intervals."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from plals_core.arrays import Floats, Seed
+from plals_core.cautions import caution
+from plals_core.data.dataset import LoadShareData
+from plals_core.errors import DataError, PlalsWarning
+from plals_core.model.definition import LoadShareModel
+from plals_core.model.simulation import FollowUp
+from plals_mle.estimation.procedure import Estimates, Procedure
+from plals_mle.intervals.profile import critical_value
+from plals_mle.intervals.replicates import Progress, how_many, replicate
+
+_MOST_VALUES = 100_000_000  # in the replicates' cuts and origins: 800 MB
+_ASK_LESS = 'Fewer pieces, origin="zero" or the Bayesian fit ask less of the data.'
+
+
+def draw_replicates(
+    data: LoadShareData,
+    model: LoadShareModel,
+    procedure: Procedure,
+    n: int | None,
+    rng: Seed,
+    progress: Progress | None,
+) -> tuple[LoadShareModel, int, tuple[PlalsWarning, ...]]:
+    """The replicates that could be fitted, how many could not, and the caution for those."""
+    count, most = how_many(n, data, 2_000), _MOST_VALUES // (model.n_stages * model.n_pieces)
+    if n is not None and count > most:
+        raise ValueError(f"{count:,} replicates of so large a model would not fit in memory. Ask for {most:,} at most.")
+    kept = refitted(model, procedure, FollowUp.of(data), count, rng, progress)
+    return kept, count - kept.shape[0], for_failed(count - kept.shape[0], count, "an interval's level")
+
+
+def refitted(
+    model: LoadShareModel, procedure: Procedure, follow_up: FollowUp, count: int, rng: Seed, *options: Any
+) -> LoadShareModel:
+    """The replicates that could be fitted. ``options`` are those of `replicate`."""
+    refit = partial(procedure.apply, n_components=model.n_components)
+    batches = replicate(refit, model.stages(), follow_up, count, rng, *options)
+    estimates = Estimates(*map(np.concatenate, zip(*batches, strict=True)))
+    return estimates.take(estimates.fitted).model(model.n_components)
+
+
+def for_failed(n_failed: int, count: int, figure: str) -> tuple[PlalsWarning, ...]:
+    """The caution for replicates that could not be fitted, or an error if too few are left."""
+    if count - n_failed < 2:
+        raise DataError(f"{n_failed:,} of {count:,} simulated data sets had too few failures to fit. {_ASK_LESS}")
+    if not n_failed:
+        return ()
+    return (
+        caution(
+            "replicates-failed",
+            f"{n_failed:,} of {count:,} replicates had too few failures in some stage or piece to be fitted, and are "
+            f"left out. They are extreme ones, so {figure} may be off by up to {100 * n_failed / count:.2g} "
+            f"percentage points. {_ASK_LESS}",
+        ),
+    )
+
+
+def bootstrap_interval(estimates: Floats, draws: Floats, method: str, level: float) -> Floats:
+    """Bounds ``(2, parameters)`` from ``draws (B, parameters)``: percentile, or bias-corrected normal."""
+    if method == "percentile":
+        return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    centre = 2 * estimates - draws.mean(axis=0)
+    return centre + np.outer([-1, 1], critical_value(level) * draws.std(axis=0, ddof=1))

@@ -1,0 +1,47 @@
+"""Profile-likelihood intervals."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from plals_core.arrays import Floats
+from plals_mle.estimation.problem import Problem
+
+_FURTHEST = 60.0  # on the log scale: a profile that is still high this far out never falls
+
+
+def profile_intervals(problem: Problem, estimates: Floats, errors: Floats, level: float) -> Floats:
+    """Profile-likelihood intervals ``(2, parameters)``. The standard errors only say where to look first."""
+    z, top = critical_value(level), problem.maximum()[0]
+    starts = list(enumerate(zip(estimates.tolist(), np.minimum(z * errors / estimates, 2.0).tolist(), strict=True)))
+    return np.array([[_limit(problem, i, at, side * step, z, top) for i, (at, step) in starts] for side in (-1, 1)])
+
+
+def _limit(problem: Problem, index: int, estimate: float, step: float, z: float, top: float) -> float:
+    """Where the root of the deviance reaches z. It is nearly linear in the logarithm, so secants find it fast."""
+
+    def excess(shift: float) -> float:
+        value = max(estimate * math.exp(shift), least)
+        return math.sqrt(2 * min(max(top - problem.maximum(index, value)[0], 0.0), 1e6)) - z
+
+    least = problem.least(index)
+    floor = math.log(least / estimate) if least else -_FURTHEST
+    near, inside, far = 0.0, -z, max(step, floor)
+    while (outside := excess(far)) < 0:
+        if not floor < far < _FURTHEST:
+            return math.inf if step > 0 else least
+        near, inside, far = far, outside, max(2 * far, floor)
+    for _ in range(100):  # the Illinois method
+        shift = (near * outside - far * inside) / (outside - inside)
+        found = excess(shift)
+        if abs(found) < 1e-9 or abs(far - near) < 1e-10:
+            break
+        near, inside = (far, outside) if found * outside < 0 else (near, inside / 2)
+        far, outside = shift, found
+    return max(estimate * math.exp(shift), least)
+
+
+def critical_value(level: float) -> float:
+    """How many standard errors a two-sided interval reaches."""
+    return NormalDist().inv_cdf((1 + level) / 2)

@@ -1,0 +1,69 @@
+"""The two promises, for the first release (commit adc2a3e). Nothing in release-1/ may be edited."""
+
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+from surface import public, run_examples
+
+import plals_bayes
+import plals_mle
+from plals_cli import main
+
+RELEASE = Path(__file__).with_name("release-1")
+SAVED = Path(__file__).parents[1] / "saved"
+OFFERED = json.loads((RELEASE / "surface.json").read_text())
+FIGURES = json.loads((SAVED / "figures-v1.json").read_text())
+
+
+@pytest.mark.parametrize("page", sorted(RELEASE.glob("*.txt")), ids=lambda page: page.stem)
+def test_its_examples_still_run(page, motors_csv, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples(page, motors_csv)
+
+
+def test_its_names_arguments_and_flags_are_still_there():
+    now = public()
+    for name, (positional, keywords) in OFFERED["python"].items():
+        parameters = list(inspect.signature(now[name]).parameters) if positional or keywords else now[name] and []
+        assert parameters[: len(positional)] == positional, name
+        assert set(keywords) <= set(parameters), name
+    for name, flags in OFFERED["command"].items():
+        assert set(flags) <= {flag for each in main.commands[name].params for flag in each.opts + each.secondary_opts}
+
+
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+@pytest.mark.parametrize("name", FIGURES)
+def test_its_saved_files_give_their_old_figures(name, tmp_path):
+    old, load = FIGURES[name], (plals_bayes if name.endswith(".nc") else plals_mle).load
+    load(SAVED / name).save(tmp_path / name)
+    for result in (load(SAVED / name), load(tmp_path / name)):
+        # A fit's intervals come from new random numbers, which are not promised.
+        columns = ["estimate", "lower", "upper"][: len(old["figures"][0])]
+        assert_allclose(result.summary()[["estimate", "lower", "upper"]], old["summary"], rtol=1e-8)
+        assert_allclose(result.reliability([102, 250], [0.1])[columns], old["figures"], rtol=1e-9)
+        assert_allclose(result.reliability([30], failed=1, elapsed=20)[columns], old["remaining"], rtol=1e-9)
+        assert result.data.describe() == old["described"]
+        cautions = (*result.data.warnings, *result.warnings)
+        assert [[type(each).__name__, str(each)] for each in cautions] == old["warnings"]
+        if "forecast" in old:
+            assert result.forecast(50).expected == pytest.approx(old["forecast"], rel=1e-9)
+
+
+def test_its_saved_cautions_gain_their_codes():
+    boot, post = plals_mle.load(SAVED / "censored-v1.json"), plals_bayes.load(SAVED / "censored-v1.nc")
+    assert [each.code for each in (*boot.data.warnings, *boot.warnings)] == [
+        "failure-after-suspension",
+        "order-contradicted",
+    ]
+    assert [each.code for each in post.warnings] == ["hazard-falls", "not-converged"]
+    assert post.verdict.misfit_code == "hazard-falls"
+
+
+@pytest.mark.parametrize(("suffix", "load"), [("json", plals_mle.load), ("nc", plals_bayes.load)])
+def test_format_version_2_opens(suffix, load):
+    old, new = (load(SAVED / f"censored-v{version}.{suffix}") for version in (1, 2))
+    assert new.summary().equals(old.summary())
+    assert [each.code for each in new.warnings] == [each.code for each in old.warnings]
