@@ -11,15 +11,13 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Row:
-    """Ours against an alternative. Give ``faster`` for a least speed-up, or ``at_most`` for a most slow-down."""
+    """Ours against the best honest rival, or against a floor that nothing could beat."""
 
     work: str
     against: str
     ours: float  # seconds
     theirs: float  # seconds, scaled up if only a part was timed
     peak_bytes: int | None
-    faster: float | None = None
-    at_most: float | None = None
     note: str = ""  # say here if the alternative was timed on a part of the work
 
 

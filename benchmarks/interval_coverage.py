@@ -16,12 +16,10 @@ import pandas as pd
 from joblib import Parallel, delayed
 from truths import HARDER, MAIN, RELIABILITIES, Truth
 
+import plals_bayes
 import plals_mle
-from plals_bayes import groups
-from plals_bayes.design import prepare
-from plals_bayes.sampling import Sampler
-from plals_core import DataError, LoadShareData, PlalsWarning, reliability, storage
-from plals_core.netcdf import model_of
+from plals_core import DataError, LoadShareData, PlalsWarning
+from plals_core.files import write_csv
 
 HERE = Path(__file__).parent
 BLOCKS = HERE.parent / "build" / "coverage"
@@ -32,13 +30,13 @@ FIGURES = ["MTTF", "R=.98", "R=.9", "R=.5", "R=.1", "MRT"]
 
 
 def posterior(data: LoadShareData, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The model and sampler of `plals_bayes.fit`, on short chains that are never checked or lengthened."""
-    design = prepare(data, cuts=None, n_pieces=None, origin="zero", ordered=True, priors=None)
-    free, _ = Sampler(design, 0.85, rng, progress=False).run(draws=125, tune=200, chains=4, thin=4)
-    model = model_of(groups.parameters(design, free), groups.constants(design), data.n_components)
-    curves = groups.curves(model, times, required=1)
-    values = np.dstack([reliability.mttf(model), curves["rmt"], curves["mrt"][..., 2]])
-    return np.quantile(values, [0.025, 0.975], axis=(0, 1), method="hazen")
+    """What a user gets, but on short chains that are never lengthened."""
+    post = plals_bayes.fit(data, draws=500, tune=200, max_draws=500, rng=rng, progress=False)
+    return _intervals(post.reliability(times))
+
+
+def _intervals(table: pd.DataFrame) -> np.ndarray:
+    return table[["lower", "upper"]].to_numpy()[[0, 1, 2, 3, 4, 7]].T
 
 
 def bootstrap(data: LoadShareData, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -46,7 +44,7 @@ def bootstrap(data: LoadShareData, times: np.ndarray, rng: np.random.Generator) 
         table = plals_mle.fit(data).bootstrap(500, rng=rng).reliability(times)
     except DataError:
         return np.full((2, len(FIGURES)), np.nan)
-    return table[["lower", "upper"]].to_numpy()[[0, 1, 2, 3, 4, 7]].T
+    return _intervals(table)
 
 
 def block(name: str, n: int, first: int) -> pd.DataFrame:
@@ -61,7 +59,7 @@ def block(name: str, n: int, first: int) -> pd.DataFrame:
             data = truth.sample(n, rng)
             for method in (posterior, bootstrap):
                 rows += zip([method.__name__] * 6, FIGURES, truth.figures, *method(data, times, rng), strict=True)
-        storage.write_csv(path, pd.DataFrame(rows, columns=["method", "figure", "value", "lower", "upper"]))
+        write_csv(path, pd.DataFrame(rows, columns=["method", "figure", "value", "lower", "upper"]))
     return pd.read_csv(path).assign(truth=name, n=n)
 
 
@@ -77,7 +75,7 @@ def main() -> None:
     rows["width"] = rows["upper"] - rows["lower"]
     cells = rows.groupby(["method", "truth", "n", "figure"], sort=False)
     table = cells.agg(sets=("coverage", "size"), coverage=("coverage", "mean"), width=("width", "mean")).round(4)
-    storage.write_csv(HERE / "results" / "coverage.csv", table.reset_index())
+    write_csv(HERE / "results" / "coverage.csv", table.reset_index())
     print(
         table["coverage"].unstack("figure", sort=False).round(1).sort_index(level=0, sort_remaining=False).to_string()
     )

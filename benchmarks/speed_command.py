@@ -30,7 +30,7 @@ def fit_command() -> Row:
     seconds, (printed, peak) = timed(lambda: python("-m", "plals_cli", "fit", MOTORS, "--at", "102,350"), 7)
     assert b"4.271" in printed
     theirs, _ = timed(lambda: python("-c", "import pandas, scipy.stats"), 7)
-    return Row("`plals fit` on the motors", "`import pandas, scipy.stats`", seconds, theirs, peak, at_most=1.5)
+    return Row("`plals fit` on the motors", "`import pandas, scipy.stats`", seconds, theirs, peak)
 
 
 def bayes_command() -> Row:
@@ -41,9 +41,7 @@ def bayes_command() -> Row:
         )
     means = [json.loads(printed)["reliability"][0]["estimate"] for printed in (cold, warm)]
     assert abs(means[0] - means[1]) < 2
-    return Row(
-        "`plals bayes` on the motors, second run", "its first, with empty caches", second, first, peak, at_most=0.5
-    )
+    return Row("`plals bayes` on the motors, second run", "its first, with empty caches", second, first, peak)
 
 
 ROWS = [fit_command, bayes_command]

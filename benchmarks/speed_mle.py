@@ -2,14 +2,12 @@
 
 import math
 import os
-import time
 import warnings
 from itertools import product
 
 import numpy as np
 import pandas as pd
 from harness import Row, peak_bytes, timed
-from scipy.optimize import minimize
 
 import plals_mle
 from plals_core import LoadShareData, LoadShareModel, PlalsWarning, datasets
@@ -21,50 +19,44 @@ def paper_model(b_1: float, b_2: float) -> LoadShareModel:
     return LoadShareModel([5.0], [b_1, b_2], [[math.log(2) / (2 * b_1)], [math.log(2) / (5 * b_1)]])
 
 
-def scipy_fit(gaps: np.ndarray) -> np.ndarray:
-    """The paper's algorithm for complete two-component data: gamma, b_1 and b_2.
+def numpy_fit(gaps: np.ndarray) -> np.ndarray:
+    """The paper's search and closed form in NumPy, for all samples and cuts at once: gamma, b_1 and b_2.
 
-    For each candidate cut it tabulates once, and maximises the profile likelihood in gamma from the last answer.
+    ``gaps`` is ``(samples, 2, n)``, sorted. It serves only complete two-component data with no ties.
     """
-    n, origin = len(gaps), gaps.min(axis=0)
-    cuts, upper = np.quantile(gaps, [0.25, 0.75], axis=0)
-    best, found, start = -np.inf, np.empty(3), [1.0]
-    for _ in range(np.count_nonzero((gaps[:, 0] >= cuts[0]) & (gaps[:, 0] <= upper[0]))):
-        early = np.count_nonzero(gaps <= cuts)
-        events = np.array([early, 2 * n - early])
-        spent = [(np.minimum(gaps, cuts) - origin).sum(axis=0), np.maximum(gaps - cuts, 0).sum(axis=0)]
-        exposure = WORKING * np.array(spent)  # (piece, stage)
-        result = minimize(_profile, start, (events, exposure, n), method="L-BFGS-B", jac=True, bounds=[(0, None)])
-        start, gamma = result.x, math.exp(result.x[0])
-        b, loglik = events / (exposure @ [1, gamma]), -result.fun
-        if b[0] > b[1]:  # on the boundary the two pieces share one rate
-            totals = exposure.sum(axis=0)
-            gamma = max(totals[0] / totals[1], 1.0)
-            b = np.full(2, 2 * n / (totals @ [1, gamma]))
-            loglik = 2 * n * math.log(b[0]) + n * math.log(gamma)
-        if loglik > best + 1e-9:
-            best, found = loglik, np.array([gamma, *b])
-        cuts = np.where(gaps > cuts, gaps, np.inf).min(axis=0)
-    return found
+    n = gaps.shape[-1]
+    rank = (n - 1) / 4
+    early = int(rank) + 1 + np.arange(int(3 * rank) - math.ceil(rank) + 1)  # each stage's failures up to the cut
+    gaps = gaps - gaps[..., :1]
+    cuts, sums = gaps[..., early - 1], np.cumsum(gaps, axis=-1)
+    cuts[..., 0] += rank % 1 * (gaps[..., early[0]] - cuts[..., 0])
+    before = WORKING[:, None] * (sums[..., early - 1] + (n - early) * cuts)
+    (w00, w10), (w01, w11) = before.swapaxes(0, 1), (WORKING[:, None] * sums[..., -1:] - before).swapaxes(0, 1)
+    half = (2 * early - n) * (w10 * w01 - w11 * w00) / (2 * n * w10 * w11)
+    gamma = np.maximum(np.sqrt(half**2 + w00 * w01 / (w10 * w11)) - half, 1)
+    b_1, b_2 = 2 * early / (w00 + gamma * w10), 2 * (n - early) / (w01 + gamma * w11)
+    falling = b_1 > b_2  # then the two pieces share one rate
+    gamma = np.where(falling, np.maximum((w00 + w01) / (w10 + w11), 1), gamma)
+    b_1, b_2 = (np.where(falling, 2 * n / (w00 + w01 + gamma * (w10 + w11)), b) for b in (b_1, b_2))
+    best = (n * np.log(gamma) + 2 * early * np.log(b_1) + 2 * (n - early) * np.log(b_2)).argmax(axis=1)
+    return np.column_stack([values[np.arange(len(best)), best] for values in (gamma, b_1, b_2)])
 
 
-def _profile(x: np.ndarray, events: np.ndarray, exposure: np.ndarray, n: int) -> tuple[float, np.ndarray]:
-    gamma = math.exp(x[0])
-    b = events / (exposure[:, 0] + gamma * exposure[:, 1])
-    return -(events @ np.log(b) + n * x[0]), np.array([gamma * (b @ exposure[:, 1]) - n])
+def numpy_bootstrap(model: LoadShareModel, n: int, replicates: int) -> tuple[float, np.ndarray]:
+    """The seconds for one replicate, and the estimates. The first few must equal our fits to the same samples."""
+    (origin, cut), (first, second) = (part.T[..., None] for part in model.stages())
 
+    def work() -> tuple[np.ndarray, np.ndarray]:
+        levels = np.sort(np.random.default_rng(1).standard_exponential((replicates, 2, n)))
+        bend = first * (cut - origin)
+        gaps = origin + np.minimum(levels, bend) / first + np.maximum(levels - bend, 0) / second
+        return gaps, numpy_fit(gaps)
 
-def scipy_bootstrap(model: LoadShareModel, n: int, replicates: int) -> tuple[float, np.ndarray]:
-    """The loop's seconds for one replicate, and its estimates. Each must equal our fit to the same sample."""
-    stages, rng = model.stages(), np.random.default_rng(1)
-    start = time.perf_counter()
-    samples = [stages.sample(n, rng).T for _ in range(replicates)]
-    theirs = np.array([scipy_fit(gaps) for gaps in samples])
-    seconds = (time.perf_counter() - start) / replicates
+    seconds, (samples, theirs) = timed(work, 5)
     with warnings.catch_warnings(action="ignore", category=PlalsWarning):
-        ours = [plals_mle.fit(LoadShareData.from_gaps(gaps)).model for gaps in samples]
-    np.testing.assert_allclose([[*fit.gamma, *fit.b] for fit in ours], theirs, rtol=1e-3)
-    return seconds, theirs
+        ours = [plals_mle.fit(LoadShareData.from_gaps(gaps.T)).model for gaps in samples[:50]]
+    np.testing.assert_allclose([[*fit.gamma, *fit.b] for fit in ours], theirs[:50], rtol=1e-8)
+    return seconds / replicates, theirs
 
 
 def given_cuts() -> Row:
@@ -99,7 +91,6 @@ def given_cuts() -> Row:
         ours,
         min(glm, 10 * regression),
         peak_bytes(work),
-        faster=100,
         note=f"statsmodels took {glm:.2g} s, lifelines {regression:.2g} s on a tenth of the rows, scaled by 10 "
         "(time only: its model is looser).",
     )
@@ -114,29 +105,28 @@ def search_at_a_million() -> Row:
     np.testing.assert_array_equal(fit.model.origin, ordered[:, 0])
     np.testing.assert_allclose(fit.model.cuts, truth.cuts, rtol=0.01)
     peak = peak_bytes(lambda: plals_mle.fit(data))
-    return Row("fit with the cut search, n = 1,000,000", "np.sort of the same gaps", ours, floor, peak, at_most=8)
+    return Row("fit with the cut search, n = 1,000,000", "np.sort of the same gaps", ours, floor, peak)
 
 
 def bootstrap_of_the_motors() -> Row:
-    fit, timed_part = plals_mle.fit(datasets.two_motors()), 300
+    fit, timed_part = plals_mle.fit(datasets.two_motors()), 10_000
     ours, boot = timed(lambda: fit.bootstrap(10_000, rng=1), repeat=5)
-    each, theirs = scipy_bootstrap(fit.model, 18, timed_part)
+    each, theirs = numpy_bootstrap(fit.model, 18, timed_part)
     draws = np.hstack([boot.model.gamma, boot.model.b])
-    assert (abs(draws.mean(axis=0) - theirs.mean(axis=0)) < 4 * draws.std(axis=0) / math.sqrt(timed_part)).all()
+    assert (abs(draws.mean(axis=0) - theirs.mean(axis=0)) < 4 * draws.std(axis=0) * math.sqrt(2 / timed_part)).all()
     return Row(
         "10,000 bootstrap replicates of the motors, with the search",
-        "a loop over replicates and cuts with scipy.optimize",
+        "the closed form in vectorised NumPy",
         ours,
         each * 10_000,
         peak_bytes(lambda: fit.bootstrap(10_000, rng=1)),
-        faster=500,
-        note=f"The loop was timed on {timed_part} replicates and scaled.",
+        note="it serves only complete data of two components",
     )
 
 
 def paper_tables(replications: int = 5_000) -> Row:
-    timed_part, cells = 25, list(product((100, 200), (0.01, 0.05), (0.1, 0.5)))
-    loops = [scipy_bootstrap(paper_model(b_1, b_2), n, timed_part) for n, b_1, b_2 in cells]
+    timed_part, cells = 500, list(product((100, 200), (0.01, 0.05), (0.1, 0.5)))
+    loops = [numpy_bootstrap(paper_model(b_1, b_2), n, timed_part) for n, b_1, b_2 in cells]
     ours, tables = timed(lambda: plals_mle.paper_study(tables="estimation", replications=replications, rng=1), repeat=1)
     for column, table in enumerate(tables.values()):
         means = np.array([estimates[:, column].mean() for _, estimates in loops])
@@ -145,12 +135,11 @@ def paper_tables(replications: int = 5_000) -> Row:
     task = peak_bytes(lambda: plals_mle.paper_study(tables="estimation", replications=50, rng=1, workers=1))
     return Row(
         f"the paper's three estimation tables: 8 cells × {replications:,} samples × 500 replicates",
-        "the same loop",
+        "the same NumPy, on one core",
         ours,
         sum(each for each, _ in loops) * replications * 501,
         task * (os.cpu_count() or 1),
-        faster=1_000,
-        note=f"The loop was timed on {timed_part} fits a cell and scaled. Memory is one task's, times the workers.",
+        note="scaled from one bootstrap a cell, with no other intervals; memory is one task's, times the workers",
     )
 
 

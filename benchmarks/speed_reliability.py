@@ -1,6 +1,7 @@
 """RMT and MRT for many draws against the paper's simulation, and reading and fitting a large file."""
 
 import tempfile
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,8 +10,12 @@ import numpy as np
 import pandas as pd
 from harness import Row, peak_bytes, timed
 
+import plals_bayes
 import plals_mle
 from plals_core import LoadShareModel, read, reliability
+from plals_core.data.dataset import LoadShareData
+from plals_core.errors import PlalsWarning
+from plals_core.model.definition import thinned
 
 DRAWS, LIVES, TIMED_DRAWS = 4000, 250_000, 40
 
@@ -42,8 +47,16 @@ def simulated(model: LoadShareModel, times: np.ndarray) -> np.ndarray:
     return np.moveaxis(results, 1, 0)
 
 
-def curves(n_components: int, n_pieces: int, target: float) -> Row:
-    model = draws(n_components, n_pieces)
+def posterior(n_components: int) -> LoadShareModel:
+    """The default posterior of 50 systems that wear, so that most draws change their rate at each of the 24 pieces."""
+    gaps = np.random.default_rng(1).weibull(2, (50, n_components)) / np.arange(1, n_components + 1)
+    with warnings.catch_warnings(action="ignore", category=PlalsWarning):
+        post = plals_bayes.fit(LoadShareData.from_gaps(gaps), max_draws=1000, rng=1, progress=False)
+    return thinned(post.model, DRAWS)
+
+
+def curves(n_components: int, n_pieces: int | None) -> Row:
+    model = posterior(n_components) if n_pieces is None else draws(n_components, n_pieces)
     times = np.linspace(0, reliability.quantile(model[0], 0.95), 50)
 
     def ours() -> tuple[np.ndarray, np.ndarray]:
@@ -54,12 +67,12 @@ def curves(n_components: int, n_pieces: int, target: float) -> Row:
     assert np.abs(rmt[:TIMED_DRAWS] - their_rmt).max() < 0.005
     assert (np.abs(mrt[:TIMED_DRAWS] - their_mrt) < 5 * error)[their_rmt > 1e-3].all()
     return Row(
-        f"RMT and MRT at 50 times, 4,000 draws, J = {n_components}, N = {n_pieces}",
+        f"RMT and MRT at 50 times, 4,000 draws, J = {n_components}, N = {model.n_pieces}"
+        + " (the default posterior)" * (n_pieces is None),
         "the paper's Monte Carlo, 250,000 lives a draw",
         seconds,
         theirs * DRAWS / TIMED_DRAWS,
         peak_bytes(ours),
-        faster=target,
         note=f"scaled from {TIMED_DRAWS} draws",
     )
 
@@ -80,20 +93,20 @@ def read_a_million() -> Row:
             measured.append((seconds, peak_bytes(work)))
     (small, small_peak), (large, large_peak) = measured
     note = f"{large_peak / small_peak:.1f}× its memory"
-    return Row(
-        "read a CSV and fit, n = 1,000,000", "ours at n = 100,000", large, small, large_peak, at_most=12, note=note
-    )
+    return Row("read a CSV and fit, n = 1,000,000", "ours at n = 100,000", large, small, large_peak, note=note)
 
 
-def _named(name: str, *arguments: int) -> Callable[[], Row]:
+def _named(name: str, *arguments: int | None) -> Callable[[], Row]:
     row = partial(curves, *arguments)
     row.__name__ = name
     return row
 
 
 ROWS = [
-    _named("curves_small", 2, 2, 500),
-    _named("curves_pieces", 2, 20, 30),
-    _named("curves_stages", 5, 3, 30),
+    _named("curves_small", 2, 2),
+    _named("curves_pieces", 2, 20),
+    _named("curves_stages", 5, 3),
+    _named("curves_posterior_3", 3, None),
+    _named("curves_posterior_5", 5, None),
     read_a_million,
 ]
