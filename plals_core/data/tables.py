@@ -34,23 +34,25 @@ def tabulate(spells: Spells, edges: Floats) -> Tables:
 
 
 @kernel
-def _tally(length: Floats, censored: Flags, edges: Floats) -> tuple[Floats, Floats]:
+def _tally(lengths: Floats, censorings: Flags, edges: Floats) -> tuple[Floats, Floats]:
     n_samples, n_stages, n_pieces = edges.shape
-    events, exposure, leaving = np.zeros(edges.shape), np.zeros(edges.shape), np.zeros(edges.shape)
+    events, exposure, sums = np.empty(edges.shape), np.empty(edges.shape), np.empty((n_pieces, 3))
     for r in range(n_samples):
-        for i in range(length.shape[1]):
-            for j in range(n_stages):
-                gap = length[r, i, j]
-                if gap >= edges[r, j, 0]:
-                    piece = 0
-                    for k in range(1, n_pieces):
-                        piece += gap > edges[r, j, k] * ON_EDGE
-                    events[r, j, piece] += not censored[r, i, j]
-                    exposure[r, j, piece] += gap - edges[r, j, piece]
-                    leaving[r, j, piece] += 1
         for j in range(n_stages):
+            length, censored, starts = lengths[r, :, j], censorings[r, :, j], edges[r, j]
+            for k in range(n_pieces):
+                sums[k, 0] = sums[k, 1] = sums[k, 2] = 0.0  # of the spells that end in it: failures, time, number
+            for i in range(len(length)):
+                if length[i] >= starts[0]:
+                    piece = np.uint64(0)
+                    for k in range(1, n_pieces):
+                        piece += np.uint64(length[i] > starts[k] * ON_EDGE)
+                    sums[piece, 0] += not censored[i]
+                    sums[piece, 1] += length[i] - starts[piece]
+                    sums[piece, 2] += 1
             through = 0.0
-            for k in range(n_pieces - 1, 0, -1):
-                through += leaving[r, j, k]
-                exposure[r, j, k - 1] += through * (edges[r, j, k] - edges[r, j, k - 1])
+            for k in range(n_pieces - 1, -1, -1):
+                events[r, j, k] = sums[k, 0]
+                exposure[r, j, k] = sums[k, 1] + (through * (starts[k + 1] - starts[k]) if through else 0.0)
+                through += sums[k, 2]
     return events, exposure
