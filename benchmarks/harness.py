@@ -1,9 +1,11 @@
 """Timing and memory for one row of the speed table."""
 
+import os
 import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -39,3 +41,8 @@ def peak_bytes(work: Callable[[], object]) -> int:
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def extra_data(name: str) -> Path:
+    """A third-party data set, which plals cannot ship. A row that lacks its own is left out."""
+    return Path(os.environ.get("PLALS_EXTRA_DATA", "$PLALS_EXTRA_DATA"), name).resolve(strict=True)

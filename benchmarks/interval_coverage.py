@@ -67,15 +67,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=200)
     parser.add_argument("--workers", type=int, default=-1)
+    parser.add_argument("--truths", nargs="+", choices=TRUTHS, help="run only these, and only print the table")
     options = parser.parse_args()
     BLOCKS.mkdir(parents=True, exist_ok=True)
-    jobs = [delayed(block)(name, n, first) for first in range(0, options.sets, BLOCK) for name, n in CELLS]
+    cells = [cell for cell in CELLS if cell[0] in (options.truths or TRUTHS)]
+    jobs = [delayed(block)(name, n, first) for first in range(0, options.sets, BLOCK) for name, n in cells]
     rows = pd.concat(Parallel(options.workers, verbose=5, batch_size=1)(jobs)).dropna()
     rows["coverage"] = 100 * rows["value"].between(rows["lower"], rows["upper"])
     rows["width"] = rows["upper"] - rows["lower"]
-    cells = rows.groupby(["method", "truth", "n", "figure"], sort=False)
-    table = cells.agg(sets=("coverage", "size"), coverage=("coverage", "mean"), width=("width", "mean")).round(4)
-    write_csv(HERE / "results" / "coverage.csv", table.reset_index())
+    groups = rows.groupby(["method", "truth", "n", "figure"], sort=False)
+    table = groups.agg(sets=("coverage", "size"), coverage=("coverage", "mean"), width=("width", "mean")).round(4)
+    if not options.truths:
+        write_csv(HERE / "results" / "coverage.csv", table.reset_index())
     print(
         table["coverage"].unstack("figure", sort=False).round(1).sort_index(level=0, sort_remaining=False).to_string()
     )

@@ -28,4 +28,7 @@ if __name__ == "__main__":
         sys.exit(f"No row is called {', '.join(unknown)}. Use any of {', '.join(ROWS)}.")
     print("| work | against | result | our time | our peak memory |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or ROWS:
-        print(line(ROWS[name]()), flush=True)
+        try:
+            print(line(ROWS[name]()), flush=True)
+        except FileNotFoundError as error:
+            print(f"Left out {name}: {error}", file=sys.stderr)

@@ -1,15 +1,15 @@
 """Sampling on the tables, against one term for each observation."""
 
 import warnings
+from functools import partial
 
 import numpy as np
-from harness import Row, peak_bytes, timed
+from harness import Row, extra_data, peak_bytes, timed
 
 import plals_bayes
-from plals_bayes.checks.mixing import diagnostics
+from plals_bayes.checks.mixing import Mixing, diagnostics
 from plals_bayes.model.design import prepare
-from plals_bayes.sampling.nuts import Sampler
-from plals_core import LoadShareData, LoadShareModel, PlalsWarning
+from plals_core import LoadShareData, LoadShareModel, PlalsWarning, datasets, read
 
 TRUTH = LoadShareModel([5.0], [0.01, 0.1], [[34.7], [13.9]])
 
@@ -56,15 +56,13 @@ def effective_draws() -> Row:
     other = np.dstack([trace["posterior"]["gamma"], trace["posterior"]["b"]])
     assert np.allclose(np.median(ours, axis=(0, 1)), np.median(other, axis=(0, 1)), rtol=0.003)
     ours_size, their_size = (diagnostics(draws)[1].min() / 1000 for draws in (ours, other))
-    sampler = Sampler(prepare(data, TRUTH.cuts, None, "zero", True, None), 0.9, np.random.default_rng(1), False)
-    alone = theirs / their_size / (timed(lambda: sampler.run(1000, 500, 4, 1), 5)[0] / ours_size)
     return Row(
         "1,000 effective draws, given cuts, n = 10,000",
         "PyMC on nutpie, with a hand-tuned term for each observation",
         seconds / ours_size,
         theirs / their_size,
         peak_bytes(lambda: fit(data)),
-        note=f"ours includes the verdict and the prior draws; sampling alone is {alone:.0f}× faster",
+        note="ours includes the verdict and the prior draws",
     )
 
 
@@ -76,4 +74,33 @@ def sampling_a_million() -> Row:
     return Row(work, "ours at n = 1,000", seconds, theirs, peak_bytes(lambda: fit(large)), note="the whole fit")
 
 
-ROWS = [effective_draws, sampling_a_million]
+def _against_nuts(name: str, data: LoadShareData) -> Row:
+    """Whole fits at the default settings, once each sampler has been compiled."""
+    found = []
+    for sampler in ("auto", "nuts"):
+        work = partial(plals_bayes.fit, data, sampler=sampler, rng=1, progress=False)
+        with warnings.catch_warnings(action="ignore", category=PlalsWarning):
+            work(draws=10, max_draws=10, tune=10)
+            seconds, post = timed(work, 3 if sampler == "auto" else 1)
+        draws = post.idata["posterior"][["gamma", "mttf", "rmt"]]
+        found.append((seconds / (Mixing.of(draws).ess / 1000), draws["mttf"]))
+    (ours, mttf), (theirs, their_mttf) = found
+    assert abs(mttf.mean() - their_mttf.mean()) < 0.25 * mttf.std()
+    work = f"1,000 effective draws of the default posterior, {name}"
+    return Row(work, '`sampler="nuts"`', ours, theirs, None, note="for the worst of γ, MTTF and RMT")
+
+
+def draws_motors() -> Row:
+    return _against_nuts("the motors", datasets.two_motors())
+
+
+def draws_kim_kvam() -> Row:
+    return _against_nuts("Kim and Kvam's data", read(extra_data("kim_kvam_gaps.csv"), gaps=True))
+
+
+def draws_thousand() -> Row:
+    gaps = np.random.default_rng(1).weibull(1.5, (1000, 2)) * [1, 0.5]
+    return _against_nuts("n = 1,000", LoadShareData.from_gaps(gaps))
+
+
+ROWS = [draws_motors, draws_kim_kvam, draws_thousand, effective_draws, sampling_a_million]

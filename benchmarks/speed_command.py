@@ -5,9 +5,10 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from harness import Row, timed
+from harness import Row, extra_data, timed
 
 from plals_core import datasets
 
@@ -33,15 +34,35 @@ def fit_command() -> Row:
     return Row("`plals fit` on the motors", "`import pandas, scipy.stats`", seconds, theirs, peak)
 
 
+def _against_import(work: str, *arguments: str, empty_caches: bool = False) -> Row:
+    """The two take turns, so that both meet the machine in the same mood."""
+    ours, theirs = [], []
+    for _ in range(2 if empty_caches else 4):
+        with tempfile.TemporaryDirectory() as folder:
+            caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor"}
+            command = ["-m", "plals_cli", *(word.format(folder) for word in arguments), "--json"]
+            seconds, (printed, peak) = timed(partial(python, *command, **caches if empty_caches else {}), 1)
+        assert "not-converged" not in json.loads(printed)["warning_codes"]
+        ours.append(seconds)
+        theirs.append(timed(lambda: python("-c", "import pymc"), 1)[0])
+    return Row(work, "`import pymc`", min(ours), min(theirs), peak)
+
+
 def bayes_command() -> Row:
-    with tempfile.TemporaryDirectory() as folder:
-        caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor"}
-        (first, (cold, _)), (second, (warm, peak)) = (
-            timed(lambda: python("-m", "plals_cli", "bayes", MOTORS, "--json", **caches), 1) for _ in range(2)
-        )
-    means = [json.loads(printed)["reliability"][0]["estimate"] for printed in (cold, warm)]
-    assert abs(means[0] - means[1]) < 2
-    return Row("`plals bayes` on the motors, second run", "its first, with empty caches", second, first, peak)
+    return _against_import("`plals bayes` on the motors", "bayes", MOTORS)
 
 
-ROWS = [fit_command, bayes_command]
+def first_bayes_command() -> Row:
+    return _against_import("the same with empty caches", "bayes", MOTORS, empty_caches=True)
+
+
+def report_command() -> Row:
+    return _against_import("`plals report` on the motors", "report", MOTORS, "-o", "{}/report.html")
+
+
+def wires_command() -> Row:
+    flags = str(extra_data("wire_breaks.csv")), "--components", "35", "--required", "26"
+    return _against_import("`plals bayes` on the wires, 19 stages", "bayes", *flags)
+
+
+ROWS = [fit_command, bayes_command, first_bayes_command, report_command, wires_command]

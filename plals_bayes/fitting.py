@@ -2,32 +2,30 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from plals_bayes.checks import predictive
-from plals_bayes.checks.mixing import LEAST_ESS, Mixing
 from plals_bayes.checks.verdict import Verdict
 from plals_bayes.model.design import Design, prepare
 from plals_bayes.model.importing import pymc_model
 from plals_bayes.model.priors import Priors
+from plals_bayes.model.simulation import prior_draws
 from plals_bayes.posterior import Posterior
-from plals_bayes.sampling import idata, nuts
-from plals_core.arrays import Floats, Seed
+from plals_bayes.sampling import idata
+from plals_bayes.sampling.lengthening import TARGET_ACCEPT, USUAL_DRAWS, Plan, until_mixed
+from plals_core.arrays import Seed
 from plals_core.cautions import issue
 from plals_core.data.cuts import Origin
 from plals_core.data.dataset import LoadShareData
 from plals_core.limits import MAX_DRAWS
-from plals_core.model.definition import LoadShareModel
-from plals_core.options import flag, mission_times, stages_survived, whole
+from plals_core.options import choice, flag, ignored, mission_times, stages_survived, whole
 from plals_core.storage.netcdf import model_of
 
-_CHECKED_RELIABILITIES = np.array([0.98, 0.9, 0.5, 0.1])
 _PRIOR_DRAWS = 1000  # enough for a plot
-_USUAL_DRAWS = 1000
 
 
 def fit(
@@ -40,11 +38,12 @@ def fit(
     priors: Priors | Mapping[str, Any] | None = None,
     times: ArrayLike = (),
     required: int | None = None,
-    draws: int = _USUAL_DRAWS,
+    draws: int = USUAL_DRAWS,
     tune: int = 500,
     chains: int = 4,
     max_draws: int | None = None,
-    target_accept: float = 0.9,
+    sampler: Literal["auto", "nuts"] = "auto",
+    target_accept: float = TARGET_ACCEPT,
     rng: Seed = None,
     progress: bool = True,
 ) -> Posterior:
@@ -73,14 +72,16 @@ def fit(
     draws
         How many each chain keeps, evenly spaced along it.
     tune
-        The steps that each chain takes first, and discards.
+        How many each chain takes first, and discards.
     chains
         How many chains to run.
     max_draws
-        Chains that have not mixed are run again, longer, up to this many steps. By default 64 times ``draws``, divided
-        by the number of stages.
+        Chains that have not mixed are run again, longer, up to this many steps. By default 100 times ``draws``, or
+        fewer for NUTS. A step of our own sampler is a sweep of many moves.
+    sampler
+        "auto" is our own Metropolis step for the default model, and NUTS for given cuts. "nuts" is a cross-check.
     target_accept
-        The acceptance rate that NUTS aims for. Raise it against divergences.
+        Only for NUTS: the acceptance rate that it aims for. Raise it against divergences.
     rng
         A seed, or a NumPy generator.
     progress
@@ -92,43 +93,23 @@ def fit(
         The draws, with their verdict.
     """
     design, generator = prepare(data, cuts, n_pieces, origin, ordered, priors), np.random.default_rng(rng)
-    n_stages, constants = len(design.origin), idata.constants(design)
-    progress = flag("progress", progress)
-    kept, limit = _lengths(draws, tune, chains, max_draws, n_stages)
-    if not 0 < target_accept < 1:
-        raise ValueError(f"target_accept is {target_accept}. It must lie between 0 and 1.")
+    choice("sampler", sampler, "auto", "nuts")
+    by_nuts = sampler == "nuts" or design.chances is None
+    plan = Plan.checked(design, by_nuts, draws, tune, chains, max_draws, target_accept, flag("progress", progress))
+    unused = ignored('it is for NUTS, sampler="nuts".', target_accept=not by_nuts and target_accept != TARGET_ACCEPT)
     chosen, needed = np.unique(mission_times(times)), _required(required, data)
     prior = _prior(design, data, needed, _PRIOR_DRAWS, generator)
-    steps, accept = min(limit, kept * (1 if design.chances is None else max(1, 8 // n_stages))), target_accept
-    while True:
-        free, stats = nuts.Sampler(design, accept, generator, progress).run(kept, tune, chains, steps // kept)
-        posterior = idata.parameters(design, free)
-        model, divergences = model_of(posterior, constants, data.n_components), int(stats["diverging"].sum())
-        shapes = Mixing.of(posterior.drop_vars("gamma", errors="ignore"))
-        last = steps >= limit
-        hopeless = shapes.ess * limit / steps < LEAST_ESS  # not worth waiting for, if the figures have mixed
-        if last or (
-            (shapes.enough or hopeless) and not divergences
-        ):  # only then are the costlier figures worth computing
-            checked = _spanning_times(model, needed, generator)
-            posterior = idata.with_mttf(posterior, model, needed)
-            curves = idata.curves(model, np.union1d(checked, chosen), needed)
-            figures = Mixing.of(
-                posterior.drop_vars(["b", "stage_shape"], errors="ignore").merge(curves.sel(time=checked))
-            )
-            if last or figures.enough:
-                break
-        steps, accept = min(3 * steps, limit), 1 - (1 - accept) / (3 if divergences else 1)
-        kept = max(kept, min(steps, _USUAL_DRAWS))
-        nuts.say(progress, f"The chains have not settled. Sampling {steps:,} draws each; the limit is {limit:,}.")
+    run = until_mixed(design, plan, data.n_components, chosen, needed, generator)
+    model = run.model
     check = predictive.check(model, data, ordered, design.chances is None)
     verdict = Verdict(
-        r_hat=figures.r_hat,
-        ess=figures.ess,
-        shape_r_hat=shapes.r_hat,
-        shape_ess=shapes.ess,
-        divergences=divergences,
-        steps=steps // kept * kept,
+        r_hat=run.figures.r_hat,
+        ess=run.figures.ess,
+        shape_r_hat=run.shapes.r_hat,
+        shape_ess=run.shapes.ess,
+        divergences=int(run.stats["diverging"].sum()),
+        steps=run.steps,
+        sampler="nuts" if by_nuts else "metropolis",
         predictive_pvalue=check.pvalue,
         misfit=check.problem,
         misfit_code=check.code,
@@ -145,19 +126,20 @@ def fit(
         "draws": int(draws),
         "tune": int(tune),
         "chains": int(chains),
-        "max_draws": limit,
+        "max_draws": plan.limit,
+        "sampler": sampler,
         "target_accept": float(target_accept),
         "rng": int(rng) if isinstance(rng, int | np.integer) else None,
     }
     trees = {
-        "posterior": posterior.merge(curves.sel(time=chosen if chosen.size else checked)).assign_attrs(nuts.credits()),
-        "sample_stats": idata.labelled({name: ((), values) for name, values in stats.items()}, {}),
-        "unconstrained_posterior": idata.unconstrained(design, free),
-        "log_prior": idata.log_prior(design, free),
+        "posterior": run.posterior.assign_attrs(idata.credits(by_nuts)),
+        "sample_stats": idata.labelled({name: ((), values) for name, values in run.stats.items()}, {}),
+        "unconstrained_posterior": idata.unconstrained(design, run.free),
+        "log_prior": idata.log_prior(design, run.free),
         "prior": prior,
-        "constant_data": constants,
+        "constant_data": idata.constants(design),
     }
-    cautions = (*verdict._cautions(), *design.cautions)
+    cautions = (*verdict._cautions(), *design.cautions, *unused)
     issue(cautions)
     return Posterior(data, model, verdict, cautions, settings, trees, int(generator.integers(1 << 53)))
 
@@ -244,24 +226,10 @@ def prior_predictive(
 
 
 def _prior(design: Design, data: LoadShareData, required: int, draws: int, rng: np.random.Generator) -> xr.Dataset:
-    prior = idata.parameters(design, idata.prior_draws(design, draws, rng))
+    prior = idata.parameters(design, prior_draws(design, draws, rng))
     return idata.with_mttf(prior, model_of(prior, idata.constants(design), data.n_components), required)
-
-
-def _lengths(draws: int, tune: int, chains: int, max_draws: int | None, n_stages: int) -> tuple[int, int]:
-    kept = whole("draws", draws, 10, MAX_DRAWS)
-    whole("tune", tune, 10, MAX_DRAWS)
-    whole("chains", chains, 1, 64)
-    if max_draws is None:
-        return kept, max(kept, min(kept * max(3, 64 // n_stages), MAX_DRAWS))
-    return kept, whole("max_draws", max_draws, kept, MAX_DRAWS)
 
 
 def _required(required: int | None, data: LoadShareData) -> int:
     count = data.n_stages if required is None else stages_survived(required, data.n_components, data.n_stages)
     return data.n_components - count + 1
-
-
-def _spanning_times(model: LoadShareModel, required: int, rng: np.random.Generator) -> Floats:
-    lives = model.stages(required).sample(2, rng).sum(axis=-2)
-    return np.unique([float(f"{time:.3g}") for time in np.quantile(lives, 1 - _CHECKED_RELIABILITIES)])

@@ -21,7 +21,8 @@ from plals_core.results.figure_table import Question
 @click.option("--draws", type=int, default=1000, show_default=True, help="To keep from each chain.")
 @click.option("--chains", type=int, default=4, show_default=True, help="How many chains to run.")
 @click.option("--max-draws", type=int, help="How long a chain may grow if it has not mixed.")
-@click.option("--target-accept", type=float, default=0.9, show_default=True, help="Raise it against divergences.")
+@flags.sampler_option
+@click.option("--target-accept", type=float, default=0.9, show_default=True, help="For NUTS, against divergences.")
 @flags.seed_option
 @flags.save_option
 @flags.json_option
@@ -44,6 +45,7 @@ def bayes(
     flags.check_output(save)
     data = read_data()
     Question(**question)
+    sampler = {name: value for name, value in sampler.items() if value is not None}
     asked = {"times": question.get("times", ()), "required": question["required"]}
     post = plals_bayes.fit(data, **model_settings, **sampler, **asked, rng=seed)
     if save is not None:

@@ -117,6 +117,9 @@ prior_options = _gathered(
 search_option = click.option(
     "--search", type=click.Choice(["together", "free"]), help="Whether the stages' cuts move together, or on their own."
 )
+sampler_option = click.option(
+    "--sampler", type=click.Choice(["auto", "nuts"]), help="nuts is a slow cross-check.  [default: auto]"
+)
 seed_option = click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The same seed repeats a run."
 )

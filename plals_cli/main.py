@@ -1,5 +1,7 @@
 """The command group, which turns bad input into a short message and exit status 2."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -40,5 +42,8 @@ class _Group(click.Group):
 @click.version_option(__version__, prog_name="plals")
 def main() -> None:
     """How long a load-sharing system will last, and how sure that answer is."""
+    # Importing PyMC and Numba makes a million lasting objects, and looking through them for garbage takes a second.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):  # a name that the terminal's code page lacks must not stop the output
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -6,21 +6,32 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **more: Any) -> Function:
     """Compile on first use, cache on disk, and release the GIL.
 
     Numba's cache notices edits only to a kernel's own file: after editing a kernel that kernels in other files call,
     delete the ``__pycache__`` folders.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}} | more
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, no_cfunc_wrapper=True, **options)(function)
     except RuntimeError:  # no writable place for the cache
         return numba.njit(**options)(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no arrays. Numba then counts no references, which halves the time to run and to compile."""
+    return kernel(function, _nrt=False)
+
+
+def inner(function: Function) -> Function:
+    """A lean kernel that only other kernels may call. It compiles sooner, as it needs no door for Python."""
+    return register_jitable(_nrt=False, forceinline=True, error_model="numpy", fastmath={"contract"})(function)
 
 
 def n_threads() -> int:

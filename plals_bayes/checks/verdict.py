@@ -20,7 +20,9 @@ class Verdict:
     shape_r_hat, shape_ess : float
         The same over b and the stages' shapes.
     divergences : int
-        Draws that the sampler could not follow.
+        Draws that NUTS could not follow. Our own sampler cannot diverge, so for it zero is no evidence.
+    sampler : str
+        "metropolis" or "nuts".
     steps : int
         The steps that each chain took after tuning.
     predictive_pvalue : float
@@ -38,6 +40,7 @@ class Verdict:
     predictive_pvalue: float
     misfit: str | None
     misfit_code: str | None = None
+    sampler: str = "nuts"
 
     _limits: ClassVar = Mixing(MOST_R_HAT, LEAST_ESS)
 
@@ -83,7 +86,8 @@ class Verdict:
     def __str__(self) -> str:
         lines = [str(caution) for caution in self._cautions()]
         if self.converged:
-            lines.append(f"The sampler converged: {Mixing(self.r_hat, self.ess)}, no divergences.")
+            ending = ", no divergences." if self.sampler == "nuts" else ". Divergences do not apply to this sampler."
+            lines.append(f"The sampler converged: {Mixing(self.r_hat, self.ess)}{ending}")
         if self.misfit is None:
             lines.append(f"The predictive check found no sign of misfit (p = {self.predictive_pvalue:.2g}).")
         return "\n".join(lines)

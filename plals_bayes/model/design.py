@@ -7,7 +7,7 @@ a second set of its own.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from statistics import NormalDist
 from typing import Any
 
@@ -36,7 +36,6 @@ WEAR = {
     "late wear": (np.sqrt(grid.LEVELS), 0.26, 3.0),
     "early wear": (-np.log(grid.LEVELS) / 3, 0.21, 4.0),
 }
-LEADING = ("floor", "threshold", "decay", "log_height", "unit", "events", "exposure", "basis")  # as `fused` reads them
 _MEAN_JUMP = 2.0  # in the log hazard, at a real cut
 # Of the log of a stage's pace of shared wear. Without it, stages that wear a little differently are forced to agree.
 _PACE_SD = 0.22
@@ -69,17 +68,9 @@ class Design:
     def free_shapes(self) -> dict[str, tuple[int, ...]]:
         return {name: tuple(len(self.coords[dim]) for dim in dims) for name, dims in self.free_dims().items()}
 
-    def weighted(self, weight: float) -> "Design":
-        """The default model for a fraction of the evidence."""
-        assert self.chances is not None
-        counted = {name: self.arrays[name] * weight for name in ("events", "exposure", "log_constant")}
-        drivers = _drivers(self.chances, self.arrays["basis"], counted["events"], self.ordered)
-        arrays = self.arrays | counted | drivers
-        return replace(self, arrays={name: arrays[name] for name in (*LEADING, *arrays)})
-
 
 def pack(arrays: dict[str, Floats]) -> Floats:
-    """All the data in one vector, since nutpie takes seconds to compile each ``pm.Data``."""
+    """All the data in one vector."""
     return np.concatenate([value.ravel() for value in arrays.values()])
 
 
@@ -138,7 +129,8 @@ def prepare(
         return Design(arrays, coords, places, origins, beliefs, ordered, None, cautions)
     coords["owner"] = ["shared", *(f"stage {stage}" for stage in range(n_stages))]
     chances = _chances(beliefs, shares, ordered)
-    return Design(arrays, coords, places, origins, beliefs, ordered, chances, cautions).weighted(1)
+    arrays |= _drivers(chances, arrays["basis"], events, ordered)
+    return Design(arrays, coords, places, origins, beliefs, ordered, chances, cautions)
 
 
 def _cautions(data: LoadShareData, priors: Priors, n_cuts: int, averaged: bool) -> Iterator[PlalsWarning]:
@@ -213,17 +205,26 @@ def _chances(priors: Priors, shares: Floats, ordered: bool) -> Floats:
     return np.minimum(np.r_[[chances.mean(axis=0)], priors.own_shape * chances], 0.9 if ordered else 0.45)
 
 
-def _drivers(chances: Floats, basis: Floats, events: Floats, ordered: bool) -> dict[str, Floats]:
-    """Put "zero, or else exponential" in a form that NUTS can travel: see `formulas.term_logp`.
+def term_means(n_terms: int) -> Floats:
+    """The mean size of each term that is not zero."""
+    return np.r_[[mean for _, _, mean in WEAR.values()], np.full(n_terms - len(WEAR), _MEAN_JUMP)]
 
-    The prior does not depend on the ``unit`` in which a term grows past its threshold, but the sampler's step does.
-    It is a few of the term's standard errors, so one step size serves whether the term is zero or not.
+
+def term_information(basis: Floats, events: Floats) -> Floats:
+    """What the data can say about each owner's terms, as one over a variance."""
+    by_stage = (basis**2 * events[:, None, :]).sum(axis=-1)
+    return np.r_[[by_stage.sum(axis=0)], by_stage]
+
+
+def _drivers(chances: Floats, basis: Floats, events: Floats, ordered: bool) -> dict[str, Floats]:
+    """Put "zero, or else exponential" in a continuous form, so that users who extend the model can use NUTS.
+
+    See `formulas.term_logp`. The prior does not depend on the ``unit`` in which a term grows past its threshold,
+    but the step of NUTS does. It is a few standard errors, so one step size serves whether the term is zero or not.
     """
     from scipy.special import ndtr
 
-    means = np.r_[[mean for _, _, mean in WEAR.values()], np.full(basis.shape[1] - len(WEAR), _MEAN_JUMP)]
-    information = (basis**2 * events[:, None, :]).sum(axis=-1)
-    information = np.r_[[information.sum(axis=0)], information]
+    means, information = term_means(basis.shape[1]), term_information(basis, events)
     unit = np.minimum(_STANDARD_ERRORS / np.sqrt(information + 1e-12), 2 * means)
     zero = 1 - chances * (1 if ordered else 2)
     threshold = np.zeros_like(unit) + 7.5 * (not ordered)

@@ -23,7 +23,7 @@ def log_gammas(xp: Any, given: Arrays, free: Arrays) -> Array:
     if "load_z" not in free:
         return xp.zeros(1)
     n_stages = _shape(given["events"])[0]
-    return (np.tri(n_stages, n_stages - 1, -1) * _increments(xp, "load", given, free)[..., None, :]).sum(axis=-1)
+    return (np.tri(n_stages, n_stages - 1, -1) * increments(xp, "load", given, free)[..., None, :]).sum(axis=-1)
 
 
 def paces(xp: Any, given: Arrays, free: Arrays) -> Array:
@@ -31,18 +31,22 @@ def paces(xp: Any, given: Arrays, free: Arrays) -> Array:
     return xp.exp(given["pace_sd"] * free["pace_z"])
 
 
+def terms(xp: Any, given: Arrays, free: Arrays) -> Array:
+    """``(owners, T)``: the shared terms, then each stage's own."""
+    return given["unit"] * (free["term_z"] - _inside(xp, free["term_z"], given["floor"], given["threshold"]))
+
+
 def log_shapes(xp: Any, given: Arrays, free: Arrays) -> tuple[Array, Array]:
     """Apart from the level: log b ``(N,)``, and each stage's log shape ``(S, N)``, or ``(1, N)`` if all are b."""
     if "term_z" in free:
-        z = free["term_z"]
-        terms = given["unit"] * (z - _inside(xp, z, given["floor"], given["threshold"]))
+        sizes = terms(xp, given, free)
         is_wear = np.arange(_shape(given["unit"])[1]) < N_WEAR
-        by_stage = terms[..., :1, :] * xp.where(is_wear, paces(xp, given, free)[..., None], 1) + terms[..., 1:, :]
-        return terms[..., 0, :] @ given["basis"][0], (by_stage[..., None, :] @ given["basis"])[..., 0, :]
+        by_stage = sizes[..., :1, :] * xp.where(is_wear, paces(xp, given, free)[..., None], 1) + sizes[..., 1:, :]
+        return sizes[..., 0, :] @ given["basis"][0], (by_stage[..., None, :] @ given["basis"])[..., 0, :]
     # With the level as the mean over all stages' failures, it is uncorrelated with gamma, and NUTS mixes faster.
     log_b = -(given["failure_shares"] * log_gammas(xp, given, free)).sum(axis=-1, keepdims=True)
     if "rise_z" in free:
-        log_b = log_b + (_increments(xp, "rise", given, free)[..., None] * given["basis"][0]).sum(axis=-2)
+        log_b = log_b + (increments(xp, "rise", given, free)[..., None] * given["basis"][0]).sum(axis=-2)
     return log_b, log_b[..., None, :]
 
 
@@ -50,7 +54,7 @@ def _shape(array: Array) -> tuple[int, ...]:
     return array.shape if isinstance(array, np.ndarray) else array.type.shape
 
 
-def _increments(xp: Any, name: str, given: Arrays, free: Arrays) -> Array:
+def increments(xp: Any, name: str, given: Arrays, free: Arrays) -> Array:
     """Positive under the order, which is thus built in and holds in prior draws too; otherwise plain normals."""
     normal = given[f"{name}_centre"] + given[f"{name}_sd"] * free[f"{name}_z"]
     softplus = (lambda x: np.logaddexp(0, x)) if xp is np else xp.softplus
@@ -59,12 +63,6 @@ def _increments(xp: Any, name: str, given: Arrays, free: Arrays) -> Array:
 
 def _inside(xp: Any, z: Array, floor: Array, threshold: Array) -> Array:
     return xp.where(z > threshold, threshold, xp.where(z < floor, floor, z))
-
-
-def same_terms(z: Floats, old: Arrays, new: Arrays) -> Floats:
-    """The ``term_z`` that gives the same terms under other thresholds and units."""
-    excess = (z - _inside(np, z, old["floor"], old["threshold"])) * old["decay"] / new["decay"]
-    return np.where(excess > 0, new["threshold"], np.where(excess < 0, new["floor"], z)) + excess
 
 
 def normal_logp(value: Array, sd: float = 1.0) -> Array:

@@ -8,27 +8,21 @@ import pytensor.tensor as pt
 from plals_bayes.model import formulas
 from plals_bayes.model.design import Design, pack
 from plals_bayes.model.formulas import Array, Arrays
-from plals_bayes.model.fused import LogDensity
 from plals_core.data.tables import Tables
 from plals_core.model.likelihood import log_likelihood
 
 
-def build(design: Design, for_sampling: bool) -> pm.Model:
-    """``for_sampling`` gives the same density in a form that compiles and runs faster, but is less open to change."""
+def build(design: Design, packed: bool) -> pm.Model:
+    """``packed`` puts all the data in one vector, since nutpie takes seconds to compile each ``pm.Data``."""
     with pm.Model(coords={dim: labels for dim, labels in design.coords.items() if labels}) as model:
         arrays = {name: value for name, value in design.arrays.items() if value.size}
-        if for_sampling:
+        if packed:
             given = _unpacked(pm.Data("packed", pack(arrays)), arrays)
         else:
             given = {name: pt.specify_shape(pm.Data(name, value), value.shape) for name, value in arrays.items()}
         axes = {name: {"dims": dims, "shape": design.free_shapes()[name]} for name, dims in design.free_dims().items()}
         free = {name: pm.Normal(name, **axes[name]) for name in axes if name not in ("level", "term_z")}
         log_gamma = formulas.log_gammas(pt, given, free)
-        if "term_z" in axes and for_sampling and "mttf_centre" not in given:
-            z, levels = pm.Flat("term_z", **axes["term_z"]), _level(given, None) + log_gamma
-            density = LogDensity()(z, levels, formulas.paces(pt, given, free), model["packed"])[0][0]
-            pm.Potential("terms_and_likelihood", density + given["log_constant"])
-            return model
         if "term_z" in axes:
             free["term_z"] = pm.CustomDist(
                 "term_z",

@@ -12,23 +12,29 @@ from plals_bayes.model.design import Design
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Hide the libraries' notices about themselves, on which a user of plals cannot act."""
+    """Hide the libraries' notices about themselves, on which a user cannot act, and give the remedy for one error."""
     with warnings.catch_warnings():
         for category in (FutureWarning, DeprecationWarning):
             warnings.simplefilter("ignore", category)
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
-        yield
-
-
-def pymc_model(design: Design, for_sampling: bool = False) -> Any:
-    with quietly():
         try:
-            from plals_bayes.model import graph
+            yield
         except (OSError, ValueError) as error:
             if os.access(Path.home(), os.W_OK):
                 raise
             raise OSError(
-                f"PyMC cannot start, because it keeps files in your home folder, {Path.home()}, and cannot write "
-                f"there ({error}). Set the environment variable HOME to a folder that you can write in."
+                f"PyMC keeps files in your home folder, {Path.home()}, and cannot write there ({error}). Set the "
+                "environment variable HOME to a folder that you can write in."
             ) from error
-        return graph.build(design, for_sampling)
+
+
+def pymc_model(design: Design, packed: bool = False) -> Any:
+    with quietly():
+        from plals_bayes.model import graph
+
+        return graph.build(design, packed)
+
+
+def by_shape(design: Design) -> tuple[Any, ...]:
+    """Designs that agree in this differ only in their ``pm.Data``."""
+    return tuple((name, value.shape) for name, value in design.arrays.items())

@@ -1,5 +1,7 @@
 """The groups of the DataTree that ArviZ reads."""
 
+from functools import cache
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import xarray as xr
 from plals_bayes.model import formulas
 from plals_bayes.model.design import Design
 from plals_bayes.model.formulas import Arrays
+from plals_bayes.model.simulation import level_arguments
 from plals_core import reliability
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData, spells_of
@@ -15,6 +18,7 @@ from plals_core.life import evaluation
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.likelihood import by_system
 from plals_core.model.simulation import FollowUp
+from plals_core.version import __version__
 
 _DRAW_AXES = ("chain", "draw")
 _VALUES_AT_ONCE = 500_000  # it bounds the memory
@@ -51,25 +55,9 @@ def log_prior(design: Design, free: Arrays) -> xr.Dataset:
     if design.priors.mttf is None:
         densities["level"] = formulas.normal_logp(free["level"], formulas.LEVEL_SD)
     else:
-        densities["level"] = formulas.level_logp(np, free["level"], *_level_parameters(design, free))
+        densities["level"] = formulas.level_logp(np, free["level"], *level_arguments(design, free))
     shape = free["level"].shape
     return labelled({name: ((), value.reshape(*shape, -1).sum(axis=-1)) for name, value in densities.items()}, {})
-
-
-def prior_draws(design: Design, draws: int, rng: np.random.Generator) -> Arrays:
-    """Independent draws of the sampled variables from their prior, as one chain."""
-    free = {name: rng.standard_normal((1, draws, *shape)) for name, shape in design.free_shapes().items()}
-    if "term_z" in free:
-        free["term_z"] = formulas.term_draws(*formulas.term_parameters(design.arrays), rng, free["term_z"].shape)
-    if design.priors.mttf is None:
-        return free | {"level": formulas.LEVEL_SD * free["level"]}
-    return free | {"level": formulas.level_draws(*_level_parameters(design, free), rng, (1, draws))}
-
-
-def _level_parameters(design: Design, free: Arrays) -> tuple[Floats, Floats, Floats, Floats]:
-    given = design.arrays
-    relative = formulas.log_gammas(np, given, free)[..., None] + formulas.log_shapes(np, given, free)[1]
-    return formulas.level_parameters(np, given, relative)
 
 
 def constants(design: Design) -> xr.Dataset:
@@ -133,3 +121,14 @@ def _coords(data: LoadShareData) -> dict[str, Any]:
     names = data.names
     systems = names if len(set(names)) == len(names) else np.arange(1, data.n_systems + 1)
     return {"system": systems, "stage": np.arange(data.n_stages)}
+
+
+@cache
+def credits(by_nuts: bool) -> dict[str, str]:
+    """What made the draws, under ArviZ's names."""
+    return {
+        "inference_library": "nutpie" if by_nuts else "plals",
+        "inference_library_version": metadata.version("nutpie") if by_nuts else __version__,
+        "modeling_interface": "pymc",
+        "modeling_interface_version": metadata.version("pymc"),
+    }

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 
 import matplotlib.style
 from markupsafe import Markup
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from plals_cli.report.findings import Findings
@@ -69,10 +70,28 @@ def draw(findings: Findings) -> Charts:
     return Charts(stages, drawn)
 
 
+def _lay_out(figure: Figure) -> None:
+    """Margins from the counts of letters and lines. A layout engine would draw it all twice more to measure them."""
+    figure.set_layout_engine(None)
+    (ax,), (width, height) = figure.axes, figure.get_size_inches() * 72
+    ticks = ax.yaxis.get_major_formatter().format_ticks(ax.yaxis.get_majorticklocs())
+    left = 12 + 16 * bool(ax.get_ylabel()) + max(map(len, ticks), default=0) * (6.2 if ax.get_ylabel() else 4.6)
+    legend = ax.get_legend()
+    bottom = 46 + 11.5 * (0 if legend is None else len(legend.get_texts()))
+    top = 34 if ax.texts and not ax.get_ylabel() else 21
+    ax.set_position((left / width, bottom / height, 1 - (left + 12) / width, 1 - (bottom + top) / height))
+    if legend is not None:
+        legend.set_bbox_to_anchor((0.5, (bottom - 34) / height), figure.transFigure)
+    ax.set_title(ax.get_title(), y=1, fontsize="medium", fontweight="bold", parse_math=False, pad=top - 15)
+    ax.xaxis.set_label_coords(0.5, -21 / (height - bottom - top))
+    ax.yaxis.set_label_coords((15 - left) / (width - left - 12), 0.5)
+
+
 def _svg(figure: Figure, name: str, description: str) -> Markup:
     """Without what only a file needs, and with ids that no other figure on the page has."""
     file = io.StringIO()
-    figure.savefig(file, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    _lay_out(figure)
+    FigureCanvasSVG(figure).print_svg(file, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     root = ElementTree.fromstring(file.getvalue())
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]

@@ -36,7 +36,8 @@ from plals_mle.results import Fit
 @flags.search_option
 @flags.prior_options
 @click.option("--max-draws", type=int, help="How long a chain may grow if it has not mixed.")
-@click.option("--target-accept", type=float, help="Raise it against divergences.  [default: 0.9]")
+@flags.sampler_option
+@click.option("--target-accept", type=float, help="For NUTS, against divergences.  [default: 0.9]")
 @flags.seed_option
 @flags.save_option
 @flags.json_option

@@ -1,7 +1,7 @@
 """The distribution of a sum of stages, computed without simulation.
 
-`closed_form` serves one or two stages. `convolution` adds any number, on adaptive polynomial panels.
-Neither divides by a difference of rates, so equal rates and small tail probabilities cost no accuracy.
+`closed_form` serves one or two stages, and `fourier` more. `convolution` is slower, but reaches any tail: it serves
+what `fourier` cannot. None divides by a difference of rates, so equal rates cost no accuracy.
 """
 
 from types import ModuleType
@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from plals_core.arrays import Floats
 from plals_core.compiled import in_chunks
-from plals_core.life import closed_form, convolution
+from plals_core.life import closed_form, convolution, fourier
 from plals_core.life.stages import Stages
+
+_FEW_PIECES = 5
 
 
 class Life(NamedTuple):
@@ -27,14 +29,23 @@ class Life(NamedTuple):
 
 
 def evaluate(stages: Stages, times: ArrayLike = (), fractions: ArrayLike = (), *, small_risks: bool = False) -> Life:
-    """``small_risks`` keeps the relative accuracy of unreliabilities below 1e-10, at some cost."""
+    """``small_risks`` gives the density, and keeps the full relative accuracy of unreliabilities, at some cost."""
     edges, rates = stages.flat()
     times, fractions = np.array(times, dtype=float), np.array(fractions, dtype=float)
     curves, quantiles = np.empty((len(edges), 4, len(times))), np.empty((len(edges), len(fractions)))
     engine, size = _engine(edges, len(times) + 8 * len(fractions))
 
+    # Few pieces cost little on panels, which are the more accurate.
+    by_series = engine is convolution and not small_risks and edges.shape[2] > _FEW_PIECES
+
     def work(draws: slice) -> None:
-        engine.evaluate(edges[draws], rates[draws], times, fractions, small_risks, curves[draws], quantiles[draws])
+        left = [draws]
+        if by_series:
+            fourier.evaluate(edges[draws], rates[draws], times, fractions, curves[draws], quantiles[draws])
+            missing = np.isnan(curves[draws, 3]).any(axis=1) | np.isnan(quantiles[draws]).any(axis=1)
+            left = [slice(draw, draw + 1) for draw in draws.start + np.flatnonzero(missing)]
+        for part in left:
+            engine.evaluate(edges[part], rates[part], times, fractions, small_risks, curves[part], quantiles[part])
 
     if curves.size or quantiles.size:
         in_chunks(work, len(edges), size)
@@ -59,4 +70,4 @@ def _engine(edges: Floats, n_points: int) -> tuple[ModuleType, int]:
     """The module for this many stages, and how many draws make a few milliseconds of work for it."""
     if edges.shape[1] <= 2:
         return closed_form, max(1, 50_000 // max(1, n_points * edges.shape[2]))
-    return convolution, 16
+    return convolution, 32

@@ -14,7 +14,9 @@ import plals_core
 from plals_bayes.model import formulas, grid
 from plals_bayes.model.design import prepare
 from plals_bayes.model.importing import pymc_model
+from plals_bayes.model.simulation import prior_draws
 from plals_bayes.sampling import idata
+from plals_bayes.sampling.chain import Chain
 from plals_core import DataError, LoadShareData, LoadShareModel, reliability
 from plals_core.storage.netcdf import model_of
 
@@ -36,7 +38,7 @@ def evaluator(model, outputs):
 
 def points(design, count):
     """Prior draws, pushed outwards so that many terms are not zero."""
-    free = idata.prior_draws(design, count, np.random.default_rng(0))
+    free = prior_draws(design, count, np.random.default_rng(0))
     return {name: value * (1.6 if name == "term_z" else 0.5) for name, value in free.items()}
 
 
@@ -71,17 +73,6 @@ def test_pymc_log_likelihood_and_log_prior_equal_the_numpy_ones(n_components, op
         assert_allclose(b, draws.b[0, index], rtol=1e-12)
 
 
-@pytest.mark.parametrize(("n_components", "ordered"), [(1, True), (2, True), (3, False)])
-def test_fused_density_and_gradient_equal_the_graph(n_components, ordered):
-    design = design_of(censored_data(n_components), ordered=ordered)
-    free, models = points(design, 10), [pymc_model(design, for_sampling) for for_sampling in (False, True)]
-    plain, fused = (evaluator(model, [model.logp(), model.dlogp([model[name] for name in free])]) for model in models)
-    for index in range(10):
-        point = {name: value[0, index] for name, value in free.items()}
-        for ours, theirs in zip(fused(point), plain(point), strict=True):
-            assert_allclose(ours, theirs, rtol=1e-8, atol=1e-8 * np.abs(theirs).max())
-
-
 @pytest.mark.parametrize("options", [{}, {"cuts": [[0.2, 0.5]] * 3, "priors": {"mttf": (1, 3)}}])
 def test_pymc_prior_draws_obey_the_order(options):
     import pymc as pm
@@ -113,9 +104,9 @@ def test_density_of_the_level_is_the_log_normal_of_the_mttf():
 
 
 @pytest.mark.parametrize("ordered", [True, False])
-@pytest.mark.parametrize("weight", [0.01, 1, 1000])
-def test_prior_of_the_terms_does_not_depend_on_the_amount_of_data(motors, ordered, weight):
-    design = design_of(motors, ordered=ordered).weighted(weight)
+@pytest.mark.parametrize("n", [3, 100, 4000])
+def test_prior_of_the_terms_does_not_depend_on_the_amount_of_data(ordered, n):
+    design = design_of(LoadShareModel([3.0], [1.0]).simulate(n, rng=1), ordered=ordered)
     floor, threshold, decay, log_height = formulas.term_parameters(design.arrays)
     assert_allclose(formulas.term_chance(threshold, decay, log_height), design.chances, rtol=1e-9)
     assert_allclose((design.arrays["unit"] / decay)[:, 3:], 2)
@@ -204,7 +195,7 @@ def test_text_is_not_taken_for_true(motors, motors_csv):
 
 def test_unwritable_home_gets_a_remedy(tmp_path):
     (tmp_path / "file").touch()  # not even an administrator can make a folder in a file
-    code = "import plals_bayes, plals_core; plals_bayes.build_model(plals_core.datasets.two_motors())"
+    code = "import plals_bayes, plals_core; plals_bayes.fit(plals_core.datasets.two_motors(), n_pieces=2)"
     kept = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "PYTENSOR"))}
     done = subprocess.run(
         [sys.executable, "-c", code],
@@ -212,4 +203,19 @@ def test_unwritable_home_gets_a_remedy(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert "Set the environment variable HOME" in done.stderr.splitlines()[-1]
+    assert "Set the environment variable HOME" in done.stderr.split("OSError: ")[-1]
+
+
+@pytest.mark.parametrize(("n_components", "options"), [case for case in CASES if "cuts" not in case[1]] + [(4, {})])
+def test_our_step_has_the_models_log_density(n_components, options):
+    design = design_of(censored_data(n_components), **options)
+    model = pymc_model(design)
+    free, logp = points(design, 10), evaluator(model, [model.logp()])
+    for index in range(10):
+        point = {name: value[0, index] for name, value in free.items()}
+        chain = Chain(design, np.random.default_rng(index), point)
+        same, stats = chain.translate(chain.advance(1, 0), point["term_z"])
+        assert stats["lp"][0] == pytest.approx(logp(point)[0], rel=1e-9)
+        assert all(np.allclose(same[name][0], value) for name, value in point.items())
+        moved, stats = chain.translate(chain.advance(1, 20))  # what the moves kept track of, move by move
+        assert stats["lp"][0] == pytest.approx(logp({name: value[0] for name, value in moved.items()})[0], rel=1e-9)

@@ -12,8 +12,8 @@ from scipy import stats
 import plals_bayes
 import plals_mle
 from plals_bayes.model.design import prepare
-from plals_bayes.sampling import idata
-from plals_bayes.sampling.nuts import Sampler
+from plals_bayes.model.simulation import prior_draws
+from plals_bayes.sampling import idata, nuts
 from plals_core import (
     ConvergenceWarning,
     ExtrapolationWarning,
@@ -81,7 +81,7 @@ def test_default_lets_motors_fail_before_the_first_failure_seen(default):
 def test_twin_matches_importance_sampling(motors, twin):
     """Importance sampling from the prior, with the NumPy likelihood: no PyMC and no NUTS."""
     design = prepare(motors, TWIN["cuts"], None, TWIN["origin"], True, None)
-    prior = idata.parameters(design, idata.prior_draws(design, 1_000_000, np.random.default_rng(0)))
+    prior = idata.parameters(design, prior_draws(design, 1_000_000, np.random.default_rng(0)))
     model = model_of(prior, idata.constants(design), 2)
     loglik = log_likelihood(
         tabulate(spells_of(motors), np.c_[design.origin, design.cuts]), np.log(model.stages().rates)
@@ -112,13 +112,13 @@ def test_simulation_based_calibration_gives_uniform_ranks():
         model = model_of(idata.parameters(design, free), constants, 2)
         return model, np.dstack([model.gamma, model.b, reliability.mttf(model)])[0]
 
-    (truths, values), ranks = figures(idata.prior_draws(design, 400, rng)), []
+    (truths, values), ranks = figures(prior_draws(design, 400, rng)), []
     for index, value in enumerate(values):
         events, exposure = tabulate(
             spells_of(truths[0, index].simulate(30, rng=rng)), np.c_[design.origin, design.cuts]
         )
         counted = {"events": events, "exposure": exposure * [[2], [1]] / design.arrays["time_scale"]}
-        free, _ = Sampler(replace(design, arrays=design.arrays | counted), 0.9, rng, False).run(39, 200, 1, thin=10)
+        free, _ = nuts.sample(replace(design, arrays=design.arrays | counted), 39, 200, 1, 10, rng, False)
         ranks.append((figures(free)[1] < value).sum(axis=0))
     pvalues = [stats.chisquare(np.bincount(column // 4, minlength=10)).pvalue for column in np.transpose(ranks)]
     print("p-values for gamma, b_1, b_2 and MTTF:", pvalues)
@@ -134,11 +134,11 @@ def test_time_unit_changes_nothing(motors, cuts, factor):
     assert_allclose(reliability.rmt(scaled.model, 150 * factor), reliability.rmt(post.model, 150), rtol=1e-9)
 
 
-def test_second_fit_does_not_compile_again(default, capsys, monkeypatch):
+def test_second_fit_does_not_compile_again(twin, capsys, monkeypatch):
     import nutpie
 
     monkeypatch.setattr(nutpie, "compile_pymc_model", lambda *_, **__: pytest.fail("compiled again"))
-    short(TRUTH.simulate(7, rng=1), ordered=False, priors={"gamma": (2, 6)}, progress=True)
+    short(TRUTH.simulate(7, rng=1), cuts=[20, 10], ordered=False, priors={"gamma": (2, 6)}, progress=True)
     assert "Compiling" not in capsys.readouterr().err
 
 

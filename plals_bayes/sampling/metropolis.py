@@ -1,0 +1,43 @@
+"""Sampling the default model with our own step method."""
+
+import sys
+from contextlib import closing
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from plals_bayes.model.design import Design, pack
+from plals_bayes.model.formulas import Arrays
+from plals_bayes.model.importing import by_shape, pymc_model, quietly
+from plals_bayes.sampling.chain import Chain
+
+_models: dict[tuple[Any, ...], Any] = {}
+
+
+def _model(design: Design) -> Any:
+    """Each shape of model is built once. PyMC 5 would also build its log density anew for each run, and not use it."""
+    if (key := by_shape(design)) not in _models:
+        model = _models[key] = pymc_model(design, packed=True)
+        model.logp = cache(model.logp)
+    _models[key].set_data("packed", pack(design.arrays))
+    return _models[key]
+
+
+def sample(
+    design: Design, draws: int, tune: int, chains: int, thin: int, rng: np.random.Generator, progress: bool
+) -> tuple[Arrays, Arrays]:
+    """Every ``thin``-th sweep's free variables, and statistics under the names that NUTS gives them."""
+    model = _model(design)
+    with quietly():
+        from plals_bayes.sampling import step
+
+        made = [Chain(design, each) for each in rng.spawn(chains)]
+        with closing(step.Ahead(made, draws, tune, thin)) as ahead:
+            # A bar that nobody sees would cost as much as the sampling.
+            shown = progress and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+            free, found = step.run(model, [ahead.draws(index) for index in range(chains)], draws, shown)
+    stats = {"lp": found["lp"], "energy": -found["lp"], "mean_tree_accept": found["accepted"]}
+    fixed = {"diverging": False, "maxdepth_reached": False, "depth": 0, "step_size": np.nan}
+    fixed["n_steps"] = thin * made[0].n_moves
+    return free, stats | {name: np.full((chains, draws), value) for name, value in fixed.items()}

@@ -1,0 +1,194 @@
+"""Our own step method: that it draws from the posterior, and how it behaves in a process."""
+
+import signal
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import plals_bayes
+from plals_bayes.checks.mixing import diagnostics
+from plals_bayes.model import formulas
+from plals_bayes.model.design import prepare
+from plals_bayes.model.simulation import prior_draws
+from plals_bayes.sampling import idata
+from plals_bayes.sampling.chain import Chain
+from plals_core import LoadShareData, LoadShareModel, OptionWarning, reliability
+from plals_core.data.dataset import spells_of
+from plals_core.data.tables import tabulate
+from plals_core.storage.netcdf import model_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::plals_core.FitWarning", "ignore::plals_core.ConvergenceWarning")
+
+
+def drawn(design, rng, draws, thin):
+    chain = Chain(design, rng)
+    free = chain.translate(np.concatenate(list(chain.blocks(draws, 20, thin))))[0]
+    return {name: value[None] for name, value in free.items()}
+
+
+@pytest.mark.parametrize(
+    ("n_components", "ordered", "priors"),
+    [
+        (2, True, None),
+        (3, False, None),
+        (4, True, {"wear": 0.8, "cuts": 3, "own_shape": 1}),
+        (2, True, {"mttf": (1, 3)}),
+    ],
+)
+def test_simulation_based_calibration_gives_uniform_ranks(n_components, ordered, priors):
+    """The grid and the prior's scale come from one reference sample, so they are the same for every simulated one.
+
+    Without the order many samples lie far off that grid, which a real fit's never does, and need longer chains.
+    """
+    rng = np.random.default_rng(0)
+    reference = LoadShareModel(np.arange(2, n_components + 1), [0.5]).simulate(25, rng=rng)
+    design = prepare(reference, None, None, "zero", ordered, priors)
+    constants, edges = idata.constants(design), np.c_[design.origin, design.cuts]
+
+    def figures(free):
+        model, terms = (
+            model_of(idata.parameters(design, free), constants, n_components),
+            formulas.terms(np, design.arrays, free),
+        )
+        counts = [(terms[:, :, owners] != 0).sum(axis=(2, 3)) for owners in (slice(1), slice(1, None))]
+        rates = model.stages().rates[..., [0, -1], [0, 12]]
+        values = np.dstack([model.gamma, rates, reliability.mttf(model), free["pace_z"][..., 0], *counts])[0]
+        return model, np.log(np.abs(values) + 1e-300) + 1e-9 * rng.random(values.shape)  # ties fall at random
+
+    (truths, values), ranks = figures(prior_draws(design, 400, rng)), []
+    for index, value in enumerate(values):
+        tables = tabulate(spells_of(truths[0, index].simulate(25, rng=rng)), edges)
+        exposure = tables.component_time(n_components) / design.arrays["time_scale"]
+        counted = replace(design, arrays=design.arrays | {"events": tables.events, "exposure": exposure})
+        ranks.append((figures(drawn(counted, rng, 19, 20 if ordered else 100))[1] < value).sum(axis=0))
+    pvalues = [stats.chisquare(np.bincount(column // 2, minlength=10)).pvalue for column in np.transpose(ranks)]
+    print("p-values:", np.round(pvalues, 3))
+    assert min(pvalues) > 0.01 / len(pvalues)
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+def test_without_data_each_term_is_on_as_often_as_its_prior_says(ordered):
+    """Far sharper than calibration for a slip in a move's ratio, since every move is accepted often."""
+    reference = LoadShareModel([2, 3], [0.5]).simulate(25, rng=0)
+    design = prepare(reference, None, None, "zero", ordered, {"wear": 0.8, "cuts": 2, "own_shape": 1})
+    faint = {name: 1e-9 * design.arrays[name] for name in ("events", "exposure")}
+    free = drawn(replace(design, arrays=design.arrays | faint), np.random.default_rng(1), 20_000, 10)
+    prior = prior_draws(design, 100_000, np.random.default_rng(2))
+
+    def summaries(point):
+        terms = np.abs(formulas.terms(np, design.arrays, point))[0]
+        parts = [
+            each[..., kind].sum(axis=-1)
+            for each in (terms > 0, terms)
+            for kind in (slice(1), slice(1, 3), slice(3, None))
+        ]
+        return np.hstack([*parts, point["load_z"][0], point["load_z"][0] ** 2, point["pace_z"][0] ** 2])
+
+    ours, theirs = summaries(free), summaries(prior)
+    error = np.sqrt(ours.reshape(40, 500, -1).mean(axis=1).var(axis=0) / 39 + theirs.var(axis=0) / len(theirs))
+    assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < 4.5 * error).all()
+
+
+def simulated(shapes, n, end=np.inf):
+    ages = np.cumsum(np.random.default_rng(n).standard_exponential((n, 2)) ** np.divide(1, shapes) * [1, 0.4], axis=1)
+    return LoadShareData.from_failure_times(np.minimum(ages, end), ages > end)
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+@pytest.mark.parametrize(
+    "data",
+    [None, simulated([1, 1], 30), simulated([3, 3], 60, end=1.3), simulated([1, 3], 40), simulated([0.7, 1.5], 25)],
+    ids=["motors", "exponential", "censored wear", "own shapes", "falling"],
+)
+def test_the_two_samplers_agree_within_monte_carlo_error(data, ordered, motors):
+    import arviz_stats as azs
+
+    data = data or motors
+    options = {"times": np.quantile(np.nansum(data.gaps, axis=1), [0.1, 0.5]), "ordered": ordered, "max_draws": 3000}
+    found = []
+    for sampler in ("auto", "nuts"):
+        post = plals_bayes.fit(data, sampler=sampler, **options, rng=1, progress=False)
+        draws = np.log(post.idata["posterior"].to_dataset()[["gamma", "mttf", "rmt"]])
+        draws = draws.merge(((draws - draws.mean(("chain", "draw"))) ** 2).rename({name: f"{name}2" for name in draws}))
+        parts = draws.mean(("chain", "draw")), azs.mcse(draws)
+        found.append([np.hstack([part[name].to_numpy() for name in draws]) for part in parts])
+    (ours, our_error), (theirs, their_error) = found
+    assert (np.abs(ours - theirs) < 4.5 * np.hypot(our_error, their_error)).all()
+
+
+def test_it_runs_through_pm_sample_and_a_seed_gives_the_same_draws_on_any_cores(motors, monkeypatch):
+    from plals_bayes.sampling import step
+
+    steps, sample, draws = [], step.pm.sample, []
+    monkeypatch.setattr(
+        step.pm, "sample", lambda *given, **named: steps.append(named["step"]) or sample(*given, **named)
+    )
+    for threads in (1, 3):
+        monkeypatch.setattr(step, "n_threads", lambda threads=threads: threads)
+        draws.append(plals_bayes.fit(motors, draws=50, max_draws=50, rng=1, progress=False).model.b)
+    assert_array_equal(*draws)
+    assert {type(each) for each in steps} == {step.TermStep}
+
+
+def test_ctrl_c_stops_the_chains_and_gives_no_partial_result(motors, monkeypatch):
+    blocks, advance = [], Chain.advance
+
+    def interrupted(chain, *lengths):
+        blocks.append(None)
+        if len(blocks) == 5:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        return advance(chain, *lengths)
+
+    monkeypatch.setattr(Chain, "advance", interrupted)
+    before = set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt):
+        plals_bayes.fit(motors, tune=100_000, rng=1, progress=False)
+    for thread in set(threading.enumerate()) - before:
+        thread.join()
+    assert len(blocks) < 100  # of about 500
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning", "ignore:Estimated shape")
+def test_idata_keeps_its_names_and_arviz_works_on_it(motors, motors_posterior):
+    import arviz_plots as azp
+    import arviz_stats as azs
+    from matplotlib import pyplot
+
+    with pytest.warns(OptionWarning, match="target_accept was ignored: it is for NUTS"):
+        post = plals_bayes.fit(motors, target_accept=0.99, rng=1, progress=False)
+    tree = post.idata
+    for name, group in motors_posterior.idata.children.items():
+        assert set(group.data_vars) <= set(tree[name].data_vars)
+    assert (tree["sample_stats"]["energy"] == -tree["sample_stats"]["lp"]).all()
+    assert "Divergences do not apply" in str(post.verdict)
+    assert "no divergences" not in str(post.verdict)
+    for plot in (azp.plot_trace, azp.plot_rank):
+        plot(tree, var_names=["gamma"])
+    azp.plot_energy(tree)
+    pyplot.close("all")
+    assert azs.compare({"now": tree, "released": motors_posterior.idata})["elpd_diff"].abs().max() < 1
+    assert azs.psense_summary(tree, var_names=["mttf"])["likelihood"].iloc[0] > 0
+
+
+@pytest.mark.parametrize("shape", [(4, 1000), (2, 51), (1, 200)])
+def test_diagnostics_are_arvizs(shape):
+    from arviz_stats.base import array_stats
+
+    noise = np.random.default_rng(0).standard_normal((*shape, 3))
+    draws = np.dstack(
+        [
+            noise[..., 0],
+            np.cumsum(noise[..., 1], axis=1),
+            np.maximum(noise[..., 2] + 0.1 * np.arange(shape[0])[:, None], 0),
+        ]
+    )
+    r_hat, bulk, tail = diagnostics(draws)
+    if shape[0] > 1:  # ArviZ does not judge a lone chain
+        assert_allclose(r_hat, array_stats.rhat(draws, 0, 1), rtol=1e-9)
+    assert_allclose(bulk, array_stats.ess(draws, 0, 1, method="bulk"), rtol=0.02)
+    assert_allclose(tail, array_stats.ess(draws, 0, 1, method="tail", prob=(0.05, 0.95)), rtol=0.02)
