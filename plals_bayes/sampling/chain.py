@@ -30,10 +30,18 @@ class Chain:
         point = start or {name: value[0, 0] for name, value in prior_draws(design, 1, rng, level=False).items()}
         (n_stages, n_pieces), terms = given["events"].shape, formulas.terms(np, given, point)
         loads = formulas.increments(np, "load", given, point) if "load_z" in point else np.empty(0)
-        pairs = [np.array([value, value]) for value in (terms, point["pace_z"], loads)]
-        sums, lists = np.ones((2, 5, n_stages)), (np.zeros(2 + terms.size, np.int64) for _ in range(2))
+        sums = np.ones((2, 5, n_stages))
         sums[:, moves.LOG_GAMMA], sums[:, moves.LEVEL] = 0.0, point.get("level", 0.0)
-        self._state = moves.State(*pairs, np.zeros((2, n_stages, n_pieces)), sums, *lists, np.zeros(2))
+        self._state = moves.State(
+            terms=np.array([terms, terms]),
+            pace_z=np.array([point["pace_z"]] * 2),
+            loads=np.array([loads, loads]),
+            shape=np.zeros((2, n_stages, n_pieces)),
+            sums=sums,
+            active=np.zeros(1 + terms.size, np.int64),
+            touched=np.zeros(3 + n_stages, np.int64),
+            level_prior=np.zeros(2),
+        )
         self._placed, self._width = start is not None, 3 + loads.size + n_stages + terms.size
         self.n_moves = _MOVES + _MOVES_FOR_A_STAGE * n_stages
 

@@ -63,7 +63,7 @@ class TermStep(BlockedStep):
     """Moves all of the default model's variables at once, by the sweeps of `moves`. It takes its chains in turn."""
 
     name = "plals"
-    stats_dtypes_shapes: ClassVar = {"lp": (np.float64, []), "accepted": (np.float64, [])}
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"lp": (np.float64, []), "accepted": (np.float64, [])}
 
     def __init__(self, vars: Any, chains: Iterator[Iterator[Any]], **_: Any) -> None:
         self.vars, self.var_names, self._chains = vars, tuple(variable.name for variable in vars), chains

@@ -74,7 +74,7 @@ def _lay_out(figure: Figure) -> None:
     """Margins from the counts of letters and lines. A layout engine would draw it all twice more to measure them."""
     figure.set_layout_engine(None)
     (ax,), (width, height) = figure.axes, figure.get_size_inches() * 72
-    ticks = ax.yaxis.get_major_formatter().format_ticks(ax.yaxis.get_majorticklocs())
+    ticks = ax.yaxis.get_major_formatter().format_ticks(ax.yaxis.get_majorticklocs().tolist())
     left = 12 + 16 * bool(ax.get_ylabel()) + max(map(len, ticks), default=0) * (6.2 if ax.get_ylabel() else 4.6)
     legend = ax.get_legend()
     bottom = 46 + 11.5 * (0 if legend is None else len(legend.get_texts()))
