@@ -82,7 +82,7 @@ def _against_nuts(name: str, data: LoadShareData) -> Row:
         with warnings.catch_warnings(action="ignore", category=PlalsWarning):
             work(draws=10, max_draws=10, tune=10)
             seconds, post = timed(work, 3 if sampler == "auto" else 1)
-        draws = post.idata["posterior"][["gamma", "mttf", "rmt"]]
+        draws = post.idata["posterior"].to_dataset()[["gamma", "mttf", "rmt"]]
         found.append((seconds / (Mixing.of(draws).ess / 1000), draws["mttf"]))
     (ours, mttf), (theirs, their_mttf) = found
     assert abs(mttf.mean() - their_mttf.mean()) < 0.25 * mttf.std()
