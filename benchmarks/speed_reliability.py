@@ -15,7 +15,6 @@ import plals_mle
 from plals_core import LoadShareModel, read, reliability
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import PlalsWarning
-from plals_core.life import evaluation
 from plals_core.model.definition import thinned
 
 DRAWS, LIVES, TIMED_DRAWS = 4000, 250_000, 40
@@ -64,7 +63,7 @@ def curves(n_components: int, n_pieces: int | None) -> Row:
         return reliability.rmt(model, times), reliability.mrt(model, times)
 
     seconds, (rmt, mrt) = timed(ours)
-    exact = evaluation.evaluate(model[:TIMED_DRAWS].stages(), times, small_risks=True)  # by the slower method
+    exact = model[:TIMED_DRAWS]._life().curves(times, small_risks=True)  # by the slower method
     np.testing.assert_allclose([rmt[:TIMED_DRAWS], mrt[:TIMED_DRAWS]], [exact.rmt, exact.mrt], rtol=1e-6)
     theirs, (their_rmt, their_mrt, error) = timed(lambda: simulated(model[:TIMED_DRAWS], times), 2)
     assert np.abs(rmt[:TIMED_DRAWS] - their_rmt).max() < 0.005

@@ -1,7 +1,7 @@
 """From data and options to a posterior."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,21 +9,25 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from plals_bayes.checks import predictive
+from plals_bayes.checks.mixing import Mixing
 from plals_bayes.checks.verdict import Verdict
+from plals_bayes.model.choices import Choices
 from plals_bayes.model.design import Design, prepare
 from plals_bayes.model.importing import pymc_model
-from plals_bayes.model.priors import Priors
+from plals_bayes.model.priors import Priors, Unstated, checked
 from plals_bayes.model.simulation import prior_draws
 from plals_bayes.posterior import Posterior
 from plals_bayes.sampling import idata
-from plals_bayes.sampling.lengthening import TARGET_ACCEPT, USUAL_DRAWS, Plan, until_mixed
-from plals_core.arrays import Seed
+from plals_bayes.sampling.lengthening import TARGET_ACCEPT, USUAL_DRAWS, Plan, Run, until_mixed
+from plals_core.arrays import Flags, Floats, Seed
 from plals_core.cautions import issue
 from plals_core.data.cuts import Origin
 from plals_core.data.dataset import LoadShareData
 from plals_core.limits import MAX_DRAWS
 from plals_core.options import choice, flag, ignored, mission_times, stages_survived, whole
+from plals_core.results.clocks import clocks_disagree
 from plals_core.storage.netcdf import model_of
+from plals_core.wording import listing
 
 _PRIOR_DRAWS = 1000  # enough for a plot
 
@@ -33,6 +37,7 @@ def fit(
     *,
     cuts: ArrayLike | None = None,
     n_pieces: int | None = None,
+    clock: Literal["both", "stage", "age"] | None = None,
     origin: Origin = "zero",
     ordered: bool = True,
     priors: Priors | Mapping[str, Any] | None = None,
@@ -49,16 +54,20 @@ def fit(
 ) -> Posterior:
     """Sample the posterior.
 
-    By default it averages over where the hazard changes, and over whether each stage has a shape of its own.
+    By default it averages over where the hazard changes, whether each stage has a shape of its own, whether survivors
+    keep their wear, and whether systems differ.
 
     Parameters
     ----------
     data
         From `plals_core.read`, or a constructor of `LoadShareData`.
     cuts
-        One list of places for each stage. With them the model is exactly the paper's.
+        One list of places for each stage. With them the model is exactly the paper's. On the age clock, one list.
     n_pieces
         Instead of ``cuts``: take the cuts that `plals_mle.fit` finds for this many pieces.
+    clock
+        "stage": survivors start as new after each failure, as in the paper. "age": they keep their wear. "both"
+        averages the two by how well each predicts, and is the default unless cuts or origins are given.
     origin
         Where each stage's hazard starts: "zero", "min" (its shortest gap), or one time for each stage.
     ordered
@@ -92,34 +101,28 @@ def fit(
     Posterior
         The draws, with their verdict.
     """
-    design, generator = prepare(data, cuts, n_pieces, origin, ordered, priors), np.random.default_rng(rng)
     choice("sampler", sampler, "auto", "nuts")
-    by_nuts = sampler == "nuts" or design.chances is None
-    plan = Plan.checked(design, by_nuts, draws, tune, chains, max_draws, target_accept, flag("progress", progress))
+    by_nuts, generator = sampler == "nuts" or cuts is not None or n_pieces is not None, np.random.default_rng(rng)
+    choices = Choices.checked(data, cuts, n_pieces, clock, origin, ordered, priors, by_nuts)
+    designs = [prepare(data, choices, name) for name in choices.clocks]
+    plan = Plan.checked(designs[0], by_nuts, draws, tune, chains, max_draws, target_accept, flag("progress", progress))
     unused = ignored('it is for NUTS, sampler="nuts".', target_accept=not by_nuts and target_accept != TARGET_ACCEPT)
     chosen, needed = np.unique(mission_times(times)), _required(required, data)
-    prior = _prior(design, data, needed, _PRIOR_DRAWS, generator)
-    run = until_mixed(design, plan, data.n_components, chosen, needed, generator)
-    model = run.model
-    check = predictive.check(model, data, ordered, design.chances is None)
-    verdict = Verdict(
-        r_hat=run.figures.r_hat,
-        ess=run.figures.ess,
-        shape_r_hat=run.shapes.r_hat,
-        shape_ess=run.shapes.ess,
-        divergences=int(run.stats["diverging"].sum()),
-        steps=run.steps,
-        sampler="nuts" if by_nuts else "metropolis",
-        predictive_pvalue=check.pvalue,
-        misfit=check.problem,
-        misfit_code=check.code,
-    )
+    trees = {
+        "prior": _prior(designs, data, needed, _PRIOR_DRAWS, generator),
+        "constant_data": idata.constants(*designs),
+    }
+    runs, table = until_mixed(designs, plan, data, chosen, needed, generator)
+    weight = float(choices.clocks == ("age",) if table is None else table["weight"]["age"])
+    trees |= _drawn(runs, generator.random(runs[0].model.shape) < weight, len(designs) > 1)
+    model = model_of(trees["posterior"], trees["constant_data"], data.n_components)
     settings = {
-        "cuts": design.cuts.tolist() if design.chances is None else None,
-        "origin": design.origin.tolist(),
-        "ordered": design.ordered,
+        "cuts": None if choices.cuts is None else choices.cuts.tolist(),
+        "clock": "both" if len(designs) > 1 else choices.clocks[0],
+        "origin": choices.origin.tolist(),
+        "ordered": choices.ordered,
         "priors": {
-            name: list(value) if isinstance(value, tuple) else value for name, value in asdict(design.priors).items()
+            name: list(value) if isinstance(value, tuple) else value for name, value in asdict(choices.priors).items()
         },
         "times": chosen.tolist(),
         "required": needed,
@@ -131,17 +134,61 @@ def fit(
         "target_accept": float(target_accept),
         "rng": int(rng) if isinstance(rng, int | np.integer) else None,
     }
-    trees = {
-        "posterior": run.posterior.assign_attrs(idata.credits(by_nuts)),
-        "sample_stats": idata.labelled({name: ((), values) for name, values in run.stats.items()}, {}),
-        "unconstrained_posterior": idata.unconstrained(design, run.free),
-        "log_prior": idata.log_prior(design, run.free),
-        "prior": prior,
-        "constant_data": idata.constants(design),
-    }
-    cautions = (*verdict._cautions(), *design.cautions, *unused)
+    verdict = _verdict(runs, trees["posterior"], None if table is None else weight, chosen, generator)
+    cautions = (*verdict._cautions(), *choices.cautions, *designs[0].cautions, *unused)
     issue(cautions)
-    return Posterior(data, model, verdict, cautions, settings, trees, int(generator.integers(1 << 53)))
+    return Posterior(data, model, verdict, cautions, settings, trees, int(generator.integers(1 << 53)), table)
+
+
+def _drawn(runs: list[Run], on_age: Flags, both: bool) -> dict[str, xr.Dataset]:
+    """The groups that hold the draws, each of which comes from one clock's chains."""
+    groups = {
+        "posterior": [run.posterior for run in runs],
+        "sample_stats": [
+            idata.labelled({name: ((), values) for name, values in run.stats.items()}, {}) for run in runs
+        ],
+        "unconstrained_posterior": [idata.unconstrained(run.design, run.free) for run in runs],
+        "log_prior": [idata.log_prior(run.design, run.free) for run in runs],
+    }
+    trees = {name: idata.mixed(parts, on_age) for name, parts in groups.items()}
+    posterior = trees["posterior"].assign_attrs(idata.credits(runs[0].plan.by_nuts))
+    if both and "age_clock" not in posterior:
+        posterior["age_clock"] = xr.zeros_like(posterior["mttf"], np.int8)
+    return trees | {"posterior": posterior}
+
+
+def _verdict(
+    runs: list[Run], posterior: xr.Dataset, age_weight: float | None, times: Floats, rng: np.random.Generator
+) -> Verdict:
+    """Each clock's chains are judged on their own, and the fit on the clock that the data favour."""
+    favoured = runs[-1] if (age_weight or 0) > 0.5 else runs[0]
+    design, spreads = favoured.design, np.ravel(posterior.get("spread", 0.0))
+    check = predictive.check(
+        favoured.model, favoured.data, design.ordered, design.chances is None, age_weight is None, rng
+    )
+    figures, shapes = (Mixing.worst(getattr(run, name) for run in runs) for name in ("figures", "shapes"))
+    disputed = []
+    if len(runs) > 1:
+        names = ["MTTF", *(f"{name}({time:.10g})" for name in ("RMT", "MRT") for time in times)]
+        asked = posterior["mttf"], posterior["rmt"][..., : len(times)], posterior["mrt"][..., : len(times)]
+        values = np.dstack(asked).reshape(-1, len(names))
+        disputed = np.compress(clocks_disagree(values, np.ravel(posterior["age_clock"]) > 0)[0], names).tolist()
+    return Verdict(
+        r_hat=figures.r_hat,
+        ess=figures.ess,
+        shape_r_hat=shapes.r_hat,
+        shape_ess=shapes.ess,
+        divergences=sum(int(run.stats["diverging"].sum()) for run in runs),
+        steps=max(run.steps for run in runs),
+        sampler="nuts" if favoured.plan.by_nuts else "metropolis",
+        predictive_pvalue=check.pvalue,
+        misfit=check.problem,
+        misfit_code=check.code,
+        age_weight=age_weight,
+        spread_chance=float(np.mean(spreads > 0)) if design.panel else None,
+        spread=float(np.median(spreads[spreads > 0])) if spreads.any() else 0.0,
+        disputed=listing(disputed, 8) or None,
+    )
 
 
 def build_model(
@@ -149,26 +196,29 @@ def build_model(
     *,
     cuts: ArrayLike | None = None,
     n_pieces: int | None = None,
+    clock: Literal["stage", "age"] = "stage",
     origin: Origin = "zero",
     ordered: bool = True,
     priors: Priors | Mapping[str, Any] | None = None,
 ) -> Any:
-    """Build the ``pm.Model`` that `fit` samples, to inspect or extend.
+    """Build the ``pm.Model`` that `fit` samples on one clock, to inspect or extend.
 
     Parameters
     ----------
     data
         From `plals_core.read`, or a constructor of `LoadShareData`.
     cuts
-        One list of places for each stage. With them the model is exactly the paper's.
+        One list of places for each stage. With them the model is exactly the paper's. On the age clock, one list.
     n_pieces
         Instead of ``cuts``: take the cuts that `plals_mle.fit` finds for this many pieces.
+    clock
+        "stage": survivors start as new after each failure, as in the paper. "age": they keep their wear.
     origin
         Where each stage's hazard starts: "zero", "min" (its shortest gap), or one time for each stage.
     ordered
         False lets gamma and the hazard fall.
     priors
-        A `Priors`, or a dict with its keys.
+        A `Priors`, or a dict with its keys. Systems are alike unless its ``spread`` is stated.
 
     Returns
     -------
@@ -176,8 +226,12 @@ def build_model(
         ``gamma``, ``b`` and (by default) ``stage_shape`` are deterministics. The potential ``likelihood`` is the whole
         log-likelihood, computed from events and exposure.
     """
-    design = prepare(data, cuts, n_pieces, origin, ordered, priors)
-    issue(design.cautions)
+    choice("clock", clock, "stage", "age")
+    beliefs = checked(priors)
+    beliefs = replace(beliefs, spread=0.0) if isinstance(beliefs.spread, Unstated) else beliefs
+    choices = Choices.checked(data, cuts, n_pieces, clock, origin, ordered, beliefs)
+    design = prepare(data, choices, clock)
+    issue(choices.cautions + design.cautions)
     return pymc_model(design)
 
 
@@ -186,6 +240,7 @@ def prior_predictive(
     *,
     cuts: ArrayLike | None = None,
     n_pieces: int | None = None,
+    clock: Literal["both", "stage", "age"] | None = None,
     origin: Origin = "zero",
     ordered: bool = True,
     priors: Priors | Mapping[str, Any] | None = None,
@@ -199,9 +254,12 @@ def prior_predictive(
     data
         From `plals_core.read`, or a constructor of `LoadShareData`.
     cuts
-        One list of places for each stage. With them the model is exactly the paper's.
+        One list of places for each stage. With them the model is exactly the paper's. On the age clock, one list.
     n_pieces
         Instead of ``cuts``: take the cuts that `plals_mle.fit` finds for this many pieces.
+    clock
+        "stage": survivors start as new after each failure, as in the paper. "age": they keep their wear. "both"
+        averages the two evenly, and is the default unless cuts or origins are given.
     origin
         Where each stage's hazard starts: "zero", "min" (its shortest gap), or one time for each stage.
     ordered
@@ -218,16 +276,23 @@ def prior_predictive(
     xarray.DataTree
         The groups ``prior``, ``prior_predictive`` and ``observed_data``.
     """
-    design, generator = prepare(data, cuts, n_pieces, origin, ordered, priors), np.random.default_rng(rng)
-    prior = _prior(design, data, _required(None, data), whole("draws", draws, 1, MAX_DRAWS), generator)
-    issue(each for each in design.cautions if each.code != "weight-capped")
-    simulated = idata.predictive(model_of(prior, idata.constants(design), data.n_components), data, generator)
+    choices, generator = (
+        Choices.checked(data, cuts, n_pieces, clock, origin, ordered, priors),
+        np.random.default_rng(rng),
+    )
+    designs = [prepare(data, choices, name) for name in choices.clocks]
+    prior = _prior(designs, data, _required(None, data), whole("draws", draws, 1, MAX_DRAWS), generator)
+    issue(choices.cautions)
+    simulated = idata.predictive(model_of(prior, idata.constants(*designs), data.n_components), data, generator)
     return xr.DataTree.from_dict({"prior": prior, "prior_predictive": simulated, "observed_data": idata.observed(data)})
 
 
-def _prior(design: Design, data: LoadShareData, required: int, draws: int, rng: np.random.Generator) -> xr.Dataset:
-    prior = idata.parameters(design, prior_draws(design, draws, rng))
-    return idata.with_mttf(prior, model_of(prior, idata.constants(design), data.n_components), required)
+def _prior(
+    designs: list[Design], data: LoadShareData, required: int, draws: int, rng: np.random.Generator
+) -> xr.Dataset:
+    groups = [idata.parameters(design, prior_draws(design, draws, rng)) for design in designs]
+    prior = idata.mixed(groups, rng.random((1, draws)) < 0.5)
+    return idata.with_mttf(prior, model_of(prior, idata.constants(*designs), data.n_components), required)
 
 
 def _required(required: int | None, data: LoadShareData) -> int:

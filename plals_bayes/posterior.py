@@ -4,13 +4,14 @@ import copy
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from importlib import metadata
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from plals_bayes.checks import clocks
 from plals_bayes.checks.mixing import diagnostics
 from plals_bayes.checks.verdict import Verdict
 from plals_bayes.model.formulas import N_WEAR
@@ -22,10 +23,12 @@ from plals_core.cautions import issue
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.files import PathLike
-from plals_core.model.definition import LoadShareModel
+from plals_core.model.definition import LoadShareModel, on_clock
 from plals_core.options import check_level, ignored, whole
 from plals_core.results.base import Result
+from plals_core.results.clocks import for_clocks
 from plals_core.results.evidence import Evidence, bounds
+from plals_core.results.extrapolation import figure_names
 from plals_core.results.figure_table import Question, figure_cautions
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
 from plals_core.storage import envelope, netcdf
@@ -58,6 +61,7 @@ class Posterior(Result):
     _settings: dict[str, Any]
     _groups: netcdf.Groups
     _predictive_seed: int
+    _clocks: pd.DataFrame | None = None  # if both were fitted
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "idata"}
@@ -125,7 +129,7 @@ class Posterior(Result):
         return Evidence(self.model, None, "equal-tailed posterior" + ", cuts fixed" * fixed)
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Give gamma and b as posterior medians, with equal-tailed intervals.
+        """Give gamma, b and any spread as posterior medians, with equal-tailed intervals.
 
         Parameters
         ----------
@@ -135,16 +139,16 @@ class Posterior(Result):
         Returns
         -------
         DataFrame
-            A row for each gamma and b: ``estimate``, ``se``, ``lower``, ``upper``, ``method`` and ``level``.
+            A row for each parameter: ``estimate``, ``se``, ``lower``, ``upper``, ``method`` and ``level``.
             ``se`` is the standard deviation. ``r_hat``, ``ess_bulk`` and ``ess_tail`` follow.
         """
         draws = parameter_values(self.model)
         flat = draws.reshape(-1, draws.shape[-1])
         lower, median, upper = bounds(flat, check_level(level))
         errors, method = flat.std(axis=0, ddof=1), self._evidence().method
-        table = summary_table(self.model[0, 0], errors, np.array([lower, upper]), method, level, [])
+        table = summary_table(parameter_names(self.model), median, errors, np.array([lower, upper]), method, level, [])
         r_hat, bulk, tail = diagnostics(draws)
-        return table.assign(estimate=median, r_hat=r_hat, ess_bulk=bulk, ess_tail=tail)
+        return table.assign(r_hat=r_hat, ess_bulk=bulk, ess_tail=tail)
 
     def probability(
         self,
@@ -193,38 +197,69 @@ class Posterior(Result):
             rows = {"quantity": quantity, "at": np.ravel(np.nan if at is None else at).astype(float)}
             table = pd.DataFrame(rows).assign(estimate=np.ravel(np.median(values, axis=(0, 1))))
             issue(figure_cautions(table, self._evidence(), self.data, question))
+            issue(for_clocks(self.model, figure_names(table), values.reshape(-1, len(table))))
         shares = np.mean((values >= at_least) & (values <= at_most), axis=(0, 1))
         return shares if shares.ndim else float(shares)
 
-    def cut_chances(self) -> pd.DataFrame:
-        """Say where the hazard may jump.
+    def clocks(self) -> pd.DataFrame:
+        """Say whether the data favour survivors that start as new (the stage clock) or keep their wear (the age clock).
 
         Returns
         -------
         DataFrame
-            By ``stage`` and ``time``, the ``probability`` of a jump there, and its ``prior``.
+            For "stage" and "age": its ``weight`` among the draws; and ``elpd_loo``, how well it predicts each system
+            from the others, with its ``se``. A clock that was not fitted has weight 0.
         """
-        active, chances = (terms[..., N_WEAR:] for terms in self._terms())
+        if self._clocks is not None:
+            return self._clocks.copy()
+        return clocks.table({self._favoured: clocks.left_out(self.model, self.data)}, self.data.n_systems)
+
+    @property
+    def _favoured(self) -> str:
+        weight = self.model._on_age.mean() if self.verdict.age_weight is None else self.verdict.age_weight
+        return "age" if weight > 0.5 else "stage"
+
+    def cut_chances(self, *, clock: Literal["stage", "age"] | None = None) -> pd.DataFrame:
+        """Say where the hazard may jump.
+
+        Parameters
+        ----------
+        clock
+            Whose draws to use. By default, those of the clock that the data favour.
+
+        Returns
+        -------
+        DataFrame
+            By ``stage`` and ``time``, the ``probability`` of a jump there, and its ``prior``. ``clock`` says whether
+            the time counts from the stage's start, or is the age.
+        """
+        chosen = clock or self._favoured
+        active, chances = (terms[..., N_WEAR:] for terms in self._terms(chosen))
         rows = [
             (
                 stage,
                 time,
                 *_either(active[:, [0, stage + 1]][..., cuts == time], chances[[0, stage + 1]][:, cuts == time]),
             )
-            for stage, cuts in enumerate(self.model.cuts)
+            for stage, cuts in enumerate(self._groups["constant_data"]["age_" * (chosen == "age") + "cuts"].to_numpy())
             for time in np.unique(cuts)
         ]
-        return pd.DataFrame(rows, columns=["stage", "time", "probability", "prior"])
+        return pd.DataFrame(rows, columns=["stage", "time", "probability", "prior"]).assign(clock=chosen)
 
-    def stage_shapes(self) -> pd.DataFrame:
+    def stage_shapes(self, *, clock: Literal["stage", "age"] | None = None) -> pd.DataFrame:
         """Say what kind of hazard each stage has.
+
+        Parameters
+        ----------
+        clock
+            Whose draws to use. By default, those of the clock that the data favour.
 
         Returns
         -------
         DataFrame
             By stage, the probability of an ``own_shape``, of steady ``wear`` and of any ``cut``, each with its prior.
         """
-        active, chances = self._terms()
+        active, chances = self._terms(clock or self._favoured)
         wear, steps = slice(N_WEAR), slice(N_WEAR, None)
         rows = [
             [
@@ -241,16 +276,20 @@ class Posterior(Result):
         """The stages that more likely than not wear in their own way."""
         return [] if self.model.stage_shape is None else self.stage_shapes().query("own_shape > 0.5").index.tolist()
 
-    def _terms(self) -> tuple[Any, Any]:
+    def _terms(self, clock: str) -> tuple[Any, Any]:
         """Which terms are not zero ``(draws, owner, term)``, and their prior chances ``(owner, term)``."""
-        constants = self._groups["constant_data"]
-        if "term_chance" not in constants:
+        if self._settings["cuts"] is not None:
             raise ValueError(
                 "This posterior takes its cuts as given. Fit without cuts or n_pieces to learn about them."
             )
-        z, chances = self._groups["unconstrained_posterior"]["term_z"], constants["term_chance"]
-        active = ((z > constants["term_threshold"]) | (z < constants["term_floor"])) & (chances > 0)
-        return active.to_numpy().reshape(-1, *chances.shape), chances.to_numpy()
+        on_clock(self.model, clock)
+        chances, threshold, floor = (
+            self._groups["constant_data"]["age_" * (clock == "age") + f"term_{name}"].to_numpy()
+            for name in ("chance", "threshold", "floor")
+        )
+        chosen = np.broadcast_to(self.model._on_age == (clock == "age"), self.model.shape)
+        z = self._groups["unconstrained_posterior"]["term_z"].to_numpy()[chosen]
+        return ((z > threshold) | (z < floor)) & (chances > 0), chances
 
     def save(self, path: PathLike) -> None:
         """Write netCDF that ArviZ opens, for `plals_bayes.load`. Large pointwise groups are made anew on loading.
@@ -268,6 +307,7 @@ class Posterior(Result):
             "verdict": asdict(self.verdict),
             "warnings": encode_warnings(self.warnings),
             "predictive_seed": self._predictive_seed,
+            "clocks": None if self._clocks is None else self._clocks.to_dict("index"),
         }
         netcdf.write_posterior(path, trees, self.data, notes)
 
@@ -276,6 +316,7 @@ class Posterior(Result):
 
     def __repr__(self) -> str:
         model, how = self.model, "averaged over cuts" if self._settings["cuts"] is None else "on given cuts"
+        how += {"both": " and both clocks", "stage": "", "age": ", on the age clock"}[self._settings["clock"]]
         lower, median, upper = bounds(parameter_values(model).reshape(-1, len(parameter_names(model))), 0.95)
         shown = len(median) if self._settings["cuts"] is not None else model.n_stages - 1
         lines = [
@@ -315,4 +356,5 @@ def load(path: PathLike) -> Posterior:
     model, data, trees, notes = netcdf.read_posterior(path)
     with envelope.reading(path):
         verdict, cautions = Verdict(**notes["verdict"]), decode_warnings(notes["warnings"])
-        return Posterior(data, model, verdict, cautions, notes["settings"], trees, notes["predictive_seed"])
+        table = pd.DataFrame.from_dict(notes["clocks"], "index").rename_axis("clock") if notes.get("clocks") else None
+        return Posterior(data, model, verdict, cautions, notes["settings"], trees, notes["predictive_seed"], table)

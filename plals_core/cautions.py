@@ -17,7 +17,7 @@ _CODES = {
     errors.ExtrapolationWarning: "beyond-data elapsed-beyond-data horizon-beyond-data stage-unseen piece-unreached "
     "too-rare figures-missing",
     errors.FitWarning: "lives-misfit hazard-falls count-misfit timing-misfit systems-differ wear-carried "
-    "cuts-out-of-step",
+    "cuts-out-of-step clock-misfit clocks-disagree",
     errors.IntervalWarning: "as-published impossible-values weight-capped",
     errors.OriginWarning: "failure-free-period",
     errors.OptionWarning: "option-ignored",

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from plals_core.arrays import Floats, Ints
 from plals_core.cautions import issue
 from plals_core.data.cuts import Origin, resolve_cuts, resolve_origin
-from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.dataset import LoadShareData
 from plals_core.data.estimable import check_estimable, check_gaps_vary
 from plals_core.errors import DataError
 from plals_core.limits import MAX_PIECES
@@ -21,8 +21,8 @@ from plals_mle.checks.constraints import for_maximum
 from plals_mle.checks.cuts_in_step import for_search
 from plals_mle.estimation import refusals
 from plals_mle.estimation.problem import Problem
-from plals_mle.estimation.procedure import MIN_FAILURES, WINDOW, Procedure
-from plals_mle.estimation.totals import empty_totals, sorted_gaps
+from plals_mle.estimation.procedure import MIN_FAILURES, WINDOW, Procedure, usual_origin
+from plals_mle.estimation.totals import empty_totals
 from plals_mle.results import Fit
 
 _MOST_BY_AUTO = 10  # more steps than this are better seen as a smooth hazard, which the posterior fits
@@ -34,7 +34,8 @@ def fit(
     *,
     n_pieces: int | Literal["auto"] | None = None,
     cuts: ArrayLike | None = None,
-    origin: Origin = "min",
+    clock: Literal["stage", "age"] | None = None,
+    origin: Origin | None = None,
     ordered: bool = True,
     search: Literal["together", "free"] | None = None,
     window: tuple[float, float] = WINDOW,
@@ -49,14 +50,19 @@ def fit(
     n_pieces
         The pieces of the hazard: 2, unless ``cuts`` say otherwise. "auto" chooses by a BIC that counts the cuts.
     cuts
-        One list of places for each stage. Cuts that are not given are searched for.
+        One list of places for each stage; on the age clock, one list for all. Cuts that are not given are searched for.
+    clock
+        What the pieces divide. "stage", the paper's and the default: the time since the last failure, so survivors
+        start as new. "age": the system's age, so survivors keep their wear, and gamma compares hazards at equal ages.
     origin
-        Where each stage's hazard starts: "min" (its shortest gap), "zero", or one time for each stage.
+        Where each stage's hazard starts: "min" (its shortest gap; the default), "zero", or one time for each stage.
+        The age clock starts at zero.
     ordered
         False lets gamma and b fall.
     search
         "together", the default for two pieces, is the paper's: the stages' cuts move together, at one quantile. "free",
-        the default otherwise, moves each stage's cuts on their own.
+        the default otherwise, moves each stage's cuts on their own. On the age clock the stages share their cuts,
+        "free" is the default, and "together" only keeps the cut inside the window.
     window
         The quantiles between which "together" looks.
     min_failures
@@ -74,14 +80,17 @@ def fit(
     [[207.0], [55.0]]
     """
     check_estimable(data)
-    origins = resolve_origin(data, origin)
-    procedure = checked_procedure(n_pieces, cuts, origin, origins, ordered, search, window, min_failures)
+    choice("clock", chosen := "stage" if clock is None else clock, "stage", "age")
+    origin = usual_origin(chosen) if origin is None else origin
+    origins = resolve_origin(data, origin, chosen == "age")
+    procedure = checked_procedure(n_pieces, cuts, chosen, origin, origins, ordered, search, window, min_failures)
     unused = ignored(
         'it is for search="together".', window=procedure.search != "together" and procedure.window != WINDOW
     )
     if procedure.search is None:
         unused += ignored("no cuts are searched for.", search=search, min_failures=min_failures != MIN_FAILURES)
-    totals = empty_totals(data.n_stages, data.n_systems) if procedure.search == "together" else None
+    in_step = procedure.search == "together" and not procedure.on_age
+    totals = empty_totals(data.n_stages, data.n_systems) if in_step else None
     result = _fit_best(data, procedure, origins) if procedure.auto else run(data, procedure, origins, totals=totals)
     cautions = [*unused, *for_maximum(result._problem, result._procedure, result.model)]
     if totals is not None:
@@ -93,6 +102,7 @@ def fit(
 def checked_procedure(
     n_pieces: int | str | None,
     cuts: ArrayLike | None,
+    clock: str,
     origin: Origin,
     origins: Floats,
     ordered: bool = True,
@@ -106,7 +116,7 @@ def checked_procedure(
     count = 2 if auto or n_pieces is None else whole('n_pieces, unless "auto",', n_pieces, 1, MAX_PIECES)
     given = None
     if cuts is not None:
-        given = tuple(tuple(row) for row in resolve_cuts(cuts, origins).tolist())
+        given = tuple(tuple(row) for row in resolve_cuts(cuts, origins, clock == "age").tolist())
         if auto or (n_pieces is not None and count != len(given[0]) + 1):
             raise ValueError(f"cuts make {len(given[0]) + 1} pieces, but n_pieces is {n_pieces!r}. Leave n_pieces out.")
         if search is not None:
@@ -118,7 +128,7 @@ def checked_procedure(
     span = floats("window", window)
     if span.shape != (2,) or not 0 < span[0] < span[1] < 1:
         raise ValueError(f"window is {window!r}. Give two rising fractions between 0 and 1, such as (0.25, 0.75).")
-    usual = "together" if count == 2 and not auto else "free"
+    usual = "together" if count == 2 and not auto and clock == "stage" else "free"
     return Procedure(
         n_pieces=count,
         origin=origin if isinstance(origin, str) else tuple(origins.tolist()),
@@ -128,6 +138,7 @@ def checked_procedure(
         window=(float(span[0]), float(span[1])),
         min_failures=whole("min_failures", min_failures, 1, 1_000_000_000),
         auto=auto,
+        clock=clock,
     )
 
 
@@ -138,31 +149,31 @@ def run(
     sample: Floats | None = None,
     totals: tuple[Floats, Ints] | None = None,
 ) -> Fit:
-    """Apply a procedure to a data set, without the cautions. ``sample`` is its sorted gaps, if they are at hand."""
+    """Apply a procedure to a data set, without the cautions. ``sample`` is the data as one, if that is at hand."""
     cuts = np.empty((len(origins), 0)) if procedure.cuts is None else np.array(procedure.cuts)
     if procedure.search is not None:
-        sample = sorted_gaps(spells_of(data)) if sample is None else sample
+        sample = procedure.sample(data)[0] if sample is None else sample
         found = procedure.apply(sample[None], data.n_components, totals=totals)
         if np.isfinite(found.loglik[0]):
             cuts = found.edges[0, :, 1:]
-    problem = Problem.of(data, cuts, origins, procedure.ordered)
+    problem = Problem.of(data, cuts, origins, procedure.ordered, procedure.on_age)
     refusals.check_stages(problem, origins)
     if cuts.shape[1] + 1 < procedure.n_pieces:
         raise refusals.no_cuts_found(procedure, problem)
-    if procedure.search is not None:
+    if procedure.search is not None and not procedure.on_age:
         check_gaps_vary(data, MIN_FAILURES)
     refusals.check_pieces(problem)
     highest, gamma, b = problem.maximum()
     refusals.check_maximum(problem, highest)
-    model = LoadShareModel(gamma, b, cuts, origins, data.n_components)
+    model = LoadShareModel(gamma, b, cuts, origins, data.n_components, clock=procedure.clock)
     return Fit(data, model, float(log_likelihood(problem.tables, np.log(model.stages().rates))), (), procedure)
 
 
 def _fit_best(data: LoadShareData, procedure: Procedure, origins: Floats) -> Fit:
     best = run(data, replace(procedure, n_pieces=1, search=None), origins)
-    sample = sorted_gaps(spells_of(data))
-    # A piece costs its rate and one cut in each stage.
-    price = (1 + len(origins)) * math.log(data.n_failures) / 2
+    (sample,) = procedure.sample(data)
+    # A piece costs its rate, and one cut on each clock.
+    price = (1 + (1 if procedure.on_age else len(origins))) * math.log(data.n_failures) / 2
     for n_pieces in range(2, _MOST_BY_AUTO + 1):
         extra = n_pieces - best.model.n_pieces
         if extra > _PATIENCE:

@@ -22,7 +22,9 @@ from plals_core.storage import envelope
 from plals_core.storage.encoding import data_as_json, encode_model, encode_warnings
 from plals_core.storage.envelope import Document
 from plals_core.wording import listing, several
-from plals_mle.checks import monte_carlo, rivals
+from plals_mle.checks import rivals
+from plals_mle.checks.goodness import goodness_of_fit
+from plals_mle.checks.independence import against_independence
 from plals_mle.checks.monte_carlo import MonteCarloTest
 from plals_mle.estimation.problem import Problem
 from plals_mle.estimation.procedure import Procedure
@@ -91,15 +93,17 @@ class Fit(Result):
 
     @cached_property
     def _problem(self) -> Problem:
-        return Problem.of(self.data, self.model.cuts, self.model.origin, self._procedure.ordered)
+        procedure = self._procedure
+        return Problem.of(self.data, self.model.cuts, self.model.origin, procedure.ordered, procedure.on_age)
 
     @cached_property
     def _expected_events(self) -> Floats:
-        return expected_events(self.model.stages(), self.data)
+        return expected_events(self.model, self.data)
 
     @property
     def _as_in_paper(self) -> bool:
-        return (self.model.n_components, self.model.n_stages, self.model.n_pieces) == (2, 2, 2)
+        model = self.model
+        return (model.n_components, model.n_stages, model.n_pieces, model.clock) == (2, 2, 2, "stage")
 
     def summary(
         self, *, method: Literal["profile", "observed", "expected", "as-published"] = "profile", level: float = 0.95
@@ -123,7 +127,9 @@ class Fit(Result):
         model, level = self.model, check_level(level)
         published = method == "as-published"
         if published and not self._as_in_paper:
-            raise ValueError('method="as-published" is for two components and two pieces. Use method="expected".')
+            raise ValueError(
+                'method="as-published" is for two components and two pieces on the stage clock. Use method="expected".'
+            )
         errors, bounds = self._intervals(method, level)
         cautions = for_impossible(model, bounds[0], self._procedure.ordered, "profile")
         if published:
@@ -135,7 +141,8 @@ class Fit(Result):
                 )
             )
         fixed = ", cuts fixed" if model.n_pieces > 1 else ""
-        return summary_table(model, errors, bounds, _METHODS[method] + fixed, level, cautions)
+        estimates = parameter_names(model), parameter_values(model)
+        return summary_table(*estimates, errors, bounds, _METHODS[method] + fixed, level, cautions)
 
     def _intervals(self, method: str, level: float) -> tuple[Floats, Floats]:
         """Standard errors, and bounds ``(2, parameters)``."""
@@ -209,6 +216,8 @@ class Fit(Result):
         side: Literal["both", "lower", "upper"] = "both",
         failed: int = 0,
         elapsed: float = 0.0,
+        failures: ArrayLike | None = None,
+        age: float | None = None,
         rng: Seed = 0,
     ) -> pd.DataFrame:
         """Give MTTF, RMT, MRT and quantiles of life, with intervals from a default bootstrap.
@@ -229,6 +238,10 @@ class Fit(Result):
             Ask about the life that remains when this many components have failed. Times then count from now.
         elapsed
             The time since the last of them failed. With none failed, the system's age.
+        failures
+            Instead of ``failed``: the system's age at each failure so far.
+        age
+            Instead of ``elapsed``: its age now. The whole history says more, on the age clock or with a spread.
         rng
             The bootstrap's seed, or a NumPy generator.
 
@@ -239,14 +252,13 @@ class Fit(Result):
             warnings, and kept in ``attrs["warnings"]``.
         """
         source = self if isinstance(rng, int) and rng == 0 else self.bootstrap(rng=rng)
-        return Result.reliability(
-            source, times, quantiles, required=required, level=level, side=side, failed=failed, elapsed=elapsed
-        )
+        past: dict[str, Any] = {"failed": failed, "elapsed": elapsed, "failures": failures, "age": age}
+        return Result.reliability(source, times, quantiles, required=required, level=level, side=side, **past)
 
     def goodness_of_fit(
         self, n: int | None = None, *, rng: Seed = None, progress: Progress | None = None
     ) -> MonteCarloTest:
-        """Run the paper's Kolmogorov-Smirnov-type test, for any stages and censoring.
+        """Run the paper's Kolmogorov-Smirnov-type test, for any stages and censoring, on the fit's clock.
 
         Parameters
         ----------
@@ -262,17 +274,22 @@ class Fit(Result):
         MonteCarloTest
             A small p-value speaks against the model.
         """
-        return monte_carlo.goodness_of_fit(self.data, self._procedure, n, rng, progress)
+        return goodness_of_fit(self.data, self._procedure, n, rng, progress)
 
     def load_sharing_test(
-        self, n: int | None = None, *, rng: Seed = None, progress: Progress | None = None
+        self, n: int | None = None, *, level: float = 0.95, rng: Seed = None, progress: Progress | None = None
     ) -> MonteCarloTest:
-        """Test "every gamma is 1" by the likelihood ratio.
+        """Test whether a failure raises the survivors' hazard, against independent components of any life distribution.
+
+        It compares components of equal age, and takes nothing from the fit but its order: without that, a lowered
+        hazard counts too. A condition that a system's components share also makes their failures cluster.
 
         Parameters
         ----------
         n
-            How many data sets to simulate and refit: by default 1,000, fewer for very large data.
+            How many times to shuffle the failures: by default 1,000, fewer for very large data.
+        level
+            The level of the interval for the factor on a survivor's hazard.
         rng
             A seed, or a NumPy generator.
         progress
@@ -281,12 +298,12 @@ class Fit(Result):
         Returns
         -------
         MonteCarloTest
-            A small p-value says that load sharing is real.
+            A small p-value says that the components are not independent. ``factor`` says by how much.
         """
-        return monte_carlo.load_sharing(self.data, self._procedure, n, rng, progress)
+        return against_independence(self.data, self._procedure.ordered, n, check_level(level), rng, progress)
 
     def compare(self) -> pd.DataFrame:
-        """Set this model beside exponential stages, Weibull stages and no load sharing.
+        """Set this model beside exponential and Weibull stages, no load sharing, and the other clock.
 
         Returns
         -------
@@ -324,8 +341,15 @@ class Fit(Result):
         return self._default_evidence
 
     def _headlines(self) -> list[str]:
-        cuts = f" Cuts: {listing(list(map(several, self.model.cuts)), 8, '; ')}." * (self.model.n_pieces > 1)
-        return [repr(self).splitlines()[0], f"Origins: {several(self.model.origin)}.{cuts}"]
+        return [repr(self).splitlines()[0], self._layout()]
+
+    def _layout(self) -> str:
+        """Where the pieces lie, in words."""
+        model, divided = self.model, self.model.n_pieces > 1
+        if self._procedure.on_age:
+            return "On the age clock: survivors keep their wear." + f" Cuts: {several(model.cuts[0])}." * divided
+        cuts = f" Cuts by stage: {listing(list(map(several, model.cuts)), 40, '; ')}."
+        return f"Origins by stage: {several(model.origin)}." + cuts * divided
 
     def __repr__(self) -> str:
         model = self.model
@@ -334,11 +358,12 @@ class Fit(Result):
             f"log-likelihood {self.loglik:.6g}, AIC {self.aic:.6g}",
             f"  gamma   {several(model.gamma) or 'none: one stage'}",
             f"  b       {several(model.b)}",
-            f"  origin  {several(model.origin)}",
+            "  clock   age" if self._procedure.on_age else f"  origin  {several(model.origin)}",
         ]
         if model.n_pieces > 1:
             how = "given" if self._procedure.search is None else "searched for"
-            lines.append(f"  cuts    {listing([f'[{several(row)}]' for row in model.cuts], 8)} ({how})")
+            rows = model.cuts[:1] if self._procedure.on_age else model.cuts
+            lines.append(f"  cuts    {listing([f'[{several(row)}]' for row in rows], 8)} ({how})")
         return "\n".join(lines + [f"  Warning: {caution}" for caution in self.warnings])
 
 
@@ -386,7 +411,8 @@ class Bootstrap(Result):
         bounds = bootstrap_interval(parameter_values(point), draws, method, level)
         cautions = for_impossible(point, bounds[0], self.fit._procedure.ordered, "percentile")
         words = _PERCENTILE if method == "percentile" else "bias-corrected normal bootstrap"
-        return summary_table(point, draws.std(axis=0, ddof=1), bounds, words, level, cautions)
+        estimates = parameter_names(point), parameter_values(point)
+        return summary_table(*estimates, draws.std(axis=0, ddof=1), bounds, words, level, cautions)
 
     def save(self, path: PathLike) -> None:
         """Write the replicates and the fit that they came from as JSON, for `plals_mle.load`.

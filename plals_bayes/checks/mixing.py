@@ -1,5 +1,6 @@
 """R-hat and effective sample sizes."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,6 +88,11 @@ class Mixing(NamedTuple):
         draws = np.concatenate([values.to_numpy().reshape(*values.shape[:2], -1) for values in group.values()], axis=-1)
         r_hat, *sizes = diagnostics(draws[..., np.isfinite(draws).all(axis=(0, 1))])
         return cls(float(np.nanmax(r_hat, initial=0)), float(np.nanmin(sizes, initial=draws[..., 0].size)))
+
+    @classmethod
+    def worst(cls, several: Iterable["Mixing"]) -> "Mixing":
+        r_hats, sizes = zip(*several, strict=True)
+        return cls(max(r_hats), min(sizes))
 
     @property
     def enough(self) -> bool:

@@ -3,23 +3,26 @@
 In each stage and draw, the failures seen so far are set against those expected from the exposure so far. If the model
 is right, the first count follows the second as a Poisson process does, whatever the censoring. So the chance that new
 data would stray further is known without simulating them, and its average over the draws is the predictive p-value.
-A last test asks whether the stages are independent, as the model assumes.
+A last test asks whether a stage's hazard depends on when the stage began, beyond what the model says.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from plals_bayes.model import grid
+from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
 from plals_core.life.stages import Stages
+from plals_core.model.by_system import draw_speeds
 from plals_core.model.definition import LoadShareModel, thinned
 
 _DRAWS = 400  # enough to place an average p-value
 _MOST_SYSTEMS = 20_000  # more would cost time, and would find only misfits too small to matter
+_MOST_WITH_SPEEDS, _MOST_SPEEDS = 2_000, 50_000  # systems, and those times draws, where each needs a speed drawn
 # Predictive p-values cluster around one half when the model is right, so this level gives few false alarms.
 _LEVEL = 0.05
 # The p-value for dependence is not cautious in that way, so it is multiplied by this.
@@ -33,26 +36,45 @@ class Check(NamedTuple):
     code: str | None = None
 
 
-def check(model: LoadShareModel, data: LoadShareData, ordered: bool, given_cuts: bool) -> Check:
-    if data.n_systems > _MOST_SYSTEMS:
-        rows = np.random.default_rng(0).choice(data.n_systems, _MOST_SYSTEMS, replace=False)
+def check(
+    model: LoadShareModel,
+    data: LoadShareData,
+    ordered: bool,
+    given_cuts: bool,
+    one_clock: bool,
+    rng: np.random.Generator,
+) -> Check:
+    """``model`` is on one clock. If most of its draws have a spread, the records are put in each system's own time."""
+    varied = np.broadcast_to(np.greater(model.spread, 0), model.shape)
+    with_speeds, on_age = bool(varied.mean() > 0.5), model.clock == "age"
+    if data.n_systems > (most := _MOST_WITH_SPEEDS if with_speeds else _MOST_SYSTEMS):
+        rows = np.random.default_rng(0).choice(data.n_systems, most, replace=False)
         sample = LoadShareData(*spells_of(data).select(rows), data.n_components)
         data = sample if sample.n_stages == data.n_stages else data
-    stages = thinned(model, _DRAWS).stages().flat()
-    within, between = _within_stages(stages, data, ordered, given_cuts), _between_stages(stages, data)
+    count = int(np.clip(_MOST_SPEEDS // data.n_systems, 10, _DRAWS)) if with_speeds else _DRAWS
+    draws, spells = thinned(model[varied == with_speeds], count), spells_of(data)
+    speeds = draw_speeds(draws, spells, rng) if with_speeds else np.ones((1, data.n_systems))
+    lengths, stages = spells.length * speeds[..., None], draws.stages().flat()
+    own = Spells(lengths, np.broadcast_to(spells.censored, lengths.shape))
+    within = _within_stages(
+        stages, own, grid.place(data, stages.edges[0, :, 0], on_age).cuts, on_age, ordered, given_cuts
+    )
+    between = _between_stages(stages, own, on_age, one_clock)
     worst = within if within.pvalue < max(_LEVEL, between.pvalue) else between
     return worst if worst.pvalue < _LEVEL else Check(min(worst.pvalue, 1.0))
 
 
-def _within_stages(stages: Stages, data: LoadShareData, ordered: bool, given_cuts: bool) -> Check:
+def _within_stages(
+    stages: Stages, spells: Spells, places: Floats, on_age: bool, ordered: bool, given_cuts: bool
+) -> Check:
     from scipy.special import kolmogorov, pdtr, pdtrc
 
     origin, cuts = stages.edges[0, :, 0], stages.edges[0, :, 1:]
-    places = np.sort(np.c_[grid.place(data, origin).cuts, cuts], axis=1)
-    events, exposure = tabulate(spells_of(data), np.c_[origin, places])
+    places = np.sort(np.c_[places, cuts], axis=1)
+    events, exposure = tabulate(spells, np.c_[origin, places], on_age)
     expected = np.cumsum(stages.hazard(np.c_[places, np.full(len(places), np.inf)]) * exposure, axis=-1)
     seen = np.cumsum(events, axis=-1)
-    n_seen, n_expected = seen[:, -1], expected[..., -1]
+    n_seen, n_expected = seen[0, :, -1], np.maximum(expected[..., -1], 1e-300)
     ahead = seen / np.maximum(n_seen, 1)[:, None] - expected / n_expected[..., None]
     timing = kolmogorov(np.sqrt(n_seen) * np.abs(ahead).max(axis=-1)).mean(axis=0)
     tails = np.minimum(pdtr(n_seen, n_expected), np.where(n_seen > 0, pdtrc(np.maximum(n_seen - 1, 0), n_expected), 1))
@@ -83,28 +105,45 @@ def _within_stages(stages: Stages, data: LoadShareData, ordered: bool, given_cut
     return Check(pvalue, problem, "timing-misfit")
 
 
-def _between_stages(stages: Stages, data: LoadShareData) -> Check:
+def _between_stages(stages: Stages, spells: Spells, on_age: bool, one_clock: bool) -> Check:
     """The score test of whether a stage's hazard depends on the rank of the age at which a system entered it."""
-    gaps, failed = data.gaps[:, : data.n_stages], data.failed
-    used = Stages(stages.edges[0], stages.rates.mean(axis=0)).cumulative_hazard(np.nan_to_num(gaps.T))
-    score = variance = 0.0
-    for stage in range(1, len(used)):
-        entered = ~np.isnan(gaps[:, stage])
-        ranks = pd.Series(gaps[entered, :stage].sum(axis=1)).rank(pct=True).to_numpy()
-        expected = used[stage, entered]
+    from scipy.special import erfc
+
+    if len(spells.length) == 1:
+        stages = Stages(stages.edges[:1], stages.rates.mean(axis=0, keepdims=True))
+    gaps, failed = spells.length.swapaxes(1, 2), spells.failed[0].T
+    began, scores, variances = np.cumsum(gaps, axis=1) - gaps, np.zeros(len(gaps)), np.full(len(gaps), 1e-300)
+    start = np.nan_to_num(began) * on_age
+    used = stages.cumulative_hazard(start + np.nan_to_num(gaps)) - stages.cumulative_hazard(start)
+    for stage in range(1, len(failed)):
+        entered = ~np.isnan(gaps[0, stage])
+        ranks = pd.DataFrame(gaps[:, :stage, entered].sum(axis=1)).rank(axis=1, pct=True).to_numpy()
+        expected = used[:, stage, entered]
         if expected.any():
-            ranks = ranks - np.average(ranks, weights=expected)
-            score, variance = score + ranks @ failed[entered, stage], variance + ranks**2 @ expected
-    pvalue = math.erfc(abs(score) / math.sqrt(2 * variance)) if variance else 1.0
-    if score < 0:
-        problem = (
+            ranks = ranks - np.average(ranks, axis=1, weights=expected + 1e-300)[:, None]
+            scores, variances = scores + ranks @ failed[stage, entered], variances + (ranks**2 * expected).sum(axis=1)
+    pvalue = float(np.mean(erfc(np.abs(scores) / np.sqrt(2 * variances)))) * _DEPENDENCE_FACTOR
+    remedy = " Leave out clock, cuts, origin and the prior spread, so that the fit allows for that." * one_clock
+    if on_age:
+        return Check(
+            pvalue,
+            f"At equal ages, a survivor fails sooner the {'longer ago' if scores.mean() < 0 else 'more recently'} the "
+            "last failure came, which the age clock does not allow. Remaining life after an unusually early or late "
+            "failure is the figure most in doubt." + ' Compare with clock="both".' * one_clock,
+            "clock-misfit",
+        )
+    if scores.mean() < 0:
+        return Check(
+            pvalue,
             "Systems that fail early in one stage also do so in the next, so lives vary more than the model allows. "
-            "They may differ in load or build: fit each kind on its own."
+            f"They may differ in load or build.{remedy or ' Fit each kind on its own.'}",
+            "systems-differ",
         )
-    else:
-        problem = (
-            "The older a system is at one failure, the sooner comes the next, so the survivors seem to carry their "
-            "wear with them. The model starts each stage afresh, and so overstates the spread of lives and the life "
-            "left in old systems. Figures for the first failure alone (required equal to all components) are safe."
-        )
-    return Check(pvalue * _DEPENDENCE_FACTOR, problem, "systems-differ" if score < 0 else "wear-carried")
+    return Check(
+        pvalue,
+        "The older a system is at one failure, the sooner comes the next, so the survivors seem to carry "
+        f"{'their wear' if one_clock else 'part of their wear'} with them. The stage clock starts each stage afresh, "
+        f"and so overstates the spread of lives and the life left in old systems.{remedy} Figures for the first "
+        "failure alone (required equal to all components) are safe.",
+        "wear-carried",
+    )

@@ -1,12 +1,16 @@
 """Whether a posterior can be trusted, in plain words."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import ClassVar
 
 from plals_bayes.checks.mixing import LEAST_ESS, MOST_R_HAT, Mixing
 from plals_core.cautions import caution
 from plals_core.errors import PlalsWarning
+
+_LEANING, _CLEAR = 0.7, 0.9  # weights and probabilities from which the words change
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +33,14 @@ class Verdict:
         That of the posterior predictive check.
     misfit, misfit_code : str or None
         What that check found wrong, in words and as a caution's code.
+    age_weight : float or None
+        The age clock's weight, if both clocks were fitted. R-hat and the rest are then the worse clock's.
+    disputed : str or None
+        Those of the MTTF and the figures at the fit's ``times`` on which the two clocks disagree.
+    spread_chance : float or None
+        The probability that systems differ in speed, if the prior allowed it.
+    spread : float
+        The median spread, if they do.
     """
 
     r_hat: float
@@ -41,6 +53,10 @@ class Verdict:
     misfit: str | None
     misfit_code: str | None = None
     sampler: str = "nuts"
+    age_weight: float | None = None
+    disputed: str | None = None
+    spread_chance: float | None = None
+    spread: float = 0.0
 
     _limits: ClassVar = Mixing(MOST_R_HAT, LEAST_ESS)
 
@@ -90,4 +106,28 @@ class Verdict:
             lines.append(f"The sampler converged: {Mixing(self.r_hat, self.ess)}{ending}")
         if self.misfit is None:
             lines.append(f"The predictive check found no sign of misfit (p = {self.predictive_pvalue:.2g}).")
-        return "\n".join(lines)
+        return "\n".join([*lines, *filter(None, (self._on_clocks(), self._on_spread()))])
+
+    def _on_clocks(self) -> str:
+        if (weight := self.age_weight) is None:
+            return ""
+        if max(weight, 1 - weight) < _LEANING:
+            words = "The data cannot tell whether survivors keep their wear or start as new after a failure"
+        else:
+            words = f"The data {'favour' if max(weight, 1 - weight) >= _CLEAR else 'lean towards'} the "
+            words += "age clock: survivors keep their wear" if weight > 0.5 else "stage clock: survivors start as new"
+        words += f" (weights: stage clock {1 - weight:.0%}, age clock {weight:.0%})."
+        return words + f" The two clocks disagree about {self.disputed}; the answers allow for both." * bool(
+            self.disputed
+        )
+
+    def _on_spread(self) -> str:
+        if (chance := self.spread_chance) is None:
+            return ""
+        if chance < 0.5:
+            return f"Nothing shows that systems differ from each other (probability {chance:.0%})."
+        ratio = math.exp(2 * NormalDist().inv_cdf(0.9) * self.spread)
+        return (
+            f"Systems {'seem to' if chance >= _CLEAR else 'may'} differ from each other (probability {chance:.0%}): "
+            f"the fastest tenth age at least {ratio:.2g} times as fast as the slowest. The answers allow for that."
+        )

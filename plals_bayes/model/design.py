@@ -6,26 +6,23 @@ With given cuts every term is shared by the stages and never zero. By default mo
 a second set of its own.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-import plals_mle
 from plals_bayes.model import grid
+from plals_bayes.model.choices import Choices
 from plals_bayes.model.formulas import term_chance
-from plals_bayes.model.priors import Priors, Range, checked
+from plals_bayes.model.panel import MOST_FAILURES, Panel, panel, stage_weights
+from plals_bayes.model.priors import Priors, Range
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
-from plals_core.data.cuts import Origin, resolve_cuts, resolve_origin
 from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.data.estimable import check_estimable
 from plals_core.data.tables import tabulate
 from plals_core.errors import DataError, PlalsWarning
-from plals_core.options import flag, ignored
 from plals_core.wording import listing
 
 # The hazard grows as a power of time: throughout (Weibull), mostly late (like Gompertz), or mostly early (like the
@@ -40,8 +37,6 @@ _MEAN_JUMP = 2.0  # in the log hazard, at a real cut
 # Of the log of a stage's pace of shared wear. Without it, stages that wear a little differently are forced to agree.
 _PACE_SD = 0.22
 _STANDARD_ERRORS = 6  # in the unit of a term: by trial, where NUTS mixes best
-# In a stage. More count as this many, or the error of a grid of 24 pieces would exceed the posterior's width.
-MOST_FAILURES = 5_000
 _Z95 = NormalDist().inv_cdf(0.975)
 _NEVER = 1e3  # a floor that is never reached
 
@@ -58,11 +53,18 @@ class Design:
     ordered: bool
     chances: Floats | None  # of the terms, where the cuts are averaged over
     cautions: tuple[PlalsWarning, ...]
+    clock: str = "stage"
+    panel: Panel | None = None  # where systems may differ
+
+    @property
+    def on_age(self) -> bool:
+        return self.clock == "age"
 
     def free_dims(self) -> dict[str, tuple[str, ...]]:
         """The variables that are sampled."""
         dims: dict[str, tuple[str, ...]] = {"load_z": ("failure",), "level": ()}
         dims |= {"rise_z": ("term",)} if self.chances is None else {"term_z": ("owner", "term"), "pace_z": ("stage",)}
+        dims |= {} if self.panel is None else {"spread_z": ()}
         return {name: own for name, own in dims.items() if all(self.coords[dim] for dim in own)}
 
     def free_shapes(self) -> dict[str, tuple[int, ...]]:
@@ -74,23 +76,12 @@ def pack(arrays: dict[str, Floats]) -> Floats:
     return np.concatenate([value.ravel() for value in arrays.values()])
 
 
-def prepare(
-    data: LoadShareData,
-    cuts: ArrayLike | None,
-    n_pieces: int | None,
-    origin: Origin,
-    ordered: bool,
-    priors: Priors | Mapping[str, Any] | None,
-) -> Design:
-    ordered = flag("ordered", ordered)
-    beliefs = checked(priors)
-    check_estimable(data)
-    origins = resolve_origin(data, origin)
-    _check_stages(data, origins)
-    if n_pieces is not None:
-        cuts = plals_mle.fit(data, n_pieces=n_pieces, cuts=cuts, origin=origin, ordered=ordered).model.cuts
-    places, shares = grid.place(data, origins) if cuts is None else (resolve_cuts(cuts, origins), None)
-    events, exposure = tabulate(spells_of(data), np.c_[origins, places])
+def prepare(data: LoadShareData, choices: Choices, clock: str = "stage") -> Design:
+    _, cuts, origins, ordered, beliefs, _ = choices
+    if not (on_age := clock == "age"):
+        _check_stages(data, origins)
+    places, shares = grid.place(data, origins, on_age) if cuts is None else (cuts, None)
+    events, exposure = tabulate(spells_of(data), np.c_[origins, places], on_age)
     n_stages, n_cuts = places.shape
     working = data.n_components - np.arange(n_stages, dtype=float)
     scale = working[0] * exposure[0].sum() / events[0].sum()
@@ -104,7 +95,7 @@ def prepare(
         wear = np.array([weights for weights, _, _ in WEAR.values()]) * _log_time_steps(places - origins[:, None])
         steps, terms = np.concatenate([wear, steps], axis=1), [*WEAR, *terms]
         arrays = {"pace_sd": np.array(_PACE_SD * (beliefs.own_shape > 0))}
-        weights = np.minimum(MOST_FAILURES / np.maximum(events.sum(axis=1, keepdims=True), 1), 1)
+        weights = stage_weights(events.sum(axis=1, keepdims=True))
         events, exposure = events * weights, exposure * weights
     arrays |= _factors("load", beliefs.gamma, 100, 1.05, np.log2(working[:-1] / working[1:]), ordered)
     if beliefs.mttf is not None:
@@ -124,29 +115,33 @@ def prepare(
         "piece": list(range(1, n_cuts + 2)),
         "term": terms,
     }
-    cautions = tuple(_cautions(data, beliefs, n_cuts, averaged=shares is not None))
     if shares is None:
-        return Design(arrays, coords, places, origins, beliefs, ordered, None, cautions)
+        return Design(arrays, coords, places, origins, beliefs, ordered, None, (), clock)
     coords["owner"] = ["shared", *(f"stage {stage}" for stage in range(n_stages))]
     chances = _chances(beliefs, shares, ordered)
     arrays |= _drivers(chances, arrays["basis"], events, ordered)
-    return Design(arrays, coords, places, origins, beliefs, ordered, chances, cautions)
+    records = panel(data) if beliefs.spread else None
+    if records is not None:
+        arrays |= _spread(records, on_age, places / scale, scale, weights.min())
+        arrays |= {"spread_chance": np.array(beliefs.spread), "working": working}
+    return Design(arrays, coords, places, origins, beliefs, ordered, chances, tuple(_for_size(data)), clock, records)
 
 
-def _cautions(data: LoadShareData, priors: Priors, n_cuts: int, averaged: bool) -> Iterator[PlalsWarning]:
-    stated = {name: value != getattr(Priors(), name) for name, value in asdict(priors).items()}
-    for names, unused, why in (
-        (["rise"], averaged or not n_cuts, "it is for cuts that are given, by cuts or n_pieces."),
-        (["wear", "cuts", "own_shape"], not averaged, "it is for the default model, without cuts or n_pieces."),
-        (["gamma"], data.n_stages == 1, "no system was followed after its first failure."),
-    ):
-        yield from ignored(why, **{f"The prior {name}": unused and stated[name] for name in names})
-    if averaged and (crowded := np.flatnonzero(data.failed.sum(axis=0) > MOST_FAILURES).tolist()):
+def _spread(records: Panel, on_age: bool, cuts: Floats, scale: float, weight: float) -> dict[str, Floats]:
+    on_clock = records.spells.on_clock(on_age) / [scale, scale, 1]
+    on_clock[np.isnan(on_clock).any(axis=-1)] = 0.0  # a stage never entered is a spell of no length
+    edges, ends = np.c_[np.zeros(len(cuts)), cuts], np.c_[cuts, np.full(len(cuts), np.inf)]
+    return {"records": on_clock, "record_weights": records.counts * weight, "edges": edges, "ends": ends}
+
+
+def _for_size(data: LoadShareData) -> Iterator[PlalsWarning]:
+    if crowded := np.flatnonzero(data.failed.sum(axis=0) > MOST_FAILURES).tolist():
         yield caution(
             "weight-capped",
             f"Stage {listing(crowded)} has more than {MOST_FAILURES:,} failures. All are used, but with the weight of "
-            f"{MOST_FAILURES:,}, since narrower intervals would claim more than the default grid of cuts can resolve. "
-            "Give cuts or n_pieces to use their full weight.",
+            f"{MOST_FAILURES:,}, since narrower intervals would claim more than the default grid of cuts can resolve; "
+            "whether and how systems differ is judged on an even sample of that size. Give cuts or n_pieces to use "
+            "their full weight.",
         )
 
 

@@ -9,12 +9,19 @@ from typing import Any
 import numpy as np
 
 from plals_core.arrays import Floats
+from plals_core.data.spells import BEGIN, FAILED, STOP
+from plals_core.data.tables import Tables
+from plals_core.life import evaluation
 from plals_core.life.stages import Stages
+from plals_core.model.by_system import NODES
+from plals_core.model.likelihood import log_likelihood
 
 Array = Any
 Arrays = dict[str, Array]
 N_WEAR = 3  # the default model's first terms; the rest are steps
 LEVEL_SD = 2.5  # of the log hazard, around the first stage's failures per unit of exposure
+SPREAD_SCALE = 0.4  # of the half-normal: the fastest system in ten then typically ages twice as fast as the slowest
+NUDGE = 1e-6  # of the level, to find the MTTF's slope where that has no closed form
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
@@ -29,6 +36,29 @@ def log_gammas(xp: Any, given: Arrays, free: Arrays) -> Array:
 def paces(xp: Any, given: Arrays, free: Arrays) -> Array:
     """``(S,)``: how strongly the shared wear acts in each stage."""
     return xp.exp(given["pace_sd"] * free["pace_z"])
+
+
+def spread(xp: Any, given: Arrays, free: Arrays) -> Array:
+    """Zero, or with the prior's chance half-normal, as ``spread_z`` passes a threshold."""
+    if "spread_z" not in free:
+        return 0.0
+    from scipy import special
+
+    math = special if xp is np else xp
+    beyond = math.erfc(free["spread_z"] / np.sqrt(2)) / 2 / given["spread_chance"]
+    return SPREAD_SCALE * np.sqrt(2) * xp.abs(math.erfcinv(xp.minimum(beyond, 1.0)))
+
+
+def records_logp(xp: Any, given: Arrays, log_rates: Array, sd: Array) -> Array:
+    """``(n,)``: each record's likelihood, summed over the speeds that its system may have."""
+    log_speeds, edges = sd * NODES[:, None], given["edges"]
+    begin, stop = (xp.exp(log_speeds)[..., None, None] * given["records"][..., side, None] for side in (BEGIN, STOP))
+    failed, ends = given["records"][..., FAILED], given["ends"]
+    events = failed[..., None] * (stop > edges - np.eye(_shape(edges)[1])[0]) * (stop <= ends)
+    exposure = xp.clip(stop, edges, ends) - xp.clip(begin, edges, ends)
+    logs = log_likelihood(Tables(events, exposure), log_rates, xp) + failed.sum(axis=-1) * log_speeds
+    logs = logs + normal_logp(NODES[:, None]) + np.log(NODES[1] - NODES[0])
+    return logs.max(axis=0) + xp.log(xp.exp(logs - logs.max(axis=0)).sum(axis=0))
 
 
 def terms(xp: Any, given: Arrays, free: Arrays) -> Array:
@@ -104,21 +134,34 @@ def level_logp(xp: Any, level: Array, rates: Array, widths: Array, centre: Array
     return normal_logp((xp.log(mttf) - centre) / sd) + xp.log(slope / mttf / sd)
 
 
+def age_level_logp(level: Floats, rates: Floats, widths: Floats, centre: Floats, sd: Floats) -> Floats:
+    """The same on the age clock, in NumPy alone."""
+    here, beside = (np.log(_mttf(level + nudge, rates, widths, True)) for nudge in (0, NUDGE))
+    return normal_logp((here - centre) / sd) + np.log((here - beside) / NUDGE / sd)
+
+
 def level_draws(
-    rates: Floats, widths: Floats, centre: Floats, sd: Floats, rng: np.random.Generator, size: Any = None
+    on_age: bool, rates: Floats, widths: Floats, centre: Floats, sd: Floats, rng: np.random.Generator, size: Any = None
 ) -> Floats:
     level = np.zeros(rates.shape[:-2] if size is None else size)
-    wanted, edges = np.exp(rng.normal(centre, sd, level.shape)), np.cumsum(widths, axis=-1) - widths
+    wanted = np.exp(rng.normal(centre, sd, level.shape))
     for step in 100 * 0.5 ** np.arange(45):  # bisection: the MTTF falls as the level rises
-        scaled = rates * np.exp(level)[..., None, None]
-        mttf = Stages(np.broadcast_to(edges, scaled.shape), scaled).mean().sum(axis=-1)
-        level = level + np.where(mttf > wanted, step, -step)
+        level = level + np.where(_mttf(level, rates, widths, on_age) > wanted, step, -step)
     return level
 
 
-def level_parameters(xp: Any, given: Arrays, relative: Array) -> tuple[Array, Array, Array, Array]:
+def _mttf(level: Floats, rates: Floats, widths: Floats, on_age: bool) -> Floats:
+    scaled = rates * np.exp(level)[..., None, None]
+    edges = np.cumsum(np.roll(widths, 1, axis=-1), axis=-1)
+    return evaluation.mean(Stages(np.broadcast_to(edges, scaled.shape), scaled).flat(), on_age).reshape(
+        scaled.shape[:-2]
+    )
+
+
+def level_parameters(xp: Any, given: Arrays, free: Arrays, relative: Array) -> tuple[Array, Array, Array, Array]:
     """What `level_logp` and `level_draws` take, from log hazards ``(S, N)`` relative to the level."""
-    return given["working"][:, None] * xp.exp(relative), given["widths"], given["mttf_centre"], given["mttf_sd"]
+    centre = given["mttf_centre"] - spread(xp, given, free) ** 2 / 2  # of a system of speed 1
+    return given["working"][:, None] * xp.exp(relative), given["widths"], centre, given["mttf_sd"]
 
 
 def term_parameters(given: Arrays) -> tuple[Array, Array, Array, Array]:

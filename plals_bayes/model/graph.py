@@ -2,12 +2,15 @@
 
 from functools import partial
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph import Apply, Op
 
 from plals_bayes.model import formulas
 from plals_bayes.model.design import Design, pack
 from plals_bayes.model.formulas import Array, Arrays
+from plals_core.data.spells import FAILED
 from plals_core.data.tables import Tables
 from plals_core.model.likelihood import log_likelihood
 
@@ -34,9 +37,15 @@ def build(design: Design, packed: bool) -> pm.Model:
             )
         log_b, log_shape = formulas.log_shapes(pt, given, free)
         relative = log_gamma[:, None] + log_shape
-        level = _level(given, relative)
+        level = _level(given, free, relative, design.on_age)
         loglik = log_likelihood(Tables(given["events"], given["exposure"]), level + relative, pt)
-        pm.Potential("likelihood", loglik + given["log_constant"])
+        loglik += given["log_constant"]
+        if "spread_z" in free:
+            spread = pm.Deterministic("spread", formulas.spread(pt, given, free))
+            each = formulas.records_logp(pt, given, level + relative + pt.log(given["working"])[:, None], spread)
+            each -= given["records"][..., FAILED].sum(axis=-1) * pt.log(given["time_scale"])
+            loglik = pt.switch(spread > 0, (given["record_weights"] * each).sum(), loglik)
+        pm.Potential("likelihood", loglik)
         pm.Deterministic("b", pt.exp(level + log_b) / given["time_scale"], dims="piece")
         if "load_z" in free:
             pm.Deterministic("gamma", pt.exp(log_gamma[1:]), dims="failure")
@@ -53,15 +62,27 @@ def _unpacked(vector: Array, arrays: Arrays) -> Arrays:
     return parts
 
 
-def _level(given: Arrays, relative: Array) -> Array:
+class _AgeLevelLogp(Op):
+    """`formulas.age_level_logp`, which has no gradient."""
+
+    __props__ = ()
+
+    def make_node(self, *inputs: Array) -> Apply:
+        return Apply(self, [pt.as_tensor_variable(each) for each in inputs], [pt.dscalar()])
+
+    def perform(self, _node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
+        outputs[0][0] = np.asarray(formulas.age_level_logp(*inputs))
+
+
+def _level(given: Arrays, free: Arrays, relative: Array, on_age: bool) -> Array:
     """The typical log hazard: vague, or whatever gives the MTTF its stated prior."""
     if "mttf_centre" not in given:
         return pm.Normal("level", 0, formulas.LEVEL_SD)
     return pm.CustomDist(
         "level",
-        *formulas.level_parameters(pt, given, relative),
-        logp=partial(formulas.level_logp, pt),
-        random=formulas.level_draws,
+        *formulas.level_parameters(pt, given, free, relative),
+        logp=(lambda *given: _AgeLevelLogp()(*given)) if on_age else partial(formulas.level_logp, pt),
+        random=partial(formulas.level_draws, on_age),
         support_point=lambda *_: pt.zeros((), dtype="float64"),
         signature="(s,n),(s,n),(),()->()",
     )

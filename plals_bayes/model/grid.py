@@ -23,18 +23,32 @@ class Grid(NamedTuple):
     shares: Floats  # of the stage's expected number of real cuts that falls to each place
 
 
-def place(data: LoadShareData, origin: Floats) -> Grid:
-    cuts, shares = np.empty((2, len(origin), len(LEVELS)))
-    for stage, start in enumerate(origin):
-        gaps, failed = spells_of(data).in_stage(stage)
-        body = _body(gaps[failed] - start, float(gaps.max() - start))
-        hazard = max(float(nelson_aalen(gaps, failed).at(start + body[-1])), 0.5 / len(gaps))
-        # The tail reaches to where a constant hazard would leave 2% of the systems.
-        ratio = max((4 / hazard) ** (1 / _TAIL), 1.08)
-        cuts[stage] = start + np.concatenate([body, body[-1] * ratio ** np.arange(1, _TAIL + 1)])
-        unseen = np.exp(-hazard)
-        shares[stage] = np.repeat([(1 - unseen) / len(_BODY), unseen / _TAIL], [len(_BODY), _TAIL])
-    return Grid(cuts, shares)
+def place(data: LoadShareData, origin: Floats, on_age: bool = False) -> Grid:
+    """On the age clock the stages share one grid, at quantiles of all the ages at failure."""
+    spells = spells_of(data)
+    if on_age:
+        # Each component counts as one life, which is censored when its system's record ends.
+        lives, ages = spells.total(), spells.end[spells.failed]
+        body, left = _body(ages, float(lives.max())), np.repeat(lives, len(origin) - spells.failed.sum(axis=1))
+        seen = nelson_aalen(np.r_[ages, left], np.arange(len(ages) + len(left)) < len(ages))
+        rows = [_row(body, float(seen.at(body[-1])), spells.length.size)] * len(origin)
+    else:
+        rows = []
+        for stage, start in enumerate(origin):
+            gaps, failed = spells.in_stage(stage)
+            body = _body(gaps[failed] - start, float(gaps.max() - start))
+            rows.append(_row(body, float(nelson_aalen(gaps, failed).at(start + body[-1])), len(gaps)))
+    cuts, shares = np.swapaxes(rows, 0, 1)
+    return Grid(cuts + origin[:, None], shares)
+
+
+def _row(body: Floats, hazard: float, n_systems: int) -> tuple[Floats, Floats]:
+    """``hazard`` is the cumulative hazard at the body's last cut."""
+    hazard = max(hazard, 0.5 / n_systems)
+    # The tail reaches to where a constant hazard would leave 2% of the systems.
+    ratio, unseen = max((4 / hazard) ** (1 / _TAIL), 1.08), np.exp(-hazard)
+    shares = np.repeat([(1 - unseen) / len(_BODY), unseen / _TAIL], [len(_BODY), _TAIL])
+    return np.concatenate([body, body[-1] * ratio ** np.arange(1, _TAIL + 1)]), shares
 
 
 def _body(failures: Floats, longest: float) -> Floats:

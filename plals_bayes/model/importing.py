@@ -37,4 +37,4 @@ def pymc_model(design: Design, packed: bool = False) -> Any:
 
 def by_shape(design: Design) -> tuple[Any, ...]:
     """Designs that agree in this differ only in their ``pm.Data``."""
-    return tuple((name, value.shape) for name, value in design.arrays.items())
+    return design.on_age and "widths" in design.arrays, *((name, value.shape) for name, value in design.arrays.items())

@@ -9,6 +9,10 @@ import numpy as np
 Range = tuple[float, float]
 
 
+class Unstated(float):
+    """A default that yields where it cannot apply. The same number, if stated, would draw a warning there."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Priors:
     """What is believed before the data. A ``dict`` with these keys works as well.
@@ -31,6 +35,9 @@ class Priors:
         Only without given cuts: the expected number of sudden rises that all stages share.
     own_shape
         Only without given cuts: how likely one stage is to have either of its own, relative to those. At 0 none has.
+    spread
+        Only without given cuts: the chance that systems differ in speed. If they do, the standard deviation of the log
+        of their speeds is half-normal with scale 0.4. At 0 they are alike, as in the paper.
 
     Examples
     --------
@@ -44,16 +51,17 @@ class Priors:
     wear: float = 0.35
     cuts: float = 0.35
     own_shape: float = 0.5
+    spread: float = Unstated(0.3)
 
     def __post_init__(self) -> None:
         for name in ("mttf", "gamma", "rise"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _range(name, value))
-        for name, most in (("wear", 0.9), ("cuts", 10), ("own_shape", 1)):
+        for name, most in (("wear", 0.9), ("cuts", 10), ("own_shape", 1), ("spread", 1)):
             value = getattr(self, name)
             if not (isinstance(value, int | float | np.number) and 0 <= value <= most):
                 raise ValueError(f"The prior {name} is {value!r}. Give one number from 0 to {most}.")
-            object.__setattr__(self, name, float(value))
+            object.__setattr__(self, name, value if isinstance(value, Unstated) else float(value))
 
 
 def checked(priors: Priors | Mapping[str, Any] | None) -> Priors:

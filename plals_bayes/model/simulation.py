@@ -15,10 +15,10 @@ def prior_draws(design: Design, draws: int, rng: np.random.Generator, level: boo
         free["term_z"] = formulas.term_draws(*formulas.term_parameters(design.arrays), rng, free["term_z"].shape)
     if design.priors.mttf is None or not level:
         return free | {"level": formulas.LEVEL_SD * free["level"]}
-    return free | {"level": formulas.level_draws(*level_arguments(design, free), rng, (1, draws))}
+    return free | {"level": formulas.level_draws(design.on_age, *level_arguments(design, free), rng, (1, draws))}
 
 
 def level_arguments(design: Design, free: Arrays) -> tuple[Floats, Floats, Floats, Floats]:
     given = design.arrays
     relative = formulas.log_gammas(np, given, free)[..., None] + formulas.log_shapes(np, given, free)[1]
-    return formulas.level_parameters(np, given, relative)
+    return formulas.level_parameters(np, given, free, relative)

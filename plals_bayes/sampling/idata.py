@@ -1,6 +1,7 @@
 """The groups of the DataTree that ArviZ reads."""
 
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
@@ -12,11 +13,10 @@ from plals_bayes.model.design import Design
 from plals_bayes.model.formulas import Arrays
 from plals_bayes.model.simulation import level_arguments
 from plals_core import reliability
-from plals_core.arrays import Floats
+from plals_core.arrays import Flags, Floats
 from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.life import evaluation
+from plals_core.model.by_system import log_likelihoods
 from plals_core.model.definition import LoadShareModel
-from plals_core.model.likelihood import by_system
 from plals_core.model.simulation import FollowUp
 from plals_core.version import __version__
 
@@ -40,7 +40,22 @@ def parameters(design: Design, free: Arrays) -> xr.Dataset:
     }
     if design.chances is not None:
         variables["stage_shape"] = ("stage", "piece"), np.exp(np.round(log_shape - log_b[..., None, :], 12))
+    if "spread_z" in free:
+        variables["spread"] = (), formulas.spread(np, design.arrays, free)
+    if design.on_age:
+        variables["age_clock"] = (), np.ones(free["level"].shape, np.int8)
     return labelled(variables, design.coords)
+
+
+def mixed(groups: Sequence[xr.Dataset], on_age: Flags) -> xr.Dataset:
+    """From the stage clock's draws and the age clock's, each draw's own. One group is left as it is."""
+    if len(groups) == 1:
+        return groups[0]
+    stage, age = groups
+    stage = stage.assign(age_clock=0 * age["age_clock"]) if "age_clock" in age else stage
+    return age.copy(
+        data={name: np.where(on_age.T, values.to_numpy().T, stage[name].to_numpy().T).T for name, values in age.items()}
+    )
 
 
 def unconstrained(design: Design, free: Arrays) -> xr.Dataset:
@@ -55,20 +70,26 @@ def log_prior(design: Design, free: Arrays) -> xr.Dataset:
     if design.priors.mttf is None:
         densities["level"] = formulas.normal_logp(free["level"], formulas.LEVEL_SD)
     else:
-        densities["level"] = formulas.level_logp(np, free["level"], *level_arguments(design, free))
+        logp = formulas.age_level_logp if design.on_age else partial(formulas.level_logp, np)
+        densities["level"] = logp(free["level"], *level_arguments(design, free))
     shape = free["level"].shape
     return labelled({name: ((), value.reshape(*shape, -1).sum(axis=-1)) for name, value in densities.items()}, {})
 
 
-def constants(design: Design) -> xr.Dataset:
-    """The cuts and origins; by default also where each term leaves zero, and its prior chance of doing so."""
-    group = xr.Dataset({"origin": ("stage", design.origin)})
-    if design.cuts.size:
-        group["cuts"] = ("stage", "cut"), design.cuts
-    if design.chances is not None:
-        group["term_chance"] = ("owner", "term"), design.chances * (1 if design.ordered else 2)
-        for name in ("floor", "threshold"):
-            group[f"term_{name}"] = ("owner", "term"), design.arrays[name]
+def constants(*designs: Design) -> xr.Dataset:
+    """The cuts and origins; by default also where each term leaves zero, and its prior chance of doing so.
+
+    The age clock's names begin with ``age_``.
+    """
+    group = xr.Dataset({"origin": ("stage", designs[0].origin)})
+    for design in designs:
+        prefix = "age_" * design.on_age
+        if design.cuts.size:
+            group[f"{prefix}cuts"] = ("stage", "cut"), design.cuts
+        if design.chances is not None:
+            group[f"{prefix}term_chance"] = ("owner", "term"), design.chances * (1 if design.ordered else 2)
+            for name in ("floor", "threshold"):
+                group[f"{prefix}term_{name}"] = ("owner", "term"), design.arrays[name]
     coords = design.coords | {"cut": design.coords["piece"][:-1]}
     return group.assign_coords({dim: coords[str(dim)] for dim in group.dims})
 
@@ -78,7 +99,7 @@ def with_mttf(group: xr.Dataset, model: LoadShareModel, required: int) -> xr.Dat
 
 
 def curves(model: LoadShareModel, times: Floats, required: int) -> xr.Dataset:
-    values = evaluation.evaluate(model.stages(required), times)
+    values = model._life(required).curves(times)
     variables: dict[str, tuple[tuple[str, ...], Floats]] = {
         name: (("time",), getattr(values, name).reshape(*model.shape, -1)) for name in ("rmt", "mrt")
     }
@@ -94,7 +115,7 @@ def observed(data: LoadShareData) -> xr.Dataset:
 
 def pointwise(model: LoadShareModel, data: LoadShareData) -> xr.Dataset:
     """Of each system's whole record, which is the unit that cross-validation must leave out."""
-    values = by_system(model, spells_of(data))
+    values = log_likelihoods(model, spells_of(data))
     # A system that was never at risk scores zero in every draw, and ArviZ cannot fit a tail to equal weights. An even
     # ramp below any digit that is shown keeps it among the systems, so that models can still be compared.
     values[..., ~values.reshape(-1, data.n_systems).any(axis=0)] = np.linspace(-_RAMP, 0, values[..., 0].size).reshape(
@@ -105,12 +126,12 @@ def pointwise(model: LoadShareModel, data: LoadShareData) -> xr.Dataset:
 
 def predictive(model: LoadShareModel, data: LoadShareData, rng: np.random.Generator) -> xr.Dataset:
     """For each draw, a new data set of the same size, censored as the data were."""
-    stages, follow_up = model.stages().flat(), FollowUp.of(data)
-    gaps = np.empty((len(stages.edges), model.n_stages, data.n_systems))
+    life, follow_up = model._life(), FollowUp.of(data)
+    gaps = np.empty((len(life.spread), model.n_stages, data.n_systems))
     step = max(1, _VALUES_AT_ONCE // gaps[0].size)
     for start in range(0, len(gaps), step):
         part = slice(start, start + step)
-        gaps[part] = stages._replace(edges=stages.edges[part], rates=stages.rates[part]).sample(data.n_systems, rng)
+        gaps[part] = life.take(part).sample(data.n_systems, rng)
         follow_up.observe(gaps[part], rng)
     gaps = np.abs(gaps, out=gaps).reshape(*model.shape, *gaps.shape[1:]).swapaxes(-1, -2)
     variables = {"life": (("system",), np.nansum(gaps, axis=-1)), "gap": (("system", "stage"), gaps)}

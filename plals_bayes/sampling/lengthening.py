@@ -1,17 +1,19 @@
 """Running the chains, and running longer ones until they have mixed."""
 
 import sys
-from functools import partial
+from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
+from plals_bayes.checks import clocks
 from plals_bayes.checks.mixing import LEAST_ESS, Mixing
 from plals_bayes.model.design import Design
-from plals_bayes.model.formulas import Arrays
 from plals_bayes.sampling import idata, metropolis, nuts
 from plals_core.arrays import Floats
+from plals_core.data.dataset import LoadShareData
 from plals_core.limits import MAX_DRAWS
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.options import whole
@@ -19,6 +21,8 @@ from plals_core.storage.netcdf import model_of
 
 USUAL_DRAWS = 1000  # from four chains, enough to place the ends of a 95% interval
 TARGET_ACCEPT = 0.9  # above the usual 0.8, since the data are often few
+LEAST_WEIGHT = 0.005  # a clock with less gives no draws, so its chains need not be waited for
+_FIGURES = ("mttf", "rmt", "mrt", "time")
 _CHECKED_RELIABILITIES = np.array([0.98, 0.9, 0.5, 0.1])
 
 
@@ -54,45 +58,88 @@ class Plan(NamedTuple):
         return cls(by_nuts, *lengths, target_accept, progress)
 
 
-class Run(NamedTuple):
-    free: Arrays
-    stats: Arrays
-    posterior: xr.Dataset
-    model: LoadShareModel
-    figures: Mixing
-    shapes: Mixing
-    steps: int
+class Run:
+    """One clock's chains. Their figures are worked out only if they are asked for."""
+
+    def __init__(
+        self, design: Design, plan: Plan, kept: int, steps: int, data: LoadShareData, rng: np.random.Generator
+    ) -> None:
+        sample = partial(nuts.sample, target_accept=plan.target_accept) if plan.by_nuts else metropolis.sample
+        self.design, self.plan, self.data, self.steps = design, plan, data, steps // kept * kept
+        self.last = steps >= plan.limit
+        self.free, self.stats = sample(design, kept, plan.tune, plan.chains, steps // kept, rng, plan.progress)
+        self.posterior, self.diverged = idata.parameters(design, self.free), self.stats["diverging"].any()
+        self.model = model_of(self.posterior, idata.constants(design), data.n_components)
+        self.figures: Mixing | None = None
+
+    @cached_property
+    def shapes(self) -> Mixing:
+        return Mixing.of(self.posterior.drop_vars(["gamma", *_FIGURES], errors="ignore"))
+
+    @cached_property
+    def left_out(self) -> Floats:
+        return clocks.left_out(self.model, self.data)
+
+    @property
+    def promising(self) -> bool:
+        """Whether the figures are worth computing. A shape that would not mix within the limit is not waited for."""
+        hopeless = self.shapes.ess * self.plan.limit / self.steps < LEAST_ESS
+        return self.last or ((self.shapes.enough or hopeless) and not self.diverged)
+
+    def add_figures(self, spanning: Floats, times: Floats, required: int) -> None:
+        posterior = idata.with_mttf(self.posterior, self.model, required)
+        curves = idata.curves(self.model, np.union1d(spanning, times), required)
+        judged = posterior[[name for name in ("gamma", "mttf") if name in posterior]].merge(curves.sel(time=spanning))
+        self.posterior = posterior.merge(curves.sel(time=times if times.size else spanning))
+        self.figures = Mixing.of(judged)
+
+    @property
+    def done(self) -> bool:
+        return self.figures is not None and (self.last or self.figures.enough)
+
+    def longer(self) -> tuple[Plan, int]:
+        # R-hat needs about thrice the least effective size to pass surely.
+        plan, factor = self.plan, 3 * LEAST_ESS / (self.figures or self.shapes).ess
+        accept = 1 - (1 - plan.target_accept) / (3 if self.diverged else 1)
+        steps = min(int(np.clip(factor, 3, 3 if plan.by_nuts else 12)) * self.steps, plan.limit)
+        return plan._replace(target_accept=accept), steps
 
 
 def until_mixed(
-    design: Design, plan: Plan, n_components: int, times: Floats, required: int, rng: np.random.Generator
-) -> Run:
-    """``times`` are those of the posterior's RMT and MRT. Mixing is judged at times that span the life."""
-    constants, kept, steps, accept = idata.constants(design), plan.draws, plan.first, plan.target_accept
+    designs: Sequence[Design], plan: Plan, data: LoadShareData, times: Floats, required: int, rng: np.random.Generator
+) -> tuple[list[Run], pd.DataFrame | None]:
+    """The runs of the clocks that count, and the table that weighs them if there were two.
+
+    ``times`` are those of the posterior's RMT and MRT. Mixing is judged at times that span the life.
+    """
+    kept, spanning = plan.draws, None
+    runs = [Run(design, plan, kept, plan.first, data, rng) for design in designs]
     while True:
-        sample = partial(nuts.sample, target_accept=accept) if plan.by_nuts else metropolis.sample
-        free, stats = sample(design, kept, plan.tune, plan.chains, steps // kept, rng, plan.progress)
-        posterior, diverged, last = idata.parameters(design, free), stats["diverging"].any(), steps >= plan.limit
-        model = model_of(posterior, constants, n_components)
-        worst = shapes = Mixing.of(posterior.drop_vars("gamma", errors="ignore"))
-        hopeless = shapes.ess * plan.limit / steps < LEAST_ESS  # not worth waiting for, if the figures have mixed
-        if last or ((shapes.enough or hopeless) and not diverged):  # only then are the figures worth computing
-            spanning = _spanning_times(model, required, rng)
-            posterior = idata.with_mttf(posterior, model, required)
-            curves = idata.curves(model, np.union1d(spanning, times), required)
-            judged = posterior.drop_vars(["b", "stage_shape"], errors="ignore").merge(curves.sel(time=spanning))
-            worst = figures = Mixing.of(judged)
-            if last or figures.enough:
-                posterior = posterior.merge(curves.sel(time=times if times.size else spanning))
-                return Run(free, stats, posterior, model, figures, shapes, steps // kept * kept)
-        # R-hat needs about thrice the least effective size to pass surely.
-        steps = min(int(np.clip(3 * LEAST_ESS / worst.ess, 3, 3 if plan.by_nuts else 12)) * steps, plan.limit)
-        kept, accept = max(kept, min(steps, USUAL_DRAWS)), 1 - (1 - accept) / (3 if diverged else 1)
+        table, counted = None, runs
+        if len(runs) > 1:
+            table = clocks.table({run.design.clock: run.left_out for run in runs}, data.n_systems)
+            counted = [run for run in runs if table["weight"][run.design.clock] >= LEAST_WEIGHT]
+        for run in counted:
+            if run.figures is None and run.promising:
+                spanning = _spanning_times(run.model, required, rng) if spanning is None else spanning
+                run.add_figures(spanning, times, required)
+        waiting = {run: run.longer() for run in counted if not run.done}
+        if not waiting and len({run.model.shape for run in counted}) == 1:
+            return counted, table
+        steps = max((steps for _, steps in waiting.values()), default=kept)
+        kept = max(kept, min(steps, USUAL_DRAWS))
+        for run in counted:  # the clocks must keep as many draws as each other
+            if run.model.shape[1] < kept:
+                waiting[run] = waiting.get(run, (run.plan,))[0], max(waiting.get(run, (0, run.steps))[1], kept)
         if plan.progress:
             message = f"The chains have not settled. Taking {steps:,} steps each; the limit is {plan.limit:,}."
             print(message, file=sys.stderr, flush=True)
+        runs = [
+            Run(run.design, waiting[run][0], kept, waiting[run][1], data, rng) if run in waiting else run
+            for run in runs
+        ]
 
 
 def _spanning_times(model: LoadShareModel, required: int, rng: np.random.Generator) -> Floats:
-    lives = thinned(model, USUAL_DRAWS).stages(required).sample(8, rng).sum(axis=-2)
+    lives = thinned(model, USUAL_DRAWS)._life(required).sample(8, rng).sum(axis=-2)
     return np.unique([float(f"{time:.3g}") for time in np.quantile(lives, 1 - _CHECKED_RELIABILITIES)])

@@ -12,12 +12,15 @@ from plals_bayes.model.formulas import Arrays
 from plals_bayes.model.importing import by_shape, pymc_model, quietly
 from plals_bayes.sampling.chain import Chain
 
+_MOST_MODELS = 16  # with a spread, each number of systems has a shape of its own
 _models: dict[tuple[Any, ...], Any] = {}
 
 
 def _model(design: Design) -> Any:
     """Each shape of model is built once. PyMC 5 would also build its log density anew for each run, and not use it."""
     if (key := by_shape(design)) not in _models:
+        if len(_models) >= _MOST_MODELS:
+            _models.clear()
         model = _models[key] = pymc_model(design, packed=True)
         model.logp = cache(model.logp)
     _models[key].set_data("packed", pack(design.arrays))

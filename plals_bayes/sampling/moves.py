@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-from plals_bayes.model.formulas import LEVEL_SD, N_WEAR
+from plals_bayes.model.formulas import LEVEL_SD, N_WEAR, NUDGE
 from plals_core.arrays import Floats, Ints
-from plals_core.compiled import inner, lean_kernel
+from plals_core.compiled import inner
+from plals_core.life.birth_chain import walk
 
 NOW, TRIAL = 0, 1
 LEVEL, FIT, TOTAL, LOG_GAMMA, GAMMA = range(5)  # the rows of `State.sums`; the first has one entry
@@ -50,6 +51,23 @@ class State(NamedTuple):
     active: Ints  # (1 + owners * T,): how many terms are not zero, then their places
     touched: Ints  # (2 + owners,): how many terms a move has changed, then their places
     level_prior: Floats  # (2,)
+    spread: Floats  # (2,)
+
+
+class StatedLife(NamedTuple):
+    """What `formulas.level_logp` takes, then the arguments of the age clock's `walk`, for two levels."""
+
+    working: Floats
+    widths: Floats
+    centre: float
+    sd: float
+    on_age: bool
+    edges: Floats
+    rates: Floats
+    no_starts: Floats
+    zeros: Floats
+    work: Floats
+    curves: Floats
 
 
 @inner
@@ -85,7 +103,7 @@ def _gammas(target: Target, state: State) -> None:
 
 
 @inner
-def _totals(target: Target, state: State, which: int) -> tuple[float, float, float]:
+def totals(target: Target, state: State, which: int) -> tuple[float, float, float]:
     """The log-likelihood is fit + failures * level - total * exp(level)."""
     fit = failures = total = 0.0
     for j in range(len(target.failures)):
@@ -113,13 +131,32 @@ def _load_prior(target: Target, i: int, load: float) -> float:
 
 
 @inner
-def _level_prior(state: State, life: Any) -> float:
-    """Of the trial level. ``life`` is None, or what `formulas.level_logp` takes for a stated MTTF."""
+def level_prior(state: State, life: Any) -> float:
+    """Of the trial level. ``life`` is None, or a `StatedLife`."""
     level = state.sums[TRIAL, LEVEL, 0]
     if life is None:
         return -0.5 * (level / LEVEL_SD) ** 2 - math.log(LEVEL_SD) - _LOG_ROOT_TWO_PI
-    working, widths, centre, sd = life
-    mttf = slope = 0.0
+    mttf, slope = _age_mttf(state, life) if life.on_age else _stage_mttf(state, life)
+    excess = math.log(mttf) + state.spread[TRIAL] ** 2 / 2 - life.centre
+    return -0.5 * (excess / life.sd) ** 2 - _LOG_ROOT_TWO_PI + math.log(slope / mttf / life.sd)
+
+
+@inner
+def _age_mttf(state: State, life: Any) -> tuple[float, float]:
+    for row in range(2):
+        for j in range(len(life.working)):
+            level = state.sums[TRIAL, LEVEL, 0] + row * NUDGE + state.sums[TRIAL, LOG_GAMMA, j]
+            for k in range(life.widths.shape[1]):
+                life.rates[row, k, j] = life.working[j] * math.exp(level + state.shape[TRIAL, j, k])
+    walk(life.edges, life.rates, life.no_starts, life.zeros, True, life.work, life.curves)
+    mttf = life.curves[0, 3, 0]
+    return mttf, mttf * math.log(mttf / life.curves[1, 3, 0]) / NUDGE
+
+
+@inner
+def _stage_mttf(state: State, life: Any) -> tuple[float, float]:
+    """The MTTF, and minus its derivative in the level."""
+    working, widths, level, mttf, slope = life.working, life.widths, state.sums[TRIAL, LEVEL, 0], 0.0, 0.0
     for j in range(len(working)):
         before = 0.0
         for k in range(widths.shape[1]):
@@ -129,7 +166,13 @@ def _level_prior(state: State, life: Any) -> float:
             mttf += alive * leaving / rate
             slope += alive * (leaving / rate * (1 + before) - (1 - leaving) * widths[j, k])
             before += used
-    return -0.5 * ((math.log(mttf) - centre) / sd) ** 2 - _LOG_ROOT_TWO_PI + math.log(slope / mttf / sd)
+    return mttf, slope
+
+
+@inner
+def accepts(rng: Generator, log_ratio: float) -> bool:
+    """A ratio of 1 but for rounding error draws no number, so that the unit of time cannot change a seed's draws."""
+    return log_ratio > -1e-9 or rng.random() < math.exp(log_ratio)
 
 
 @inner
@@ -138,7 +181,7 @@ def _pick(rng: Generator, count: int) -> int:
 
 
 @inner
-def _stride(rng: Generator, error: float) -> float:
+def stride(rng: Generator, error: float) -> float:
     """A symmetric step, from half a standard error to a dozen."""
     choice = 2 * rng.random() - 1
     return error * choice * (1.5 + 10 * rng.random() ** 4) * 1.5
@@ -200,7 +243,7 @@ def _pass_on(target: Target, state: State, rng: Generator, owner: int, t: int) -
         kept = term * rng.random()
         given, ratio = (term - kept) * rate, math.log(abs(term) * rate * count / (count + 1))
     elif whole:
-        moved = _stride(rng, max(target.error[owner, t], target.error[other, u] / rate))
+        moved = stride(rng, max(target.error[owner, t], target.error[other, u] / rate))
         kept, given, ratio = term - moved, partner + moved * rate, 0.0
     elif term * partner > 0:
         kept, given = term + partner / rate, 0.0
@@ -219,7 +262,7 @@ def _share(target: Target, state: State, rng: Generator, t: int) -> float:
     emptied = _pick(rng, n_owners)
     if zeros > 1 or (zeros and state.terms[NOW, emptied, t] == 0):
         return -math.inf
-    sd, ratio, moved = target.pace_sd if t < N_WEAR else 0.0, 0.0, _stride(rng, 0.2 * target.mean[t])
+    sd, ratio, moved = target.pace_sd if t < N_WEAR else 0.0, 0.0, stride(rng, 0.2 * target.mean[t])
     if zeros:  # the zero passes to another owner
         moved = state.terms[NOW, emptied, t] * (math.exp(-sd * state.pace_z[NOW, emptied - 1]) if emptied else -1.0)
     for owner in range(n_owners):
@@ -232,7 +275,7 @@ def _share(target: Target, state: State, rng: Generator, t: int) -> float:
 @inner
 def _pace(target: Target, state: State, rng: Generator, j: int) -> float:
     """One stage's pace; or, for j = -1, all the paces against the shared wear."""
-    ratio, step = 0.0, _stride(rng, 0.7 / math.sqrt(len(target.failures) if j < 0 else 1 + 0.05 * target.failures[j]))
+    ratio, step = 0.0, stride(rng, 0.7 / math.sqrt(len(target.failures) if j < 0 else 1 + 0.05 * target.failures[j]))
     for stage in range(max(j, 0), j + 1 if j >= 0 else len(target.failures)):
         state.pace_z[TRIAL, stage] += step
         ratio += 0.5 * (state.pace_z[NOW, stage] ** 2 - state.pace_z[TRIAL, stage] ** 2)
@@ -252,18 +295,18 @@ def _load(target: Target, state: State, rng: Generator) -> float:
     load, partner, ratio = state.loads[NOW, i], state.loads[NOW, other], 0.0
     if other == i or choice < 0.4:
         if target.ordered and rng.random() < 0.4:
-            ratio = _stride(rng, 0.3 * target.load_prior[1, i])
+            ratio = stride(rng, 0.3 * target.load_prior[1, i])
             state.loads[TRIAL, i] = load * math.exp(ratio)
         else:
-            state.loads[TRIAL, i] = load + _stride(rng, target.load_prior[2, i])
+            state.loads[TRIAL, i] = load + stride(rng, target.load_prior[2, i])
     else:
         if choice < 0.55:
             new = partner
         elif target.ordered and choice < 0.8:  # a step in the log of their ratio
-            new = (load + partner) / (1 + partner / load * math.exp(_stride(rng, 0.4 * target.load_prior[1, i])))
+            new = (load + partner) / (1 + partner / load * math.exp(stride(rng, 0.4 * target.load_prior[1, i])))
             ratio = math.log(new * (load + partner - new) / (load * partner))
         else:
-            new = load + _stride(rng, target.load_prior[2, i])
+            new = load + stride(rng, target.load_prior[2, i])
         state.loads[TRIAL, i], state.loads[TRIAL, other] = new, load + partner - new
         ratio += _load_prior(target, other, load + partner - new) - _load_prior(target, other, partner)
     return ratio + _load_prior(target, i, state.loads[TRIAL, i]) - _load_prior(target, i, load)
@@ -310,7 +353,7 @@ def _copy(state: State, source: int, first: int, end: int, loads: bool) -> None:
 def sweep(target: Target, state: State, life: Any, rng: Generator, n_moves: int) -> int:
     """Make moves chosen at random, so that the sweep as a whole is reversible. Return how many were accepted."""
     n_stages, n_terms, accepted = len(target.failures), len(target.mean), 0
-    fit, failures, total = _totals(target, state, NOW)
+    fit, failures, total = totals(target, state, NOW)
     # The more stages, the more of the moves go to their gammas.
     for_loads = 0.0 if state.loads.shape[1] == 0 else min(0.08 + 0.04 * state.loads.shape[1], 0.5)
     for _ in range(n_moves):
@@ -318,7 +361,7 @@ def sweep(target: Target, state: State, life: Any, rng: Generator, n_moves: int)
         if choice < 0:
             ratio = _load(target, state, rng)
         elif choice < 0.06:
-            ratio, shift = 0.0, _stride(rng, 1 / math.sqrt(failures))
+            ratio, shift = 0.0, stride(rng, 1 / math.sqrt(failures))
         elif choice < 0.14:
             j = _pick(rng, n_stages + 1) - 1
             ratio, first, end = _pace(target, state, rng, j), max(j, 0), n_stages if j < 0 else j + 1
@@ -328,7 +371,7 @@ def sweep(target: Target, state: State, life: Any, rng: Generator, n_moves: int)
             place = state.active[1 + _pick(rng, state.active[0])]
             owner, t = place // n_terms, place % n_terms
             if choice < 0.62:
-                ratio = _set(target, state, owner, t, state.terms[NOW, owner, t] + _stride(rng, target.error[owner, t]))
+                ratio = _set(target, state, owner, t, state.terms[NOW, owner, t] + stride(rng, target.error[owner, t]))
             else:
                 ratio = _pass_on(target, state, rng, owner, t) if choice < 0.92 else _share(target, state, rng, t)
         for i in range(1, 1 + state.touched[0]):
@@ -340,17 +383,16 @@ def sweep(target: Target, state: State, life: Any, rng: Generator, n_moves: int)
                 _shape(target, state, j)
             if choice < 0:
                 _gammas(target, state)
-            new_fit, _, new_total = _totals(target, state, TRIAL)
+            new_fit, _, new_total = totals(target, state, TRIAL)
             level = state.sums[NOW, LEVEL, 0]
             state.sums[TRIAL, LEVEL, 0] = new_level = level + shift + math.log(total / new_total)
             ratio += new_fit - fit + failures * (new_level - level)
             if shift != 0:
                 ratio -= total * math.exp(level) * math.expm1(shift)
             # The level's prior gets a test of its own, since a stated MTTF makes it costly.
-            if ratio >= 0 or rng.random() < math.exp(ratio):
-                state.level_prior[TRIAL] = _level_prior(state, life)
-                change = state.level_prior[TRIAL] - state.level_prior[NOW]
-                if change >= 0 or rng.random() < math.exp(change):
+            if accepts(rng, ratio):
+                state.level_prior[TRIAL] = level_prior(state, life)
+                if accepts(rng, state.level_prior[TRIAL] - state.level_prior[NOW]):
                     source, fit, total, accepted = TRIAL, new_fit, new_total, accepted + 1
         _copy(state, source, first, end, choice < 0)
     return accepted
@@ -362,15 +404,15 @@ def refresh(target: Target, state: State, life: Any) -> None:
     for j in range(len(target.failures)):
         _shape(target, state, j)
     _gammas(target, state)
-    state.level_prior[TRIAL] = _level_prior(state, life)
+    state.level_prior[TRIAL] = level_prior(state, life)
     _copy(state, TRIAL, 0, len(target.failures), True)
     _list_active(state)
 
 
 @inner
-def _log_density(target: Target, state: State) -> float:
+def log_density(target: Target, state: State) -> float:
     """Apart from constants, with the terms and the steps of log gamma as the variables."""
-    fit, failures, total = _totals(target, state, NOW)
+    fit, failures, total = totals(target, state, NOW)
     level, n_terms = state.sums[NOW, LEVEL, 0], len(target.mean)
     density = fit + failures * level - total * math.exp(level) + state.level_prior[NOW]
     for i in range(1, 1 + state.active[0]):
@@ -381,22 +423,3 @@ def _log_density(target: Target, state: State) -> float:
     for i in range(state.loads.shape[1]):
         density += _load_prior(target, i, state.loads[NOW, i])
     return density
-
-
-@lean_kernel
-def advance(
-    target: Target, state: State, life: Any, rng: Generator, n_sweeps: int, n_moves: int, draws: Floats
-) -> None:
-    """Fill each row of ``draws``, ``n_sweeps`` apart: the log density, the share accepted, and the parameters."""
-    refresh(target, state, life)
-    _, n_owners, n_terms = state.terms.shape
-    for row in draws:
-        row[1] = sweep(target, state, life, rng, n_sweeps * n_moves) / max(n_sweeps * n_moves, 1)
-        row[0], row[2], at = _log_density(target, state), state.sums[NOW, LEVEL, 0], 3
-        for i in range(state.loads.shape[1]):
-            row[at], at = state.loads[NOW, i], at + 1
-        for j in range(n_owners - 1):
-            row[at], at = state.pace_z[NOW, j], at + 1
-        for owner in range(n_owners):
-            for t in range(n_terms):
-                row[at], at = state.terms[NOW, owner, t], at + 1

@@ -25,11 +25,13 @@ def _first_failures(gaps: Floats, censored: Flags) -> Floats:
     return first
 
 
-def resolve_origin(data: LoadShareData, origin: Origin) -> Floats:
+def resolve_origin(data: LoadShareData, origin: Origin, on_age: bool = False) -> Floats:
     """Each stage's origin. "min" is its shortest gap that ended in a failure, or zero if none did."""
     n_stages = data.n_stages
     if isinstance(origin, str) and origin == "zero":
         return np.zeros(n_stages)
+    if on_age and (isinstance(origin, str) or floats("origin", origin).any()):
+        raise ValueError('The age clock has no origins: it starts at zero. Leave out origin, or use clock="stage".')
     first = _first_failures(*map(for_kernel, spells_of(data)))
     if isinstance(origin, str):
         if origin != "min":
@@ -47,13 +49,18 @@ def resolve_origin(data: LoadShareData, origin: Origin) -> Floats:
     return np.minimum(values, first)
 
 
-def resolve_cuts(cuts: ArrayLike, origin: Floats) -> Floats:
-    """A user's cuts as ``(S, N-1)``. A flat list with one number for each stage is one cut in each."""
+def resolve_cuts(cuts: ArrayLike, origin: Floats, on_age: bool = False) -> Floats:
+    """A user's cuts as ``(S, N-1)``. A flat list is one cut in each stage or, on the age clock, the cuts of all."""
     n_stages = len(origin)
     values = floats("cuts", cuts)
+    if on_age and values.ndim:
+        if values.ndim > 2 or (values != np.atleast_2d(values)[0]).any():
+            raise ValueError('On the age clock all stages share one list of cuts, such as [200]. Or use clock="stage".')
+        values = np.tile(np.atleast_2d(values)[0], (n_stages, 1))
     if values.ndim == 0:
         raise ValueError(
-            f"cuts={cuts!r} is one number, but cuts are places: a list for each stage, such as [[207], [55]]. "
+            f"cuts={cuts!r} is one number, but cuts are places: "
+            f"{'a list, such as [200]' if on_age else 'a list for each stage, such as [[207], [55]]'}. "
             "For a number of pieces, use n_pieces (--pieces)."
         )
     if values.shape in ((0,), (n_stages,)) or (n_stages == 1 and values.ndim == 1):

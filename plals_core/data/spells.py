@@ -6,6 +6,8 @@ import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
 
+BEGIN, STOP, FAILED = range(3)  # along the last axis of `Spells.on_clock`
+
 
 class Spells(NamedTuple):
     """One row for each system and one column for each stage."""
@@ -21,7 +23,7 @@ class Spells(NamedTuple):
     @property
     def end(self) -> Floats:
         """The system's age when the spell ended."""
-        return np.cumsum(self.length, axis=1)
+        return np.cumsum(self.length, axis=-1)
 
     @property
     def n_stages(self) -> int:
@@ -39,6 +41,12 @@ class Spells(NamedTuple):
         """The gaps of the systems that entered ``stage``, and which of them ended in a failure."""
         entered = ~np.isnan(self.length[:, stage])
         return self.length[entered, stage], ~self.censored[entered, stage]
+
+    def on_clock(self, on_age: bool) -> Floats:
+        """``(n, S, 3)``: what the clock showed as each spell began and as it stopped, and 1 if a failure ended it."""
+        stop = self.end if on_age else self.length
+        begin = np.c_[np.zeros(len(stop)), stop[:, :-1]] * on_age
+        return np.stack([begin, stop, self.failed], axis=-1)
 
     def total(self) -> Floats:
         """How long each system was seen to run."""

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from plals_core.arrays import Flags, Floats, for_kernel
-from plals_core.compiled import kernel
+from plals_core.compiled import inner, kernel, lean_kernel
 from plals_core.data.spells import Spells
 from plals_core.limits import ON_EDGE
+
+EVENTS, EXPOSURE, CROSSING = range(3)  # the rows of the sums that spells are added to
 
 
 class Tables(NamedTuple):
@@ -23,14 +25,18 @@ class Tables(NamedTuple):
         return self.exposure * (n_components - np.arange(self.exposure.shape[-2]))[:, None]
 
 
-def tabulate(spells: Spells, edges: Floats) -> Tables:
+def tabulate(spells: Spells, edges: Floats, on_age: bool = False) -> Tables:
     """Count spells ``(..., n, S)`` on pieces that start at ``edges (..., S, N)``, and are closed on the right.
 
-    Leading axes are separate samples.
+    The pieces divide the time since the stage began or, ``on_age``, the system's age. Leading axes are samples.
     """
     shape = (*spells.length.shape[:-2], *edges.shape[-2:])
     arrays = (for_kernel(part).reshape(-1, *part.shape[-2:]) for part in (*spells, np.broadcast_to(edges, shape)))
-    return Tables(*(table.reshape(shape) for table in _tally(*arrays)))
+    if not on_age:
+        return Tables(*(table.reshape(shape) for table in _tally(*arrays)))
+    sums = np.zeros((int(np.prod(shape[:-2])), 3, *shape[-2:]))
+    _tally_ages(*arrays, sums)
+    return Tables(sums[:, EVENTS].reshape(shape), sums[:, EXPOSURE].reshape(shape))
 
 
 @kernel
@@ -56,3 +62,47 @@ def _tally(lengths: Floats, censorings: Flags, edges: Floats) -> tuple[Floats, F
                 exposure[r, j, k] = sums[k, 1] + (through * (starts[k + 1] - starts[k]) if through else 0.0)
                 through += sums[k, 2]
     return events, exposure
+
+
+@inner
+def piece_of(starts: Floats, time: float) -> int:
+    piece, count, time = np.uint64(0), np.uint64(len(starts)), time * (1 / ON_EDGE)
+    while count > 1:  # a bisection with no branch for the processor to guess wrong
+        half = count >> np.uint64(1)
+        piece, count = piece + half * np.uint64(starts[piece + half] < time), count - half
+    return np.int64(piece)  # type: ignore[return-value]
+
+
+@inner
+def add_spell(
+    sums: Floats, starts: Floats, stage: int, begin: float, stop: float, failed: float, weight: float
+) -> None:
+    """Add a spell to ``sums (3, S, N)``. The pieces that it spans wholly are left to `close`."""
+    first, last = piece_of(starts, begin) if begin > 0 else 0, piece_of(starts, stop)
+    sums[EVENTS, stage, last] += weight * failed
+    sums[EXPOSURE, stage, last] += weight * (stop - (starts[last] if last > first else begin))
+    if last > first:
+        sums[EXPOSURE, stage, first] += weight * max(starts[first + 1] - begin, 0.0)
+        sums[CROSSING, stage, first + 1] += weight
+        sums[CROSSING, stage, last] -= weight
+
+
+@inner
+def close(sums: Floats, edges: Floats) -> None:
+    for j in range(len(edges)):
+        through = 0.0
+        for k in range(edges.shape[1] - 1):
+            through += sums[CROSSING, j, k]
+            sums[EXPOSURE, j, k] += max(through, 0.0) * (edges[j, k + 1] - edges[j, k])
+
+
+@lean_kernel
+def _tally_ages(lengths: Floats, censorings: Flags, edges: Floats, sums: Floats) -> None:
+    for r in range(len(edges)):
+        for i in range(lengths.shape[1]):
+            age = 0.0
+            for j in range(lengths.shape[2]):
+                if lengths[r, i, j] >= 0:
+                    add_spell(sums[r], edges[r, j], j, age, age + lengths[r, i, j], 1.0 - censorings[r, i, j], 1.0)
+                    age += lengths[r, i, j]
+        close(sums[r], edges[r])

@@ -12,19 +12,19 @@ import math
 import numpy as np
 
 from plals_core.arrays import Floats
-from plals_core.compiled import kernel
+from plals_core.compiled import inner, kernel, lean_kernel
 
 # The rows of a stage's table, which has a column for each piece. Its clock starts at the stage's origin.
 EDGE, RATE, HAZARD, RESIDUAL = range(4)
 
 
-@kernel
+@inner
 def _mean_decay(x: float) -> float:
     """The mean of exp(-s) for s from 0 to x."""
     return -math.expm1(-x) / x if x > 1e-12 else 1.0
 
 
-@kernel
+@inner
 def _fill(table: Floats, edges: Floats, rates: Floats, elapsed: float) -> float:
     """Tabulate what is left of a stage after ``elapsed``, and return what is left of its origin."""
     start, last = max(edges[0], elapsed), len(edges) - 1
@@ -37,7 +37,7 @@ def _fill(table: Floats, edges: Floats, rates: Floats, elapsed: float) -> float:
     return start - elapsed
 
 
-@kernel
+@inner
 def _residual(table: Floats, k: int, t: float) -> float:
     """The stage's mean residual time at t, which lies in piece k."""
     if k == table.shape[1] - 1:
@@ -47,7 +47,7 @@ def _residual(table: Floats, k: int, t: float) -> float:
     return width * _mean_decay(used) + math.exp(-used) * table[RESIDUAL, k + 1]
 
 
-@kernel
+@inner
 def _piece(table: Floats, t: float) -> int:
     k = table.shape[1] - 1
     while k > 0 and table[EDGE, k] >= t:
@@ -55,12 +55,12 @@ def _piece(table: Floats, t: float) -> int:
     return k
 
 
-@kernel
+@inner
 def _hazard(table: Floats, k: int, t: float) -> float:
     return table[HAZARD, k] + table[RATE, k] * (t - table[EDGE, k])
 
 
-@kernel
+@inner
 def _both_within(u: float, v: float) -> float:
     """The chance that two exponentials with rates u and v add up to less than 1."""
     low, high = min(u, v), max(u, v)
@@ -69,7 +69,7 @@ def _both_within(u: float, v: float) -> float:
     return low * (_mean_decay(low) - math.exp(-low) * _mean_decay(high - low))
 
 
-@kernel
+@lean_kernel
 def _at(first: Floats, second: Floats, single: bool, t: float, exact_risk: bool) -> tuple[float, float, float, float]:
     """RMT, unreliability, density and MRT at t >= 0, counted from the sum of the origins."""
     end = _piece(first, t)
@@ -111,7 +111,7 @@ def _at(first: Floats, second: Floats, single: bool, t: float, exact_risk: bool)
     return survival, 1 - survival, density * unit, area / rmt
 
 
-@kernel
+@inner
 def _quantile(first: Floats, second: Floats, single: bool, fraction: float, mean: float) -> float:
     """Newton's method on the logarithm of the nearer tail, kept inside a bracket."""
     low, high, t = 0.0, math.inf, mean
@@ -143,8 +143,8 @@ def evaluate(
         if not single:
             origin += _fill(second, edges[draw, 1], rates[draw, 1], 0.0)
         mean = first[RESIDUAL, 0] + second[RESIDUAL, 0]
-        for i in range(len(times)):
-            t = times[i] - origin
+        for i in range(times.shape[1]):
+            t = times[draw, i] - origin
             if t < 0:
                 values = 1.0, 0.0, 0.0, mean - t
             elif t == math.inf:
@@ -161,11 +161,11 @@ def evaluate(
 
 
 @kernel
-def failure_within(edges: Floats, rates: Floats, elapsed: Floats, horizon: float, chances: Floats) -> None:
+def failure_within(edges: Floats, rates: Floats, elapsed: Floats, horizons: Floats, chances: Floats) -> None:
     single = edges.shape[1] == 1
     first, second = np.zeros((4, edges.shape[2])), np.zeros((4, edges.shape[2]))
     for draw in range(len(edges)):
         later = 0.0 if single else _fill(second, edges[draw, 1], rates[draw, 1], 0.0)
-        for i in range(len(elapsed)):
-            t = horizon - later - _fill(first, edges[draw, 0], rates[draw, 0], elapsed[i])
+        for i in range(elapsed.shape[1]):
+            t = horizons[draw, i] - later - _fill(first, edges[draw, 0], rates[draw, 0], elapsed[draw, i])
             chances[draw, i] = _at(first, second, single, t, t > 0)[1] if t > 0 else 0.0

@@ -363,8 +363,8 @@ def evaluate(
             totals, trusted, done = _totals(bounds, coefs), _TRUSTED[depth], True
             if not abs(totals[1, 0] - 1) < 1e-6:
                 break
-            for i in range(len(times)):
-                t = times[i] - origin
+            for i in range(times.shape[1]):
+                t = times[draw, i] - origin
                 if math.isnan(curves[draw, 3, i]):
                     values = _at(bounds, coefs, totals, t)
                     for row in range(4):
@@ -386,7 +386,7 @@ def evaluate(
 
 
 @kernel
-def failure_within(edges: Floats, rates: Floats, elapsed: Floats, horizon: float, chances: Floats) -> None:
+def failure_within(edges: Floats, rates: Floats, elapsed: Floats, horizons: Floats, chances: Floats) -> None:
     """The later stages are summed once for a draw; each system then costs one set of windows."""
     time, staying = np.empty(1), np.empty(1)
     for draw in range(len(edges)):
@@ -394,8 +394,8 @@ def failure_within(edges: Floats, rates: Floats, elapsed: Floats, horizon: float
         starts, heights = _merged(edges[draw, 0], rates[draw, 0])
         running, totals = _running(bounds, coefs, heights), _totals(bounds, coefs)
         cursors, ones = np.zeros(len(starts), np.int64), np.ones(len(starts))
-        for i in range(len(elapsed)):
-            time[0] = horizon - later - max(starts[0] - elapsed[i], 0.0)
-            _windows(bounds, running, _pieces(starts, heights, elapsed[i]), ones, time, cursors, staying)
+        for i in range(elapsed.shape[1]):
+            time[0] = horizons[draw, i] - later - max(starts[0] - elapsed[draw, i], 0.0)
+            _windows(bounds, running, _pieces(starts, heights, elapsed[draw, i]), ones, time, cursors, staying)
             chance = _at(bounds, coefs, totals, time[0])[1] - staying[0] / totals[1, 0]
             chances[draw, i] = min(max(chance, 0.0), 1.0) if abs(totals[1, 0] - 1) < 1e-6 else math.nan

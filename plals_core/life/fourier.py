@@ -264,10 +264,12 @@ def _guess(tilts: Floats, fraction: float, mean: float) -> float:
 
 
 @kernel
-def evaluate(edges: Floats, rates: Floats, times: Floats, fractions: Floats, curves: Floats, quantiles: Floats) -> None:
-    """Fill ``curves`` with RMT, unreliability, NaN for the density, and MRT."""
+def evaluate(
+    edges: Floats, rates: Floats, times: Floats, fractions: Floats, floor: float, curves: Floats, quantiles: Floats
+) -> None:
+    """Fill ``curves`` with RMT, unreliability, NaN for the density, and MRT. An error below ``floor`` is no error."""
     _, n_stages, n_pieces = edges.shape
-    n_times, n_points = len(times), len(times) + len(fractions)
+    n_times, n_points = times.shape[1], times.shape[1] + len(fractions)
     pieces, counts, tilts = np.empty((3, n_stages, n_pieces)), np.empty(n_stages, np.int64), np.empty((2, len(_TILTS)))
     waves, turns = np.empty((n_stages, n_pieces, 2 * _LANES)), np.empty((n_stages, n_pieces, 2))
     work, terms, sums = np.empty(7 * _LANES), np.empty((_MOST_TERMS, 4)), np.empty((6, n_times))
@@ -278,13 +280,16 @@ def evaluate(edges: Floats, rates: Floats, times: Floats, fractions: Floats, cur
         _fill_tilts(pieces, counts, mean, tilts)
         for i in range(n_points):
             if i < n_times:
-                t = times[i] - origin
+                t = times[draw, i] - origin
                 bound = _chernoff(tilts, t)
-                sure = t <= 0 or (t < mean and bound < math.log(_LEAST_RISK * _RISK_TOLERANCE))
+                sure = t <= 0 or (t < mean and bound < math.log(max(_LEAST_RISK * _RISK_TOLERANCE, floor)))
                 curves[draw, 0, i], curves[draw, 1, i], curves[draw, 2, i] = 1.0, 0.0, math.nan
                 curves[draw, 3, i] = mean - t if sure else math.nan
                 places[i] = math.nan if sure or bound < -_LAST_HAZARD / 2 else t
                 needs[i] = bound if t > mean else min(bound + math.log(_RISK_TOLERANCE / _TOLERANCE), 0.0)
+                needs[i] = max(needs[i], min(math.log(floor / _TOLERANCE), 0.0))
+                if t > mean and bound < math.log(floor):
+                    curves[draw, 0, i], curves[draw, 1, i], curves[draw, 3, i], places[i] = 0.0, 1.0, 0.0, math.nan
             else:
                 fraction = fractions[i - n_times]
                 quantiles[draw, i - n_times] = origin if fraction == 0 else math.inf if fraction == 1 else math.nan
@@ -329,7 +334,7 @@ def evaluate(edges: Floats, rates: Floats, times: Floats, fractions: Floats, cur
                         continue
                     if i < n_times:
                         rmt, risk = _tails(scale * sums[LEVEL, place], tilt, period)
-                        if error <= min(_TOLERANCE * rmt, _RISK_TOLERANCE * max(risk, _LEAST_RISK)):
+                        if error <= max(min(_TOLERANCE * rmt, _RISK_TOLERANCE * max(risk, _LEAST_RISK)), floor):
                             near, far = _tails(0.0, tilt, period)
                             area = scale * sums[AREA, place] + near * (mean - t + period * far)
                             curves[draw, 0, i], curves[draw, 1, i], curves[draw, 3, i] = (

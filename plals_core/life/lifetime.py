@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from plals_core.arrays import Floats, Seed
 from plals_core.cautions import issue
-from plals_core.life import evaluation
-from plals_core.life.stages import Stages
+from plals_core.life.distribution import Life
 from plals_core.options import checked_fractions, floats, ignored
 
 _VALUES_AT_ONCE = 1_000_000
@@ -18,10 +17,10 @@ _VALUES_AT_ONCE = 1_000_000
 class Lifetime:
     """The system's life, with the methods of a frozen SciPy distribution. Make one with `LoadShareModel.lifetime`.
 
-    If the stages have draws, this is their mixture: the predictive distribution of one new system.
+    If the model has draws, this is their mixture: the predictive distribution of one new system.
     """
 
-    _stages: Stages
+    _life: Life
 
     def sf(self, x: ArrayLike) -> Floats:
         """The chance of outliving each time.
@@ -91,7 +90,7 @@ class Lifetime:
         float
             In the model's unit of time.
         """
-        return float(self._stages.mean().sum(axis=-1).mean())
+        return float(self._life.mean().mean())
 
     def ppf(self, q: ArrayLike) -> Floats:
         """The inverse of `cdf`.
@@ -107,7 +106,7 @@ class Lifetime:
             Times, shaped like ``q``.
         """
         fractions = checked_fractions("q", q)
-        by_draw = evaluation.evaluate(self._stages, fractions=fractions.ravel()).quantile
+        by_draw = self._life.curves(fractions=fractions.ravel()).quantile
         times, latest = by_draw.min(axis=0), by_draw.max(axis=0)
         unknown = (fractions.ravel() > 0) & (latest > times * (1 + 1e-9))
         if unknown.any():
@@ -138,19 +137,16 @@ class Lifetime:
         issue(ignored("rng was given too.", random_state=random_state is not None and rng is not None))
         generator = np.random.default_rng(random_state if rng is None else rng)
         lives = np.empty(() if size is None else size)
-        edges, rates = stages = self._stages.flat()
-        step = max(1, _VALUES_AT_ONCE // edges[0].size)
-        for start in range(0, lives.size, step):
-            part = lives.reshape(-1)[start : start + step]
-            draws = generator.integers(len(edges), size=len(part))
-            part[:] = stages._replace(edges=edges[draws], rates=rates[draws]).sample(1, generator).sum(axis=(1, 2))
+        counts = generator.multinomial(lives.size, np.full(len(self._life.spread), 1 / len(self._life.spread)))
+        groups = (self._life.take(counts == count).sample(count, generator) for count in np.unique(counts[counts > 0]))
+        lives.flat = generator.permutation(np.concatenate([[], *(gaps.sum(axis=1).ravel() for gaps in groups)]))
         return lives[()]
 
     def _average(self, curve: str, x: ArrayLike) -> Floats:
-        times, stages = floats("x", x), self._stages
-        values, step = np.empty(times.size), max(1, _VALUES_AT_ONCE // stages.edges[..., 0, 0].size)
+        times = floats("x", x)
+        values, step = np.empty(times.size), max(1, _VALUES_AT_ONCE // len(self._life.spread))
         for start in range(0, times.size, step):
             part = times.ravel()[start : start + step]
-            curves = evaluation.evaluate(stages, part, small_risks=curve != "rmt")
+            curves = self._life.curves(part, small_risks=curve != "rmt")
             values[start : start + step] = getattr(curves, curve).mean(axis=0)
         return values.reshape(times.shape)[()]

@@ -1,6 +1,6 @@
 """Piecewise-exponential stage lengths: everything about one stage that has a closed form."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,18 @@ class Stages(NamedTuple):
 
     def select(self, stages: slice) -> "Stages":
         return Stages(self.edges[..., stages, :], self.rates[..., stages, :])
+
+    def take(self, draws: Any) -> "Stages":
+        return Stages(self.edges[draws], self.rates[draws])
+
+    def after(self, spent: Floats, on_age: bool) -> "Stages":
+        """On a clock that starts when ``spent (...,)`` has passed: in the first stage, or on the age clock in all."""
+        shifted = np.arange(self.edges.shape[-2]) < (np.inf if on_age else 1)
+        return Stages(np.maximum(self.edges - spent[..., None, None] * shifted[:, None], 0), self.rates)
+
+    def hastened(self, speeds: Floats) -> "Stages":
+        """For systems whose ages are these stages' divided by ``speeds (...,)``."""
+        return Stages(self.edges / speeds[..., None, None], self.rates * speeds[..., None, None])
 
     def flat(self) -> "Stages":
         """The same with exactly one draw axis, as the compiled loops want it."""
@@ -50,9 +62,18 @@ class Stages(NamedTuple):
         rest, rates = levels - _take(totals, piece), _take(self.rates, piece)
         return _take(self.edges, piece) + np.divide(rest, rates, out=np.zeros(rest.shape), where=rest > 0)
 
-    def sample(self, size: int, rng: np.random.Generator) -> Floats:
+    def sample(self, size: int, rng: np.random.Generator, on_age: bool = False) -> Floats:
         """Random stage lengths, ``(..., S, size)``."""
-        return self.time_at(rng.standard_exponential((*self.edges.shape[:-1], size)))
+        levels = rng.standard_exponential((*self.edges.shape[:-1], size))
+        if not on_age:
+            return self.time_at(levels)
+        ages = [np.zeros_like(levels[..., :1, :])]
+        for j in range(levels.shape[-2]):
+            stage = self.select(slice(j, j + 1))
+            ages.append(
+                np.maximum(stage.time_at(stage.cumulative_hazard(ages[-1]) + levels[..., j : j + 1, :]), ages[-1])
+            )
+        return np.diff(np.concatenate(ages, axis=-2), axis=-2)
 
     def time_in_pieces(self) -> Floats:
         """The expected time that a system spends in each piece, ``(..., S, N)``."""

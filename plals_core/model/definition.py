@@ -1,24 +1,27 @@
 """The piecewise-linear cumulative-hazard model of a load-sharing system."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from plals_core import jupyter
-from plals_core.arrays import Floats, Frozen, Seed, evenly_spaced
+from plals_core.arrays import Flags, Floats, Frozen, Seed, evenly_spaced
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
 from plals_core.jupyter import MOST_ROWS
+from plals_core.life.distribution import Life
+from plals_core.life.history import NEW, History
 from plals_core.life.lifetime import Lifetime
 from plals_core.life.stages import Stages
 from plals_core.limits import MAX_COMPONENTS, MAX_PIECES
-from plals_core.options import floats, stages_survived, whole
+from plals_core.options import choice, floats, stages_survived, whole
 from plals_core.wording import exact, number, several
 
 # How many trailing axes of each parameter belong to the model; any before them are draws.
-OWN_AXES = {"gamma": 1, "b": 1, "cuts": 2, "origin": 1, "stage_shape": 2}
+OWN_AXES = {"gamma": 1, "b": 1, "cuts": 2, "origin": 1, "stage_shape": 2, "spread": 0, "clock": 0}
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -34,13 +37,19 @@ class LoadShareModel(Frozen):
     b
         ``(N,)``: a component's hazard on each piece while all work.
     cuts
-        ``(S, N-1)``: where each stage's pieces meet, on that stage's own clock. One piece needs none.
+        ``(S, N-1)``: where each stage's pieces meet, on that stage's own clock. One piece needs none. On the age
+        clock, one list of ages.
     origin
         ``(S,)``: where each stage's hazard starts. By default, at zero.
     n_components
         The components in a system, if more than S.
     stage_shape
         ``(S, N)``: a further factor on the hazard, for stages that wear in their own way.
+    clock
+        What the pieces divide. "stage": the time since the last failure, so survivors start as new. "age": the system's
+        age, so survivors keep their wear. It may differ from draw to draw.
+    spread
+        How much systems differ: the standard deviation of the log of a speed by which each one's ages are divided.
 
     Examples
     --------
@@ -55,6 +64,9 @@ class LoadShareModel(Frozen):
     origin: Floats
     n_components: int
     stage_shape: Floats | None
+    clock: str | NDArray[np.str_]
+    spread: float | Floats
+    _history: History = field(init=False)  # of a system in service, where the parameters alone cannot hold it
 
     def __init__(
         self,
@@ -64,16 +76,26 @@ class LoadShareModel(Frozen):
         origin: ArrayLike | None = None,
         n_components: int | None = None,
         stage_shape: ArrayLike | None = None,
+        *,
+        clock: ArrayLike = "stage",
+        spread: ArrayLike = 0.0,
     ) -> None:
         self._set(gamma=np.atleast_1d(floats("gamma", gamma)), b=np.atleast_1d(floats("b", b)))
         n_stages, n_pieces = self.n_stages, whole("The length of b", self.n_pieces, 1, MAX_PIECES)
         places = floats("cuts", [] if cuts is None else cuts)
+        clocks, spreads = np.array(clock, dtype=str), floats("spread", spread)
+        for name in np.unique(clocks).tolist():
+            choice("clock", name, "stage", "age")
+        if (clocks == "age").all() and places.ndim == 1:
+            places = np.tile(places, (n_stages, 1))
+        self._set(clock=clocks if clocks.ndim else str(clocks), spread=spreads if spreads.ndim else float(spreads))
         components = n_stages if n_components is None else n_components
         self._set(
             cuts=np.empty((n_stages, 0)) if n_pieces == 1 and places.shape == (0,) else places,
             origin=np.zeros(n_stages) if origin is None else floats("origin", origin),
             n_components=whole("n_components", components, n_stages, MAX_COMPONENTS),
             stage_shape=None if stage_shape is None else floats("stage_shape", stage_shape),
+            _history=NEW,
         )
         self._check()
 
@@ -86,7 +108,7 @@ class LoadShareModel(Frozen):
                     f"{name} has shape {value.shape}, but gamma and b describe {stages} stages of {pieces} pieces. "
                     f"Its shape must end in {shapes[name]}."
                 )
-            if not (np.isfinite(value) & (value >= 0)).all():
+            if name != "clock" and not (np.isfinite(value) & (value >= 0)).all():
                 raise ValueError(f"{name} must be finite and not negative.")
         try:
             _ = self.shape
@@ -98,16 +120,32 @@ class LoadShareModel(Frozen):
             raise ValueError("gamma and the last piece's rate must be positive, or a stage might never end.")
         if (np.diff(self.cuts) < 0).any() or (self.cuts < self.origin[..., None]).any():
             raise ValueError("Each stage's cuts must be in rising order, and none may come before its origin.")
+        if (self._on_age & ((np.ptp(self.cuts, axis=-2) > 0).any(axis=-1) | self.origin.any(axis=-1))).any():
+            raise ValueError("On the age clock all stages share one list of cuts, such as [170], and have no origins.")
 
-    def parameters(self) -> dict[str, Floats]:
+    @property
+    def _on_age(self) -> Flags:
+        return np.asarray(self.clock) == "age"
+
+    @property
+    def _as_in_paper(self) -> bool:
+        """Whether stages start anew and systems are alike."""
+        return not self._on_age.any() and not np.any(self.spread)
+
+    def parameters(self) -> dict[str, NDArray[Any]]:
         """Give the arrays that define the model.
 
         Returns
         -------
         dict
-            The arrays, by the constructor's names.
+            The arrays, by the constructor's names. Options that are at their defaults are left out.
         """
-        return {name: value for name in OWN_AXES if (value := getattr(self, name)) is not None}
+        unused = {
+            "stage_shape": self.stage_shape is None,
+            "spread": np.array_equal(self.spread, 0),
+            "clock": np.array_equal(self.clock, "stage"),
+        }
+        return {name: np.asarray(getattr(self, name)) for name in OWN_AXES if not unused.get(name)}
 
     @property
     def n_stages(self) -> int:
@@ -122,17 +160,30 @@ class LoadShareModel(Frozen):
     @property
     def shape(self) -> tuple[int, ...]:
         """The draw axes: () for an estimate, (B,) for a bootstrap, (chain, draw) for a posterior."""
-        return np.broadcast_shapes(*(value.shape[: -OWN_AXES[name]] for name, value in self.parameters().items()))
+        return np.broadcast_shapes(
+            *(value.shape[: value.ndim - OWN_AXES[name]] for name, value in self.parameters().items())
+        )
 
     def __getitem__(self, index: Any) -> "LoadShareModel":
         """Some of the draws, such as ``model[0, ::10]``."""
         picked = np.arange(int(np.prod(self.shape))).reshape(self.shape)[index]
         where = np.unravel_index(picked, self.shape) if self.shape else ()
         parts = {
-            name: np.broadcast_to(value, self.shape + value.shape[-OWN_AXES[name] :])[where]
+            name: np.broadcast_to(value, self.shape + value.shape[value.ndim - OWN_AXES[name] :])[where]
             for name, value in self.parameters().items()
         }
-        return LoadShareModel(**parts, n_components=self.n_components)
+        return LoadShareModel(**parts, n_components=self.n_components)._with(self._history)
+
+    def _with(self, history: History) -> "LoadShareModel":
+        model = copy.copy(self)
+        model._set(_history=history)
+        return model
+
+    def _life(self, required: int | None = None) -> Life:
+        if self._history and required is not None:
+            whole("required", required, 1, self.n_components - self._history.failed)
+        on_age, spread = (np.broadcast_to(part, self.shape).ravel() for part in (self._on_age, self.spread))
+        return Life(self.stages(required).flat(), on_age, spread, self._history)
 
     def stages(self, required: int | None = None) -> Stages:
         """Give each stage's pieces and the hazard of its next failure on them.
@@ -159,7 +210,9 @@ class LoadShareModel(Frozen):
     def _loads(self) -> Floats:
         return np.concatenate([np.ones((*self.gamma.shape[:-1], 1)), self.gamma], axis=-1)
 
-    def given(self, *, failed: int = 0, elapsed: float = 0.0) -> "LoadShareModel":
+    def given(
+        self, *, failed: int = 0, elapsed: float = 0.0, failures: ArrayLike | None = None, age: float | None = None
+    ) -> "LoadShareModel":
         """Give the model of the life that remains to a system in service.
 
         Parameters
@@ -168,22 +221,35 @@ class LoadShareModel(Frozen):
             How many of its components have failed.
         elapsed
             The time since the last of them did. With none failed, the system's age.
+        failures
+            Instead of ``failed``: the system's age at each failure so far.
+        age
+            Instead of ``elapsed``: its age now. On the age clock, or with a spread, this whole history says more than
+            ``failed`` and ``elapsed`` do, which average over what they leave out.
 
         Returns
         -------
         LoadShareModel
-            Its clock starts now, and it has ``failed`` fewer components.
+            Its times count from now.
         """
-        failed = whole("failed", failed, 0, self.n_components - 1)
+        return self._given(History.checked(failed, elapsed, failures, age, self.n_components - 1))
+
+    def _given(self, history: History) -> "LoadShareModel":
+        if not history:
+            return self
+        failed = history.failed
         if failed >= self.n_stages:
             raise DataError(
                 f"No data reach the stage after {failed} failures. failed can be {self.n_stages - 1} at most."
             )
-        if not 0 <= elapsed < np.inf:
-            raise ValueError(f"elapsed is {elapsed}. Give the time since the last failure, zero or more.")
+        if self._history:
+            raise ValueError("This model is already of a system in service. Give its whole history to the first one.")
+        on_age = bool(self._on_age.all())
+        if not (self._as_in_paper or (on_age and history.age is not None and not np.any(self.spread))):
+            return self._with(history)
         loads = self._loads()[..., failed:]
-        shift = np.zeros(self.n_stages - failed)
-        shift[0] = elapsed
+        shift = np.full(self.n_stages - failed, history.age if on_age else 0.0)
+        shift[0] = history.age if on_age else history.elapsed
         return LoadShareModel(
             gamma=loads[..., 1:] / loads[..., :1],
             b=self.b * loads[..., :1],
@@ -191,6 +257,8 @@ class LoadShareModel(Frozen):
             origin=np.maximum(self.origin[..., failed:] - shift, 0),
             n_components=self.n_components - failed,
             stage_shape=None if self.stage_shape is None else self.stage_shape[..., failed:, :],
+            clock=self.clock,
+            spread=self.spread,
         )
 
     def simulate(self, n: int, *, rng: Seed = None) -> LoadShareData:
@@ -210,8 +278,8 @@ class LoadShareModel(Frozen):
         """
         if self.shape:
             raise ValueError(f"This model holds draws of shape {self.shape}. Pick one to simulate, as in model[index].")
-        gaps = self.stages().sample(whole("n", n, 1), np.random.default_rng(rng))
-        return LoadShareData.from_gaps(gaps.T, n_components=self.n_components)
+        (gaps,) = self._life().sample(whole("n", n, 1), np.random.default_rng(rng))
+        return LoadShareData.from_gaps(gaps.T, n_components=self.n_components - self._history.failed)
 
     def lifetime(self, *, required: int = 1) -> Lifetime:
         """Give the system's life as a distribution. Draws give the predictive distribution of one new system.
@@ -231,7 +299,7 @@ class LoadShareModel(Frozen):
         >>> round(float(LoadShareModel(gamma=[2.0], b=[0.01]).lifetime().sf(50)), 4)
         0.7358
         """
-        return Lifetime(self.stages(required))
+        return Lifetime(self._life(required))
 
     def __repr__(self) -> str:
         if self.shape:
@@ -240,8 +308,11 @@ class LoadShareModel(Frozen):
                 f"{self.n_stages} stages, {self.n_pieces} pieces"
             )
         digits = np.vectorize(lambda value: float(f"{value:.6g}"), otypes=[float])
-        parts = ", ".join(f"{name}={digits(value).tolist()}" for name, value in self.parameters().items())
-        return f"LoadShareModel({parts}, n_components={self.n_components})"
+        shown = {name: value if name == "clock" else digits(value) for name, value in self.parameters().items()}
+        parts = ", ".join(f"{name}={value.tolist()!r}" for name, value in shown.items())
+        return f"LoadShareModel({parts}, n_components={self.n_components})" + f", given {self._history}" * bool(
+            self._history
+        )
 
     def _repr_html_(self) -> str:
         head = f"Load-sharing model: {self.n_components} components, {self.n_stages} stages, {self.n_pieces} pieces"
@@ -253,6 +324,7 @@ class LoadShareModel(Frozen):
             if (working := self.n_components - stage)
         ]
         header = ["stage", "working", "gamma", "origin", "cuts", "one component's hazard on each piece"]
+        head += ", on the age clock" * bool(self._on_age) + f", with a spread of {self.spread:.3g}" * bool(self.spread)
         return jupyter.block([head], jupyter.table(header, rows, jupyter.left_out(self.n_stages - MOST_ROWS, "stage")))
 
 
@@ -261,3 +333,11 @@ def thinned(model: LoadShareModel, most: int) -> LoadShareModel:
     if not model.shape:
         return model
     return model[np.unravel_index(evenly_spaced(int(np.prod(model.shape)), most), model.shape)]
+
+
+def on_clock(model: LoadShareModel, clock: str) -> LoadShareModel:
+    """The draws that are on one clock."""
+    choice("clock", clock, "stage", "age")
+    if not (chosen := np.asarray(model.clock) == clock).any():
+        raise ValueError(f'This result has nothing on the {clock} clock. Fit with clock="{clock}" to see that.')
+    return model if chosen.all() else model[np.broadcast_to(chosen, model.shape)]

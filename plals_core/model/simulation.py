@@ -45,8 +45,12 @@ class FollowUp:
             return cls(n_systems)
         return cls(n_systems, np.full(n_systems, float(age)), np.full(n_systems, n_stages))
 
-    def simulate(self, stages: Stages, count: int, rng: np.random.Generator) -> Floats:
-        """``count`` samples ``(count, S, n)``: each stage's gaps in rising order, marked as by `observe`."""
+    def simulate(self, stages: Stages, on_age: bool, count: int, rng: np.random.Generator) -> Floats:
+        """``count`` samples of gaps ``(count, S, n)``, marked as by `observe`. On the stage clock, sorted by row."""
+        if on_age:
+            gaps = stages.sample(count * self.n_systems, rng, True).reshape(-1, count, self.n_systems)
+            self.observe(gaps := np.ascontiguousarray(gaps.swapaxes(0, 1)), rng)
+            return gaps
         gaps = rng.standard_exponential((count, len(stages.edges), self.n_systems))
         _invert(gaps, np.array(stages.edges), np.array(stages.rates), self.ends is None)
         if self.ends is not None:

@@ -12,7 +12,6 @@ from plals_core import reliability
 from plals_core.arrays import Floats, evenly_spaced
 from plals_core.data.dataset import LoadShareData, lives_of, longest_record
 from plals_core.data.nonparametric import kaplan_meier
-from plals_core.life import evaluation
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.options import floats
 from plals_core.plots import bands, style
@@ -195,7 +194,7 @@ def _curves(result: Result, times: ArrayLike | None, required: int, level: float
     grid = _default_times(typical, result.data, required, end) if given is None else given
 
     def values(model: LoadShareModel) -> Floats:
-        found = evaluation.evaluate(model.stages(required), grid)
+        found = model._life(required).curves(grid)
         return np.hstack([found.rmt, found.unreliability, found.mrt])
 
     whole = bands.band_of(evidence, level, values)

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from plals_core.arrays import Floats
-from plals_core.life import evaluation
 from plals_core.model.definition import LoadShareModel
 from plals_core.options import checked_fractions, floats, whole
 
@@ -27,7 +26,7 @@ def rmt(model: LoadShareModel, t: ArrayLike, *, required: int = 1) -> Floats:
         The draws' shape, then that of ``t``.
     """
     times = floats("t", t)
-    return _shaped(evaluation.evaluate(model.stages(required), times.ravel()).rmt, model, times)
+    return _shaped(model._life(required).curves(times.ravel()).rmt, model, times)
 
 
 def unreliability(model: LoadShareModel, t: ArrayLike, *, required: int = 1) -> Floats:
@@ -48,14 +47,14 @@ def unreliability(model: LoadShareModel, t: ArrayLike, *, required: int = 1) -> 
         The draws' shape, then that of ``t``.
     """
     times = floats("t", t)
-    values = evaluation.evaluate(model.stages(required), times.ravel(), small_risks=True)
+    values = model._life(required).curves(times.ravel(), small_risks=True)
     return _shaped(values.unreliability, model, times)
 
 
 def mrt(model: LoadShareModel, t: ArrayLike, *, required: int = 1) -> Floats:
     """Mean residual time: the expected further life of a system known only to be working at each time.
 
-    With three or more stages it is NaN where RMT is below 1e-285.
+    It may be NaN where RMT is below 1e-285, or below 1e-15 with a spread.
 
     Parameters
     ----------
@@ -72,7 +71,7 @@ def mrt(model: LoadShareModel, t: ArrayLike, *, required: int = 1) -> Floats:
         The draws' shape, then that of ``t``.
     """
     times = floats("t", t)
-    return _shaped(evaluation.evaluate(model.stages(required), times.ravel()).mrt, model, times)
+    return _shaped(model._life(required).curves(times.ravel()).mrt, model, times)
 
 
 def mttf(model: LoadShareModel, *, required: int = 1) -> Floats:
@@ -90,7 +89,7 @@ def mttf(model: LoadShareModel, *, required: int = 1) -> Floats:
     ndarray
         The draws' shape.
     """
-    return model.stages(required).mean().sum(axis=-1)
+    return model._life(required).mean().reshape(model.shape)[()]
 
 
 def quantile(model: LoadShareModel, p: ArrayLike, *, required: int = 1) -> Floats:
@@ -111,7 +110,7 @@ def quantile(model: LoadShareModel, p: ArrayLike, *, required: int = 1) -> Float
         The draws' shape, then that of ``p``.
     """
     fractions = checked_fractions("p", p)
-    return _shaped(evaluation.evaluate(model.stages(required), fractions=fractions.ravel()).quantile, model, fractions)
+    return _shaped(model._life(required).curves(fractions=fractions.ravel()).quantile, model, fractions)
 
 
 def stage_quantile(model: LoadShareModel, p: ArrayLike, *, stage: int = 0) -> Floats:
@@ -132,6 +131,8 @@ def stage_quantile(model: LoadShareModel, p: ArrayLike, *, stage: int = 0) -> Fl
         The draws' shape, then that of ``p``.
     """
     fractions, index = checked_fractions("p", p), whole("stage", stage, 0, model.n_stages - 1)
+    if not model._as_in_paper:
+        return quantile(model.given(failed=index), p, required=model.n_components - index)
     with np.errstate(divide="ignore"):
         levels = -np.log1p(-fractions.ravel())
     return _shaped(model.stages().select(slice(index, index + 1)).time_at(levels), model, fractions)
@@ -139,6 +140,8 @@ def stage_quantile(model: LoadShareModel, p: ArrayLike, *, stage: int = 0) -> Fl
 
 def mgf(model: LoadShareModel, s: ArrayLike, *, required: int = 1) -> Floats:
     """The moment generating function of the system's life. It is infinite from the lowest last-piece rate on.
+
+    With a spread it is infinite for every positive argument.
 
     Parameters
     ----------
@@ -155,8 +158,8 @@ def mgf(model: LoadShareModel, s: ArrayLike, *, required: int = 1) -> Floats:
         The draws' shape, then that of ``s``.
     """
     values = floats("s", s)
-    with np.errstate(over="ignore"):
-        return _shaped(model.stages(required).mgf(values.ravel()).prod(axis=-2), model, values)
+    life = model._life(required)
+    return _shaped(np.transpose([life.mgf(value) for value in values.ravel()]), model, values)
 
 
 def _shaped(values: Floats, model: LoadShareModel, points: Floats) -> Floats:

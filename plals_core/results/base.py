@@ -12,6 +12,7 @@ from plals_core.cautions import issue
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import PlalsWarning
 from plals_core.jupyter import MOST_ROWS
+from plals_core.life.history import History
 from plals_core.model.definition import LoadShareModel
 from plals_core.results.evidence import Evidence
 from plals_core.results.figure_table import Question, figure_table
@@ -44,6 +45,8 @@ class Result(Frozen, ABC):
         side: Literal["both", "lower", "upper"] = "both",
         failed: int = 0,
         elapsed: float = 0.0,
+        failures: ArrayLike | None = None,
+        age: float | None = None,
     ) -> pd.DataFrame:
         """Give MTTF, RMT, MRT and quantiles of life, each with an interval.
 
@@ -63,6 +66,10 @@ class Result(Frozen, ABC):
             Ask about the life that remains when this many components have failed. Times then count from now.
         elapsed
             The time since the last of them failed. With none failed, the system's age.
+        failures
+            Instead of ``failed``: the system's age at each failure so far.
+        age
+            Instead of ``elapsed``: its age now. The whole history says more, on the age clock or with a spread.
 
         Returns
         -------
@@ -70,8 +77,9 @@ class Result(Frozen, ABC):
             ``quantity``, ``at``, ``estimate``, ``lower``, ``upper``, ``method`` and ``level``. Cautions are issued as
             warnings, and kept in ``attrs["warnings"]``.
         """
-        question = Question(times, quantiles, required, level, side, failed, elapsed)
-        self.model.given(failed=failed, elapsed=elapsed).stages(required)  # refuse before any bootstrap is run
+        history = History.checked(failed, elapsed, failures, age, self.data.n_components - 1)
+        question = Question(times, quantiles, required, level, side, history)
+        self.model._given(history)._life(required)  # refuse before any bootstrap is run
         table = figure_table(self._evidence(), self.data, question)
         issue(table.attrs["warnings"])
         return table

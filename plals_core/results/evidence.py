@@ -6,6 +6,7 @@ import numpy as np
 
 from plals_core.arrays import Floats
 from plals_core.errors import PlalsWarning
+from plals_core.life.history import History
 from plals_core.model.definition import LoadShareModel
 
 
@@ -22,11 +23,8 @@ class Evidence(NamedTuple):
         """The model that cautions are judged by."""
         return self.draws if self.point is None else self.point
 
-    def given(self, failed: int, elapsed: float) -> "Evidence":
-        if not failed and not elapsed:
-            return self
-        point = None if self.point is None else self.point.given(failed=failed, elapsed=elapsed)
-        return self._replace(draws=self.draws.given(failed=failed, elapsed=elapsed), point=point)
+    def given(self, history: History) -> "Evidence":
+        return self._replace(draws=self.draws._given(history), point=self.point and self.point._given(history))
 
 
 def bounds(draws: Floats, level: float, side: str = "both") -> tuple[Floats, Floats, Floats]:

@@ -9,6 +9,7 @@ from plals_core import reliability
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, longest_record, spells_of
 from plals_core.errors import PlalsWarning
+from plals_core.life.history import History
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.wording import exact, listing
 
@@ -21,19 +22,26 @@ _MOST_UNSEEN = 0.25
 _NAMES = {"mttf": "MTTF", "rmt": "RMT({:.10g})", "mrt": "MRT({:.10g})", "quantile": "the {:g} quantile"}
 
 
+def figure_names(table: pd.DataFrame) -> list[str]:
+    return [_NAMES[name].format(where) for name, where in zip(table["quantity"], table["at"], strict=True)]
+
+
 def for_figures(
-    table: pd.DataFrame, model: LoadShareModel, data: LoadShareData, required: int, failed: int, elapsed: float
+    table: pd.DataFrame, model: LoadShareModel, data: LoadShareData, required: int, history: History
 ) -> Iterator[PlalsWarning]:
     """The cautions for a table of figures. ``model`` is that of a new system."""
+    failed, elapsed, _ = history
     quantity, at, estimate = (table[column].to_numpy() for column in ("quantity", "at", "estimate"))
     rmt, quantile = quantity == "rmt", quantity == "quantile"
-    names = np.array([_NAMES[name].format(where) for name, where in zip(quantity, at, strict=True)])
+    names = np.array(figure_names(table))
     early = (rmt & (estimate >= _HIGH_RELIABILITY) & (at > 0)) | (quantile & (at <= 1 - _HIGH_RELIABILITY + 1e-9))
     yield from for_origin(model, data, required, failed, elapsed, names[early].tolist())
     yield from for_stages(data, required, failed)
-    longest, typical = longest_record(data, required, failed), thinned(model, 20).given(failed=failed, elapsed=elapsed)
-    outliving = np.median(reliability.rmt(typical, longest - elapsed, required=required))
-    late = np.where(quantile, estimate, at) > longest - elapsed
+    longest, spent = longest_record(data, required, failed), elapsed
+    if model._on_age.any() and history.age is not None:
+        longest, spent = longest_record(data, required), history.age
+    outliving = np.median(reliability.rmt(thinned(model, 20)._given(history), longest - spent, required=required))
+    late = np.where(quantile, estimate, at) > longest - spent
     if (late := late | (np.isin(quantity, ["mttf", "mrt"]) & (outliving > _MOST_UNSEEN))).any():
         yield caution(
             "beyond-data",
@@ -65,8 +73,8 @@ def for_origin(
     model: LoadShareModel, data: LoadShareData, required: int, failed: int, elapsed: float, figures: list[str]
 ) -> Iterator[PlalsWarning]:
     """The caution for high-reliability ``figures`` from a model with a failure-free period."""
-    stages = model.given(failed=failed, elapsed=elapsed).stages(required)
-    if figures and (period := float(np.median(stages.edges[..., 0].sum(axis=-1)))):
+    origins = model.origin[..., failed : data.n_components - required + 1]
+    if figures and (period := float(np.median(origins.sum(axis=-1) - np.minimum(origins[..., 0], elapsed)))):
         yield caution(
             "failure-free-period",
             f"Do not rely on {listing(figures)}: the fit's origins say that the system cannot fail in the "

@@ -11,10 +11,11 @@ from plals_core import reliability
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData, longest_record
 from plals_core.errors import PlalsWarning
-from plals_core.life import evaluation
+from plals_core.life.history import NEW, History
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.options import check_level, choice, floats, mission_times
 from plals_core.results import extrapolation, misfit
+from plals_core.results.clocks import for_clocks
 from plals_core.results.evidence import Evidence, bounds
 from plals_core.wording import level_percent
 
@@ -35,31 +36,31 @@ class Question:
         required: int = 1,
         level: float = 0.95,
         side: str = "both",
-        failed: int = 0,
-        elapsed: float = 0.0,
+        history: History = NEW,
     ) -> None:
         fractions = floats("quantiles", () if quantiles is None else quantiles).ravel()
         if not ((fractions > 0) & (fractions < 1)).all():
             raise ValueError(f"quantiles must lie between 0 and 1, not {fractions.tolist()}. Write 0.1 for B10 life.")
         choice("side", side, "both", "lower", "upper")
         self.times, self.quantiles, self.level, self.side = mission_times(times), fractions, check_level(level), side
-        self.required, self.failed, self.elapsed = required, failed, elapsed
+        self.required, self.history = required, history
 
 
 def figure_table(evidence: Evidence, data: LoadShareData, question: Question) -> pd.DataFrame:
     """The table that `Result.reliability` returns."""
-    remaining = evidence.given(question.failed, question.elapsed)
+    remaining = evidence.given(question.history)
     times, fractions = question.times, question.quantiles
     step = max(1, _VALUES_AT_ONCE // int(np.prod(remaining.draws.shape)))
-    parts = [
-        _rows(remaining, times[start : start + step], fractions[start : start + step], question).iloc[min(start, 1) :]
-        for start in range(0, max(len(times), len(fractions), 1), step)
-    ]
+    parts, disputes = [], []
+    for start in range(0, max(len(times), len(fractions), 1), step):
+        rows, values = _rows(remaining, times[start : start + step], fractions[start : start + step], question)
+        parts.append(rows.iloc[min(start, 1) :])
+        disputes += for_clocks(remaining.draws, extrapolation.figure_names(rows), values)
     table = pd.concat(parts).sort_values("quantity", key=lambda names: names.map(_QUANTITIES.index), kind="stable")
     one_sided = f"{evidence.method.removeprefix('equal-tailed ')}, one-sided {question.side} bound"
     method = f"{level_percent(question.level)} {evidence.method if question.side == 'both' else one_sided}"
     table = table.reset_index(drop=True).assign(method=method, level=question.level)
-    table.attrs["warnings"] = figure_cautions(table, evidence, data, question)
+    table.attrs["warnings"] = (*figure_cautions(table, evidence, data, question), *disputes[:1])
     return table
 
 
@@ -67,20 +68,21 @@ def figure_cautions(
     table: pd.DataFrame, evidence: Evidence, data: LoadShareData, question: Question
 ) -> tuple[PlalsWarning, ...]:
     """The cautions for the rows of ``table``, which needs ``quantity``, ``at`` and ``estimate``."""
-    asked = question.required, question.failed, question.elapsed
-    beyond = extrapolation.for_figures(table, evidence.reference, data, *asked)
+    beyond = extrapolation.for_figures(table, evidence.reference, data, question.required, question.history)
     return (*evidence.warnings, *misfit.for_lives(evidence, data, question.required), *beyond)
 
 
-def _rows(evidence: Evidence, times: Floats, fractions: Floats, question: Question) -> pd.DataFrame:
-    def values(model: LoadShareModel) -> Floats:
-        stages = model.stages(question.required)
-        curves = evaluation.evaluate(stages, times, fractions)
-        return np.hstack([stages.mean().sum(axis=-1).reshape(-1, 1), curves.rmt, curves.mrt, curves.quantile])
+def _rows(evidence: Evidence, times: Floats, fractions: Floats, question: Question) -> tuple[pd.DataFrame, Floats]:
+    """Some of the table, and the draws behind each row."""
 
-    lower, median, upper = bounds(values(evidence.draws), question.level, question.side)
+    def values(model: LoadShareModel) -> Floats:
+        life = model._life(question.required)
+        curves = life.curves(times, fractions)
+        return np.hstack([life.mean()[:, None], curves.rmt, curves.mrt, curves.quantile])
+
+    lower, median, upper = bounds(draws := values(evidence.draws), question.level, question.side)
     quantity = np.repeat(_QUANTITIES, [1, len(times), len(times), len(fractions)])
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "quantity": quantity,
             "at": np.concatenate([[np.nan], times, times, fractions]),
@@ -89,6 +91,7 @@ def _rows(evidence: Evidence, times: Floats, fractions: Floats, question: Questi
             "upper": np.minimum(upper, np.where(quantity == "rmt", 1, np.inf)),
         }
     )
+    return table, draws
 
 
 def disagree(one: Any, other: Any) -> bool:

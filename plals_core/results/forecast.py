@@ -9,14 +9,14 @@ import pandas as pd
 from plals_core import jupyter
 from plals_core.arrays import Floats, Ints, Seed
 from plals_core.cautions import caution
-from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.dataset import LoadShareData, longest_record, spells_of
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.files import PathLike, write_csv
 from plals_core.jupyter import FIRST_LOOK
-from plals_core.life import evaluation
 from plals_core.model.definition import LoadShareModel
 from plals_core.options import check_level
 from plals_core.results import extrapolation
+from plals_core.results.clocks import for_clocks
 from plals_core.results.evidence import Evidence, bounds
 from plals_core.wording import exact, level_percent, percent
 
@@ -99,7 +99,7 @@ def forecast(
     if not 0 < horizon < np.inf:
         raise ValueError(f"horizon is {horizon}. Give a positive time, in the unit of the data.")
     check_level(level)
-    evidence.draws.stages(required)
+    life = evidence.draws._life(required)
     failed, elapsed = data.states()
     running = np.flatnonzero(data.n_components - failed >= required)
     if not running.size:
@@ -110,13 +110,18 @@ def forecast(
     failed, elapsed, generator = failed[running], elapsed[running], np.random.default_rng(rng)
     n_draws = int(np.prod(evidence.draws.shape))
     counts = np.zeros((-(-_SIMULATIONS // n_draws), n_draws), dtype=np.int64)
-    columns = np.empty((3, len(running)))
+    columns, totals = np.empty((3, len(running))), np.zeros(n_draws)
     for stage in np.unique(failed).tolist():
         here = failed == stage
-        states, sizes = _states(elapsed[here])
-        chances = evaluation.failure_within(evidence.draws.given(failed=stage).stages(required), states, horizon)
+        ages = np.nancumsum(data.gaps[running[here], : stage + 1], axis=1)
+        by_elapsed = not stage or evidence.draws._as_in_paper
+        states, sizes, index = _by_elapsed(elapsed[here], stage) if by_elapsed else _by_history(ages)
+        chances = life.failure_within(states, horizon)
         lower, _, upper = bounds(chances, level)
-        columns[:, here] = [np.interp(elapsed[here], states, curve) for curve in (chances.mean(axis=0), lower, upper)]
+        totals += chances @ sizes
+        columns[:, here] = [
+            np.interp(index, np.arange(len(sizes)), curve) for curve in (chances.mean(axis=0), lower, upper)
+        ]
         for repeat in counts:
             repeat += generator.binomial(sizes, chances).sum(axis=1)
     systems = pd.DataFrame(
@@ -140,32 +145,61 @@ def forecast(
         method=f"{level_percent(level)} prediction interval, {evidence.method}",
         systems=systems.sort_values("probability", ascending=False, kind="stable", ignore_index=True),
         unit=data.unit,
-        warnings=(*evidence.warnings, *_cautions(evidence.reference, data, required, failed, elapsed, horizon)),
+        warnings=(
+            *evidence.warnings,
+            *for_clocks(evidence.draws, ["the number to expect"], totals[:, None]),
+            *_cautions(evidence.reference, data, required, failed, elapsed, systems["age"].to_numpy(), horizon),
+        ),
     )
 
 
-def _states(elapsed: Floats) -> tuple[Floats, Ints]:
-    """Times elapsed at which to compute, and how many systems each stands for."""
+def _by_elapsed(elapsed: Floats, stage: int) -> tuple[Floats, Ints, Floats]:
+    """Histories at which to compute, how many systems each stands for, and where each system lies among them.
+
+    For when only the time in the present stage matters.
+    """
     states, sizes = np.unique(elapsed, return_counts=True)
     if len(states) > _MOST_STATES:
         steps = np.linspace(0, 1, _MOST_STATES // 2)
         states = np.unique(np.concatenate([np.quantile(elapsed, steps), states[0] + steps * (states[-1] - states[0])]))
         sizes = np.bincount(np.searchsorted((states[1:] + states[:-1]) / 2, elapsed), minlength=len(states))
-    return states, sizes
+    return np.c_[np.zeros((len(states), stage)), states], sizes, np.interp(elapsed, states, np.arange(len(states)))
+
+
+def _by_history(ages: Floats) -> tuple[Floats, Ints, Floats]:
+    """The same for whole histories. Too many are grouped by quantiles of age and of the time since the last failure."""
+    keys = ages
+    if len(np.unique(ages, axis=0)) > _MOST_STATES:
+        ranks = pd.DataFrame(np.c_[ages[:, -1], ages[:, -1] - ages[:, -2]]).rank(pct=True).to_numpy()
+        keys = np.ceil(ranks * _MOST_STATES**0.5)
+    _, index, sizes = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    return pd.DataFrame(ages).groupby(index.ravel()).mean().to_numpy(), sizes, index.ravel().astype(float)
 
 
 def _cautions(
-    model: LoadShareModel, data: LoadShareData, required: int, failed: Ints, elapsed: Floats, horizon: float
+    model: LoadShareModel,
+    data: LoadShareData,
+    required: int,
+    failed: Ints,
+    elapsed: Floats,
+    ages: Floats,
+    horizon: float,
 ) -> Iterator[PlalsWarning]:
     healthiest = int(failed.min())
     youngest = float(elapsed[failed == healthiest].min())
     yield from extrapolation.for_origin(model, data, required, healthiest, youngest, ["the smaller chances"])
     yield from extrapolation.for_stages(data, required, healthiest)
     longest = np.nanmax(data.gaps[:, : failed.max() + 1], axis=0, initial=0)
-    if beyond := np.count_nonzero(elapsed + horizon > longest[failed]):
+    how = "grow older" if model._on_age.all() else "stay in their present stage for longer"
+    late = (
+        (ages + horizon > longest_record(data, required))
+        if model._on_age.all()
+        else (elapsed + horizon > longest[failed])
+    )
+    if beyond := np.count_nonzero(late):
         yield caution(
             "horizon-beyond-data",
-            f"Within the horizon, {beyond:,} of the {len(failed):,} running systems could stay in their present "
-            "stage for longer than any in the data has. The forecast assumes that the hazard stops changing "
+            f"Within the horizon, {beyond:,} of the {len(failed):,} running systems could {how} "
+            "than any in the data has. The forecast assumes that the hazard stops changing "
             "there, which is optimistic if wear continues.",
         )

@@ -9,7 +9,6 @@ from plals_core import wording
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, lives_of
 from plals_core.errors import PlalsWarning
-from plals_core.life import evaluation
 from plals_core.model.definition import thinned
 from plals_core.results.evidence import Evidence
 
@@ -18,7 +17,7 @@ _BOUND = 0.975  # the model is taken at this quantile of its draws, on the side 
 _UNLIKELY = 1e-3  # 5%, shared among the 50 ages that are looked at
 _EXCESS = 2  # with many systems, a gap smaller than this factor can be sure and still not matter
 _FALLING = {"order-contradicted", "hazard-falls"}
-_OF_STAGES = _FALLING | {"count-misfit", "timing-misfit", "systems-differ", "wear-carried"}
+_OF_STAGES = _FALLING | {"count-misfit", "timing-misfit", "systems-differ", "wear-carried", "clock-misfit"}
 
 
 class Misfit(NamedTuple):
@@ -55,7 +54,7 @@ def for_lives(evidence: Evidence, data: LoadShareData, required: int) -> Iterato
     origins = evidence.reference.origin[..., : data.n_components - required + 1]
     early = early[early > (1 + 1e-9) * origins.sum(axis=-1).max()]
     times = np.concatenate([early, late])
-    curves = evaluation.evaluate(thinned(evidence.draws, _DRAWS).stages(required), times)
+    curves = thinned(evidence.draws, _DRAWS)._life(required).curves(times)
     is_early = np.arange(len(times)) < len(early)
     chances = np.quantile(np.where(is_early, curves.unreliability, curves.rmt), _BOUND, axis=0).clip(0, 1)
     seen = np.where(is_early, np.searchsorted(failures, times, "right"), count - np.searchsorted(records, times))

@@ -11,21 +11,27 @@ from plals_core.wording import level_percent
 
 
 def parameter_names(model: LoadShareModel) -> list[str]:
-    return [f"gamma_{j}" for j in range(1, model.n_stages)] + [f"b_{k + 1}" for k in range(model.n_pieces)]
+    rates = [f"b_{k + 1}" for k in range(model.n_pieces)]
+    return [f"gamma_{j}" for j in range(1, model.n_stages)] + rates + ["spread"] * ("spread" in model.parameters())
 
 
 def parameter_values(model: LoadShareModel) -> Floats:
-    """Gamma and b along the last axis."""
-    return np.concatenate([model.gamma, model.b], axis=-1)
+    """Those that `parameter_names` names, along the last axis."""
+    spread = [np.asarray(model.spread)[..., None]] * ("spread" in model.parameters())
+    return np.concatenate([model.gamma, model.b, *spread], axis=-1)
 
 
 def summary_table(
-    model: LoadShareModel, errors: Floats, bounds: Floats, method: str, level: float, cautions: list[PlalsWarning]
+    names: list[str],
+    estimates: Floats,
+    errors: Floats,
+    bounds: Floats,
+    method: str,
+    level: float,
+    cautions: list[PlalsWarning],
 ) -> pd.DataFrame:
-    columns = {"estimate": parameter_values(model), "se": errors, "lower": bounds[0], "upper": bounds[1]}
-    table = pd.DataFrame(
-        columns | {"method": f"{level_percent(level)} {method}", "level": level}, index=parameter_names(model)
-    )
+    columns = {"estimate": estimates, "se": errors, "lower": bounds[0], "upper": bounds[1]}
+    table = pd.DataFrame(columns | {"method": f"{level_percent(level)} {method}", "level": level}, index=names)
     table.attrs["warnings"] = tuple(cautions)
     issue(cautions)
     return table

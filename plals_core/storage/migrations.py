@@ -36,7 +36,7 @@ _CODES_IN_VERSION_1 = {
 
 def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
     """``content`` is changed in place. A posterior's has its tables of records in ``content["data"]``, as a fit's."""
-    for step in (_to_version_2,)[version - 1 :]:
+    for step in (_to_version_2, _to_version_3)[version - 1 :]:
         step(content)
     return content
 
@@ -50,6 +50,14 @@ def _to_version_2(content: dict[str, Any]) -> None:
         data |= {"times": data.pop("gaps"), "running": data.pop("censored"), "components": None, "are_gaps": True}
     if verdict := content.get("verdict"):
         verdict["misfit_code"] = verdict["misfit"] and _code(verdict["misfit"])
+
+
+def _to_version_3(content: dict[str, Any]) -> None:
+    """Until then there was only the stage clock, and systems were alike."""
+    if isinstance(settings := content.get("settings"), dict):
+        settings["clock"] = "stage"
+        if "priors" in settings:
+            settings["priors"]["spread"] = 0.0
 
 
 def _code(message: str) -> str:

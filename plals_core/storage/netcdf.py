@@ -3,7 +3,7 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -28,9 +28,15 @@ class SavedPosterior(NamedTuple):
 
 def model_of(draws: xr.Dataset, constants: xr.Dataset, n_components: int) -> LoadShareModel:
     """The model in a ``posterior`` or ``prior`` group."""
-    gamma = draws.get("gamma", np.empty((*draws["b"].shape[:-1], 0)))
-    cuts = constants.get("cuts", None)
-    return LoadShareModel(gamma, draws["b"], cuts, constants["origin"], n_components, draws.get("stage_shape"))
+    gamma, on_age = draws.get("gamma", np.empty((*draws["b"].shape[:-1], 0))), np.array(draws.get("age_clock", 0), bool)
+    cuts: Any = constants.get("cuts")
+    clock: Any = "stage"
+    if on_age.all():
+        cuts, clock = constants.get("age_cuts"), "age"
+    elif on_age.any():
+        cuts, clock = np.where(on_age[..., None, None], constants["age_cuts"], cuts), np.where(on_age, "age", "stage")
+    parts = gamma, draws["b"], cuts, constants["origin"], n_components, draws.get("stage_shape")
+    return LoadShareModel(*parts, clock=clock, spread=draws.get("spread", 0.0))
 
 
 def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, notes: Document) -> None:

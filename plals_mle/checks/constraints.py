@@ -24,13 +24,13 @@ def for_maximum(problem: Problem, procedure: Procedure, model: LoadShareModel) -
     if problem.ordered:
         yield from _for_order(problem, model)
     unreached = [f"piece {k + 1} of stage {j}" for j, k in np.argwhere(problem.tables.exposure == 0)]
-    if procedure.cuts is not None and unreached:
+    if procedure.cuts is not None and unreached and not procedure.on_age:
         yield caution(
             "piece-unreached",
             f"No system spent any time in {listing(unreached)}, so the hazard there is taken from the other stages. "
             "Check that the cuts lie among the gaps, each on its own stage's clock.",
         )
-    needed = procedure.min_failures * procedure.n_pieces
+    needed = procedure.min_failures * (1 if procedure.on_age else procedure.n_pieces)
     if procedure.search is not None and (sparse := np.flatnonzero((failures > 0) & (failures < needed)).tolist()):
         yield caution(
             "few-failures",

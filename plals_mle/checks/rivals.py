@@ -1,6 +1,7 @@
-"""The fitted model beside its simpler rivals."""
+"""The fitted model beside its rivals."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,9 @@ from plals_core.model.definition import LoadShareModel
 from plals_core.model.likelihood import log_likelihood
 from plals_core.wording import listing
 from plals_mle.checks import rounding
-from plals_mle.estimation.procedure import Procedure
-from plals_mle.estimation.totals import sorted_gaps
+from plals_mle.estimation.procedure import Procedure, usual_origin
 
+_FLATTERED = "Origins and cuts sit on heavy ties, which flatters it."
 _SHAPES = (1e-3, 1e3)  # of a Weibull: beyond them, the estimate counts as infinite
 
 
@@ -22,20 +23,37 @@ def compare(
     data: LoadShareData, model: LoadShareModel, loglik: float, procedure: Procedure, constant: float
 ) -> pd.DataFrame:
     stages = [spells_of(data).in_stage(stage) for stage in range(model.n_stages)]
-    null = procedure.apply(sorted_gaps(spells_of(data))[None], data.n_components, sharing=False)
-    unshared = null.loglik[0] + constant if null.fitted[0] else np.nan
-    from_data = procedure.values_from_data(model.n_stages)
-    tied = "Origins and cuts sit on heavy ties, which flatters it." if from_data and rounding.resolution(data) else ""
+    rounded = bool(rounding.resolution(data))
+
+    def row(how: Procedure, sharing: bool, known: float | None = None) -> tuple[float, int, int, str]:
+        from_data, size = how.values_from_data(model.n_stages), how.n_pieces + sharing * (model.n_stages - 1)
+        if known is None:
+            found = how.apply(how.sample(data), data.n_components, sharing=sharing)
+            if not found.fitted[0]:
+                return np.nan, size, from_data, "It cannot be fitted."
+            known = found.loglik[0] + constant
+        return known, size, from_data, _FLATTERED if from_data and rounded else ""
+
+    other = _on_other_clock(procedure)
     rows = {
-        "piecewise": (loglik, model.n_stages - 1 + model.n_pieces, from_data, tied),
+        "piecewise": row(procedure, True, loglik),
         "exponential stages": (sum(_exponential(*stage) for stage in stages), model.n_stages, 0, ""),
         "Weibull stages": _weibull_stages(stages),
-        "no load sharing": (unshared, model.n_pieces, from_data, tied if null.fitted[0] else "It cannot be fitted."),
+        **({} if procedure.on_age else {"no load sharing": row(procedure, False)}),
+        f"{other.clock} clock": row(other, True),
+        "independent components": row(procedure if procedure.on_age else other, False),
     }
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["loglik", "n_parameters", "n_from_data", "note"])
     table.insert(3, "aic", 2 * table["n_parameters"] - 2 * table["loglik"])
     table.insert(4, "aic_full", table["aic"] + 2 * table["n_from_data"])
     return table.rename_axis("model")
+
+
+def _on_other_clock(procedure: Procedure) -> Procedure:
+    """The same number of pieces, searched for as `fit` would by default."""
+    count, clock = procedure.n_pieces, "stage" if procedure.on_age else "age"
+    search = None if count == 1 else "together" if count == 2 and procedure.on_age else "free"
+    return replace(procedure, clock=clock, origin=usual_origin(clock), cuts=None, search=search)
 
 
 def _exponential(gaps: Floats, failed: Flags) -> float:

@@ -18,8 +18,8 @@ class Problem(NamedTuple):
     ordered: bool
 
     @classmethod
-    def of(cls, data: LoadShareData, cuts: Floats, origin: Floats, ordered: bool) -> Self:
-        events, exposure = tables = tabulate(spells_of(data), np.column_stack([origin, cuts]))
+    def of(cls, data: LoadShareData, cuts: Floats, origin: Floats, ordered: bool, on_age: bool = False) -> Self:
+        events, exposure = tables = tabulate(spells_of(data), np.column_stack([origin, cuts]), on_age)
         # Rounding error between equal gaps is not exposure: it would give a rate like 1e15.
         ages = np.cumsum(origin * events.sum(axis=1) + exposure.sum(axis=1))
         exposure[exposure <= TIE * ages[:, None]] = 0.0

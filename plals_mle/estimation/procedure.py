@@ -1,21 +1,27 @@
 """The whole procedure that makes a fit, origins and search included, applied to a batch of samples."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.compiled import kernel
+from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.tables import tabulate
 from plals_core.life.stages import Stages
 from plals_core.model.definition import LoadShareModel
+from plals_mle.estimation.age_search import search_ages
 from plals_mle.estimation.search import Rules, freely, together
 from plals_mle.estimation.solver import FREE, NO_SHARING, maximise, workspace
-from plals_mle.estimation.totals import accumulate, as_spells, empty_totals
+from plals_mle.estimation.totals import accumulate, as_sample, as_spells, empty_totals
 
 WINDOW = (0.25, 0.75)  # the paper does not state its own; any from (0.1, 0.9) to (0.4, 0.6) gives its cuts
 MIN_FAILURES = 3  # with fewer in a piece, the search chases chance clusters
+
+
+def usual_origin(clock: str) -> Literal["min", "zero"]:
+    return "zero" if clock == "age" else "min"
 
 
 class Estimates(NamedTuple):
@@ -38,8 +44,9 @@ class Estimates(NamedTuple):
         working = n_components - np.arange(self.loads.shape[1])
         return Stages(self.edges, (working * self.loads)[..., None] * self.b[:, None])
 
-    def model(self, n_components: int) -> LoadShareModel:
-        return LoadShareModel(self.loads[:, 1:], self.b, self.edges[..., 1:], self.edges[..., 0], n_components)
+    def model(self, n_components: int, clock: str) -> LoadShareModel:
+        cuts, origin = self.edges[..., 1:], self.edges[..., 0]
+        return LoadShareModel(self.loads[:, 1:], self.b, cuts, origin, n_components, clock=clock)
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,15 @@ class Procedure:
     window: tuple[float, float] = WINDOW
     min_failures: int = MIN_FAILURES
     auto: bool = False  # whether the data chose n_pieces
+    clock: str = "stage"
+
+    @property
+    def on_age(self) -> bool:
+        return self.clock == "age"
+
+    def sample(self, data: LoadShareData) -> Floats:
+        """The data as a batch of one."""
+        return as_sample(spells_of(data), self.on_age)[None]
 
     def rules(self, n_components: int, sharing: bool = True) -> Rules:
         pin = FREE if sharing else NO_SHARING
@@ -64,7 +80,7 @@ class Procedure:
     ) -> Estimates:
         """Fit each sample in ``samples (B, S, n)``. Without ``sharing``, every gamma is held at 1.
 
-        A search leaves the last sample's running totals in ``totals``, if that is given.
+        A search leaves the last sample's running totals in ``totals``, if that is given, on the stage clock.
         """
         count, n_stages, n_systems = samples.shape
         edges = np.zeros((count, n_stages, self.n_pieces))
@@ -77,8 +93,11 @@ class Procedure:
         if self.search is None:
             if self.cuts is not None:
                 edges[..., 1:] = np.maximum(self.cuts, edges[..., :1])
-            tables = tabulate(as_spells(samples), edges)
+            tables = tabulate(as_spells(samples), edges, self.on_age)
             _fit_given(tables.events, tables.component_time(n_components), rules, *out[:3])
+            return out
+        if self.on_age:
+            search_ages(as_spells(samples), rules, self.search == "together", *out)
             return out
         search = _fit_together if self.search == "together" else _fit_freely
         search(samples, *(totals or empty_totals(n_stages, n_systems)), rules, *out)
@@ -86,7 +105,8 @@ class Procedure:
 
     def values_from_data(self, n_stages: int) -> int:
         """How many origins and cuts the data chose."""
-        return n_stages * ((self.origin == "min") + (0 if self.search is None else self.n_pieces - 1))
+        each = (self.origin == "min") + (0 if self.search is None else self.n_pieces - 1)
+        return each * (1 if self.on_age else n_stages)
 
 
 @kernel

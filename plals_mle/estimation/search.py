@@ -13,9 +13,9 @@ from plals_mle.estimation.totals import EVENTS, EXPOSURE, LEVEL, TIME, reaching,
 
 _SLACK = 1e-9  # levels and ranks that are equal but for rounding error
 # For each failure: a smaller gain is rounding error, and must not move a cut when the time unit changes.
-_GAIN = 1e-12
+GAIN = 1e-12
 # The free search starts with cut k at the share (k / N) ** power of each stage's failures.
-_POWERS = (1.0, 0.5, 2.0, 0.2, 4.0)
+POWERS = (1.0, 0.5, 2.0, 0.2, 4.0)
 
 
 class Rules(NamedTuple):
@@ -118,7 +118,7 @@ def together(
             curve[move, n_stages] = loglik
             for j in range(n_stages):
                 curve[move, j] = cuts[j]
-        if loglik > best + _GAIN * (early + late):
+        if loglik > best + GAIN * (early + late):
             best = loglik
             for j in range(n_stages):
                 edges[j, 1] = cuts[j]
@@ -130,7 +130,7 @@ def together(
 
 
 @kernel
-def _best_places(
+def best_places(
     totals: Floats, stage: int, size: int, scale: float, b: Floats, least: int, score: Floats, places: Ints
 ) -> bool:
     """Move all of one stage's cuts to their best places for the hazards ``scale * b``, by dynamic programming.
@@ -150,7 +150,7 @@ def _best_places(
                 behind += 1
             score[k, i] = earlier + per_event * failed + per_time * spent
     limit = totals[EVENTS, stage, size]
-    gain = _GAIN * limit
+    gain = GAIN * limit
     for k in range(n_cuts - 1, -1, -1):
         best = -np.inf
         for i in range(size):
@@ -172,9 +172,9 @@ def freely(totals: Floats, sizes: Ints, rules: Rules, edges: Floats, loads: Floa
     events, component_time, work = np.empty(edges.shape), np.empty(edges.shape), workspace(n_stages, n_pieces)
     places, kept = np.empty((n_stages, n_pieces - 1), np.int64), np.empty((n_stages, n_pieces - 1), np.int64)
     score = np.empty((n_pieces - 1, totals.shape[2]))
-    gain = _GAIN * n_stages * totals[EVENTS, 0, sizes[0]]
+    gain = GAIN * n_stages * totals[EVENTS, 0, sizes[0]]
     best = -np.inf
-    for power in _POWERS:
+    for power in POWERS:
         for j in range(n_stages):
             for k in range(n_pieces - 1):
                 target = ((k + 1) / n_pieces) ** power * totals[EVENTS, j, sizes[j]]
@@ -195,7 +195,7 @@ def freely(totals: Floats, sizes: Ints, rules: Rules, edges: Floats, loads: Floa
             allowed = True
             for j in range(n_stages):
                 scale = loads[j] * (rules.n_components - j)
-                if not _best_places(totals, j, sizes[j], scale, b, rules.min_failures, score, places):
+                if not best_places(totals, j, sizes[j], scale, b, rules.min_failures, score, places):
                     allowed &= j > 0
                     for k in range(n_pieces - 1):
                         level = totals[LEVEL, 0, places[0, k]] - _SLACK

@@ -1,38 +1,63 @@
 """The likelihood curves of the search for cuts, for plotting."""
 
+import math
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Floats, Ints
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.model.definition import LoadShareModel
+from plals_mle.estimation.age_search import failure_ages, totals_at
 from plals_mle.estimation.procedure import Procedure
 from plals_mle.estimation.search import Rules, together
 from plals_mle.estimation.solver import solve
-from plals_mle.estimation.totals import EVENTS, TIME, accumulate, empty_totals, sorted_gaps, tables_at
+from plals_mle.estimation.totals import EVENTS, TIME, accumulate, as_sample, as_spells, empty_totals, tables_at
 
 _POINTS = 300  # on one curve, at most, besides the chosen cut
+Rows = list[tuple[int, int, float, float]]
 
 
 def search_curves(data: LoadShareData, model: LoadShareModel, procedure: Procedure, constant: float) -> pd.DataFrame:
-    edges = np.array(model.stages().edges)
-    totals, sizes = empty_totals(model.n_stages, data.n_systems)
-    complete = accumulate(sorted_gaps(spells_of(data)), edges, totals, sizes)
-    rules = procedure.rules(data.n_components)
-    if procedure.search == "together":
-        curve = np.full((sizes[0], model.n_stages + 1), np.nan)
-        together(totals, sizes, complete, rules, edges, np.empty(model.n_stages), np.empty(2), curve)
-        curve = curve[np.isfinite(curve[:, -1])]
-        curve = curve[_thinned(0, len(curve), int(np.argmax(curve[:, -1])))]
-        rows = [(j, 1, point[j], point[-1]) for j in range(model.n_stages) for point in curve]
-    else:
-        rows = _one_cut_at_a_time(totals, sizes, model.cuts, rules)
+    rows = (_on_age if procedure.on_age else _on_stages)(data, model, procedure)
     table = pd.DataFrame(rows, columns=["stage", "cut", "time", "loglik"])
     table["loglik"] += constant
     return table
 
 
-def _one_cut_at_a_time(totals: Floats, sizes: Ints, cuts: Floats, rules: Rules) -> list[tuple[int, int, float, float]]:
+def _on_stages(data: LoadShareData, model: LoadShareModel, procedure: Procedure) -> Rows:
+    edges = np.array(model.stages().edges)
+    totals, sizes = empty_totals(model.n_stages, data.n_systems)
+    complete = accumulate(as_sample(spells_of(data)), edges, totals, sizes)
+    rules = procedure.rules(data.n_components)
+    if procedure.search != "together":
+        return _one_cut_at_a_time(totals, sizes, model.cuts, rules)
+    curve = np.full((sizes[0], model.n_stages + 1), np.nan)
+    together(totals, sizes, complete, rules, edges, np.empty(model.n_stages), np.empty(2), curve)
+    curve = curve[np.isfinite(curve[:, -1])]
+    curve = curve[_thinned(0, len(curve), int(np.argmax(curve[:, -1])))]
+    return [(j, 1, point[j], point[-1]) for j in range(model.n_stages) for point in curve]
+
+
+def _on_age(data: LoadShareData, model: LoadShareModel, procedure: Procedure) -> Rows:
+    spells, cuts, stages = as_spells(procedure.sample(data)), model.cuts[0], range(model.n_stages)
+    (ages,), (count,) = failure_ages(spells)
+    low, high = (count - 1) * np.array(procedure.window if procedure.search == "together" else (0, 1))
+    places = np.union1d(ages[_thinned(math.ceil(low), int(high) + 1, int(high))], cuts)
+    (totals,), sizes, rows = totals_at(spells, places[None]), np.full(len(stages), len(places)), []
+    events, component_time = np.empty((2, len(stages), model.n_pieces))
+    for k, place in product(range(len(cuts)), range(len(places))):
+        tried = np.tile(np.searchsorted(places, cuts), (len(stages), 1))
+        tried[:, k] = place
+        tables_at(totals, sizes, tried, data.n_components, events, component_time)
+        if events.sum(axis=0).min() >= procedure.min_failures and component_time.sum(axis=0).min() > 0:
+            loglik = solve(events, component_time, procedure.ordered)[0]
+            rows += [(j, k + 1, places[place], loglik) for j in stages if loglik > -np.inf]
+    return sorted(rows)
+
+
+def _one_cut_at_a_time(totals: Floats, sizes: Ints, cuts: Floats, rules: Rules) -> Rows:
     chosen = np.array([np.searchsorted(totals[TIME, j, : sizes[j]], row) for j, row in enumerate(cuts)])
     events, component_time = np.empty((2, len(cuts), cuts.shape[1] + 1))
     rows = []

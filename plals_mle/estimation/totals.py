@@ -1,7 +1,8 @@
 """Samples in the form that the search reads, and their running totals.
 
 A *sample* is ``(S, n)``: each stage's gaps in rising order, negated where censored, and NaN at the end for systems that
-never entered the stage. One array lets NumPy's vectorised sort order a whole batch at once.
+never entered the stage. One array lets NumPy's vectorised sort order a whole batch at once. On the age clock a
+sample is not sorted, since a system's gaps must stay together.
 
 Its *totals* are ``(4, S, n + 1)``: at each distinct failure time of a stage, the time, the failures and the exposure so
 far, and the Kaplan-Meier chance of having failed. One more entry, at index ``sizes[j]``, holds the stage's longest gap
@@ -20,22 +21,22 @@ TIME, EVENTS, EXPOSURE, LEVEL = range(4)
 _WORTH_A_THREAD = 200_000  # gaps: sorting fewer takes less time than starting one
 
 
-def sorted_gaps(spells: Spells) -> Floats:
-    """The spells as a sample."""
+def as_sample(spells: Spells, on_age: bool = False) -> Floats:
     sample = np.empty(spells.length.shape[::-1])
 
     def fill(stages: slice) -> None:
         sample[stages] = spells.length.T[stages]
         censored = spells.censored.T[stages]
         sample[stages][censored] = -np.maximum(sample[stages][censored], SHORTEST)
-        sample[stages].sort()
+        if not on_age:
+            sample[stages].sort()
 
     in_chunks(fill, len(sample), max(1, _WORTH_A_THREAD // len(spells.length)))
     return sample
 
 
 def as_spells(samples: Floats) -> Spells:
-    """Sorted gaps no longer line up by system, which nothing in a fit needs: it looks at each stage alone."""
+    """Sorted gaps no longer line up by system, which a fit on the stage clock does not need."""
     gaps = np.ascontiguousarray(samples.swapaxes(-1, -2))
     return Spells(np.abs(gaps), gaps < 0)
 

@@ -38,11 +38,11 @@ def draw_replicates(
 def refitted(
     model: LoadShareModel, procedure: Procedure, follow_up: FollowUp, count: int, rng: Seed, *options: Any
 ) -> LoadShareModel:
-    """The replicates that could be fitted. ``options`` are those of `replicate`."""
+    """The replicates that could be fitted. ``options`` are the last of `in_batches`."""
     refit = partial(procedure.apply, n_components=model.n_components)
-    batches = replicate(refit, model.stages(), follow_up, count, rng, *options)
+    batches = replicate(refit, model.stages(), procedure.on_age, follow_up, count, rng, *options)
     estimates = Estimates(*map(np.concatenate, zip(*batches, strict=True)))
-    return estimates.take(estimates.fitted).model(model.n_components)
+    return estimates.take(estimates.fitted).model(model.n_components, procedure.clock)
 
 
 def for_failed(n_failed: int, count: int, figure: str) -> tuple[PlalsWarning, ...]:

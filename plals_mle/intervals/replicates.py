@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -31,22 +31,31 @@ def how_many(n: int | None, data: LoadShareData, usual: int) -> int:
 
 
 def replicate(
-    analyse: Callable[[Floats], Batch],
-    stages: Stages,
-    follow_up: FollowUp,
+    analyse: Callable[[Floats], Batch], stages: Stages, on_age: bool, follow_up: FollowUp, *options: Any
+) -> list[Batch]:
+    """Simulate samples, and return what ``analyse`` makes of each batch. ``options`` are the last of `in_batches`."""
+
+    def work(count: int, rng: np.random.Generator) -> Batch:
+        return analyse(follow_up.simulate(stages, on_age, count, rng))
+
+    return in_batches(work, len(stages.edges) * follow_up.n_systems, *options)
+
+
+def in_batches(
+    work: Callable[[int, np.random.Generator], Batch],
+    n_gaps: int,
     count: int,
     rng: Seed,
     progress: Progress | None = None,
     threads: bool = True,
 ) -> list[Batch]:
-    """Simulate ``count`` samples, and return what ``analyse`` makes of each batch of them."""
+    """Share ``count`` replicates of ``n_gaps`` gaps each among calls of ``work(how many, generator)``."""
     seed = np.random.default_rng(rng).integers(1 << 63, size=2).tolist()
-    size = max(1, _GAPS_IN_BATCH // (len(stages.edges) * follow_up.n_systems))
+    size = max(1, _GAPS_IN_BATCH // n_gaps)
     starts = range(0, count, size)
 
     def run(start: int) -> Batch:
-        generator = np.random.Generator(np.random.SFC64([*seed, start]))
-        return analyse(follow_up.simulate(stages, min(size, count - start), generator))
+        return work(min(size, count - start), np.random.Generator(np.random.SFC64([*seed, start])))
 
     if not threads:
         return [run(start) for start in starts]

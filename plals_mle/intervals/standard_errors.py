@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from plals_core.arrays import Floats
+from plals_core import reliability
+from plals_core.arrays import Floats, evenly_spaced
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.data.nonparametric import kaplan_meier
+from plals_core.data.nonparametric import Steps, kaplan_meier
 from plals_core.errors import PlalsWarning
-from plals_core.life.stages import Stages
 from plals_core.model.definition import LoadShareModel
+from plals_core.model.simulation import FollowUp
 from plals_core.results.parameter_table import parameter_names
 from plals_core.wording import listing
 from plals_mle.estimation.information import information
+
+_MOST_KNOTS = 2_000  # ages of censoring: more would change no digit that is shown
 
 
 def standard_errors(estimates: Floats, means: Floats, *, as_published: bool = False) -> Floats:
@@ -22,11 +25,14 @@ def standard_errors(estimates: Floats, means: Floats, *, as_published: bool = Fa
     return estimates * np.sqrt(np.diag(np.linalg.inv(matrix)))
 
 
-def expected_events(stages: Stages, data: LoadShareData) -> Floats:
+def expected_events(model: LoadShareModel, data: LoadShareData) -> Floats:
     """The failures to expect in each stage and piece, among the systems that entered the stage.
 
     Censoring is taken to be independent of the gap, with the stage's reverse Kaplan-Meier distribution.
     """
+    if model.clock == "age":
+        return _expected_on_age(model, data)
+    stages = model.stages()
     means = np.empty(stages.edges.shape)
     for j, edges in enumerate(stages.edges):
         gaps, failed = spells_of(data).in_stage(j)
@@ -36,6 +42,19 @@ def expected_events(stages: Stages, data: LoadShareData) -> Floats:
         seen = -np.diff(survival, append=0.0) * watched.at(knots)
         pieces = np.searchsorted(edges, knots, side="right") - 1
         means[j] = len(gaps) * np.bincount(pieces, seen, len(edges))
+    return means
+
+
+def _expected_on_age(model: LoadShareModel, data: LoadShareData) -> Floats:
+    """Among all the systems, which are censored at ages with the reverse Kaplan-Meier distribution."""
+    follow_up, edges = FollowUp.of(data), model.stages().edges[0]
+    watched = follow_up.watched or Steps(np.empty(0), np.empty(0), 1.0)
+    knots = np.union1d(edges, watched.times[evenly_spaced(len(watched.times), _MOST_KNOTS)])
+    pieces, means = np.searchsorted(edges, knots, side="right") - 1, np.empty((model.n_stages, model.n_pieces))
+    for j in range(model.n_stages):
+        seen = -np.diff(reliability.rmt(model, knots, required=data.n_components - j), append=0.0) * watched.at(knots)
+        followed = data.n_systems if follow_up.reach is None else np.count_nonzero(follow_up.reach > j)
+        means[j] = followed * np.bincount(pieces, seen, len(edges))
     return means
 
 

@@ -64,6 +64,7 @@ class EstimationCell:
     @property
     def methods(self) -> list[str]:
         in_paper = (self.model.n_components, self.model.n_stages, self.model.n_pieces) == (2, 2, 2)
+        in_paper &= not self.procedure.on_age
         from_likelihood = ["profile", "observed", "expected"] + ["as-published"] * in_paper
         return from_likelihood + list(_BOOTSTRAP_METHODS) * (self.bootstrap > 0)
 
@@ -82,7 +83,7 @@ class EstimationCell:
         for_samples, for_replicates = rng.spawn(2)
         stages, found = self.model.stages(), []
         for _ in range(count):
-            fit = self._fit(follow_up.simulate(stages, 1, for_samples)[0])
+            fit = self._fit(follow_up.simulate(stages, self.procedure.on_age, 1, for_samples)[0])
             if fit is not None:
                 found.append(self._intervals(fit, follow_up, for_replicates))
         return np.reshape(found, (len(found), 1 + 2 * len(self.methods), len(self.quantities(self.model))))

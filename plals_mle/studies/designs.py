@@ -15,7 +15,7 @@ from plals_core.limits import MAX_REPLICATES
 from plals_core.model.definition import LoadShareModel
 from plals_core.options import check_level, choice, flag, floats, ignored, whole
 from plals_core.storage.envelope import Document
-from plals_mle.estimation.procedure import Procedure
+from plals_mle.estimation.procedure import Procedure, usual_origin
 from plals_mle.fitting import checked_procedure
 from plals_mle.intervals.replicates import Progress
 from plals_mle.studies.cells import ApproximationCell, Cell, EstimationCell
@@ -35,7 +35,7 @@ def study(
     times: ArrayLike = (),
     required: int = 1,
     level: float = 0.95,
-    origin: Literal["min", "zero"] = "min",
+    origin: Literal["min", "zero"] | None = None,
     ordered: bool = True,
     search: Literal["together", "free"] | None = None,
     known_cuts: bool = False,
@@ -50,7 +50,7 @@ def study(
     Parameters
     ----------
     model
-        The truth. Each sample is fitted with its number of pieces.
+        The truth. Each sample is fitted on its clock, with its number of pieces.
     n
         The number of systems in a test, or several numbers to try.
     replications
@@ -86,8 +86,8 @@ def study(
         A row gives a quantity's ``truth``, average estimate ``ae``, ``mse`` and ``var``, and each kind of interval's
         coverage ``cp_<method>`` in percent and average length ``al_<method>``.
     """
-    if not isinstance(model, LoadShareModel) or model.shape or model.stage_shape is not None:
-        raise ValueError("model must be one LoadShareModel, without draws or a stage_shape, such as fit.model.")
+    if not isinstance(model, LoadShareModel) or model.shape or model.stage_shape is not None or model.spread:
+        raise ValueError("model must be one LoadShareModel, without draws, stage_shape or spread, such as fit.model.")
     model.stages(required)
     sizes = [whole("n", size, 2, _MOST_GAPS // model.n_stages) for size in np.ravel(n).tolist()]
     at = floats("times", times).ravel()
@@ -95,9 +95,12 @@ def study(
         raise ValueError("Give at least one sample size n, and only positive, finite times.")
     if stop_at is not None and not 0 < stop_at < math.inf:
         raise ValueError(f"stop_at is {stop_at}. Give the positive age at which the test ends, or leave it out.")
-    choice("origin", origin, "min", "zero")
+    clock = str(model.clock)
+    choice("origin", origin := origin or usual_origin(clock), "min", "zero")
+    if clock == "age" and origin == "min":
+        raise ValueError("The age clock has no origins: it starts at zero. Leave out origin.")
     cuts = model.cuts if flag("known_cuts", known_cuts) else None
-    procedure = checked_procedure(model.n_pieces, cuts, origin, np.zeros(model.n_stages), ordered, search)
+    procedure = checked_procedure(model.n_pieces, cuts, clock, origin, np.zeros(model.n_stages), ordered, search)
     options = _replicates(bootstrap), None if stop_at is None else float(stop_at), check_level(level), int(required)
     cells = [EstimationCell(model, size, procedure, *options, tuple(at.tolist())) for size in sizes]
     rows = Runner(replications, rng, workers, scheduler, checkpoint, progress).run(cells)

@@ -12,6 +12,7 @@ from scipy import stats
 import plals_bayes
 from plals_bayes.checks.mixing import diagnostics
 from plals_bayes.model import formulas
+from plals_bayes.model.choices import Choices
 from plals_bayes.model.design import prepare
 from plals_bayes.model.simulation import prior_draws
 from plals_bayes.sampling import idata
@@ -46,7 +47,7 @@ def test_simulation_based_calibration_gives_uniform_ranks(n_components, ordered,
     """
     rng = np.random.default_rng(0)
     reference = LoadShareModel(np.arange(2, n_components + 1), [0.5]).simulate(25, rng=rng)
-    design = prepare(reference, None, None, "zero", ordered, priors)
+    design = prepare(reference, Choices.checked(reference, None, ordered=ordered, priors=priors))
     constants, edges = idata.constants(design), np.c_[design.origin, design.cuts]
 
     def figures(free):
@@ -74,7 +75,9 @@ def test_simulation_based_calibration_gives_uniform_ranks(n_components, ordered,
 def test_without_data_each_term_is_on_as_often_as_its_prior_says(ordered):
     """Far sharper than calibration for a slip in a move's ratio, since every move is accepted often."""
     reference = LoadShareModel([2, 3], [0.5]).simulate(25, rng=0)
-    design = prepare(reference, None, None, "zero", ordered, {"wear": 0.8, "cuts": 2, "own_shape": 1})
+    design = prepare(
+        reference, Choices.checked(reference, None, ordered=ordered, priors={"wear": 0.8, "cuts": 2, "own_shape": 1})
+    )
     faint = {name: 1e-9 * design.arrays[name] for name in ("events", "exposure")}
     free = drawn(replace(design, arrays=design.arrays | faint), np.random.default_rng(1), 20_000, 10)
     prior = prior_draws(design, 100_000, np.random.default_rng(2))

@@ -10,7 +10,8 @@ from plals_core import DataError, DataWarning, LoadShareData, LoadShareModel, re
 from plals_core.data.cuts import resolve_origin
 from plals_core.data.dataset import spells_of
 from plals_core.data.tables import tabulate
-from plals_core.model.likelihood import by_system, log_likelihood
+from plals_core.model.by_system import log_likelihoods
+from plals_core.model.likelihood import log_likelihood
 
 nan = np.nan
 
@@ -140,7 +141,7 @@ def test_failure_on_a_cut_stays_in_its_piece_in_any_unit(motors):
             LoadShareModel([4.0], [1, 3], cuts, origin).stages(),
         )
         assert counted.events.tolist() == [[10, 8], [11, 7]]
-        each = by_system(LoadShareModel([4.0], [1, 3], cuts, origin), spells_of(data))
+        each = log_likelihoods(LoadShareModel([4.0], [1, 3], cuts, origin), spells_of(data))
         assert each.sum() == pytest.approx(log_likelihood(counted, np.log(stages.rates)))
 
 
@@ -161,4 +162,4 @@ def test_likelihood_is_the_product_of_the_gaps_densities():
         np.log(2) - 2 * 0.7 - 4.5 * 0.4 - 18 * 0.5,
         -2 * 1.2 - 8 * 0.8,
     ]
-    assert_allclose(by_system(model, spells_of(data)), expected)
+    assert_allclose(log_likelihoods(model, spells_of(data)), expected)

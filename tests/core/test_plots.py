@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import plals_mle
 from plals_core import LoadShareData, LoadShareModel, plots, reliability
 from plals_core.data.description import Source
-from plals_core.life import evaluation
+from plals_core.life.distribution import Life
 from plals_core.results.misfit import for_lives
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
@@ -98,15 +98,13 @@ def test_a_thinned_posterior_stays_close_to_its_table(ax, motors_posterior):
 
 
 def test_the_three_system_plots_share_one_pass(censored, monkeypatch):
-    boot, sizes, evaluate = censored.bootstrap(30, rng=1), [], evaluation.evaluate
+    boot, sizes, curves = censored.bootstrap(30, rng=1), [], Life.curves
     monkeypatch.setattr(
-        evaluation,
-        "evaluate",
-        lambda stages, *rest, **more: sizes.append(stages.edges.ndim) or evaluate(stages, *rest, **more),
+        Life, "curves", lambda life, *rest, **more: sizes.append(len(life.spread)) or curves(life, *rest, **more)
     )
     for plot in SYSTEM:
         plot(boot, ax=Figure().add_subplot())
-    assert sizes.count(3) == 1
+    assert sum(size > 1 for size in sizes) == 1
 
 
 def test_the_hazard_is_the_papers_with_its_cut(ax, fit):

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from plals_core import DataError, LoadShareModel, reliability
-from plals_core.life import evaluation
 
 MOTORS = LoadShareModel([4.271228524583], [0.003355363846, 0.013441594673], [[207], [55]], [65, 7])
 TIMES = [102, 167.5, 227.5, 272.5, 350]
@@ -174,9 +173,7 @@ def test_the_series_agrees_with_the_panels(n_components, n_pieces, spread, order
     for _ in range(5):
         model = random_model(rng, n_components, n_pieces, spread, ordered)
         times = np.linspace(0, reliability.quantile(model, 1 - 1e-6), 30)
-        fast, exact = (
-            evaluation.evaluate(model.stages(), times, fractions, small_risks=slow) for slow in (False, True)
-        )
+        fast, exact = (model._life().curves(times, fractions, small_risks=slow) for slow in (False, True))
         for name in ("rmt", "mrt", "quantile"):
             assert_allclose(getattr(fast, name), getattr(exact, name), rtol=1e-6)
         assert_allclose(fast.unreliability, exact.unreliability, rtol=1e-3, atol=1e-15)

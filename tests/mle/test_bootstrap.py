@@ -25,7 +25,7 @@ def as_data(records):
 def test_each_replicate_is_the_fit_that_its_sample_would_get(motor_ages, stopped, options, end, quiet):
     data = stopped(motor_ages, end)
     fit = plals_mle.fit(data, **options)
-    samples = FollowUp.of(data).simulate(fit.model.stages(), 15, np.random.default_rng(1))
+    samples = FollowUp.of(data).simulate(fit.model.stages(), False, 15, np.random.default_rng(1))
     draws = fit._procedure.apply(samples, 2).model(2)
     for index, records in enumerate(samples):
         alone = plals_mle.fit(as_data(records), **options).model
@@ -42,7 +42,7 @@ def test_replicates_of_an_exponential_rate_have_the_exact_distribution():
 @pytest.mark.parametrize("end", [None, 60])
 def test_simulated_gaps_follow_the_model(paper_model, end):
     stages = paper_model.stages()
-    data = as_data(FollowUp.until(end, 20_000, 2).simulate(stages, 1, np.random.default_rng(1))[0])
+    data = as_data(FollowUp.until(end, 20_000, 2).simulate(stages, False, 1, np.random.default_rng(1))[0])
     times = np.array([[10, 30, 40], [5, 13, 15.0]])
     found = [kaplan_meier(*spells_of(data).in_stage(stage)).at(times[stage]) for stage in range(2)]
     assert_allclose(found, np.exp(-stages.cumulative_hazard(times)), atol=0.012)
@@ -56,7 +56,7 @@ def test_a_stopped_test_stops_every_replicate_on_the_same_day(motor_ages, stoppe
 
 def test_unknown_censoring_ages_come_after_the_failure_by_the_reverse_kaplan_meier():
     data = LoadShareData.from_gaps([[1], [2], [3], [4], [5]], [[1], [0], [1], [1], [0]])
-    ends = -FollowUp.of(data).simulate(LoadShareModel([], [1e-15]).stages(), 4_000, np.random.default_rng(1))
+    ends = -FollowUp.of(data).simulate(LoadShareModel([], [1e-15]).stages(), False, 4_000, np.random.default_rng(1))
     # Three keep their own age; the failure at 2 draws 3, 4 or never, alike; the failure at 5 is never censored.
     counts = [(ends == age).sum(axis=(1, 2)).mean() for age in (1, 3, 4)]
     assert_allclose(counts, [1, 4 / 3, 4 / 3], atol=0.025)
@@ -64,7 +64,7 @@ def test_unknown_censoring_ages_come_after_the_failure_by_the_reverse_kaplan_mei
 
 def test_records_of_failures_only_keep_their_length():
     data = LoadShareData.from_gaps([[1, 2, 3], [2, 1, np.nan], [3, np.nan, np.nan]], n_components=9)
-    records = FollowUp.of(data).simulate(LoadShareModel([2, 3], [1]).stages(), 20, np.random.default_rng(1))
+    records = FollowUp.of(data).simulate(LoadShareModel([2, 3], [1]).stages(), False, 20, np.random.default_rng(1))
     assert ((records > 0).sum(axis=2) == [3, 2, 1]).all()
 
 

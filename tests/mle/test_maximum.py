@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import plals_mle
 from plals_core import LoadShareData, LoadShareModel
 from plals_core.data.dataset import spells_of
-from plals_core.model.likelihood import by_system
+from plals_core.model.by_system import log_likelihoods
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -76,7 +76,7 @@ def test_no_optimiser_beats_the_ordered_fit(seed):
     fit = plals_mle.fit(data, cuts=cuts, origin="zero")
     assert (np.diff(fit.model.gamma, prepend=1) >= 0).all()
     assert (np.diff(fit.model.b) >= 0).all()
-    assert fit.loglik == pytest.approx(by_system(fit.model, spells_of(data)).sum(), abs=1e-9)
+    assert fit.loglik == pytest.approx(log_likelihoods(fit.model, spells_of(data)).sum(), abs=1e-9)
     assert -1e-8 < fit.loglik - optimiser_best(data, cuts, np.zeros(len(cuts) + cuts.shape[1])) < 1e-6
 
 

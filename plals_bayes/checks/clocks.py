@@ -1,0 +1,48 @@
+"""Which clock predicts better: leave-one-system-out predictive density, and weights from it (pseudo-BMA+).
+
+The method is that of Yao, Vehtari, Simpson and Gelman (2018).
+"""
+
+import numpy as np
+import pandas as pd
+
+from plals_bayes.model.panel import representative
+from plals_core.arrays import Floats
+from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.model.by_system import log_likelihoods
+from plals_core.model.definition import LoadShareModel, thinned
+
+_DRAWS = 1_000  # enough for a system's predictive density to two digits
+_MOST_SYSTEMS = 2_000  # more could only make surer a choice that is by then either sure or of no consequence
+_MOST_VALUES = 300_000  # draws times systems, but at least a fifth of those draws: one system among many needs few
+_BOOTSTRAPS = 2_000
+
+
+def left_out(model: LoadShareModel, data: LoadShareData) -> Floats:
+    """The log density of each system's record, given the others, by truncated importance sampling (Ionides 2008)."""
+    spells = spells_of(data)
+    spells = spells.select(representative(spells.length[:, 0], spells.total(), _MOST_SYSTEMS))
+    draws = int(np.clip(_MOST_VALUES // len(spells.length), _DRAWS // 5, _DRAWS))
+    logs = log_likelihoods(thinned(model, draws), spells)
+    least = logs.min(axis=0)
+    weights = np.exp(least - logs)
+    weights = np.minimum(weights, weights.mean(axis=0) * len(logs) ** 0.5)
+    terms = np.log(np.maximum(weights, 1e-300)) + logs
+    top = terms.max(axis=0)
+    return top + np.log(np.exp(terms - top).sum(axis=0) / weights.sum(axis=0))
+
+
+def table(densities: dict[str, Floats], n_systems: int) -> pd.DataFrame:
+    """From `left_out` on one clock, or on both."""
+    values = np.array(list(densities.values()))
+    # The Bayesian bootstrap asks how often each clock would lead, in other samples like this one.
+    shares = np.random.default_rng(0).dirichlet(np.ones(values.shape[1]), _BOOTSTRAPS)
+    sums = values.shape[1] * shares @ values.T
+    weights = np.exp(sums - sums.max(axis=1, keepdims=True))
+    columns = {
+        "weight": (weights / weights.sum(axis=1, keepdims=True)).mean(axis=0),
+        "elpd_loo": n_systems * values.mean(axis=1),
+        "se": n_systems * values.std(axis=1) / values.shape[1] ** 0.5,
+    }
+    found = pd.DataFrame(columns, index=list(densities)).reindex(["stage", "age"])
+    return found.fillna({"weight": 0.0}).rename_axis("clock")

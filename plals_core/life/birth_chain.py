@@ -1,0 +1,147 @@
+"""The life on the age clock: a chain that goes from stage to stage, at rates that are constant on each piece of age.
+
+Its matrix exponential is summed in a form whose every term is positive, so the smallest chances keep their digits. A
+state vector has a chance for each stage, then that of having failed, then the time spent working.
+"""
+
+import math
+
+import numpy as np
+
+from plals_core.arrays import Floats, for_kernel
+from plals_core.compiled import lean_kernel
+from plals_core.life.stages import Stages
+
+_PRECISION = 1e-13  # of a series, relative to each of its entries
+_NEGLIGIBLE = 1e-18  # of the chance of working at the last time asked about: what outlives this adds nothing to MRT
+STATE, TERM, MATRICES = range(3)  # the first rows of the workspace: the last begins two square matrices
+
+
+@lean_kernel
+def _series(rates: Floats, fastest: float, time: float, state: Floats, term: Floats) -> None:
+    """Advance ``state`` by Taylor's series, with ``fastest`` added to the diagonal to make it positive."""
+    count, scale = len(rates), math.exp(-fastest * time)
+    for j in range(count + 2):
+        state[j] = term[j] = state[j] * scale
+    order, settled = 0, False
+    while not settled:
+        order += 1
+        step, settled, arriving, working = time / order, order > fastest * time, 0.0, 0.0
+        for j in range(count + 2):
+            rate, old = rates[j] if j < count else 0.0, term[j]
+            term[j] = step * (old * (fastest - rate) + (arriving if j <= count else working))
+            state[j] += term[j]
+            settled &= not term[j] > _PRECISION * state[j]
+            arriving, working = old * rate, working + (old if j < count else 0.0)
+
+
+@lean_kernel
+def _advance(rates: Floats, time: float, work: Floats) -> None:
+    """Advance the state by ``time``. Where the series would be long, a short step's matrix is squared repeatedly."""
+    size, fastest = len(rates) + 2, 0.0
+    for j in range(len(rates)):
+        fastest = max(fastest, rates[j])
+    if fastest * time <= min(10 * size + size * size, 500):
+        _series(rates, fastest, time, work[STATE], work[TERM])
+        return
+    squarings, here, there = int(math.log(fastest * time) / math.log(2)), MATRICES, MATRICES + size
+    time *= 0.5**squarings
+    for i in range(size):
+        for j in range(size):
+            work[here + i, j] = i == j
+        _series(rates, fastest, time, work[here + i], work[TERM])
+    for _ in range(squarings):
+        time *= 2
+        for i in range(size):
+            for j in range(i + 1, size):
+                total = 0.0
+                for k in range(i, j + 1):
+                    total += work[here + i, k] * work[here + k, j]
+                work[there + i, j] = total
+            work[there + i, i] = math.exp(-rates[i] * time) if i < len(rates) else 1.0
+        here, there = there, here
+    for j in range(size - 1, -1, -1):
+        total = 0.0
+        for i in range(j + 1):
+            total += work[STATE, i] * work[here + i, j]
+        work[STATE, j] = total
+
+
+@lean_kernel
+def walk(
+    edges: Floats, rates: Floats, starts: Floats, times: Floats, to_end: bool, work: Floats, curves: Floats
+) -> None:
+    """``rates`` is ``(draws, N, S)``, and each draw's ``times`` rise. With ``starts``, each time has its own walk."""
+    _, n_pieces, count = rates.shape
+    state, n_times, own = work[STATE], times.shape[1], starts.shape[1] > 0
+    for draw in range(len(edges)):
+        age, piece, alive, beyond = 0.0, 0, 1.0, 0.0
+        for i in range(n_times + to_end):
+            if own or i == 0:
+                age, piece = starts[draw, i] if own else 0.0, 0
+                for j in range(count + 2):
+                    state[j] = j == 0
+            goal, least = (times[draw, i], 0.0) if i < n_times else (edges[draw, n_pieces - 1], _NEGLIGIBLE * alive)
+            while age < goal < math.inf and (alive > least or own):
+                while piece + 1 < n_pieces and edges[draw, piece + 1] <= age:
+                    piece += 1
+                stop = min(goal, edges[draw, piece + 1]) if piece + 1 < n_pieces else goal
+                _advance(rates[draw, piece], stop - age, work)
+                age, alive = stop, 0.0
+                for j in range(count):
+                    alive += state[j]
+            if i < n_times:
+                curves[draw, 0, i], curves[draw, 1, i] = (alive, state[count]) if goal < math.inf else (0.0, 1.0)
+                curves[draw, 2, i] = state[count - 1] * rates[draw, piece, count - 1] if 0 <= goal < math.inf else 0.0
+                curves[draw, 3, i], state[count + 1] = state[count + 1], 0.0  # the time worked since the time before
+        reached = 0.0
+        for j in range(count):
+            reached += state[j]
+            beyond += reached / rates[draw, n_pieces - 1, j] if alive > least else 0.0
+        beyond += state[count + 1]
+        for i in range(n_times - 1, -1, -1):
+            worked, rmt = curves[draw, 3, i], curves[draw, 0, i]
+            curves[draw, 3, i] = beyond / rmt - min(times[draw, i], 0.0) if to_end and rmt > 1e-285 else math.nan
+            beyond += worked
+            if curves[draw, 1, i] < 0.5:
+                curves[draw, 0, i] = 1 - curves[draw, 1, i]
+            else:
+                curves[draw, 1, i] = 1 - rmt
+
+
+def workspace(n_stages: int) -> Floats:
+    return np.zeros((MATRICES + 2 * (n_stages + 2), n_stages + 2))
+
+
+def curves(stages: Stages, times: Floats, with_mrt: bool = True, starts: Floats | None = None) -> Floats:
+    """RMT, unreliability, density and MRT, ``(draws, 4, M)``, at each draw's own times.
+
+    With ``starts``, each is for a system that was in the first stage at that age, and MRT is left out.
+    """
+    found = np.empty((len(times), 4, times.shape[1]))
+    if not found.size:
+        return found
+    order = np.argsort(times, axis=1) if starts is None else np.indices(times.shape)[1]
+    given = stages.edges[:, 0], stages.rates.swapaxes(1, 2), times[:, :0] if starts is None else starts
+    arrays = map(for_kernel, (*given, np.take_along_axis(times, order, axis=1)))
+    walk(*arrays, with_mrt and starts is None, workspace(stages.rates.shape[1]), found)
+    np.put_along_axis(found, order[:, None], found.copy(), axis=2)
+    return found
+
+
+def mgf(stages: Stages, s: float) -> Floats:
+    """For each draw. The chain's chances grow by exp(s t) while it works, so what it lets out is the answer."""
+    from scipy.linalg import expm
+
+    edges, rates = stages
+    count = rates.shape[1]
+    state, index = np.tile(np.eye(1, count + 1), (len(edges), 1, 1)), np.arange(count)
+    with np.errstate(all="ignore"):
+        for piece in range(rates.shape[2] - 1):
+            generator = np.zeros((len(edges), count + 1, count + 1))
+            generator[:, index, index], generator[:, index, index + 1] = s - rates[..., piece], rates[..., piece]
+            state = state @ expm(generator * np.diff(edges[:, 0])[:, piece, None, None])
+        onward = np.cumprod((rates[..., -1] / (rates[..., -1] - s))[:, ::-1], axis=1)[:, ::-1]
+        return np.where(
+            s < rates[..., -1].min(axis=1), state[:, 0, -1] + (state[:, 0, :-1] * onward).sum(axis=1), np.inf
+        )

@@ -1,0 +1,130 @@
+"""The one interface to a life: either clock, with or without a spread of speeds, new or in service."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from plals_core.arrays import Flags, Floats, Ints
+from plals_core.compiled import in_chunks
+from plals_core.life import birth_chain, evaluation, spread
+from plals_core.life.evaluation import Curves
+from plals_core.life.history import COARSE, FINE, NEW, History, Mixture, normal_nodes, speed_weights
+from plals_core.life.stages import Stages
+
+_WORK_AT_ONCE = 1_600_000  # draws times nodes times points times pieces, in a thread's turn: some milliseconds
+
+
+class Life(NamedTuple):
+    """``stages`` has one axis of draws, and runs from the first stage to the last that the system survives."""
+
+    stages: Stages
+    on_age: Flags  # (draws,)
+    spread: Floats  # (draws,)
+    history: History = NEW
+
+    def take(self, draws: Any) -> "Life":
+        return Life(self.stages.take(draws), self.on_age[draws], self.spread[draws], self.history)
+
+    def each(self, work: Callable[[Ints, "Life"], object], n_points: int, threads: bool = True) -> None:
+        """Call ``work(rows, part)`` on parts whose draws all have one clock, and all have a spread or none."""
+        kinds, parts = 2 * self.on_age + (self.spread > 0), []
+        for kind in np.unique(kinds).tolist():
+            rows = np.flatnonzero(kinds == kind)
+            nodes = 1 if not kind else (30 if kind % 2 else 1) * (20 if self.history and kind > 1 else 1)
+            size = max(4, min(_WORK_AT_ONCE // (nodes * max(n_points, 1) * self.stages.edges[0].size), 512))
+            parts += [rows[start : start + size] for start in range(0, len(rows), size)]
+
+        def run(some: slice) -> None:
+            for rows in parts[some]:
+                work(rows, self.take(rows))
+
+        in_chunks(run, len(parts), 1 if threads else len(parts))
+
+    def curves(self, times: ArrayLike = (), fractions: ArrayLike = (), *, small_risks: bool = False) -> Curves:
+        """``small_risks`` gives the density, and the full relative accuracy of unreliabilities, at some cost."""
+        times, fractions = np.array(times, dtype=float), np.array(fractions, dtype=float)
+        found = Curves.empty(len(self.spread), len(times), len(fractions))
+
+        def work(rows: Ints, part: Life) -> None:
+            at, on_age = np.tile(times, (len(rows), 1)), bool(part.on_age[0])
+            if self.history:
+                found.put(rows, self._mixture(part).evaluate(at, fractions, small_risks))
+            elif part.spread[0]:
+                found.put(rows, spread.evaluate(part.stages, on_age, part.spread, at, fractions, small_risks))
+            else:
+                found.put(rows, evaluation.evaluate(part.stages, on_age, at, fractions, small_risks))
+
+        self.each(work, len(times) + 8 * len(fractions))
+        return found
+
+    def mean(self) -> Floats:
+        return self._expected(evaluation.mean, by_nodes=False)
+
+    def mgf(self, s: float) -> Floats:
+        """With a spread it is infinite for every positive s, as a log-normal's is."""
+
+        def plain(stages: Stages, on_age: bool) -> Floats:
+            with np.errstate(over="ignore"):
+                return birth_chain.mgf(stages, s) if on_age else stages.mgf(np.array([s])).prod(axis=-2)[:, 0]
+
+        return np.where((self.spread > 0) & (s > 0), np.inf, self._expected(plain, by_nodes=True))
+
+    def _expected(self, plain: Callable[[Stages, bool], Floats], by_nodes: bool) -> Floats:
+        """Of what ``plain`` gives for a known speed and age. Unless ``by_nodes``, that is a time, so it scales."""
+        found = np.empty(len(self.spread))
+
+        def work(rows: Ints, part: Life) -> None:
+            if self.history or (by_nodes and part.spread[0]):
+                mixture = self._mixture(part)
+                found[rows] = mixture.average(plain(mixture.stages, mixture.on_age))
+            else:
+                found[rows] = plain(part.stages, bool(part.on_age[0])) * np.exp(part.spread**2 / 2)
+
+        self.each(work, 1)
+        return found
+
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
+        """The random lengths of the stages that remain, ``(draws, S, size)``."""
+        gaps = np.empty((len(self.spread), self.stages.edges.shape[1] - self.history.failed, size))
+
+        def work(rows: Ints, part: Life) -> None:
+            if self.history:
+                mixture = self._mixture(part)
+                picked = mixture.stages.take(mixture.pick(size, rng))
+                gaps[rows] = picked.sample(1, rng, mixture.on_age)[..., 0].swapaxes(1, 2)
+                return
+            gaps[rows] = part.stages.sample(size, rng, bool(part.on_age[0]))
+            if part.spread[0]:
+                gaps[rows] /= np.exp(part.spread[:, None, None] * rng.standard_normal((len(rows), 1, size)))
+
+        self.each(work, 1, threads=False)
+        return gaps
+
+    def failure_within(self, ages: Floats, horizon: float) -> Floats:
+        """The chance ``(draws, systems)`` of failing within ``horizon``, for systems with as many failures each.
+
+        ``ages (systems, failed + 1)`` are their ages at those failures, and now.
+        """
+        chances, failed = np.empty((len(self.spread), len(ages))), ages.shape[1] - 1
+
+        def work(rows: Ints, part: Life) -> None:
+            on_age, varied = bool(part.on_age[0]), bool(part.spread[0])
+            z = normal_nodes(2 * self._step) if varied else np.zeros(1)
+            weights = speed_weights(part.stages, on_age, part.spread, z, ages) if varied else 1.0
+            speeds = np.exp(part.spread[:, None, None] * z) * np.ones((len(ages), 1))
+            clocks = speeds * (ages if on_age else np.diff(ages, prepend=0.0))[:, -1:]
+            later, flat = part.stages.select(slice(failed, None)), (len(rows), -1)
+            found = evaluation.failure_within(later, on_age, clocks.reshape(flat), horizon * speeds.reshape(flat))
+            chances[rows] = np.clip((weights * found.reshape(speeds.shape)).sum(axis=-1), 0, 1)
+
+        self.each(work, len(ages))
+        return chances
+
+    @property
+    def _step(self) -> float:
+        return FINE if len(self.spread) == 1 else COARSE
+
+    def _mixture(self, part: "Life") -> Mixture:
+        return Mixture.of(part.stages, bool(part.on_age[0]), part.spread, self.history, self._step)

@@ -1,0 +1,119 @@
+"""The test of fit, whose Monte Carlo p-value repeats the whole fit."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from plals_core.arrays import Floats, Ints, Seed
+from plals_core.cautions import issue
+from plals_core.compiled import kernel
+from plals_core.data.cuts import resolve_origin
+from plals_core.data.dataset import LoadShareData
+from plals_core.data.spells import Spells
+from plals_core.errors import DataError
+from plals_core.life.stages import Stages
+from plals_core.model.simulation import FollowUp
+from plals_mle.checks import rounding
+from plals_mle.checks.monte_carlo import MonteCarloTest, pvalue
+from plals_mle.estimation.age_search import even_ranks, failure_ages, totals_at
+from plals_mle.estimation.procedure import Estimates, Procedure
+from plals_mle.estimation.totals import EVENTS, EXPOSURE, LEVEL, TIME, accumulate, as_spells, empty_totals
+from plals_mle.intervals.bootstrap import for_failed
+from plals_mle.intervals.replicates import Progress, how_many, replicate
+
+_NAME = "Kolmogorov-Smirnov-type test of fit"
+_PULL = 0.25  # by simulation: 0 makes a 5% test reject about 4.2% of the time, and 0.5 about 5.5%
+
+
+def goodness_of_fit(
+    data: LoadShareData, procedure: Procedure, n: int | None, rng: Seed, progress: Progress | None
+) -> MonteCarloTest:
+    count, generator = how_many(n, data, 1_000), np.random.default_rng(rng)
+    method = f"{_NAME}, with a Monte Carlo p-value that refits"
+    if step := rounding.resolution(data):
+        data = rounding.unrounded(data, step, generator)
+        method += f"; ties broken at random within the rounding step, {step:.6g}"
+        if not isinstance(procedure.origin, str):
+            lowered = np.minimum(procedure.origin, resolve_origin(data, "min"))
+            procedure = replace(procedure, origin=tuple(lowered.tolist()))
+    (observed,), null = _distance(procedure.sample(data), procedure, data.n_components)
+    if np.isnan(observed):
+        raise DataError(f"{_NAME}: the data have too few failures in some piece to be tested. Use fewer pieces.")
+
+    def analyse(samples: Floats) -> Floats:
+        return _distance(samples, procedure, data.n_components)[0]
+
+    truth = null.stages(data.n_components).take(0)
+    # Spreading ties already makes the data fit a little worse.
+    if procedure.search == "together" and not (step or procedure.on_age):
+        truth = _nearer_in_step(data, truth)
+    batches = replicate(analyse, truth, procedure.on_age, FollowUp.of(data), count, generator, progress)
+    simulated = np.concatenate(batches)
+    n_failed = int(np.isnan(simulated).sum())
+    cautions = for_failed(n_failed, count, "the p-value")
+    issue(cautions)
+    return MonteCarloTest(float(observed), pvalue(observed, simulated), count - n_failed, n_failed, method, cautions)
+
+
+def _nearer_in_step(data: LoadShareData, found: Stages) -> Stages:
+    """The fitted model with its cuts moved towards one quantile, which the paper's search assumes of the truth.
+
+    Chance leaves the fitted cuts at unequal quantiles, which the search cannot follow. Replicates from that model fit
+    worse than real data do, so the test would reject too seldom.
+    """
+    origin, levels = found.edges[:, 0], found.hazard_at_edges()[:, 1]
+    common = np.average(levels, weights=data.failed.sum(axis=0)[: len(levels)])
+    levels = levels + _PULL * (common - levels)
+    return Stages(np.column_stack([origin, origin + levels / found.rates[:, 0]]), found.rates)
+
+
+def _distance(samples: Floats, procedure: Procedure, n_components: int) -> tuple[Floats, Estimates]:
+    estimates = procedure.apply(samples, n_components)
+    distances, fitted = np.full(len(samples), np.nan), estimates.fitted
+    stages = estimates.take(fitted).stages(n_components)
+    if not procedure.on_age:
+        distances[fitted] = _sum_of_distances(
+            samples[fitted], stages.edges, stages.rates, stages.hazard_at_edges(), *empty_totals(*samples.shape[1:])
+        )
+    elif fitted.any():
+        distances[fitted] = _excess_failures(as_spells(samples[fitted]), stages)
+    return distances, estimates
+
+
+def _excess_failures(spells: Spells, stages: Stages) -> Floats:
+    """Over the stages, the sum of the largest gap between the failures seen by some age and those expected by then.
+
+    On the age clock systems enter a stage late, which makes its Kaplan-Meier curve far too noisy to compare with.
+    """
+    ages, counts = failure_ages(spells)
+    places = np.take_along_axis(ages, even_ranks(0 * counts, counts - 1), axis=1)
+    places = np.sort(np.c_[places, stages.edges[:, 0, 1:]])
+    totals, rates = totals_at(spells, places), stages.hazard(np.c_[places, np.full(len(places), np.inf)][:, None])
+    expected = np.cumsum(rates * np.diff(totals[:, EXPOSURE], prepend=0.0), axis=-1)
+    return np.abs(totals[:, EVENTS] - expected).max(axis=-1).sum(axis=-1) / counts
+
+
+@kernel
+def _sum_of_distances(
+    samples: Floats, edges: Floats, rates: Floats, hazards: Floats, totals: Floats, sizes: Ints
+) -> Floats:
+    """Over the stages, the sum of the largest gap between fitted and Kaplan-Meier distributions at a failure.
+
+    A stage counts by the root of its share of failures, or the noise of a sparse one would drown the rest.
+    """
+    count, n_stages, n_pieces = edges.shape
+    total = np.empty(count)
+    for r in range(count):
+        accumulate(samples[r], edges[r], totals, sizes)
+        total[r] = 0.0
+        for j in range(n_stages):
+            largest, k = 0.0, 0
+            for i in range(sizes[j]):
+                time = totals[TIME, j, i]
+                while k + 1 < n_pieces and time > edges[r, j, k + 1]:
+                    k += 1
+                chance = 1 - math.exp(-hazards[r, j, k] - rates[r, j, k] * (time - edges[r, j, k]))
+                largest = max(largest, abs(chance - totals[LEVEL, j, i]))
+            total[r] += largest * math.sqrt(totals[EVENTS, j, sizes[j]] / totals[EVENTS, 0, sizes[0]])
+    return total

@@ -1,0 +1,166 @@
+"""The test of load sharing, against independent components with any life distribution.
+
+At each age at failure, Cox's partial likelihood asks which of the components then at risk it struck: those in a system
+that had failed before that age, or the others. Ties are Breslow's. For the p-value, the same failures strike components
+at random, and the same suspensions take systems at random. With complete records, that is shuffling the components
+among the systems.
+"""
+
+import math
+
+import numpy as np
+
+from plals_core.arrays import Floats, Ints, Seed
+from plals_core.compiled import inner, kernel
+from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.spells import Spells
+from plals_core.errors import DataError
+from plals_core.limits import TIE
+from plals_mle.checks.monte_carlo import MonteCarloTest, pvalue
+from plals_mle.intervals.profile import critical_value
+from plals_mle.intervals.replicates import Progress, how_many, in_batches
+
+FAILURES, STRUCK, WHOLE, LOADED = range(4)  # by age: all failures, those of survivors, and the components at risk
+_FURTHEST = 30.0  # the log of a factor that counts as infinite
+
+
+def against_independence(
+    data: LoadShareData, ordered: bool, n: int | None, level: float, rng: Seed, progress: Progress | None
+) -> MonteCarloTest:
+    spells, count = spells_of(data), how_many(n, data, 1_000)
+    table, suspended = _risk_sets(spells, data.n_components)
+    if not (table[WHOLE] * table[LOADED]).any():
+        raise DataError(
+            "Load sharing cannot be tested: no system was followed after its first failure, or none at an age when "
+            "another was still whole and some component failed."
+        )
+    log_factor, ratio = _maximum(table)
+    observed = 0.0 if ordered and log_factor < 0 else ratio
+    # The share of the systems with so many failures whose record ended there.
+    followed = np.append(np.count_nonzero(~np.isnan(spells.length[:, 1:]), axis=0), 0)
+    ending = np.append(0.0, 1 - followed / np.maximum(spells.failed.sum(axis=0), 1))
+
+    def work(size: int, generator: np.random.Generator) -> Floats:
+        found = np.empty(size)
+        _shuffle(table[FAILURES], suspended, ending, data.n_systems, data.n_components, ordered, generator, found)
+        return found
+
+    simulated = np.concatenate(in_batches(work, spells.length.size, count, rng, progress))
+    sides = "one-sided" if ordered else "two-sided"
+    method = f"Partial-likelihood test against independent components, with a {sides} permutation p-value"
+    factor, lower, upper = _interval(table, log_factor, level)
+    return MonteCarloTest(observed, pvalue(observed, simulated), count, 0, method, (), factor, lower, upper, level)
+
+
+def _risk_sets(spells: Spells, n_components: int) -> tuple[Floats, Ints]:
+    """The table, with a column for each age at failure, and how many systems were suspended since the age before."""
+    ages, failed = spells.end, spells.failed
+    times = np.sort(ages[failed])
+    tie = TIE * times[-1]
+    times = times[np.diff(times, prepend=-np.inf) > tie]
+    past = np.searchsorted(times, ages + tie, side="right")  # how many of those ages have come when a spell ends
+
+    def counted(places: Ints, weights: Floats | None = None) -> Floats:
+        return np.bincount(places, weights, len(times) + 1)[:-1].astype(float)
+
+    later, working = ~np.isnan(ages[:, 1:]), n_components - np.indices(ages.shape)[1]
+    table = np.empty((4, len(times)))
+    table[FAILURES], table[STRUCK] = counted(past[failed] - 1), counted(past[failed & (past > past[:, :1])] - 1)
+    table[WHOLE] = n_components * (len(ages) - np.cumsum(counted(past[:, 0])))
+    joined, left = (counted(ends[later], working[:, 1:][later]) for ends in (past[:, :-1], past[:, 1:]))
+    table[LOADED] = np.cumsum(joined - left)
+    return table, counted(past[spells.censored]).astype(np.int64)
+
+
+@kernel
+def _gain(table: Floats, log_factor: float) -> float:
+    """The log partial likelihood, less its value for independent components."""
+    total, excess = 0.0, math.expm1(log_factor)
+    for t in range(table.shape[1]):
+        if table[WHOLE, t] * table[LOADED, t] > 0:
+            share = table[LOADED, t] / (table[WHOLE, t] + table[LOADED, t])
+            total += table[STRUCK, t] * log_factor - table[FAILURES, t] * math.log1p(share * excess)
+    return total
+
+
+@kernel
+def _maximum(table: Floats) -> tuple[float, float]:
+    """The log of the factor, by Newton's method, and the likelihood ratio."""
+    log_factor = 0.0
+    for count in range(100):
+        score, information, factor = 0.0, 1e-300, math.exp(log_factor)
+        for t in range(table.shape[1]):
+            if table[WHOLE, t] * table[LOADED, t] > 0:
+                rest = table[WHOLE, t] / (table[WHOLE, t] + factor * table[LOADED, t])
+                score += table[STRUCK, t] - table[FAILURES, t] + table[FAILURES, t] * rest
+                information += table[FAILURES, t] * rest * (1 - rest)
+        most = 0.99**count  # a bound that shrinks cannot cycle
+        step = max(-most, min(score / information, most))
+        log_factor += step
+        if abs(step) < 1e-10 or abs(log_factor) >= _FURTHEST:
+            break
+    return log_factor, max(2 * _gain(table, log_factor), 0.0)
+
+
+def _interval(table: Floats, log_factor: float, level: float) -> list[float]:
+    from scipy.optimize import brentq
+
+    least = _gain(table, log_factor) - critical_value(level) ** 2 / 2
+    limits = [
+        brentq(lambda x: _gain(table, x) - least, log_factor, far) if _gain(table, far) < least else far
+        for far in (-_FURTHEST, _FURTHEST)
+    ]
+    return [math.exp(x) if abs(x) < _FURTHEST else math.inf if x > 0 else 0.0 for x in (log_factor, *limits)]
+
+
+@inner
+def _choose(systems: Floats, weights: Floats, rng: np.random.Generator) -> int:
+    """A random entry, by its systems times their weight; -1 if there is none."""
+    total = 0.0
+    for j in range(len(systems)):
+        total += systems[j] * weights[j]
+    left = math.floor(rng.random() * total)
+    for j in range(len(systems)):
+        left -= systems[j] * weights[j]
+        if left < 0:
+            return j
+    return -1
+
+
+@kernel
+def _shuffle(
+    failures: Floats,
+    suspended: Ints,
+    ending: Floats,
+    n_systems: int,
+    n_components: int,
+    ordered: bool,
+    rng: np.random.Generator,
+    out: Floats,
+) -> None:
+    """Systems differ only in their failures so far, so counts suffice: first of those whole until this age."""
+    size, table = len(ending), np.empty((4, len(failures)))
+    systems, working, equal = np.empty(2 * size), np.empty(2 * size), np.ones(2 * size)
+    for j in range(2 * size):
+        working[j] = n_components - j % size
+    for r in range(len(out)):
+        for j in range(2 * size):
+            systems[j] = 0 if j else n_systems
+        for t in range(len(failures)):
+            table[FAILURES, t] = table[STRUCK, t] = table[LOADED, t] = 0.0
+            for _ in range(suspended[t]):
+                j = _choose(systems, equal, rng)
+                if j >= 0:
+                    systems[j] -= 1
+            for j in range(1, size):
+                systems[size + j], systems[j] = systems[size + j] + systems[j], 0.0
+                table[LOADED, t] += systems[size + j] * working[j]
+            table[WHOLE, t] = systems[0] * n_components
+            for _ in range(int(failures[t])):
+                j = _choose(systems, working, rng)
+                if j >= 0:
+                    table[FAILURES, t], table[STRUCK, t] = table[FAILURES, t] + 1, table[STRUCK, t] + (j >= size)
+                    systems[j] -= 1
+                    systems[j + 1] += rng.random() >= ending[j % size + 1]
+        log_factor, ratio = _maximum(table)
+        out[r] = 0.0 if ordered and log_factor < 0 else ratio
