@@ -14,37 +14,34 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from truths import HARDER, MAIN, RELIABILITIES, Truth
+from truths import TRUTHS, Known
 
 import plals_bayes
 import plals_mle
 from plals_core import DataError, LoadShareData, PlalsWarning
 from plals_core.files import write_csv
+from plals_core.results.base import Result
 
 HERE = Path(__file__).parent
 BLOCKS = HERE.parent / "build" / "coverage"
 BLOCK = 20
-TRUTHS = MAIN | HARDER
-CELLS = [(name, n) for name in MAIN for n in (18, 100)] + [(name, 50) for name in HARDER]
-FIGURES = ["MTTF", "R=.98", "R=.9", "R=.5", "R=.1", "MRT"]
+FIGURES = ["MTTF", "R=.98", "R=.9", "R=.5", "R=.1", "MRT", "early", "late"]
 
 
-def posterior(data: LoadShareData, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def posterior(data: LoadShareData, rng: np.random.Generator) -> plals_bayes.Posterior:
     """What a user gets, but on short chains that are never lengthened."""
-    post = plals_bayes.fit(data, draws=500, tune=200, max_draws=500, rng=rng, progress=False)
-    return _intervals(post.reliability(times))
+    return plals_bayes.fit(data, chains=2, draws=300, tune=150, max_draws=600, rng=rng, progress=False)
 
 
-def _intervals(table: pd.DataFrame) -> np.ndarray:
-    return table[["lower", "upper"]].to_numpy()[[0, 1, 2, 3, 4, 7]].T
+def bootstrap(data: LoadShareData, rng: np.random.Generator) -> plals_mle.Bootstrap:
+    return plals_mle.fit(data).bootstrap(500, rng=rng)
 
 
-def bootstrap(data: LoadShareData, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    try:
-        table = plals_mle.fit(data).bootstrap(500, rng=rng).reliability(times)
-    except DataError:
-        return np.full((2, len(FIGURES)), np.nan)
-    return _intervals(table)
+def intervals(result: Result, known: Known) -> np.ndarray:
+    rows = [result.reliability(known.times).iloc[[0, 1, 2, 3, 4, 7]]]
+    for age, time in zip(known.first_failures, known.halfway, strict=True):
+        rows.append(result.reliability([time], failures=[age], age=age).iloc[[1]])
+    return pd.concat(rows)[["lower", "upper"]].to_numpy().T
 
 
 def block(name: str, n: int, first: int) -> pd.DataFrame:
@@ -52,14 +49,19 @@ def block(name: str, n: int, first: int) -> pd.DataFrame:
     path = BLOCKS / f"{seed}-{n}-{first}.csv"
     if not path.exists():
         warnings.simplefilter("ignore", PlalsWarning)
-        truth: Truth = TRUTHS[name]
-        times, rows = truth.time_at(RELIABILITIES), []
+        truth, tables = TRUTHS[name][0], []
         for index in range(first, first + BLOCK):
             rng = np.random.default_rng([seed, n, index])
             data = truth.sample(n, rng)
             for method in (posterior, bootstrap):
-                rows += zip([method.__name__] * 6, FIGURES, truth.figures, *method(data, times, rng), strict=True)
-        write_csv(path, pd.DataFrame(rows, columns=["method", "figure", "value", "lower", "upper"]))
+                try:
+                    lower, upper = intervals(result := method(data, rng), truth.known)
+                except DataError:
+                    continue
+                weight = result.clocks()["weight"]["age"] if isinstance(result, plals_bayes.Posterior) else 0.0
+                columns = {"figure": FIGURES, "value": truth.known.figures, "lower": lower, "upper": upper}
+                tables.append(pd.DataFrame(columns).assign(method=method.__name__, age_weight=weight))
+        write_csv(path, pd.concat(tables))
     return pd.read_csv(path).assign(truth=name, n=n)
 
 
@@ -68,20 +70,19 @@ def main() -> None:
     parser.add_argument("--sets", type=int, default=200)
     parser.add_argument("--workers", type=int, default=-1)
     parser.add_argument("--truths", nargs="+", choices=TRUTHS, help="run only these, and only print the table")
+    parser.add_argument("--sizes", nargs="+", type=int, help="with --truths: only these numbers of systems")
     options = parser.parse_args()
     BLOCKS.mkdir(parents=True, exist_ok=True)
-    cells = [cell for cell in CELLS if cell[0] in (options.truths or TRUTHS)]
+    cells = [(name, n) for name in options.truths or TRUTHS for n in options.sizes or TRUTHS[name][1:]]
     jobs = [delayed(block)(name, n, first) for first in range(0, options.sets, BLOCK) for name, n in cells]
-    rows = pd.concat(Parallel(options.workers, verbose=5, batch_size=1)(jobs)).dropna()
+    rows = pd.concat(Parallel(options.workers, verbose=5, batch_size=1)(jobs))
     rows["coverage"] = 100 * rows["value"].between(rows["lower"], rows["upper"])
     rows["width"] = rows["upper"] - rows["lower"]
     groups = rows.groupby(["method", "truth", "n", "figure"], sort=False)
-    table = groups.agg(sets=("coverage", "size"), coverage=("coverage", "mean"), width=("width", "mean")).round(4)
-    if not options.truths:
+    table = groups[["coverage", "width", "age_weight"]].mean().round(4).assign(sets=groups.size())
+    if not (options.truths or options.sizes):
         write_csv(HERE / "results" / "coverage.csv", table.reset_index())
-    print(
-        table["coverage"].unstack("figure", sort=False).round(1).sort_index(level=0, sort_remaining=False).to_string()
-    )
+    print(table["coverage"].unstack("figure")[FIGURES].round(1).to_string())
 
 
 if __name__ == "__main__":

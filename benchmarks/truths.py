@@ -1,58 +1,75 @@
-"""Known truths for the coverage study, with figures worked out independently of plals."""
+"""Known truths for the studies, with figures from four million simulated systems, and nothing from plals."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import signal, stats
+from scipy import stats
 
 from plals_core import LoadShareData
 
 RELIABILITIES = np.array([0.98, 0.9, 0.5, 0.1])
-Gap = Callable[[np.ndarray], np.ndarray]  # a stage's length, as a rising function of a unit exponential
+EARLY_AND_LATE = np.array([0.15, 0.85])  # quantiles of the first failure, from which remaining life is asked for
+Gap = Callable[[np.ndarray], np.ndarray]  # a length of time, as a rising function of a unit exponential
+Ages = Callable[[int, np.random.Generator], np.ndarray]  # each system's ages at failure, in order
+
+
+@dataclass(frozen=True)
+class Known:
+    times: np.ndarray  # at which the reliability is each of RELIABILITIES
+    first_failures: np.ndarray  # the early one and the late one
+    halfway: np.ndarray  # the median of the life that then remains
+    figures: np.ndarray  # MTTF, the reliabilities, MRT at the median, and the chances of lasting to halfway
+    end: float  # of the test or of the staggered ages
 
 
 @dataclass(frozen=True)
 class Truth:
-    stages: tuple[Gap, ...]
+    ages: Ages
     censoring: str = ""  # "stopped": one end date for all; "staggered": uniform ages. Either censors 40% of systems
 
     @cached_property
-    def life(self) -> tuple[np.ndarray, np.ndarray]:
-        """A fine grid of times and the chance of outliving each, by numerical convolution."""
-        levels = np.geomspace(1e-12, 25, 200_000)
-        step = sum(float(gap(levels[-1])) for gap in self.stages) / 2**18
-        mass = np.ones(1)
-        for gap in self.stages:
-            hazard = np.interp(np.arange(0, gap(levels[-1]), step), gap(levels), levels, left=0)
-            mass = signal.fftconvolve(mass, -np.diff(np.exp(-hazard)))
-        return (np.arange(len(mass)) + (len(self.stages) + 1) / 2) * step, 1 - np.cumsum(np.maximum(mass, 0))
+    def known(self) -> Known:
+        ages = self.ages(4_000_000, np.random.default_rng(0))
+        first, lives = ages[:, 0], ages[:, -1]
+        times = np.quantile(lives, 1 - RELIABILITIES)
+        windows = np.quantile(first, np.add.outer(EARLY_AND_LATE, [-0.01, 0.01]))
+        halfway = [np.median((lives - first)[(low < first) & (first < high)]) for low, high in windows]
+        figures = np.r_[lives.mean(), RELIABILITIES, lives[lives > times[2]].mean() - times[2], 0.5, 0.5]
+        end = np.quantile(lives, 0.6)
+        if self.censoring == "staggered":
+            ends = np.linspace(0.5, 5, 400) * lives.mean()
+            end = np.interp(-0.4, [-np.minimum(lives[:100_000] / each, 1).mean() for each in ends], ends)
+        return Known(times, np.quantile(first, EARLY_AND_LATE), np.array(halfway), figures, end)
 
-    def time_at(self, reliability: np.ndarray | float) -> np.ndarray:
-        times, survival = self.life
-        return np.interp(np.negative(reliability), -survival, times)
-
-    def residual(self, t: float) -> float:
-        """The MRT at t."""
-        times, survival = self.life
-        return float(np.trapezoid(survival[times >= t], times[times >= t]) / np.interp(t, times, survival))
-
-    @cached_property
-    def figures(self) -> np.ndarray:
-        """MTTF, the four reliabilities, and MRT at the median."""
-        return np.r_[self.life[0][0] + self.residual(0), RELIABILITIES, self.residual(float(self.time_at(0.5)))]
+    def ends(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        if not self.censoring:
+            return np.full((n, 1), np.inf)
+        return self.known.end * (rng.random((n, 1)) if self.censoring == "staggered" else np.ones((n, 1)))
 
     def sample(self, n: int, rng: np.random.Generator) -> LoadShareData:
-        ages = np.cumsum([gap(rng.standard_exponential(n)) for gap in self.stages], axis=0).T
-        end = np.full((n, 1), np.inf)
-        if self.censoring == "stopped":
-            end[:] = self.time_at(0.4)
-        elif self.censoring == "staggered":
-            times, survival = self.life
-            share = np.cumsum(survival) / np.arange(1, len(times) + 1)
-            end = rng.uniform(0, np.interp(-0.4, -share, times), (n, 1))
-        return LoadShareData.from_failure_times(np.minimum(ages, end), ages > end)
+        ages, ends = self.ages(n, rng), self.ends(n, rng)
+        return LoadShareData.from_failure_times(np.minimum(ages, ends), ages > ends)
+
+
+def anew(*stages: Gap) -> Ages:
+    """Each stage starts afresh."""
+    return lambda n, rng: np.cumsum([gap(rng.standard_exponential(n)) for gap in stages], axis=0).T
+
+
+def damaged(life: Gap, *speeds: float) -> Ages:
+    """Each component has a life of its own, and in each stage uses up what is left of it at that stage's speed."""
+
+    def ages(n: int, rng: np.random.Generator) -> np.ndarray:
+        lives = np.sort(life(rng.standard_exponential((n, len(speeds)))), axis=1)
+        return np.cumsum(np.diff(lives, axis=1, prepend=0) / speeds, axis=1)
+
+    return ages
+
+
+def differing(ages: Ages, spread: float) -> Ages:
+    return lambda n, rng: ages(n, rng) * np.exp(spread * rng.standard_normal((n, 1)))
 
 
 def weibull(scale: float, shape: float) -> Gap:
@@ -73,20 +90,31 @@ def inverse(distribution: stats.rv_continuous) -> Gap:
     return lambda e: distribution.isf(np.exp(-e))
 
 
-_WEIBULL = (weibull(0.5 ** (2 / 3), 1.5), weibull(3 ** (-2 / 3), 1.5))
-_MOTORS = (weibull(199, 3.4), weibull(55.6, 1.75))
-MAIN = {
-    "piecewise": Truth((piecewise(0.02, 0.2), piecewise(0.05, 0.5))),
-    "exponential": Truth((weibull(1 / 2, 1), weibull(1 / 3, 1))),
-    "Weibull 1.5": Truth(_WEIBULL),
-    "Weibull 3": Truth((weibull(0.5 ** (1 / 3), 3), weibull(1 / 3, 3))),
-    "quadratic": Truth((quadratic(1, 1), quadratic(1, 2))),
-    "motor-like": Truth(_MOTORS),
-    "random, then wear": Truth((weibull(1 / 2, 1), weibull(1 / 4, 3))),
-}
-HARDER = {
-    "three components": Truth((weibull(1, 2), weibull(0.6, 1.5), weibull(0.4, 1))),
-    "motor-like, test stopped": Truth(_MOTORS, "stopped"),
-    "Weibull 1.5, staggered ages": Truth(_WEIBULL, "staggered"),
-    "log-normal": Truth((inverse(stats.lognorm(0.4)), inverse(stats.lognorm(0.5, scale=0.3)))),
+_WEIBULL = anew(weibull(0.5 ** (2 / 3), 1.5), weibull(3 ** (-2 / 3), 1.5))
+_MOTORS = anew(weibull(199, 3.4), weibull(55.6, 1.75))
+_DAMAGE = damaged(weibull(1, 3), 1, 2)
+_LOG_NORMAL = inverse(stats.lognorm(0.4))
+# Each truth, with the numbers of systems that it is studied at.
+TRUTHS = {
+    "piecewise": (Truth(anew(piecewise(0.02, 0.2), piecewise(0.05, 0.5))), 18, 100),
+    "exponential": (Truth(anew(weibull(1 / 2, 1), weibull(1 / 3, 1))), 18, 100),
+    "Weibull 1.5": (Truth(_WEIBULL), 18, 100),
+    "Weibull 3": (Truth(anew(weibull(0.5 ** (1 / 3), 3), weibull(1 / 3, 3))), 18, 100),
+    "quadratic": (Truth(anew(quadratic(1, 1), quadratic(1, 2))), 18, 100),
+    "motor-like": (Truth(_MOTORS), 18, 100),
+    "random, then wear": (Truth(anew(weibull(1 / 2, 1), weibull(1 / 4, 3))), 18, 100),
+    "three components": (Truth(anew(weibull(1, 2), weibull(0.6, 1.5), weibull(0.4, 1))), 50),
+    "motor-like, test stopped": (Truth(_MOTORS, "stopped"), 50),
+    "Weibull 1.5, staggered ages": (Truth(_WEIBULL, "staggered"), 50),
+    "log-normal": (Truth(anew(_LOG_NORMAL, inverse(stats.lognorm(0.5, scale=0.3)))), 50),
+    "systems differ": (Truth(differing(anew(weibull(1, 2), weibull(0.5, 2)), 0.5)), 18, 100),
+    "independent Weibull": (Truth(damaged(weibull(1, 3), 1, 1)), 18, 100),
+    "independent log-normal": (Truth(damaged(_LOG_NORMAL, 1, 1)), 18, 100),
+    "age clock": (Truth(lambda n, rng: anew(weibull(1 / 2, 1), weibull(1 / 3, 1))(n, rng) ** 0.4), 18, 100),
+    "damage ×2": (Truth(_DAMAGE), 18, 100),
+    "damage ×6": (Truth(damaged(weibull(1, 2), 1, 6)), 18, 100),
+    "damage ×2, systems differ": (Truth(differing(_DAMAGE, 0.35)), 18, 100),
+    "damage, J = 3": (Truth(damaged(weibull(1, 3), 1, 1.5, 3)), 50),
+    "damage, J = 4": (Truth(damaged(weibull(1, 3), 1, 4 / 3, 2, 4)), 30),
+    "damage ×2, test stopped": (Truth(_DAMAGE, "stopped"), 50),
 }

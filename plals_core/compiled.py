@@ -34,6 +34,13 @@ def inner(function: Function) -> Function:
     return register_jitable(_nrt=False, forceinline=True, error_model="numpy", fastmath={"contract"})(function)
 
 
+def unordered(function: Function) -> Function:
+    """An `inner` function whose sums may be taken in any order, which lets the processor add several terms at once."""
+    return register_jitable(_nrt=False, forceinline=True, error_model="numpy", fastmath={"contract", "reassoc"})(
+        function
+    )
+
+
 def n_threads() -> int:
     """The cores that this process may use. ``NUMBA_NUM_THREADS`` lowers it, as joblib does in its workers."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

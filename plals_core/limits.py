@@ -15,3 +15,7 @@ MAX_DRAWS = 100_000
 ON_EDGE = 1 + 1e-10
 # Gaps are differences of ages, so equal ones can differ by rounding error. This share of the ages counts as a tie.
 TIE = 1e-12
+
+GRID_PIECES = (
+    24  # of the default posterior. Loops that know this number when they are compiled run several times faster
+)

@@ -94,6 +94,10 @@ class Mixing(NamedTuple):
         r_hats, sizes = zip(*several, strict=True)
         return cls(max(r_hats), min(sizes))
 
+    def diluted(self, share: float) -> "Mixing":
+        """For draws that are mixed with others, of which there are 1 / ``share`` times as many."""
+        return Mixing(1 + (self.r_hat - 1) * share, self.ess / share)
+
     @property
     def enough(self) -> bool:
         return self.r_hat <= MOST_R_HAT and self.ess >= LEAST_ESS

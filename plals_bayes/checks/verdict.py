@@ -34,7 +34,8 @@ class Verdict:
     misfit, misfit_code : str or None
         What that check found wrong, in words and as a caution's code.
     age_weight : float or None
-        The age clock's weight, if both clocks were fitted. R-hat and the rest are then the worse clock's.
+        The age clock's weight, if both clocks were fitted. Each clock's chains are then judged on their own, and the
+        faults of the lighter one count in proportion to its weight.
     disputed : str or None
         Those of the MTTF and the figures at the fit's ``times`` on which the two clocks disagree.
     spread_chance : float or None

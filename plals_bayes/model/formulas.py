@@ -21,6 +21,9 @@ Arrays = dict[str, Array]
 N_WEAR = 3  # the default model's first terms; the rest are steps
 LEVEL_SD = 2.5  # of the log hazard, around the first stage's failures per unit of exposure
 SPREAD_SCALE = 0.4  # of the half-normal: the fastest system in ten then typically ages twice as fast as the slowest
+# A spread blurs a jump, so the data cannot size it, and a huge one could stand in for wear: the chains would stick,
+# and gamma would lose its meaning. So a spread of this size halves the jumps that are expected, and so on.
+BLUR = 0.12
 NUDGE = 1e-6  # of the level, to find the MTTF's slope where that has no closed form
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
@@ -63,7 +66,13 @@ def records_logp(xp: Any, given: Arrays, log_rates: Array, sd: Array) -> Array:
 
 def terms(xp: Any, given: Arrays, free: Arrays) -> Array:
     """``(owners, T)``: the shared terms, then each stage's own."""
-    return given["unit"] * (free["term_z"] - _inside(xp, free["term_z"], given["floor"], given["threshold"]))
+    excess = free["term_z"] - _inside(xp, free["term_z"], given["floor"], given["threshold"])
+    return excess * (units(given, spread(xp, given, free)) if "spread_z" in free else given["unit"])
+
+
+def units(given: Arrays, sd: Array) -> Array:
+    """How much each term grows for a step of its ``term_z``, at a given spread."""
+    return given["unit"] / (1 + sd[..., None, None] / BLUR * (np.arange(_shape(given["unit"])[1]) >= N_WEAR))
 
 
 def log_shapes(xp: Any, given: Arrays, free: Arrays) -> tuple[Array, Array]:

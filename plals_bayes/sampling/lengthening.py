@@ -22,6 +22,7 @@ from plals_core.storage.netcdf import model_of
 USUAL_DRAWS = 1000  # from four chains, enough to place the ends of a 95% interval
 TARGET_ACCEPT = 0.9  # above the usual 0.8, since the data are often few
 LEAST_WEIGHT = 0.005  # a clock with less gives no draws, so its chains need not be waited for
+_IMPATIENCE = 15  # a spread leaves the shape vague and slow to mix, so it gets this many times fewer steps
 _FIGURES = ("mttf", "rmt", "mrt", "time")
 _CHECKED_RELIABILITIES = np.array([0.98, 0.9, 0.5, 0.1])
 
@@ -70,10 +71,19 @@ class Run:
         self.free, self.stats = sample(design, kept, plan.tune, plan.chains, steps // kept, rng, plan.progress)
         self.posterior, self.diverged = idata.parameters(design, self.free), self.stats["diverging"].any()
         self.model = model_of(self.posterior, idata.constants(design), data.n_components)
-        self.figures: Mixing | None = None
+        self.share = 1.0  # its clock's weight, over the favoured one's
+        self._figures: Mixing | None = None
+
+    @property
+    def figures(self) -> Mixing | None:
+        return self._figures and self._figures.diluted(self.share)
+
+    @property
+    def shapes(self) -> Mixing:
+        return self._shapes.diluted(self.share)
 
     @cached_property
-    def shapes(self) -> Mixing:
+    def _shapes(self) -> Mixing:
         return Mixing.of(self.posterior.drop_vars(["gamma", *_FIGURES], errors="ignore"))
 
     @cached_property
@@ -83,7 +93,8 @@ class Run:
     @property
     def promising(self) -> bool:
         """Whether the figures are worth computing. A shape that would not mix within the limit is not waited for."""
-        hopeless = self.shapes.ess * self.plan.limit / self.steps < LEAST_ESS
+        patience = self.plan.limit / (_IMPATIENCE if np.median(self.model.spread) else 1)
+        hopeless = self.shapes.ess * patience / self.steps < LEAST_ESS or self.steps >= patience
         return self.last or ((self.shapes.enough or hopeless) and not self.diverged)
 
     def add_figures(self, spanning: Floats, times: Floats, required: int) -> None:
@@ -91,7 +102,7 @@ class Run:
         curves = idata.curves(self.model, np.union1d(spanning, times), required)
         judged = posterior[[name for name in ("gamma", "mttf") if name in posterior]].merge(curves.sel(time=spanning))
         self.posterior = posterior.merge(curves.sel(time=times if times.size else spanning))
-        self.figures = Mixing.of(judged)
+        self._figures = Mixing.of(judged)
 
     @property
     def done(self) -> bool:
@@ -120,6 +131,7 @@ def until_mixed(
             table = clocks.table({run.design.clock: run.left_out for run in runs}, data.n_systems)
             counted = [run for run in runs if table["weight"][run.design.clock] >= LEAST_WEIGHT]
         for run in counted:
+            run.share = 1.0 if table is None else table["weight"][run.design.clock] / table["weight"].max()
             if run.figures is None and run.promising:
                 spanning = _spanning_times(run.model, required, rng) if spanning is None else spanning
                 run.add_figures(spanning, times, required)

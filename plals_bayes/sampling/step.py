@@ -60,7 +60,7 @@ class Interrupted(BaseException):
 
 
 class TermStep(BlockedStep):
-    """Moves all of the default model's variables at once, by the sweeps of `moves`. It takes its chains in turn."""
+    """Moves all of the default model's variables at once, by the loop of `sweeps`. It takes its chains in turn."""
 
     name = "plals"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"lp": (np.float64, []), "accepted": (np.float64, [])}

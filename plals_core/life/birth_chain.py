@@ -69,7 +69,14 @@ def _advance(rates: Floats, time: float, work: Floats) -> None:
 
 @lean_kernel
 def walk(
-    edges: Floats, rates: Floats, starts: Floats, times: Floats, to_end: bool, work: Floats, curves: Floats
+    edges: Floats,
+    rates: Floats,
+    starts: Floats,
+    times: Floats,
+    floor: float,
+    to_end: bool,
+    work: Floats,
+    curves: Floats,
 ) -> None:
     """``rates`` is ``(draws, N, S)``, and each draw's ``times`` rise. With ``starts``, each time has its own walk."""
     _, n_pieces, count = rates.shape
@@ -81,7 +88,7 @@ def walk(
                 age, piece = starts[draw, i] if own else 0.0, 0
                 for j in range(count + 2):
                     state[j] = j == 0
-            goal, least = (times[draw, i], 0.0) if i < n_times else (edges[draw, n_pieces - 1], _NEGLIGIBLE * alive)
+            goal, least = (times[draw, i], floor) if i < n_times else (edges[draw, n_pieces - 1], _NEGLIGIBLE * alive)
             while age < goal < math.inf and (alive > least or own):
                 while piece + 1 < n_pieces and edges[draw, piece + 1] <= age:
                     piece += 1
@@ -91,8 +98,8 @@ def walk(
                 for j in range(count):
                     alive += state[j]
             if i < n_times:
-                curves[draw, 0, i], curves[draw, 1, i] = (alive, state[count]) if goal < math.inf else (0.0, 1.0)
-                curves[draw, 2, i] = state[count - 1] * rates[draw, piece, count - 1] if 0 <= goal < math.inf else 0.0
+                curves[draw, 0, i], curves[draw, 1, i] = (alive, state[count]) if age >= goal else (0.0, 1.0)
+                curves[draw, 2, i] = state[count - 1] * rates[draw, piece, count - 1] if 0 <= goal <= age else 0.0
                 curves[draw, 3, i], state[count + 1] = state[count + 1], 0.0  # the time worked since the time before
         reached = 0.0
         for j in range(count):
@@ -113,18 +120,24 @@ def workspace(n_stages: int) -> Floats:
     return np.zeros((MATRICES + 2 * (n_stages + 2), n_stages + 2))
 
 
-def curves(stages: Stages, times: Floats, with_mrt: bool = True, starts: Floats | None = None) -> Floats:
+def curves(
+    stages: Stages, times: Floats, with_mrt: bool = True, starts: Floats | None = None, floor: float = 0.0
+) -> Floats:
     """RMT, unreliability, density and MRT, ``(draws, 4, M)``, at each draw's own times.
 
-    With ``starts``, each is for a system that was in the first stage at that age, and MRT is left out.
+    With ``starts``, each is for a system that was in the first stage at that age, and MRT is left out. Once RMT is
+    below ``floor``, it is taken as zero.
     """
     found = np.empty((len(times), 4, times.shape[1]))
     if not found.size:
         return found
-    order = np.argsort(times, axis=1) if starts is None else np.indices(times.shape)[1]
     given = stages.edges[:, 0], stages.rates.swapaxes(1, 2), times[:, :0] if starts is None else starts
-    arrays = map(for_kernel, (*given, np.take_along_axis(times, order, axis=1)))
-    walk(*arrays, with_mrt and starts is None, workspace(stages.rates.shape[1]), found)
+    rest = floor, with_mrt and starts is None, workspace(stages.rates.shape[1]), found
+    if starts is not None or (times[:, 1:] >= times[:, :-1]).all():
+        walk(*map(for_kernel, (*given, times)), *rest)
+        return found
+    order = np.argsort(times, axis=1)
+    walk(*map(for_kernel, (*given, np.take_along_axis(times, order, axis=1))), *rest)
     np.put_along_axis(found, order[:, None], found.copy(), axis=2)
     return found
 

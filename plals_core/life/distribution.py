@@ -32,7 +32,8 @@ class Life(NamedTuple):
         kinds, parts = 2 * self.on_age + (self.spread > 0), []
         for kind in np.unique(kinds).tolist():
             rows = np.flatnonzero(kinds == kind)
-            nodes = 1 if not kind else (30 if kind % 2 else 1) * (20 if self.history and kind > 1 else 1)
+            rows = rows[np.argsort(self.spread[rows], kind="stable")]  # like spreads need like numbers of nodes
+            nodes = (1, 30, 20, 300)[kind] if self.history else 1 + 3 * (kind % 2)
             size = max(4, min(_WORK_AT_ONCE // (nodes * max(n_points, 1) * self.stages.edges[0].size), 512))
             parts += [rows[start : start + size] for start in range(0, len(rows), size)]
 

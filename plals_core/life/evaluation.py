@@ -44,7 +44,7 @@ def evaluate(
     An absolute error below ``floor`` is accepted, if that saves work.
     """
     if on_age:
-        return _on_age(stages, times, fractions)
+        return _on_age(stages, times, fractions, floor)
     edges, rates, times, fractions = map(for_kernel, (*stages, times, fractions))
     curves, found = np.empty((len(edges), 4, times.shape[1])), np.empty((len(edges), len(fractions)))
     left = [slice(None)] if curves.size or found.size else []
@@ -58,12 +58,12 @@ def evaluate(
     return Curves(curves[:, 0], curves[:, 1], curves[:, 2], curves[:, 3], found)
 
 
-def _on_age(stages: Stages, times: Floats, fractions: Floats) -> Curves:
+def _on_age(stages: Stages, times: Floats, fractions: Floats, floor: float) -> Curves:
     def tails(rows: Ints, at: Floats) -> tuple[Floats, Floats]:
         found = birth_chain.curves(stages.take(rows), at, with_mrt=False)
         return found[:, 0], found[:, 1]
 
-    curves, found = birth_chain.curves(stages, times), np.empty((len(times), 0))
+    curves, found = birth_chain.curves(stages, times, floor=floor / 1e3), np.empty((len(times), 0))
     if len(fractions):
         found = quantiles.solve(tails, fractions, np.outer(mean(stages, True), np.ones(len(fractions))))
     return Curves(curves[:, 0], curves[:, 1], curves[:, 2], curves[:, 3], found)

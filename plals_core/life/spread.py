@@ -1,82 +1,123 @@
 """The life of a new system whose speed is log-normal: a mixture of one life over scaled times.
 
-The mixture is a trapezoid rule in the normal variable. It is checked against the rule on every other node, and what
-fails goes to a further round.
+The mixture is a trapezoid rule in the normal variable. All times take their nodes from one lattice in log time, so near
+ones share them. The rule is checked against the three on every third node, and what fails goes to a further round.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
+from statistics import NormalDist
 
 import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
+from plals_core.compiled import lean_kernel
 from plals_core.life import evaluation, quantiles
 from plals_core.life.evaluation import Curves
 from plals_core.life.stages import Stages
 
-_TOLERANCE = 1e-3  # between the two rules, relative to the nearer tail; the finer one is then several times better
-_COMMON = 1e-3  # a tail above this needs no nodes far out
+_TOLERANCE = 2e-3  # of those rules, relative to the nearer tail; the full one is then at least three times better
 # Each round's reach and step in standard deviations, and the absolute error that the life may have.
-_ROUNDS = ((5.5, 1 / 2, 1e-8), (5.5, 1 / 8, 1e-8), (9.5, 1 / 4, 1e-18), (9.5, 1 / 16, 1e-18), (9.5, 1 / 128, 1e-18))
+_ROUNDS = ((5.5, 1 / 2, 1e-10), (6.5, 1 / 4, 1e-10), (9.5, 1 / 8, 1e-18), (9.5, 1 / 32, 1e-18), (9.5, 1 / 256, 1e-18))
+RMT, RISK, DENSITY, AREA, DOUBT = range(5)  # what is mixed, and the error that the nearer tail may then have
 
 
 def evaluate(
     stages: Stages, on_age: bool, spread: Floats, times: Floats, fractions: Floats, small_risks: bool
 ) -> Curves:
-    from scipy.special import ndtri
-
-    sd, n_times = spread[:, None], times.shape[1]
-    plain = evaluation.evaluate(stages, on_age, times[:, :0], fractions).quantile
-    inner = (fractions > 0) & (fractions < 1)
-    # A quantile moves from the plain life's by about the speed's own quantile at most, so its nodes reach further.
-    centres, further = np.hstack([times, plain]), np.abs(ndtri(fractions[inner])).max(initial=0) + spread.max()
+    n_times, inner = times.shape[1], (fractions > 0) & (fractions < 1)
+    centres = np.hstack([times, evaluation.evaluate(stages, on_age, times[:, :0], fractions).quantile])
     found = Curves.empty(len(times), centres.shape[1], 0)._replace(quantile=centres.copy())
-    waiting, rare = np.isfinite(centres) & np.r_[np.ones(n_times, bool), inner], np.zeros(centres.shape, bool)
-    found.put(~np.isfinite(centres), Curves(*map(np.array, (0.0, 1.0, 0.0, np.inf, np.inf))))
+    found.put(centres == np.inf, Curves(*map(np.array, (0.0, 1.0, 0.0, np.inf, np.inf))))
+    if (begun := times <= 0).any():  # no speed moves these, and only the mean life is left to scale
+        plain = evaluation.evaluate(stages, on_age, np.zeros((len(times), 1)), fractions[:0], small_risks)
+        factor = np.exp(spread[:, None] ** 2 / 2)
+        for whole, part in zip(
+            found, (1.0, 0.0, plain.density * factor * (times == 0), plain.mrt * factor - times), strict=False
+        ):
+            np.copyto(whole[:, :n_times], part, where=begun)
+    waiting = (centres > 0) & (centres < np.inf) & np.r_[np.ones(n_times, bool), inner]
+    # A quantile moves from the plain life's by about the speed's own quantile at most, so its nodes reach further.
+    further = max((abs(NormalDist().inv_cdf(p)) for p in fractions[inner]), default=0) + spread.max()
     for reach, step, floor in _ROUNDS:
-        now = waiting & ~(rare & (reach < _ROUNDS[-1][0]))
-        if not (rows := np.flatnonzero(now.any(axis=1))).size:
-            continue
-        half = 2 * math.ceil((reach + further) / step / 2)
-        z, now = step * np.arange(-half, half + 1), now[rows]
-        speeds = np.exp(sd[rows, None] * z)
-        scaled = np.where(now[..., None], centres[rows, :, None] * speeds, -1.0)
-        at_nodes = evaluation.evaluate(
-            stages.take(rows), on_age, scaled.reshape(len(rows), -1), fractions[:0], small_risks, floor
+        if not (rows := np.flatnonzero(waiting.any(axis=1))).size:
+            break
+        now, sd = waiting[rows], np.maximum(spread[rows], 1e-12)
+        places = np.log(np.where(now, centres[rows], 1.0)) / (sd * step)[:, None]
+        half = math.ceil((reach + further) / step)
+        lattice, firsts = _lay_out(np.where(now, np.round(places), np.nan), half)
+        nodes = np.nan_to_num(np.exp(lattice * (sd * step)[:, None]), nan=-1.0)
+        values = np.stack(
+            evaluation.evaluate(stages.take(rows), on_age, nodes, fractions[:0], small_risks, floor)[:4], -1
         )
-        rmt, risk, density, mrt = (values.reshape(scaled.shape) for values in at_nodes[:4])
-        shifts = np.zeros(now.shape)
+        mix = partial(_mixed, values, sd, step, 2 * half + 1)
+        offsets, shifts = (places - np.round(places) + half) * step, np.zeros(now.shape)
         if len(fractions):
-            shifts[:, n_times:] = _shifts(z, rmt[:, n_times:], risk[:, n_times:], fractions, now[:, n_times:])
-        weights = _weights(z, shifts)
-        area = np.where(rmt > 0, np.nan_to_num(rmt * mrt), 0.0) / speeds
-        alive, dead, slope, beyond = ((weights * values).sum(axis=-1) for values in (rmt, risk, density * speeds, area))
-        coarse = 2 * (weights * np.where((dead < 0.5)[..., None], risk, rmt))[..., ::2].sum(axis=-1)
-        tail = np.minimum(alive, dead)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            left = np.where(alive > 1e3 * floor, beyond / alive, np.nan)
+            asked = np.s_[:, n_times:]
+            shifts[asked] = _shifts(mix, firsts[asked], offsets[asked], fractions, now[asked])
+        alive, dead, slope, area, doubt = mix(np.arange(len(rows)), np.where(now, firsts, -1), offsets + shifts)
+        left = np.divide(area, alive, out=np.full(now.shape, np.nan), where=alive > 1e3 * floor)
         alive, dead = np.where(dead < 0.5, 1 - dead, alive), np.where(dead < 0.5, dead, 1 - alive)
         for whole, part in zip(
-            found, (alive, dead, slope, left, centres[rows] * np.exp(sd[rows] * shifts)), strict=True
+            found, (alive, dead, slope, left, centres[rows] * np.exp(sd[:, None] * shifts)), strict=True
         ):
             whole[rows] = np.where(now, part, whole[rows])
-        rare[rows] |= now & (tail < _COMMON) & (centres[rows] > 0)
-        rough = (np.abs(coarse - tail) > _TOLERANCE * tail + 1e-16) | (rare[rows] & (reach < _ROUNDS[-1][0]))
-        waiting[rows] &= ~now | rough
+        waiting[rows] &= doubt + 10 * floor > _TOLERANCE * np.minimum(alive, dead) + 1e-16
     return Curves(*(values[:, :n_times] for values in found[:4]), found.quantile[:, n_times:])  # type: ignore[call-arg, arg-type]
 
 
-def _weights(z: Floats, shifts: Floats) -> Floats:
-    """For a time that is ``shifts`` standard deviations later than the one that the nodes were laid around."""
-    return np.exp(-0.5 * (z - shifts[..., None]) ** 2) * (z[1] - z[0]) / math.sqrt(2 * math.pi)
+def _lay_out(centres: Floats, half: int) -> tuple[Floats, Ints]:
+    """Each row's lattice points within ``half`` of a centre, rising after some NaNs; and where each centre's begin."""
+    order, size, rows = np.argsort(centres, axis=1), 2 * half + 1, np.arange(len(centres))[:, None]
+    rising = centres[rows, order]
+    added = np.nan_to_num(np.minimum(np.diff(rising, prepend=-np.inf), size)).astype(np.int64)
+    ends, firsts = np.cumsum(added, axis=1), np.empty(centres.shape, np.int64)
+    ends += ends[:, -1].max() - ends[:, -1:]
+    firsts[rows, order], lattice = ends - size, np.full((len(centres), ends.max()), np.nan)
+    used = np.arange(lattice.shape[1]) >= (ends - added)[:, :1]
+    lattice[used] = np.repeat((rising + half + 1 - ends).ravel(), added.ravel()) + np.nonzero(used)[1]
+    return lattice, firsts
 
 
-def _shifts(z: Floats, rmt: Floats, risk: Floats, fractions: Floats, wanted: Flags) -> Floats:
+def _mixed(values: Floats, sd: Floats, step: float, size: int, rows: Ints, firsts: Ints, offsets: Floats) -> Floats:
+    out = np.zeros((5, *firsts.shape))
+    _mix(values, sd, step, size, rows, np.ascontiguousarray(firsts), np.ascontiguousarray(offsets), out)
+    return out
+
+
+@lean_kernel
+def _mix(
+    values: Floats, sd: Floats, step: float, size: int, rows: Ints, firsts: Ints, offsets: Floats, out: Floats
+) -> None:
+    """For times that lie ``offsets`` standard deviations past the first of their nodes."""
+    decay = math.exp(-step * step)
+    for r in range(len(rows)):
+        nodes, spread = values[rows[r]], sd[rows[r]]
+        for i in range(firsts.shape[1]):
+            first, z = firsts[r, i], -offsets[r, i]
+            if first < 0:
+                continue
+            weight, ratio = math.exp(-0.5 * z * z) * step / math.sqrt(2 * math.pi), math.exp(-step * (z + step / 2))
+            speed, factor, edge = math.exp(spread * z), math.exp(spread * step), weight * nodes[first, RMT]
+            alive = dead = slope = area = one = two = three = 0.0
+            nearer = RISK if nodes[first + size // 2, RISK] < 0.5 else RMT
+            for m in range(first, first + size):
+                alive, dead = alive + weight * nodes[m, RMT], dead + weight * nodes[m, RISK]
+                slope += weight * speed * nodes[m, DENSITY]
+                area += weight / speed * nodes[m, RMT] * nodes[m, AREA] if nodes[m, AREA] > 0 else 0.0
+                one, two, three = two, three, one + weight * nodes[m, nearer]
+                weight, ratio, speed = weight * ratio, ratio * decay, speed * factor
+            out[RMT, r, i], out[RISK, r, i], out[DENSITY, r, i], out[AREA, r, i] = alive, dead, slope, area
+            out[DOUBT, r, i] = 1.5 * (max(one, two, three) - min(one, two, three)) + 30 * (edge if alive < 0.5 else weight) / step
+
+
+def _shifts(mix: Callable[..., Floats], firsts: Ints, offsets: Floats, fractions: Floats, wanted: Flags) -> Floats:
     """How far each quantile lies from its nodes' centre. Moving the weights along them needs no new values."""
 
     def tails(rows: Ints, at: Floats) -> tuple[Floats, Floats]:
-        weights = _weights(z, np.log(np.abs(at)))
-        weights /= weights.sum(axis=-1, keepdims=True)
-        return (weights * rmt[rows]).sum(axis=-1), (weights * risk[rows]).sum(axis=-1)
+        alive, dead = mix(rows, np.where(at > 0, firsts[rows], -1), offsets[rows] + np.log(np.abs(at)))[:2]
+        return alive / (alive + dead), dead / (alive + dead)
 
     found = quantiles.solve(tails, np.clip(fractions, 1e-300, 1 - 1e-16), np.where(wanted, 1.0, np.nan))
     return np.log(np.where(wanted, found, 1.0))

@@ -11,49 +11,54 @@ import numpy as np
 from plals_core.arrays import Floats, Ints
 from plals_core.compiled import in_chunks, inner, lean_kernel
 from plals_core.data.spells import BEGIN, FAILED, STOP, Spells
-from plals_core.data.tables import piece_of
+from plals_core.limits import ON_EDGE
 from plals_core.model.definition import LoadShareModel
 
-EDGE, RATE, LOG_RATE, USED = range(4)  # the rows of a hazard ``(4, S, N)``; the last is cumulative, at each edge
+EDGE, RATE, LOG_RATE, USED = range(4)  # the rows of a hazard ``(S, 4, N)``; the last is cumulative, at each edge
 REACH = 4.4  # in standard deviations: one system in 100,000 has a speed beyond it
 NODES = np.linspace(-REACH, REACH, 89)
 # Below these values of the spread times the root of the stages, a record's likelihood is broad enough in its speed for
 # every fourth node, or every second.
 _BROAD = 0.5, 1.2
+_ONE = np.uint64(1)  # an unsigned index spares Numba the check for a negative one
 _RECORDS_AT_ONCE = 20_000  # times draws, in a thread's turn
 
 
 @inner
-def log_chance(record: Floats, hazard: Floats, log_speed: float, speed: float) -> float:
-    total = 0.0
-    for j in range(len(record)):
-        begin, stop = record[j, BEGIN] * speed, record[j, STOP] * speed
-        if not (stop > 0 or record[j, FAILED]):
-            continue
-        k = piece_of(hazard[EDGE, j], stop)
-        total += record[j, FAILED] * (hazard[LOG_RATE, j, k] + log_speed)
-        total -= hazard[USED, j, k] + hazard[RATE, j, k] * max(stop - hazard[EDGE, j, k], 0.0)
-        if begin > 0:
-            k = piece_of(hazard[EDGE, j], begin)
-            total += hazard[USED, j, k] + hazard[RATE, j, k] * max(begin - hazard[EDGE, j, k], 0.0)
-    return total
+def at_speeds(record: Floats, hazard: Floats, spread: float, z: float, step: float, logs: Floats, count: int) -> None:
+    """Fill ``logs`` with the record's log chance less z²/2, at the speeds exp(spread z) of ``count`` rising z's."""
+    slowest, factor = math.exp(spread * z), math.exp(spread * step)
+    for m in range(count):
+        logs[m] = -0.5 * (z + m * step) ** 2
+    for place in range(2 * len(record)):
+        j, stops = place >> 1, place & 1
+        rows, k, time, failed = (
+            hazard[j],
+            np.uint64(0),
+            record[j, STOP if stops else BEGIN] * slowest,
+            record[j, FAILED] * stops,
+        )
+        for m in range(count if record[j, STOP] >= 0 and (time > 0 or failed) else 0):
+            while k + _ONE < rows.shape[1] and rows[EDGE, k + _ONE] * ON_EDGE < time:
+                k += _ONE
+            used = rows[USED, k] + rows[RATE, k] * max(time - rows[EDGE, k], 0.0)
+            logs[m] += failed * (rows[LOG_RATE, k] + spread * (z + m * step)) + (-used if stops else used)
+            time *= factor
 
 
 @inner
 def over_speeds(record: Floats, hazard: Floats, spread: float, z: float, step: float, weights: Floats) -> float:
     """The log chance of a record, summed over nodes from ``z`` up to the reach. ``weights`` gets each node's share."""
-    count, top, total = min(int((REACH - z) / step + 1e-9) + 1, len(weights)), -math.inf, 0.0
-    speed, factor = math.exp(spread * z), math.exp(spread * step)
+    count, top, total = min(int((REACH - z) / step + 1e-9) + 1, len(weights)) if spread else 1, -math.inf, 0.0
+    at_speeds(record, hazard, spread, z if spread else 0.0, step, weights, count)
     for m in range(count):
-        node = z + m * step
-        weights[m] = log_chance(record, hazard, spread * node, speed) - 0.5 * node * node
-        top, speed = max(top, weights[m]), speed * factor
-    for m in range(len(weights)):
-        weights[m] = math.exp(weights[m] - top) if m < count else 0.0
+        top = max(top, weights[m])
+    for m in range(count):
+        weights[m] = math.exp(weights[m] - top)
         total += weights[m]
-    for m in range(count):
-        weights[m] /= total
-    return top + math.log(total * step / math.sqrt(2 * math.pi))
+    for m in range(len(weights)):
+        weights[m] = weights[m] * (1 / total) if m < count else 0.0
+    return top + math.log(total * step / math.sqrt(2 * math.pi)) if spread else top
 
 
 @inner
@@ -73,17 +78,14 @@ def _by_system(
         stride = 4 if sharpness < _BROAD[0] else 2 if sharpness < _BROAD[1] else 1
         step, some = 2 * REACH * stride / (len(weights) - 1), weights[: (len(weights) - 1) // stride + 1]
         for i in range(len(records)):
-            if spreads[draw] == 0:
-                out[draw, 0, i], out[draw, 1, i] = log_chance(records[i], hazards[draw], 0.0, 1.0), 0.0
-            else:
-                out[draw, 0, i] = over_speeds(records[i], hazards[draw], spreads[draw], -REACH, step, some)
-                out[draw, 1, i] = spreads[draw] * (step * pick(some, chances[(draw + i) % len(chances)]) - REACH)
+            out[draw, 0, i] = over_speeds(records[i], hazards[draw], spreads[draw], -REACH, step, some)
+            out[draw, 1, i] = spreads[draw] * (step * pick(some, chances[(draw + i) % len(chances)]) - REACH)
 
 
 def _evaluate(model: LoadShareModel, spells: Spells, chances: Floats) -> Floats:
     life, out = model._life(), np.empty((int(np.prod(model.shape)), 2, len(spells.length)))
     edges, rates = life.stages
-    hazards = np.stack([edges, rates, np.log(np.maximum(rates, 1e-300)), life.stages.hazard_at_edges()], axis=1)
+    hazards = np.stack([edges, rates, np.log(np.maximum(rates, 1e-300)), life.stages.hazard_at_edges()], axis=2)
     for on_age in np.unique(life.on_age).tolist():
         draws, records = np.flatnonzero(life.on_age == on_age), spells.on_clock(on_age)
 
