@@ -134,7 +134,7 @@ def fit(
         "target_accept": float(target_accept),
         "rng": int(rng) if isinstance(rng, int | np.integer) else None,
     }
-    verdict = _verdict(runs, trees["posterior"], None if table is None else weight, chosen, generator)
+    verdict = _verdict(runs, trees["posterior"], None if table is None else weight, chosen)
     cautions = (*verdict._cautions(), *choices.cautions, *designs[0].cautions, *unused)
     issue(cautions)
     return Posterior(data, model, verdict, cautions, settings, trees, int(generator.integers(1 << 53)), table)
@@ -157,15 +157,11 @@ def _drawn(runs: list[Run], on_age: Flags, both: bool) -> dict[str, xr.Dataset]:
     return trees | {"posterior": posterior}
 
 
-def _verdict(
-    runs: list[Run], posterior: xr.Dataset, age_weight: float | None, times: Floats, rng: np.random.Generator
-) -> Verdict:
+def _verdict(runs: list[Run], posterior: xr.Dataset, age_weight: float | None, times: Floats) -> Verdict:
     """Each clock's chains are judged on their own, and the fit on the clock that the data favour."""
     favoured = runs[-1] if (age_weight or 0) > 0.5 else runs[0]
     design, spreads = favoured.design, np.ravel(posterior.get("spread", 0.0))
-    check = predictive.check(
-        favoured.model, favoured.data, design.ordered, design.chances is None, age_weight is None, rng
-    )
+    check = predictive.check(favoured.model, favoured.data, design.ordered, design.chances is None, age_weight is None)
     figures, shapes = (Mixing.worst(getattr(run, name) for run in runs) for name in ("figures", "shapes"))
     disputed = []
     if len(runs) > 1:

@@ -96,7 +96,7 @@ class Mixing(NamedTuple):
 
     def diluted(self, share: float) -> "Mixing":
         """For draws that are mixed with others, of which there are 1 / ``share`` times as many."""
-        return Mixing(1 + (self.r_hat - 1) * share, self.ess / share)
+        return Mixing(float(1 + (self.r_hat - 1) * share), float(self.ess / share))
 
     @property
     def enough(self) -> bool:

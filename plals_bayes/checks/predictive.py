@@ -36,19 +36,13 @@ class Check(NamedTuple):
     code: str | None = None
 
 
-def check(
-    model: LoadShareModel,
-    data: LoadShareData,
-    ordered: bool,
-    given_cuts: bool,
-    one_clock: bool,
-    rng: np.random.Generator,
-) -> Check:
+def check(model: LoadShareModel, data: LoadShareData, ordered: bool, given_cuts: bool, one_clock: bool = True) -> Check:
     """``model`` is on one clock. If most of its draws have a spread, the records are put in each system's own time."""
+    rng = np.random.default_rng(0)
     varied = np.broadcast_to(np.greater(model.spread, 0), model.shape)
     with_speeds, on_age = bool(varied.mean() > 0.5), model.clock == "age"
     if data.n_systems > (most := _MOST_WITH_SPEEDS if with_speeds else _MOST_SYSTEMS):
-        rows = np.random.default_rng(0).choice(data.n_systems, most, replace=False)
+        rows = rng.choice(data.n_systems, most, replace=False)
         sample = LoadShareData(*spells_of(data).select(rows), data.n_components)
         data = sample if sample.n_stages == data.n_stages else data
     count = int(np.clip(_MOST_SPEEDS // data.n_systems, 10, _DRAWS)) if with_speeds else _DRAWS

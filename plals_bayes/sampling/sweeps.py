@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.random import Generator
 
+from plals_bayes.model.formulas import LEVEL_SD
 from plals_bayes.sampling.density import level_prior, log_density, totals, work_out
 from plals_bayes.sampling.layout import (
     ACCEPTED,
@@ -49,7 +50,7 @@ def advance(
             if stale:  # the tables are new, so instead of a move all is worked out afresh
                 trial[SHARED, FIRST], trial[SHARED, LAST], choice = 1, len(target) - 1, -1.0
             elif 0 <= choice < _FOR_LEVEL:
-                shift = stride(rng, 1 / math.sqrt(failures))
+                shift = stride(rng, 1 / math.sqrt(failures + LEVEL_SD**-2))
             else:
                 ratio = propose(target, trial, rng, choice)
             first, last, source = int(trial[SHARED, FIRST]), int(trial[SHARED, LAST]), NOW

@@ -44,10 +44,11 @@ def evaluate(
         if not (rows := np.flatnonzero(waiting.any(axis=1))).size:
             break
         now, sd = waiting[rows], np.maximum(spread[rows], 1e-12)
-        places = np.log(np.where(now, centres[rows], 1.0)) / (sd * step)[:, None]
+        unit = stages.rates[rows, 0, -1:]  # so that the unit of time does not move the lattice
+        places = np.log(np.where(now, centres[rows] * unit, 1.0)) / (sd * step)[:, None]
         half = math.ceil((reach + further) / step)
         lattice, firsts = _lay_out(np.where(now, np.round(places), np.nan), half)
-        nodes = np.nan_to_num(np.exp(lattice * (sd * step)[:, None]), nan=-1.0)
+        nodes = np.nan_to_num(np.exp(lattice * (sd * step)[:, None]) / unit, nan=-1.0)
         values = np.stack(
             evaluation.evaluate(stages.take(rows), on_age, nodes, fractions[:0], small_risks, floor)[:4], -1
         )
@@ -109,7 +110,9 @@ def _mix(
                 one, two, three = two, three, one + weight * nodes[m, nearer]
                 weight, ratio, speed = weight * ratio, ratio * decay, speed * factor
             out[RMT, r, i], out[RISK, r, i], out[DENSITY, r, i], out[AREA, r, i] = alive, dead, slope, area
-            out[DOUBT, r, i] = 1.5 * (max(one, two, three) - min(one, two, three)) + 30 * (edge if alive < 0.5 else weight) / step
+            out[DOUBT, r, i] = (
+                1.5 * (max(one, two, three) - min(one, two, three)) + 30 * (edge if alive < 0.5 else weight) / step
+            )
 
 
 def _shifts(mix: Callable[..., Floats], firsts: Ints, offsets: Floats, fractions: Floats, wanted: Flags) -> Floats:

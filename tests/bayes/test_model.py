@@ -7,17 +7,21 @@ import warnings
 
 import numpy as np
 import pytest
+from designs import design_of
 from numpy.testing import assert_allclose
 
 import plals_bayes
 import plals_core
 from plals_bayes.model import formulas, grid
-from plals_bayes.model.design import prepare
 from plals_bayes.model.importing import pymc_model
 from plals_bayes.model.simulation import prior_draws
 from plals_bayes.sampling import idata
 from plals_bayes.sampling.chain import Chain
 from plals_core import DataError, LoadShareData, LoadShareModel, reliability
+from plals_core.data.dataset import spells_of
+from plals_core.data.tables import tabulate
+from plals_core.model import by_system
+from plals_core.model.likelihood import log_likelihood
 from plals_core.storage.netcdf import model_of
 
 pytestmark = pytest.mark.filterwarnings(
@@ -51,11 +55,10 @@ CASES = [
     (1, {}),
     (2, {"priors": {"mttf": (1, 3)}}),
     (3, {"ordered": False}),
+    (3, {"clock": "age", "cuts": [0.2, 0.5]}),
+    (3, {"clock": "age"}),
+    (2, {"clock": "age", "priors": {"mttf": (1, 3)}}),
 ]
-
-
-def design_of(data, cuts=None, origin="zero", ordered=True, priors=None):
-    return prepare(data, cuts, None, origin, ordered, priors)
 
 
 @pytest.mark.parametrize(("n_components", "options"), CASES)
@@ -84,7 +87,7 @@ def test_pymc_prior_draws_obey_the_order(options):
     assert np.ptp(np.log(prior["b"].to_numpy()), axis=-1).max() > 1
 
 
-@pytest.mark.parametrize("options", [{}, {"cuts": [207, 55], "origin": "min"}, {"ordered": False}])
+@pytest.mark.parametrize("options", [{}, {"cuts": [207, 55], "origin": "min"}, {"ordered": False}, {"clock": "age"}])
 def test_stated_ranges_hold_95_percent_of_the_prior(motors, options):
     priors = {"mttf": (150, 400), "gamma": (2, 6)}
     tree = plals_bayes.prior_predictive(motors, priors=priors, draws=4000, rng=1, **options)
@@ -219,3 +222,26 @@ def test_our_step_has_the_models_log_density(n_components, options):
         assert all(np.allclose(same[name][0], value) for name, value in point.items())
         moved, stats = chain.translate(chain.advance(1, 20))  # what the moves kept track of, move by move
         assert stats["lp"][0] == pytest.approx(logp({name: value[0] for name, value in moved.items()})[0], rel=1e-9)
+
+
+@pytest.mark.parametrize(("clock", "priors"), [("stage", {"mttf": (1, 3)}), ("age", {})])
+def test_with_a_spread_our_step_has_the_models_density_once_the_speeds_are_summed_out(clock, priors, monkeypatch):
+    monkeypatch.setattr(by_system, "_BROAD", (0, 0))
+    monkeypatch.setattr(by_system, "_by_system", by_system._by_system.py_func)
+    data, options = censored_data(3), {"clock": clock, "priors": priors | {"spread": 0.5}}
+    design, model = design_of(data, **options), plals_bayes.build_model(data, **options)
+    free, evaluate = points(design, 8), evaluator(model, [model.logp(), model["likelihood"], model["spread"]])
+    draws = model_of(idata.parameters(design, free), idata.constants(design), 3)
+    assert 0 < np.count_nonzero(draws.spread) < 8
+    for index in range(8):
+        point = {name: value[0, index] for name, value in free.items()}
+        logp, loglik, spread = evaluate(point)
+        assert spread == pytest.approx(draws.spread[0, index])
+        assert loglik == pytest.approx(by_system.log_likelihoods(draws[0, index], spells_of(data)).sum(), rel=1e-8)
+        # A chain begins with every speed at 1, so its likelihood is then that of systems that are alike.
+        chain, (edges, rates) = Chain(design, np.random.default_rng(index), point), draws[0, index].stages()
+        same, stats = chain.translate(chain.advance(1, 0), point["term_z"])
+        alike = log_likelihood(tabulate(spells_of(data), edges, clock == "age"), np.log(rates))
+        unseen = formulas.normal_logp(same["spread_z"][0]) - formulas.normal_logp(point["spread_z"])
+        assert stats["lp"][0] - alike - unseen == pytest.approx(logp - loglik, rel=1e-7)
+        assert unseen == pytest.approx(0, abs=1e-9) or not spread

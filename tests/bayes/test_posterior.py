@@ -21,6 +21,7 @@ import plals_core
 from plals_bayes.checks import predictive
 from plals_bayes.sampling import idata
 from plals_core import DataError, ExtrapolationWarning, LoadShareData, LoadShareModel, reliability
+from plals_core.data.spells import Spells
 from plals_core.storage.envelope import FORMAT_VERSION
 
 SAVED = Path(__file__).parents[1] / "saved" / "posterior-v1.nc"
@@ -166,7 +167,12 @@ def test_independent_stages_seldom_raise_the_alarm():
     for _ in range(1000):
         ages = np.cumsum(model.simulate(40, rng=rng).gaps, axis=1)
         data = LoadShareData.from_failure_times(np.minimum(ages, 2.5), ages > 2.5)
-        alarms += predictive._between_stages(model.stages().flat(), data).pvalue < 0.05
+        alarms += (
+            predictive._between_stages(
+                model.stages().flat(), Spells(data.gaps[None], data.censored[None]), False, True
+            ).pvalue
+            < 0.05
+        )
     assert alarms <= stats.binom(1000, 0.005).ppf(0.999)
 
 

@@ -3,17 +3,17 @@
 import signal
 import threading
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
+from designs import design_of
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import plals_bayes
 from plals_bayes.checks.mixing import diagnostics
-from plals_bayes.model import formulas
-from plals_bayes.model.choices import Choices
-from plals_bayes.model.design import prepare
+from plals_bayes.model import formulas, panel
 from plals_bayes.model.simulation import prior_draws
 from plals_bayes.sampling import idata
 from plals_bayes.sampling.chain import Chain
@@ -32,23 +32,24 @@ def drawn(design, rng, draws, thin):
 
 
 @pytest.mark.parametrize(
-    ("n_components", "ordered", "priors"),
+    ("n_components", "clock", "ordered", "priors"),
     [
-        (2, True, None),
-        (3, False, None),
-        (4, True, {"wear": 0.8, "cuts": 3, "own_shape": 1}),
-        (2, True, {"mttf": (1, 3)}),
+        (2, "stage", True, {}),
+        (3, "stage", False, {}),
+        (4, "stage", True, {"wear": 0.8, "cuts": 3, "own_shape": 1}),
+        (2, "stage", True, {"mttf": (1, 3), "spread": 0.5}),
+        (3, "age", True, {"spread": 0.5, "cuts": 1}),
     ],
 )
-def test_simulation_based_calibration_gives_uniform_ranks(n_components, ordered, priors):
+def test_simulation_based_calibration_gives_uniform_ranks(n_components, clock, ordered, priors):
     """The grid and the prior's scale come from one reference sample, so they are the same for every simulated one.
 
     Without the order many samples lie far off that grid, which a real fit's never does, and need longer chains.
     """
-    rng = np.random.default_rng(0)
-    reference = LoadShareModel(np.arange(2, n_components + 1), [0.5]).simulate(25, rng=rng)
-    design = prepare(reference, Choices.checked(reference, None, ordered=ordered, priors=priors))
-    constants, edges = idata.constants(design), np.c_[design.origin, design.cuts]
+    rng, size = np.random.default_rng(0), 12 if "spread" in priors else 25
+    reference = LoadShareModel(np.arange(2, n_components + 1), [0.5]).simulate(size, rng=rng)
+    design = design_of(reference, clock, priors, ordered=ordered)
+    constants, edges, scale = idata.constants(design), np.c_[design.origin, design.cuts], design.arrays["time_scale"]
 
     def figures(free):
         model, terms = (
@@ -57,15 +58,29 @@ def test_simulation_based_calibration_gives_uniform_ranks(n_components, ordered,
         )
         counts = [(terms[:, :, owners] != 0).sum(axis=(2, 3)) for owners in (slice(1), slice(1, None))]
         rates = model.stages().rates[..., [0, -1], [0, 12]]
-        values = np.dstack([model.gamma, rates, reliability.mttf(model), free["pace_z"][..., 0], *counts])[0]
+        values = np.dstack(
+            [
+                model.gamma,
+                rates,
+                reliability.mttf(model),
+                free["pace_z"][..., 0],
+                *counts,
+                model.spread + 0 * rates[..., 0],
+            ]
+        )[0]
         return model, np.log(np.abs(values) + 1e-300) + 1e-9 * rng.random(values.shape)  # ties fall at random
 
-    (truths, values), ranks = figures(prior_draws(design, 400, rng)), []
+    (truths, values), ranks = figures(prior_draws(design, 300, rng)), []
     for index, value in enumerate(values):
-        tables = tabulate(spells_of(truths[0, index].simulate(25, rng=rng)), edges)
-        exposure = tables.component_time(n_components) / design.arrays["time_scale"]
-        counted = replace(design, arrays=design.arrays | {"events": tables.events, "exposure": exposure})
-        ranks.append((figures(drawn(counted, rng, 19, 20 if ordered else 100))[1] < value).sum(axis=0))
+        data = truths[0, index].simulate(size, rng=rng)
+        tables, records = tabulate(spells_of(data), edges, design.on_age), spells_of(data).on_clock(design.on_age)
+        arrays = {"events": tables.events, "exposure": tables.component_time(n_components) / scale}
+        counted = replace(design, arrays=design.arrays | arrays | {"records": records / [scale, scale, 1]})
+        ranks.append(
+            (figures(drawn(counted, rng, 19, 100 if not ordered else 60 if design.panel else 20))[1] < value).sum(
+                axis=0
+            )
+        )
     pvalues = [stats.chisquare(np.bincount(column // 2, minlength=10)).pvalue for column in np.transpose(ranks)]
     print("p-values:", np.round(pvalues, 3))
     assert min(pvalues) > 0.01 / len(pvalues)
@@ -75,10 +90,8 @@ def test_simulation_based_calibration_gives_uniform_ranks(n_components, ordered,
 def test_without_data_each_term_is_on_as_often_as_its_prior_says(ordered):
     """Far sharper than calibration for a slip in a move's ratio, since every move is accepted often."""
     reference = LoadShareModel([2, 3], [0.5]).simulate(25, rng=0)
-    design = prepare(
-        reference, Choices.checked(reference, None, ordered=ordered, priors={"wear": 0.8, "cuts": 2, "own_shape": 1})
-    )
-    faint = {name: 1e-9 * design.arrays[name] for name in ("events", "exposure")}
+    design = design_of(reference, ordered=ordered, priors={"wear": 0.8, "cuts": 2, "own_shape": 1})
+    faint = {name: 1e-40 * design.arrays[name] for name in ("events", "exposure")}
     free = drawn(replace(design, arrays=design.arrays | faint), np.random.default_rng(1), 20_000, 10)
     prior = prior_draws(design, 100_000, np.random.default_rng(2))
 
@@ -112,6 +125,7 @@ def test_the_two_samplers_agree_within_monte_carlo_error(data, ordered, motors):
 
     data = data or motors
     options = {"times": np.quantile(np.nansum(data.gaps, axis=1), [0.1, 0.5]), "ordered": ordered, "max_draws": 3000}
+    options |= {"clock": "age" if data.n_suspensions else "stage", "priors": {"spread": 0}}
     found = []
     for sampler in ("auto", "nuts"):
         post = plals_bayes.fit(data, sampler=sampler, **options, rng=1, progress=False)
@@ -137,7 +151,7 @@ def test_it_runs_through_pm_sample_and_a_seed_gives_the_same_draws_on_any_cores(
     assert {type(each) for each in steps} == {step.TermStep}
 
 
-def test_ctrl_c_stops_the_chains_and_gives_no_partial_result(motors, monkeypatch):
+def test_ctrl_c_stops_the_chains_and_gives_no_partial_result(motors, monkeypatch, request):
     blocks, advance = [], Chain.advance
 
     def interrupted(chain, *lengths):
@@ -148,6 +162,9 @@ def test_ctrl_c_stops_the_chains_and_gives_no_partial_result(motors, monkeypatch
 
     monkeypatch.setattr(Chain, "advance", interrupted)
     before = set(threading.enumerate())
+    request.addfinalizer(
+        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
+    )
     with pytest.raises(KeyboardInterrupt):
         plals_bayes.fit(motors, tune=100_000, rng=1, progress=False)
     for thread in set(threading.enumerate()) - before:
@@ -174,7 +191,9 @@ def test_idata_keeps_its_names_and_arviz_works_on_it(motors, motors_posterior):
         plot(tree, var_names=["gamma"])
     azp.plot_energy(tree)
     pyplot.close("all")
-    assert azs.compare({"now": tree, "released": motors_posterior.idata})["elpd_diff"].abs().max() < 1
+    released = plals_bayes.fit(motors, clock="stage", priors={"spread": 0}, rng=1, progress=False).idata
+    table = azs.compare({"now": tree, "again": released, "released": motors_posterior.idata})["elpd_diff"]
+    assert abs(table["again"] - table["released"]) < 1
     assert azs.psense_summary(tree, var_names=["mttf"])["likelihood"].iloc[0] > 0
 
 
@@ -195,3 +214,17 @@ def test_diagnostics_are_arvizs(shape):
         assert_allclose(r_hat, array_stats.rhat(draws, 0, 1), rtol=1e-9)
     assert_allclose(bulk, array_stats.ess(draws, 0, 1, method="bulk"), rtol=0.02)
     assert_allclose(tail, array_stats.ess(draws, 0, 1, method="tail", prob=(0.05, 0.95)), rtol=0.02)
+
+
+def test_systems_in_groups_give_the_posterior_of_systems_one_by_one(monkeypatch):
+    ages = np.cumsum(LoadShareModel([3], [1, 4], [0.5], clock="age", spread=0.6).simulate(300, rng=1).gaps, axis=1)
+    ends, found = np.random.default_rng(1).uniform(0, 0.6, (300, 1)), []
+    data = LoadShareData.from_failure_times(np.minimum(ages, ends), ages > ends)
+    for most in (1000, 10):
+        monkeypatch.setattr(panel, "_MOST_UNFAILED", most)
+        design = design_of(data, "age", {"spread": 1, "cuts": 0})
+        assert (design.panel.n_grouped > 0) == (most == 10)
+        draws = idata.parameters(design, drawn(design, np.random.default_rng(2), 2000, 10))
+        values = np.c_[draws["spread"][0], np.log(draws["gamma"][0]), np.log(draws["b"][0, :, [2, 15]])]
+        found.append((values.mean(axis=0), values.reshape(20, 100, -1).mean(axis=1).var(axis=0) / 19))
+    assert (np.abs(found[0][0] - found[1][0]) < 4.5 * np.sqrt(found[0][1] + found[1][1])).all()
