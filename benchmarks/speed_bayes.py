@@ -76,10 +76,12 @@ def sampling_a_million() -> Row:
 
 
 def _against_nuts(name: str, data: LoadShareData) -> Row:
-    """Whole fits at the default settings, once each sampler has been compiled."""
+    """Whole fits at the default settings, once each sampler has been compiled, of the model that both can sample."""
     found = []
     for sampler in ("auto", "nuts"):
-        work = partial(plals_bayes.fit, data, sampler=sampler, rng=1, progress=False)
+        work = partial(
+            plals_bayes.fit, data, clock="stage", priors={"spread": 0}, sampler=sampler, rng=1, progress=False
+        )
         with warnings.catch_warnings(action="ignore", category=PlalsWarning):
             work(draws=10, max_draws=10, tune=10)
             seconds, post = timed(work, 3 if sampler == "auto" else 1)
@@ -87,7 +89,7 @@ def _against_nuts(name: str, data: LoadShareData) -> Row:
         found.append((seconds / (Mixing.of(draws).ess / 1000), draws["mttf"]))
     (ours, mttf), (theirs, their_mttf) = found
     assert abs(mttf.mean() - their_mttf.mean()) < 0.25 * mttf.std()
-    work = f"1,000 effective draws of the default posterior, {name}"
+    work = f"1,000 effective draws on the stage clock with no spread, {name}"
     return Row(work, '`sampler="nuts"`', ours, theirs, None, note="for the worst of γ, MTTF and RMT")
 
 

@@ -35,7 +35,7 @@ def bayes(
     as_json: bool,
     **sampler: Any,
 ) -> None:
-    """Sample the posterior. It averages over the cuts, unless --pieces or --cuts fixes them.
+    """Sample the posterior. It averages over the cuts and both clocks, unless --pieces or --cuts fixes them.
 
     \b
       plals bayes motors.csv --at 102,350 --save motors.nc
@@ -53,11 +53,13 @@ def bayes(
     parameters, figures = post.summary(level=question["level"]), post.reliability(**question)
     verdict, averaged = post.verdict, post.settings["cuts"] is None
     content = {"verdict": vars(verdict) | {"ok": verdict.ok, "text": str(verdict)}, "settings": post.settings}
-    lines = [
-        f"Posterior, {'averaged over the cuts' if averaged else 'on fixed cuts'}. Estimates are medians.",
-        str(verdict),
-    ]
+    if as_json:
+        content["clocks"] = post.clocks().reset_index().to_dict("records")
+    how = ("averaged over the cuts" if averaged else "on fixed cuts") + ", on the age clock" * (
+        post.settings["clock"] == "age"
+    )
+    lines = [f"Posterior, {how}. Estimates are medians.", str(verdict)]
     found = output.cautions(data, post, parameters, figures)
     if averaged and not as_json:  # one by one, the 24 values of b say little
-        parameters = parameters.iloc[: post.model.n_stages - 1]
+        parameters = parameters[~parameters.index.str.startswith("b_")]
     show(post, parameters, figures, content, "\n".join(lines), found, as_json)

@@ -12,7 +12,7 @@ from plals_cli.input_flags import input_options
 from plals_cli.output import show
 from plals_cli.progress import progress_bar
 from plals_core import LoadShareData
-from plals_core.wording import several
+from plals_core.errors import DataError
 
 _METHODS = ["profile", "observed", "expected", "as-published", "percentile", "normal"]
 
@@ -24,7 +24,7 @@ _METHODS = ["profile", "observed", "expected", "as-published", "percentile", "no
 @flags.search_option
 @click.option("--method", type=click.Choice(_METHODS), default="profile", show_default=True, help="For gamma and b.")
 @click.option("--replicates", type=int, help="Of the bootstrap.  [default: 2000, fewer for very large data]")
-@click.option("--checks", is_flag=True, help="Also test the fit and load sharing, and compare simpler models.")
+@click.option("--checks", is_flag=True, help="Also test the fit and load sharing, and compare other models.")
 @flags.seed_option
 @flags.save_option
 @flags.json_option
@@ -54,23 +54,33 @@ def fit(
     source: Any = boot if method in ("percentile", "normal") else result
     parameters, figures = source.summary(method=method, level=question["level"]), boot.reliability(**question)
     model = result.model
-    content = {"cuts": model.cuts, "origin": model.origin, "loglik": result.loglik, "aic": result.aic}
+    content: dict[str, Any] = {
+        "clock": model.clock,
+        "cuts": model.cuts,
+        "origin": model.origin,
+        "loglik": result.loglik,
+        "aic": result.aic,
+    }
     content |= {"replicates": boot.model.shape[0], "failed_replicates": boot.n_failed, "seed": seed}
     lines = [
         f"Maximum likelihood: log-likelihood {result.loglik:.2f}, AIC {result.aic:.2f}.",
-        f"Origins by stage: {several(model.origin)}."
-        + f" Cuts by stage: {'; '.join(several(row) for row in model.cuts)}." * (model.n_pieces > 1),
+        result._layout(),
     ]
     tests, tail = [], ""
     if checks:
         with progress_bar("Tests") as progress:
-            tests = [
-                test(rng=seed, progress=progress)
-                for test in (result.goodness_of_fit, result.load_sharing_test)[: model.n_stages]
-            ]
+            tests = [result.goodness_of_fit(rng=seed, progress=progress)]
+            try:
+                tests.append(result.load_sharing_test(level=question["level"], rng=seed, progress=progress))
+            except DataError as error:
+                lines.append(str(error))
         comparison = result.compare()
         for name, test in zip(("goodness_of_fit", "load_sharing"), tests, strict=False):
-            content[name] = {"statistic": test.statistic, "pvalue": test.pvalue}
+            content[name] = {
+                field: getattr(test, field)
+                for field in ("statistic", "pvalue", "factor", "lower", "upper", "level")
+                if getattr(test, field) is not None
+            }
             lines.append(str(test))
         content["comparison"] = comparison.reset_index(names="model").to_dict("records")
         tail = "\n" + comparison.to_string(float_format="{:.2f}".format)

@@ -91,7 +91,14 @@ model_options = _gathered(
             "--cuts",
             type=Numbers(),
             multiple=True,
-            help="One cut for each stage, such as 207,55. For more, repeat the flag with each stage's cuts.",
+            help="One cut for each stage, such as 207,55. For more, repeat the flag with each stage's cuts. On the "
+            "age clock, one list of ages.",
+        ),
+        "clock": click.option(
+            "--clock",
+            type=click.Choice(["stage", "age", "both"]),
+            help="Whether survivors start as new after a failure, or keep their wear.  "
+            "[default: stage by likelihood, both for the posterior]",
         ),
         "origin": click.option(
             "--origin",
@@ -110,6 +117,9 @@ prior_options = _gathered(
         "mttf": click.option("--prior-mttf", "mttf", **_RANGE, help="A range that you are 95% sure holds the MTTF."),
         "gamma": click.option(
             "--prior-gamma", "gamma", **_RANGE, help="The same for the factor by which a failure raises the hazard."
+        ),
+        "spread": click.option(
+            "--prior-spread", "spread", type=float, metavar="P", help="The chance that systems differ.  [default: 0.3]"
         ),
     },
 )

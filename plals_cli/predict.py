@@ -8,6 +8,7 @@ import click
 import plals_mle
 from plals_cli import flags, output, text
 from plals_cli.output import show
+from plals_core.life.history import History
 from plals_core.options import ignored
 from plals_core.results.base import Result
 from plals_core.results.forecast import Forecast
@@ -22,6 +23,8 @@ _SYSTEMS_SHOWN = 10
 @flags.question_options
 @click.option("--failed", default=0, show_default=True, help="Components that have already failed.")
 @click.option("--elapsed", default=0.0, show_default=True, help="Time since the last failure, or since the start.")
+@click.option("--failures", type=flags.Numbers(), help="Instead of --failed: the system's age at each failure so far.")
+@click.option("--age", type=float, help="Instead of --elapsed: its age now.")
 @click.option("--side", type=click.Choice(["both", "lower", "upper"]), default="both", help="Or a one-sided bound.")
 @click.option("--horizon", type=float, help="Forecast the systems still running in the data, this far ahead.")
 @click.option("--forecast-level", default=0.9, show_default=True, help="The level of the forecast's intervals.")
@@ -35,6 +38,8 @@ def predict(
     question: dict[str, Any],
     failed: int,
     elapsed: float,
+    failures: list[float] | None,
+    age: float | None,
     side: Any,
     horizon: float | None,
     forecast_level: float,
@@ -46,7 +51,7 @@ def predict(
 
     \b
       plals predict motors.nc --at 150
-      plals predict motors.nc --failed 1 --elapsed 20 --at 30
+      plals predict motors.nc --failures 130 --age 150 --at 30
       plals predict fleet.nc --horizon 90 -o forecast.csv
     """
     flags.check_output(csv)
@@ -54,12 +59,10 @@ def predict(
         raise ValueError("-o writes the fleet forecast. Add --horizon to say how far ahead it looks.")
     unused = ignored("it is for --horizon.", **{"--forecast-level": horizon is None and forecast_level != 0.9})
     result, parameters = _load(saved, question["level"], seed)
-    figures = result.reliability(**question, failed=failed, elapsed=elapsed, side=side)
-    heading = "The life of a new system."
-    if failed or elapsed:
-        since = f"{failed} failed, the last {elapsed:g} ago" if failed else f"none failed, at the age of {elapsed:g}"
-        heading = f"The life that remains with {since}. Times count from now."
-    content: dict[str, Any] = {"failed": failed, "elapsed": elapsed}
+    figures = result.reliability(**question, failed=failed, elapsed=elapsed, failures=failures, age=age, side=side)
+    history = History.checked(failed, elapsed, failures, age, result.data.n_components - 1)
+    heading = f"The life that remains with {history}. Times count from now." if history else "The life of a new system."
+    content: dict[str, Any] = history._asdict() | {"age": history.age}
     sources, tail = [result.data, result, parameters, figures], ""
     if horizon is not None:
         forecast = result.forecast(horizon, required=question["required"], level=forecast_level, rng=seed)

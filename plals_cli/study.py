@@ -14,7 +14,7 @@ from plals_cli.progress import progress_bar
 from plals_core.files import write_csv
 from plals_core.model.definition import LoadShareModel
 
-_MODEL_FLAGS = ("gamma", "b", "cuts", "components")
+_MODEL_FLAGS = ("gamma", "b", "cuts", "clock", "components")
 _PLAN_FLAGS = ("n", "stop_at", "times", "required", "level", "origin", "search", "known_cuts", "unordered")
 _LEGEND = {
     "ae": "ae: average estimate. mse, var: its mean squared error and variance.\n"
@@ -30,6 +30,7 @@ _LEGEND = {
 @click.option("--gamma", type=Numbers(), help="The true gamma_1, gamma_2, ...")
 @click.option("--b", type=Numbers(), help="The true hazard of one component on each piece.")
 @click.option("--cuts", type=Numbers(), multiple=True, help="One stage's true cuts. Repeat it for each stage.")
+@click.option("--clock", type=click.Choice(["stage", "age"]), help="On the age clock, give --cuts once, as ages.")
 @click.option("--components", type=int, help="Components in a system, if more than the stages.")
 @click.option("-n", "--systems", "n", type=Numbers(int), help="The sample sizes to try, such as 20,50,100.")
 @click.option("--stop-at", type=float, help="The age at which the test ends, censoring what still runs.")
@@ -95,18 +96,22 @@ def study(tables: Any, saved: str | None, seed: int, output: Path, as_json: bool
 def _model(saved: str | None, described: dict[str, Any]) -> LoadShareModel:
     if saved is not None:
         if described:
-            raise click.UsageError("--from gives the whole model. Leave out --gamma, --b, --cuts and --components.")
+            raise click.UsageError(
+                "--from gives the whole model. Leave out --gamma, --b, --cuts, --clock and --components."
+            )
         result = plals_mle.load(saved)
         return (result.fit if isinstance(result, plals_mle.Bootstrap) else result).model
     if "b" not in described:
         raise click.UsageError("The model needs --b, the hazard of one component on each piece.")
     gamma, b, cuts = described.get("gamma", []), described["b"], described.get("cuts", ())
+    if (clock := described.get("clock", "stage")) == "age" and len(cuts) == 1:
+        cuts = cuts * (len(gamma) + 1)
     if [len(row) for row in cuts] != ([len(b) - 1] * (len(gamma) + 1) if len(b) > 1 else []):
         raise click.UsageError(
             f"--gamma and --b describe {len(gamma) + 1} stages of {len(b)} pieces. Give --cuts once for each stage, "
             "with one time fewer than the pieces, and not at all for one piece."
         )
-    return LoadShareModel(gamma, b, cuts, n_components=described.get("components"))
+    return LoadShareModel(gamma, b, cuts, n_components=described.get("components"), clock=clock)
 
 
 def _text(results: dict[str, pd.DataFrame]) -> str:

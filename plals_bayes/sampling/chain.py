@@ -57,8 +57,8 @@ class Chain:
         """All of a run, a little at a time. The blocks that tune are empty."""
         if not self._placed:
             self.advance(1, 0)
-            total = self._state[at.NOW, :, at.TOTAL] @ self._state[at.NOW, :, at.GAMMA]
-            self._state[:, at.SHARED, at.LEVEL] = np.log(self._target[at.SHARED, at.FAILURES] / total)
+            expected = self._state[at.NOW, :, at.TOTAL] @ self._state[at.NOW, :, at.GAMMA]
+            self._state[:, at.SHARED, at.LEVEL] = np.log(self._target[at.SHARED, at.FAILURES] / expected)
         spells = 0 if self._fleet is None else self._fleet.records[..., 0].size
         size = max(1, _MOVES_AT_ONCE // (thin * (self.n_moves + spells // 4)))
         for total, kept in ((tune, 0), (draws, size)):

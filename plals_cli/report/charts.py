@@ -61,10 +61,16 @@ def draw(findings: Findings) -> Charts:
             add(plots.cumulative_hazard, "The model's cumulative hazard over the data's", results, **options)
             add(plots.qq, "The model's quantiles against the data's", results, **options)
             add(plots.hazard, "One component's hazard", results, **options)
+            if posterior is not None and (posterior.verdict.age_weight or 0) > 0.5:
+                add(plots.hazard, "One component's hazard by age", [posterior], clock="age", **options)
             if posterior is not None and posterior.model.stage_shape is not None:
                 add(plots.cut_chances, "The chance of a cut at each place", [posterior], 3.0, stage=stage)
-            # In the paper's search all stages share one curve.
-            if fit is not None and (fit.settings["search"] == "free" or (fit.settings["search"] and not stage)):
+            # In the paper's search, and on the age clock, all stages share one curve.
+            if (
+                fit
+                and fit.settings["search"]
+                and (not stage or (fit.settings["search"], fit.model.clock) == ("free", "stage"))
+            ):
                 add(plots.cut_search, "The likelihood at each cut that was tried", [fit], 3.0, stage=stage)
         add(plots.records, "Each system's failures along its age", [data], 4.3)
     return Charts(stages, drawn)

@@ -58,7 +58,7 @@ def report(
     """Write one HTML page to hand over: the answers in plain words, plots and checks.
 
     The answers come from the default posterior. --pieces, --cuts, --search and --origin set the likelihood fit that
-    stands beside it. Without --at, round mission times are chosen.
+    stands beside it, and --clock sets both. Without --at, round mission times are chosen.
 
     \b
       plals report motors.csv -o report.html --unit days --at 100,250
@@ -78,12 +78,15 @@ def report(
     request = Request(**question, horizon=horizon, seed=seed)
     data = read_data()
     request.check(data)
+    clock = model_settings.get("clock")
+    if clock == "both" and not no_bayes:
+        del model_settings["clock"]
     fit, posterior = _likelihood_fit(data, model_settings | ({"search": search} if search else {}), no_bayes), None
     if not no_bayes:
         import plals_bayes
 
         asked = {"times": request.times, "required": request.required, "ordered": model_settings.get("ordered", True)}
-        posterior = plals_bayes.fit(data, **asked, priors=priors, rng=seed, **sampler)
+        posterior = plals_bayes.fit(data, **asked, clock=clock, priors=priors, rng=seed, **sampler)
     findings = gather(fit, posterior, request)
     main = findings.methods[0]
     if save is not None:
@@ -104,6 +107,6 @@ def _likelihood_fit(data: LoadShareData, settings: dict[str, Any], needed: bool)
     try:
         return plals_mle.fit(data, **settings)
     except DataError as error:
-        if needed or settings.keys() - {"ordered"}:
+        if needed or settings.keys() - {"ordered", "clock"}:
             raise
         return error

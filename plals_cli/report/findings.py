@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 import pandas as pd
@@ -122,7 +123,9 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
         elif (bootstrap := attempt("fit", "Bootstrapping", fit.bootstrap)) is not None:
             sources["likelihood"] = fit, bootstrap
             goodness = attempt("goodness", "Testing the fit", fit.goodness_of_fit)
-            sharing = attempt("sharing", "Testing for load sharing", fit.load_sharing_test)
+            sharing = attempt(
+                "sharing", "Testing for load sharing", partial(fit.load_sharing_test, level=request.level)
+            )
             made, rivals = fit, fit.compare()
         first, draws = next(iter(sources.values()))
         required, level = request.required, request.level

@@ -31,11 +31,13 @@ def tabulate(spells: Spells, edges: Floats, on_age: bool = False) -> Tables:
     The pieces divide the time since the stage began or, ``on_age``, the system's age. Leading axes are samples.
     """
     shape = (*spells.length.shape[:-2], *edges.shape[-2:])
-    arrays = (for_kernel(part).reshape(-1, *part.shape[-2:]) for part in (*spells, np.broadcast_to(edges, shape)))
+    lengths, censored, starts = (
+        for_kernel(part).reshape(-1, *part.shape[-2:]) for part in (*spells, np.broadcast_to(edges, shape))
+    )
     if not on_age:
-        return Tables(*(table.reshape(shape) for table in _tally(*arrays)))
+        return Tables(*(table.reshape(shape) for table in _tally(lengths, censored, starts)))
     sums = np.zeros((int(np.prod(shape[:-2])), 3, *shape[-2:]))
-    _tally_ages(*arrays, sums)
+    _tally_ages(lengths, censored, starts, sums)
     return Tables(sums[:, EVENTS].reshape(shape), sums[:, EXPOSURE].reshape(shape))
 
 

@@ -131,14 +131,14 @@ def curves(
     found = np.empty((len(times), 4, times.shape[1]))
     if not found.size:
         return found
-    given = stages.edges[:, 0], stages.rates.swapaxes(1, 2), times[:, :0] if starts is None else starts
-    rest = floor, with_mrt and starts is None, workspace(stages.rates.shape[1]), found
-    if starts is not None or (times[:, 1:] >= times[:, :-1]).all():
-        walk(*map(for_kernel, (*given, times)), *rest)
-        return found
-    order = np.argsort(times, axis=1)
-    walk(*map(for_kernel, (*given, np.take_along_axis(times, order, axis=1))), *rest)
-    np.put_along_axis(found, order[:, None], found.copy(), axis=2)
+    in_order = starts is not None or (times[:, 1:] >= times[:, :-1]).all()
+    order = None if in_order else np.argsort(times, axis=1)
+    edges, rates = for_kernel(stages.edges[:, 0]), for_kernel(stages.rates.swapaxes(1, 2))
+    begun = for_kernel(times[:, :0] if starts is None else starts)
+    rising = for_kernel(times if order is None else np.take_along_axis(times, order, axis=1))
+    walk(edges, rates, begun, rising, floor, with_mrt and starts is None, workspace(rates.shape[2]), found)
+    if order is not None:
+        np.put_along_axis(found, order[:, None], found.copy(), axis=2)
     return found
 
 

@@ -123,6 +123,34 @@ class Life(NamedTuple):
         self.each(work, len(ages))
         return chances
 
+    def staying(self, ages: Floats, times: Floats) -> Floats:
+        """The cumulative hazard and the hazard, ``(2, draws, M)``, of the time in some systems' next stage.
+
+        They are pooled, and ``ages (systems, failed)`` are those of their failures so far.
+        """
+        found, stage = np.empty((2, len(self.spread), len(times))), slice(ages.shape[1], ages.shape[1] + 1)
+        past = np.c_[ages, ages[:, -1:] if ages.size else np.zeros(len(ages))]
+
+        def work(rows: Ints, part: Life) -> None:
+            on_age, varied = bool(part.on_age[0]), bool(part.spread[0])
+            began = past[:, -1:] if on_age and ages.size else np.zeros((1, 1))
+            z = normal_nodes(0.7 if len(began) > 1 else 0.25) if varied else np.zeros(1)
+            weights = speed_weights(part.stages, on_age, part.spread, z, past)
+            weights = (weights if len(began) > 1 else weights.mean(axis=1, keepdims=True))[..., None]
+            speeds, one = np.exp(part.spread[:, None, None] * z)[..., None], part.stages.select(stage)
+            clocks = speeds * (began[..., None] + np.append(0, times))
+            used, rates = (
+                f(clocks.reshape(len(rows), 1, -1)).reshape(clocks.shape) for f in (one.cumulative_hazard, one.hazard)
+            )
+            alive = np.maximum(weights * np.exp(used[..., :1] - used), 1e-300)
+            total = alive.sum(axis=(1, 2))
+            found[:, rows] = np.array(
+                [np.log(total[:, :1] / total), (alive * rates * speeds).sum(axis=(1, 2)) / total]
+            )[..., 1:]
+
+        self.each(work, 4 * len(times))
+        return found
+
     @property
     def _step(self) -> float:
         return FINE if len(self.spread) == 1 else COARSE

@@ -11,6 +11,7 @@ from plals_core.life import evaluation, quantiles
 from plals_core.life.evaluation import Curves
 from plals_core.life.stages import Stages
 from plals_core.options import floats, whole
+from plals_core.wording import several
 
 _REACH = 5.5  # in standard deviations: the nodes leave out a chance of about 1e-8
 _LEAST_WEIGHT = 1e-7  # of a node that is kept
@@ -48,6 +49,12 @@ class History(NamedTuple):
     def __bool__(self) -> bool:
         return bool(self.failed or self.elapsed)
 
+    def __str__(self) -> str:
+        if self.failures is None:
+            return f"{self.failed} failed, the last {self.elapsed:g} ago"
+        past = f"{self.failed} failed (at {several(self.failures)})" if self.failed else "none failed"
+        return f"{past}, at the age of {self.age:g}"
+
 
 NEW = History()
 
@@ -73,8 +80,9 @@ def speed_weights(stages: Stages, on_age: bool, spread: Floats, z: Floats, ages:
         if j < ages.shape[1] - 1:  # a failure that the model rules out at every speed says nothing about the speed
             change += np.log(np.maximum(stage.hazard(stop), 1e-300))
         logs += change.reshape(logs.shape)
-    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
-    return weights / weights.sum(axis=-1, keepdims=True)
+    weights: Floats = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    weights /= weights.sum(axis=-1, keepdims=True)
+    return weights
 
 
 class Mixture(NamedTuple):

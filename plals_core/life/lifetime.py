@@ -139,7 +139,7 @@ class Lifetime:
         lives = np.empty(() if size is None else size)
         counts = generator.multinomial(lives.size, np.full(len(self._life.spread), 1 / len(self._life.spread)))
         groups = (self._life.take(counts == count).sample(count, generator) for count in np.unique(counts[counts > 0]))
-        lives.flat = generator.permutation(np.concatenate([[], *(gaps.sum(axis=1).ravel() for gaps in groups)]))
+        lives.flat[:] = generator.permutation(np.concatenate([[], *(gaps.sum(axis=1).ravel() for gaps in groups)]))
         return lives[()]
 
     def _average(self, curve: str, x: ArrayLike) -> Floats:

@@ -1,7 +1,7 @@
 """What the fit found: gamma, the likelihood around a parameter, and where the cuts lie."""
 
 from statistics import NormalDist
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import ticker
@@ -127,11 +127,14 @@ def cut_search(fit: Result, *, stage: int = 0, ax: Axes | None = None) -> Axes:
     # Differences below 2 mean little, and a flat curve should look flat.
     lowest = min(table["loglik"].min(), source.loglik - 2)
     ax.set_ylim(lowest - 0.05 * (source.loglik - lowest), source.loglik + 0.1 * (source.loglik - lowest))
-    xlabel = style.in_unit("Place of the cut", source.data)
-    return style.finish(ax, style.stage_title(stage, source.data), xlabel, "Log-likelihood")
+    on_age = source.model.clock == "age"
+    xlabel = style.in_unit("Age at the cut" if on_age else "Place of the cut", source.data)
+    return style.finish(ax, "All stages" if on_age else style.stage_title(stage, source.data), xlabel, "Log-likelihood")
 
 
-def cut_chances(posterior: Result, *, stage: int = 0, ax: Axes | None = None) -> Axes:
+def cut_chances(
+    posterior: Result, *, stage: int = 0, clock: Literal["stage", "age"] | None = None, ax: Axes | None = None
+) -> Axes:
     """The posterior's chance that a stage's hazard jumps at each place where it may.
 
     Parameters
@@ -140,6 +143,8 @@ def cut_chances(posterior: Result, *, stage: int = 0, ax: Axes | None = None) ->
         A posterior that averages over the cuts.
     stage
         The number of components that have failed.
+    clock
+        Whose draws to show. By default, those of the clock that the data favour.
     ax
         The axes to draw on. By default, those of a new figure.
 
@@ -151,8 +156,8 @@ def cut_chances(posterior: Result, *, stage: int = 0, ax: Axes | None = None) ->
     source: Any = bands.checked(posterior)
     if not hasattr(source, "cut_chances"):
         raise TypeError("cut_chances needs a posterior from plals_bayes.fit. For a likelihood fit, use cut_search.")
-    stage, data, table = checked_stage(posterior, stage), posterior.data, source.cut_chances()
-    table = table[table["stage"] == stage]
+    stage, data, table = checked_stage(posterior, stage), posterior.data, source.cut_chances(clock=clock)
+    table, on_age = table[table["stage"] == stage], table["clock"][0] == "age"
     times, chances, prior = table[["time", "probability", "prior"]].to_numpy().T
     ax = style.axes(ax)
     first, look = style.is_bare(ax), style.next_look(ax, bayesian=True)
@@ -160,10 +165,12 @@ def cut_chances(posterior: Result, *, stage: int = 0, ax: Axes | None = None) ->
     ax.plot(times, chances, look.marker, color=look.colour, markersize=4, label="Posterior", gid=look.gid)
     if first:
         ax.plot(times, prior, "_", color=style.INK, label="Prior")
-    clock, longest = stage_times(posterior, stage)  # places far past the data only repeat the prior
-    style.span(ax, first, clock[-1], 1.08 * max(0.25, *chances, *prior))
+    shown, longest = stage_times(posterior, stage, on_age)  # places far past the data only repeat the prior
+    style.span(ax, first, shown[-1], 1.08 * max(0.25, *chances, *prior))
     style.beyond_data(ax, longest, ax.get_xlim()[1])
-    return style.finish(ax, style.stage_title(stage, data), style.stage_clock(stage, data), "Chance of a cut here")
+    return style.finish(
+        ax, style.stage_title(stage, data), style.stage_clock(stage, data, on_age), "Chance of a cut here"
+    )
 
 
 def _likelihood_fit(result: Result, plot: str) -> Any:

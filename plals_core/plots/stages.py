@@ -1,7 +1,11 @@
-"""One stage at a time: the model over what the data say without it."""
+"""One stage at a time: the model over what the data say without it.
+
+On the age clock, or with a spread, a stage's length depends on the system's past. The curves then pool the systems
+that entered the stage, as the data's own curves do.
+"""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,14 +16,18 @@ from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.nonparametric import Steps, kaplan_meier, nelson_aalen
 from plals_core.life.stages import Stages
 from plals_core.limits import ON_EDGE
-from plals_core.model.definition import LoadShareModel
-from plals_core.options import whole
+from plals_core.model.definition import LoadShareModel, on_clock, thinned
+from plals_core.options import choice, whole
 from plals_core.plots import bands, style
 from plals_core.results.base import Result
 
 _MARGIN = 1.1  # how far past the longest gap a stage's curves are drawn
 _MOST_STEPS = 1_000
 _MOST_MARKS = 200
+_POOLED_DRAWS, _POOLED_SYSTEMS = (
+    400,
+    12,
+)  # behind a pooled curve, where each draw takes a term for each system and speed
 
 
 def survival(
@@ -47,7 +55,7 @@ def survival(
     """
     times, longest = stage_times(result, stage)
     evidence, data = bands.evidence_of(result, level), result.data
-    band = bands.band_of(evidence, level, lambda model: np.exp(-_one(model, stage).cumulative_hazard(times)[..., 0, :]))
+    band = bands.band_of(evidence, level, lambda model: np.exp(-_staying(model, data, stage, times)[0]))
     ax = style.axes(ax)
     if first := style.is_bare(ax):
         seen = kaplan_meier(*spells_of(data).in_stage(stage))
@@ -86,9 +94,7 @@ def cumulative_hazard(
     times, longest = stage_times(result, stage)
     evidence, data = bands.evidence_of(result, level), result.data
     working = data.n_components - stage
-    band = bands.band_of(
-        evidence, level, lambda model: _one(model, stage).cumulative_hazard(times)[..., 0, :] / working
-    )
+    band = bands.band_of(evidence, level, lambda model: _staying(model, data, stage, times)[0] / working)
     seen = nelson_aalen(*spells_of(data).in_stage(stage))
     seen = seen._replace(values=seen.values / working)
     ax = style.axes(ax)
@@ -100,7 +106,13 @@ def cumulative_hazard(
 
 
 def hazard(
-    result: Result, *, stage: int = 0, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
+    result: Result,
+    *,
+    stage: int = 0,
+    clock: Literal["stage", "age"] | None = None,
+    level: float | None = 0.95,
+    label: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """One component's hazard in a stage, with its cuts. A posterior that averages over cuts has `cut_chances`.
 
@@ -110,6 +122,9 @@ def hazard(
         A fit, a bootstrap or a posterior.
     stage
         The number of components that have failed.
+    clock
+        "stage" plots it against the time in the stage. "age" plots the age clock's draws against the age, for a system
+        of typical speed. By default "age" only for a result fitted on that clock alone.
     level
         The level of the pointwise band. None leaves it out.
     label
@@ -122,26 +137,34 @@ def hazard(
     Axes
         Those drawn on.
     """
-    times, longest = stage_times(result, stage)
-    evidence, data = bands.evidence_of(result, level), result.data
-    reference = evidence.point or evidence.draws[0]
+    stage, data = checked_stage(result, stage), result.data
+    fitted = getattr(result, "fit", result).settings["clock"]  # type: ignore[union-attr]
+    choice("clock", clock := clock or ("age" if fitted == "age" else "stage"), "stage", "age")
+    on_age, evidence, working = clock == "age", bands.evidence_of(result, level), data.n_components - stage
+    times, longest = stage_times(result, stage, on_age)
+    if on_age:
+        evidence = evidence._replace(draws=on_clock(evidence.draws, "age"))
+    reference, plain = evidence.point or evidence.draws[0], on_age or evidence.draws._as_in_paper
     edges = reference.stages().edges[stage]
-    edges = edges[edges < times[-1]]
+    edges = edges[(edges < times[-1]) & plain]
     times = np.unique(np.concatenate([times, edges, np.nextafter(edges, 0), edges * ON_EDGE**2]))
-    working = data.n_components - stage
-    band = bands.band_of(evidence, level, lambda model: _one(model, stage).hazard(times)[..., 0, :] / working)
-    ax = style.axes(ax)
-    if first := style.is_bare(ax):
-        gaps, failed = spells_of(data).in_stage(stage)
-        if len(marks := _some(gaps[failed])):
-            rug = ax.get_xaxis_transform()
-            ax.plot(marks, np.full(len(marks), 0.02), "|", color=style.INK, transform=rug, label="Failures")
+
+    def values(model: LoadShareModel) -> Floats:
+        return (
+            _one(model, stage).hazard(times)[..., 0, :] if plain else _staying(model, data, stage, times)[1]
+        ) / working
+
+    band, ax, spells = bands.band_of(evidence, level, values), style.axes(ax), spells_of(data)
+    marks = _some((spells.end if on_age else spells.length)[spells.failed[:, stage], stage])
+    if (first := style.is_bare(ax)) and len(marks):
+        rug = ax.get_xaxis_transform()
+        ax.plot(marks, np.full(len(marks), 0.02), "|", color=style.INK, transform=rug, label="Failures")
     look = style.curve(ax, times, band, label)
     if reference.stage_shape is None:
         for cut in edges[1:]:
             ax.axvline(cut, color=look.colour, linestyle=":", linewidth=1.1, label="Cut")
     style.span(ax, first, times[-1], style.headroom(band))
-    return _finish(ax, data, stage, longest, style.in_unit("Component hazard", data, rate=True))
+    return _finish(ax, data, stage, longest, style.in_unit("Component hazard", data, rate=True), on_age)
 
 
 def qq(
@@ -177,7 +200,7 @@ def qq(
     ax = style.axes(ax)
     first = style.is_bare(ax)
     if len(gaps):
-        band = bands.band_of(evidence, level, lambda model: _one(model, stage).time_at(levels)[..., 0, :])
+        band = bands.band_of(evidence, level, lambda model: _time_at(model, data, stage, levels, longest))
         style.curve(ax, gaps, band, label, points=True)
         style.span(ax, first, 1.05 * (gaps[-1] or longest), style.headroom(band, gaps[-1]))
         if first:
@@ -242,10 +265,11 @@ def checked_stage(result: Result, stage: int) -> int:
     return whole("stage", stage, 0, bands.checked(result).model.n_stages - 1)
 
 
-def stage_times(result: Result, stage: int) -> tuple[Floats, float]:
-    """Times across a stage, and its longest gap."""
+def stage_times(result: Result, stage: int, on_age: bool = False) -> tuple[Floats, float]:
+    """Times across a stage, and the longest seen: of its gaps, or of the ages in it."""
     stage = checked_stage(result, stage)
-    longest = float(spells_of(result.data).in_stage(stage)[0].max())
+    spells = spells_of(result.data)
+    longest = float(np.nanmax((spells.end if on_age else spells.length)[:, stage]))
     return np.linspace(0, _MARGIN * longest, 160), longest
 
 
@@ -253,11 +277,28 @@ def _one(model: LoadShareModel, stage: int) -> Stages:
     return model.stages().select(slice(stage, stage + 1))
 
 
+def _staying(model: LoadShareModel, data: LoadShareData, stage: int, times: Floats) -> Sequence[Floats]:
+    """The cumulative hazard and the hazard of the time in a stage, with a row for each draw."""
+    if model._as_in_paper:
+        return [f(times)[..., 0, :] for f in (_one(model, stage).cumulative_hazard, _one(model, stage).hazard)]
+    ages = spells_of(data).end[~np.isnan(data.gaps[:, stage]), :stage]
+    count = min(len(ages), _POOLED_SYSTEMS * (1 if np.any(model.spread) else 4)) if stage else 1
+    rows = np.argsort(ages[:, -1:].sum(axis=1))[((np.arange(count) + 0.5) * len(ages) / count).astype(int)]
+    return list(thinned(model, _POOLED_DRAWS)._life().staying(ages[rows], times))
+
+
+def _time_at(model: LoadShareModel, data: LoadShareData, stage: int, levels: Floats, longest: float) -> Floats:
+    if model._as_in_paper:
+        return _one(model, stage).time_at(levels)[..., 0, :]
+    times = longest * np.r_[np.linspace(0, 1, 60) ** 2, np.geomspace(1.05, 30, 25)]
+    return np.array([np.interp(levels, used, times) for used in _staying(model, data, stage, times)[0]])
+
+
 def _some(times: Floats) -> Floats:
     distinct = np.unique(times)
     return distinct[evenly_spaced(len(distinct), _MOST_MARKS)]
 
 
-def _finish(ax: Axes, data: LoadShareData, stage: int, longest: float, ylabel: str) -> Axes:
+def _finish(ax: Axes, data: LoadShareData, stage: int, longest: float, ylabel: str, on_age: bool = False) -> Axes:
     style.beyond_data(ax, longest, ax.get_xlim()[1])
-    return style.finish(ax, style.stage_title(stage, data), style.stage_clock(stage, data), ylabel)
+    return style.finish(ax, style.stage_title(stage, data), style.stage_clock(stage, data, on_age), ylabel)

@@ -121,8 +121,8 @@ def stage_title(stage: int, data: LoadShareData) -> str:
     return f"Stage {stage}: {data.n_components - stage} of {data.n_components} working"
 
 
-def stage_clock(stage: int, data: LoadShareData) -> str:
-    return in_unit(f"Time since failure {stage}" if stage else "Time since the start", data)
+def stage_clock(stage: int, data: LoadShareData, on_age: bool = False) -> str:
+    return in_unit("Age" if on_age else f"Time since failure {stage}" if stage else "Time since the start", data)
 
 
 def plain_log(ax: Axes, which: str) -> None:

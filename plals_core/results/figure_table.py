@@ -51,7 +51,7 @@ def figure_table(evidence: Evidence, data: LoadShareData, question: Question) ->
     remaining = evidence.given(question.history)
     times, fractions = question.times, question.quantiles
     step = max(1, _VALUES_AT_ONCE // int(np.prod(remaining.draws.shape)))
-    parts, disputes = [], []
+    parts, disputes = [], list[PlalsWarning]()
     for start in range(0, max(len(times), len(fractions), 1), step):
         rows, values = _rows(remaining, times[start : start + step], fractions[start : start + step], question)
         parts.append(rows.iloc[min(start, 1) :])

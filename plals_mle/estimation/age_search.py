@@ -61,43 +61,69 @@ def search_ages(
 
 @kernel
 def _search(batch: Floats, rules: Rules, loglik: Floats, loads: Floats, b: Floats, kept: Ints) -> None:
-    """One cut is tried everywhere. Several alternate with the rates, as in the free search, also from ``kept``."""
+    """Try each cut everywhere, until none moves. Several cuts begin where `_alternate` leaves them, or at ``kept``."""
     _, _, n_stages, size = batch.shape
     size, n_cuts = size - 1, kept.shape[1]
     events, time = np.empty((n_stages, n_cuts + 1)), np.empty((n_stages, n_cuts + 1))
     places, sizes = np.empty((n_stages, n_cuts), np.int64), np.full(n_stages, size)
-    work, pooled, score = workspace(n_stages, n_cuts + 1), np.empty((3, 1, size + 1)), np.empty((n_cuts, size + 1))
+    work = workspace(n_stages, n_cuts + 1)
     for r in range(len(batch)):
         totals, best, gain = batch[r], -np.inf, GAIN * n_stages * batch[r, EVENTS, 0, size]
-        _pool(totals, loads[r], rules.n_components, pooled)
-        for start in range(size if n_cuts == 1 else len(POWERS) + (loglik[r] > -np.inf)):
-            for k in range(n_cuts):
-                places[0, k] = start if n_cuts == 1 else kept[r, k]
-                if n_cuts > 1 and start >= (loglik[r] > -np.inf):
-                    share = ((k + 1) / (n_cuts + 1)) ** POWERS[start % len(POWERS)]
-                    places[0, k] = reaching(pooled[EVENTS, 0], size - 1, share * pooled[EVENTS, 0, size])
-            reached = -np.inf
-            while True:
-                allowed = _tables(totals, sizes, places, rules, events, time)
-                if n_cuts == 1 and not allowed:
-                    break
-                found = maximise(events, time, rules.ordered, rules.pin, 1.0, loads[r], b[r], work)
-                if allowed and found > best + gain:
-                    best = found
-                    for k in range(n_cuts):
-                        kept[r, k] = places[0, k]
-                if n_cuts == 1 or found == -np.inf or (reached > -np.inf and not (allowed and found > reached + gain)):
-                    break
-                reached = found if allowed else -1e300
-                _pool(totals, loads[r], rules.n_components, pooled)
-                if not best_places(pooled, 0, size, 1.0, b[r], rules.min_failures, score, places):
-                    break
-        loglik[r] = best
-        if best > -np.inf:
+        if n_cuts > 1 and loglik[r] == -np.inf:
+            _alternate(totals, sizes, rules, places, events, time, work, loads[r], b[r], kept[r])
+        cut, still = 0, 0
+        while still < n_cuts:
+            still += 1
             for k in range(n_cuts):
                 places[0, k] = kept[r, k]
-            _tables(totals, sizes, places, rules, events, time)
+            for place in range(size):
+                places[0, cut] = place
+                if _tables(totals, sizes, places, rules, events, time):
+                    found = maximise(events, time, rules.ordered, rules.pin, 1.0, loads[r], b[r], work)
+                    if found > best + gain:
+                        best, kept[r, cut], still = found, place, 1
+            cut = (cut + 1) % n_cuts
+        for k in range(n_cuts):
+            places[0, k] = kept[r, k]
+        loglik[r] = best
+        if _tables(totals, sizes, places, rules, events, time):
             maximise(events, time, rules.ordered, rules.pin, 1.0, loads[r], b[r], work)
+
+
+@kernel
+def _alternate(
+    totals: Floats,
+    sizes: Ints,
+    rules: Rules,
+    places: Ints,
+    events: Floats,
+    time: Floats,
+    work: Floats,
+    loads: Floats,
+    b: Floats,
+    kept: Ints,
+) -> None:
+    """The best cuts for the rates, and the best rates for the cuts, in turn and from several starts."""
+    size, best, gain = sizes[0], -np.inf, GAIN * len(sizes) * totals[EVENTS, 0, sizes[0]]
+    pooled, score = np.empty((3, 1, size + 1)), np.empty((len(kept), size + 1))
+    _pool(totals, loads, rules.n_components, pooled)
+    for power in POWERS:
+        for k in range(len(kept)):
+            places[0, k] = reaching(pooled[EVENTS, 0], size - 1, ((k + 1) / len(b)) ** power * pooled[EVENTS, 0, size])
+        reached, first = -np.inf, True  # a start need not leave enough failures in each piece
+        while True:
+            allowed = _tables(totals, sizes, places, rules, events, time)
+            found = maximise(events, time, rules.ordered, rules.pin, 1.0, loads, b, work)
+            if not (found > reached + gain and (allowed or first)):
+                break
+            reached, first = found if allowed else reached, False
+            if reached > best + gain:
+                best = reached
+                for k in range(len(kept)):
+                    kept[k] = places[0, k]
+            _pool(totals, loads, rules.n_components, pooled)
+            if not best_places(pooled, 0, size, 1.0, b, rules.min_failures, score, places):
+                break
 
 
 @inner

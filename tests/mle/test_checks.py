@@ -1,4 +1,4 @@
-"""The two tests and the comparison. benchmarks/calibration.py measures the tests' size on more data sets."""
+"""The test of fit and the comparison. benchmarks/calibration.py measures the test's size on more data sets."""
 
 import numpy as np
 import pytest
@@ -12,8 +12,7 @@ from plals_core.data.dataset import spells_of
 from plals_core.data.nonparametric import kaplan_meier, nelson_aalen
 
 pytestmark = pytest.mark.usefixtures("quiet")
-UNSHARED = LoadShareModel([1.0], [0.01, 0.1], [[34.66], [69.31]])
-SAME_CUTS = LoadShareModel([1.0], [0.01, 0.03], [[35], [35]])
+WORN = LoadShareModel([3], [0.002, 0.008], [170], clock="age")
 
 
 @pytest.fixture(scope="module")
@@ -23,35 +22,22 @@ def censored(paper_model, stopped):
 
 
 @pytest.mark.parametrize(
-    ("test", "truth", "end", "step"),
-    [
-        ("goodness_of_fit", None, np.inf, 1e-9),
-        ("goodness_of_fit", None, 48, 1e-9),
-        ("goodness_of_fit", None, np.inf, 2),
-        ("load_sharing_test", UNSHARED, np.inf, 1e-9),
-        ("load_sharing_test", UNSHARED, 100, 1e-9),
-        ("load_sharing_test", SAME_CUTS, np.inf, 1e-9),
-    ],
+    ("truth", "end", "step"), [(None, np.inf, 1e-9), (None, 48, 1e-9), (None, np.inf, 2), (WORN, 250, 1e-9)]
 )
-def test_a_true_model_is_rejected_about_one_time_in_twenty(paper_model, stopped, test, truth, end, step):
-    rng, rejected = np.random.default_rng(1), 0
+def test_a_true_model_is_rejected_about_one_time_in_twenty(paper_model, stopped, truth, end, step):
+    rng, rejected, model = np.random.default_rng(1), 0, truth or paper_model
     for _ in range(200):
-        ages = np.cumsum((truth or paper_model).simulate(80, rng=rng).gaps, axis=1)
-        fit = plals_mle.fit(stopped(np.round(ages / step) * step, end))
-        rejected += getattr(fit, test)(39, rng=rng).pvalue <= 0.05
+        ages = np.cumsum(model.simulate(80, rng=rng).gaps, axis=1)
+        fit = plals_mle.fit(stopped(np.round(ages / step) * step, end), clock=model.clock)
+        rejected += fit.goodness_of_fit(39, rng=rng).pvalue <= 0.05
     low, high = stats.binom(200, 0.05).interval(0.995)
     assert low <= rejected <= high
 
 
-def test_misfit_and_load_sharing_are_found(paper_model):
+@pytest.mark.parametrize("clock", ["stage", "age"])
+def test_misfit_is_found(clock):
     falling = LoadShareData.from_gaps(np.random.default_rng(1).weibull(0.5, (100, 2)))
-    assert plals_mle.fit(falling).goodness_of_fit(199, rng=1).pvalue == 1 / 200
-    assert plals_mle.fit(paper_model.simulate(100, rng=1)).load_sharing_test(199, rng=1).pvalue == 1 / 200
-
-
-def test_a_fit_on_the_boundary_gives_no_evidence_of_load_sharing():
-    result = plals_mle.fit(LoadShareModel([0.2], [1.0]).simulate(50, rng=1), n_pieces=1).load_sharing_test(99, rng=1)
-    assert (result.statistic, result.pvalue) == (0, 1)
+    assert plals_mle.fit(falling, clock=clock).goodness_of_fit(199, rng=1).pvalue == 1 / 200
 
 
 def test_censored_statistic_is_the_weighted_distance_from_kaplan_meier(censored):
