@@ -16,6 +16,9 @@ _DRAWS = 1_000  # enough for a system's predictive density to two digits
 _MOST_SYSTEMS = 2_000  # more could only make surer a choice that is by then either sure or of no consequence
 _MOST_VALUES = 300_000  # draws times systems, but at least a fifth of those draws: one system among many needs few
 _BOOTSTRAPS = 2_000
+# At 1 the bootstrap's noise is the usual standard error, which is too small for two models that are both a little wrong
+# (Sivula, Magnusson and Vehtari 2020). This makes it a tenth larger.
+_CONCENTRATION = 0.8
 
 
 def left_out(model: LoadShareModel, data: LoadShareData) -> Floats:
@@ -36,7 +39,7 @@ def table(densities: dict[str, Floats], n_systems: int) -> pd.DataFrame:
     """From `left_out` on one clock, or on both."""
     values = np.array(list(densities.values()))
     # The Bayesian bootstrap asks how often each clock would lead, in other samples like this one.
-    shares = np.random.default_rng(0).dirichlet(np.ones(values.shape[1]), _BOOTSTRAPS)
+    shares = np.random.default_rng(0).dirichlet(np.full(values.shape[1], _CONCENTRATION), _BOOTSTRAPS)
     sums = values.shape[1] * shares @ values.T
     weights = np.exp(sums - sums.max(axis=1, keepdims=True))
     columns = {

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from plals_bayes.model import grid
-from plals_core.arrays import Floats
+from plals_core.arrays import Floats, evenly_spaced
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
@@ -27,6 +27,7 @@ _MOST_WITH_SPEEDS, _MOST_SPEEDS = 2_000, 50_000  # systems, and those times draw
 _LEVEL = 0.05
 # The p-value for dependence is not cautious in that way, so it is multiplied by this.
 _DEPENDENCE_FACTOR = 10
+_HINT = -1.5  # a z that one data set in fifteen passes by chance
 _UNORDERED = "Refit with ordered=False (--unordered)."
 
 
@@ -99,10 +100,17 @@ def _within_stages(
     return Check(pvalue, problem, "timing-misfit")
 
 
-def _between_stages(stages: Stages, spells: Spells, on_age: bool, one_clock: bool) -> Check:
-    """The score test of whether a stage's hazard depends on the rank of the age at which a system entered it."""
-    from scipy.special import erfc
+def hints_at_a_spread(model: LoadShareModel, data: LoadShareData) -> bool:
+    """Whether systems that enter a stage early also leave it early, by a model that takes them as alike."""
+    spells = spells_of(data).select(
+        evenly_spaced(data.n_systems, _MOST_SYSTEMS // 4 * data.n_systems // int(data.failed[:, 0].sum()))
+    )
+    stages = thinned(model, _DRAWS).stages().flat()
+    return bool(_dependence(stages, Spells(*(part[None] for part in spells)), model.clock == "age")[0] < _HINT)
 
+
+def _dependence(stages: Stages, spells: Spells, on_age: bool) -> Floats:
+    """For each set of spells, the score test's z: whether a stage's hazard rises with the rank of the age at entry."""
     if len(spells.length) == 1:
         stages = Stages(stages.edges[:1], stages.rates.mean(axis=0, keepdims=True))
     gaps, failed = spells.length.swapaxes(1, 2), spells.failed[0].T
@@ -116,7 +124,14 @@ def _between_stages(stages: Stages, spells: Spells, on_age: bool, one_clock: boo
         if expected.any():
             ranks = ranks - np.average(ranks, axis=1, weights=expected + 1e-300)[:, None]
             scores, variances = scores + ranks @ failed[stage, entered], variances + (ranks**2 * expected).sum(axis=1)
-    pvalue = float(np.mean(erfc(np.abs(scores) / np.sqrt(2 * variances)))) * _DEPENDENCE_FACTOR
+    return scores / np.sqrt(variances)
+
+
+def _between_stages(stages: Stages, spells: Spells, on_age: bool, one_clock: bool) -> Check:
+    from scipy.special import erfc
+
+    scores = _dependence(stages, spells, on_age)
+    pvalue = float(np.mean(erfc(np.abs(scores) / np.sqrt(2)))) * _DEPENDENCE_FACTOR
     remedy = " Leave out clock, cuts, origin and the prior spread, so that the fit allows for that." * one_clock
     if on_age:
         return Check(

@@ -10,6 +10,7 @@ from plals_bayes.checks.mixing import LEAST_ESS, MOST_R_HAT, Mixing
 from plals_core.cautions import caution
 from plals_core.errors import PlalsWarning
 
+_SLIGHT = 0.1  # a spread this small may only be smoothing the hazard's steps
 _LEANING, _CLEAR = 0.7, 0.9  # weights and probabilities from which the words change
 
 
@@ -126,7 +127,13 @@ class Verdict:
         if (chance := self.spread_chance) is None:
             return ""
         if chance < 0.5:
-            return f"Nothing shows that systems differ from each other (probability {chance:.0%})."
+            return (
+                "Nothing shows that systems differ from each other"
+                + f" (probability {chance:.0%})" * (chance >= 0.005)
+                + "."
+            )
+        if self.spread < _SLIGHT:
+            return "Systems differ from each other little, if at all."
         ratio = math.exp(2 * NormalDist().inv_cdf(0.9) * self.spread)
         return (
             f"Systems {'seem to' if chance >= _CLEAR else 'may'} differ from each other (probability {chance:.0%}): "

@@ -55,6 +55,7 @@ class Design:
     cautions: tuple[PlalsWarning, ...]
     clock: str = "stage"
     panel: Panel | None = None  # where systems may differ
+    alike: bool = False  # the spread is held at zero all the same
 
     @property
     def on_age(self) -> bool:

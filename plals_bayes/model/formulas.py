@@ -4,6 +4,7 @@
 turned into rates. ``given`` is `Design.arrays`, and ``free`` the sampled variables.
 """
 
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ Arrays = dict[str, Array]
 N_WEAR = 3  # the default model's first terms; the rest are steps
 LEVEL_SD = 2.5  # of the log hazard, around the first stage's failures per unit of exposure
 SPREAD_SCALE = 0.4  # of the half-normal: the fastest system in ten then typically ages twice as fast as the slowest
+LEAST_SPREAD = 0.05  # a smaller one means nothing to a user, and would serve only to nudge failures across a cut
+ABOVE_LEAST = 2 * NormalDist(0, SPREAD_SCALE).cdf(-LEAST_SPREAD)
 # A spread blurs a jump, so the data cannot size it, and a huge one could stand in for wear: the chains would stick,
 # and gamma would lose its meaning. So a spread of this size halves the jumps that are expected, and so on.
 BLUR = 0.12
@@ -42,14 +45,14 @@ def paces(xp: Any, given: Arrays, free: Arrays) -> Array:
 
 
 def spread(xp: Any, given: Arrays, free: Arrays) -> Array:
-    """Zero, or with the prior's chance half-normal, as ``spread_z`` passes a threshold."""
+    """Zero, or with the prior's chance half-normal above the least, as ``spread_z`` passes a threshold."""
     if "spread_z" not in free:
         return 0.0
     from scipy import special
 
     math = special if xp is np else xp
     beyond = math.erfc(free["spread_z"] / np.sqrt(2)) / 2 / given["spread_chance"]
-    return SPREAD_SCALE * np.sqrt(2) * xp.abs(math.erfcinv(xp.minimum(beyond, 1.0)))
+    return (beyond < 1) * SPREAD_SCALE * np.sqrt(2) * math.erfcinv(xp.minimum(beyond, 1.0) * ABOVE_LEAST)
 
 
 def records_logp(xp: Any, given: Arrays, log_rates: Array, sd: Array) -> Array:

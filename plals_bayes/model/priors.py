@@ -37,7 +37,7 @@ class Priors:
         Only without given cuts: how likely one stage is to have either of its own, relative to those. At 0 none has.
     spread
         Only without given cuts: the chance that systems differ in speed. If they do, the standard deviation of the log
-        of their speeds is half-normal with scale 0.4. At 0 they are alike, as in the paper.
+        of their speeds is half-normal with scale 0.4, and at least 0.05. At 0 they are alike.
 
     Examples
     --------

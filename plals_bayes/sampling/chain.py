@@ -11,7 +11,7 @@ import numpy as np
 
 from plals_bayes.model import formulas
 from plals_bayes.model.design import Design, term_information, term_means
-from plals_bayes.model.formulas import N_WEAR, SPREAD_SCALE, Arrays
+from plals_bayes.model.formulas import ABOVE_LEAST, N_WEAR, SPREAD_SCALE, Arrays
 from plals_bayes.model.panel import Panel, stage_weights
 from plals_bayes.model.simulation import prior_draws
 from plals_bayes.sampling import layout as at
@@ -43,7 +43,7 @@ class Chain:
             rows[2:, at.LOAD] = formulas.increments(np, "load", given, point)
         spread = formulas.spread(np, given, point)
         if start is None and self._fleet is not None and self._fleet.often < 1:
-            spread *= self._fleet.error  # with many systems, a large one would take long to shrink
+            spread = 0.0  # with many systems, a needless one is slow to go
         rows[at.SHARED, [at.LEVEL, at.SPREAD, at.ALL_ACTIVE]] = point["level"], spread, np.count_nonzero(terms)
         self._state = np.array([rows, rows])
 
@@ -56,6 +56,7 @@ class Chain:
     def blocks(self, draws: int, tune: int, thin: int) -> Iterator[Floats]:
         """All of a run, a little at a time. The blocks that tune are empty."""
         if not self._placed:
+            self._placed = True
             self.advance(1, 0)
             expected = self._state[at.NOW, :, at.TOTAL] @ self._state[at.NOW, :, at.GAMMA]
             self._state[:, at.SHARED, at.LEVEL] = np.log(self._target[at.SHARED, at.FAILURES] / expected)
@@ -90,7 +91,10 @@ class Chain:
         density += np.log(slopes).sum(axis=1) + given["log_constant"] + n_normals * formulas.normal_logp(0.0)
         if self._fleet is not None:
             chance, spreads = given["spread_chance"], column(at.SPREAD)
-            above, below = 2 * chance * ndtr(-spreads / SPREAD_SCALE), (1 - chance) * self._filling.random(len(draws))
+            above, below = (
+                2 * chance * ndtr(-spreads / SPREAD_SCALE) / ABOVE_LEAST,
+                (1 - chance) * self._filling.random(len(draws)),
+            )
             free["spread_z"] = -ndtri(np.where(spreads > 0, above, 1 - below))
             density += formulas.normal_logp(free["spread_z"])
         return {name: free[name] for name in self._design.free_dims()}, {"lp": density, "accepted": column(at.ACCEPTED)}
@@ -160,5 +164,8 @@ def _fleet(design: Design, panel: Panel) -> Fleet:
         n_single=size - panel.n_grouped,
         log_odds=math.log(chance / (1 - chance)),
         error=0.35 * size**-0.35,
-        often=float(np.clip(_ALL_SPEEDS / size, 0.03, 1)),
+        often=0.0 if design.alike else float(np.clip(_ALL_SPEEDS / size, 0.03, 1)),
+        every=max(
+            _MOVES + 2 * _MOVES_FOR_A_STAGE, min(size * len(hazard) // 2, _MOVES + _MOVES_FOR_A_STAGE * len(hazard))
+        ),
     )

@@ -2,16 +2,18 @@
 
 import sys
 from collections.abc import Sequence
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from plals_bayes.checks import clocks
+from plals_bayes.checks import clocks, predictive
 from plals_bayes.checks.mixing import LEAST_ESS, Mixing
 from plals_bayes.model.design import Design
 from plals_bayes.sampling import idata, metropolis, nuts
+from plals_bayes.sampling.chain import Chain
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData
 from plals_core.limits import MAX_DRAWS
@@ -23,6 +25,8 @@ USUAL_DRAWS = 1000  # from four chains, enough to place the ends of a 95% interv
 TARGET_ACCEPT = 0.9  # above the usual 0.8, since the data are often few
 LEAST_WEIGHT = 0.005  # a clock with less gives no draws, so its chains need not be waited for
 _IMPATIENCE = 15  # a spread leaves the shape vague and slow to mix, so it gets this many times fewer steps
+_MANY_SYSTEMS = 400  # with a failure: enough to show any spread that would move a figure
+_MOST_SPEEDS = 60_000_000  # steps with a spread times systems, in a chain: about ten seconds
 _FIGURES = ("mttf", "rmt", "mrt", "time")
 _CHECKED_RELIABILITIES = np.array([0.98, 0.9, 0.5, 0.1])
 
@@ -36,6 +40,7 @@ class Plan(NamedTuple):
     limit: int  # and at most
     target_accept: float
     progress: bool
+    thrifty: bool  # no limit was given, so it may be lowered where steps are dear
 
     @classmethod
     def checked(
@@ -54,23 +59,46 @@ class Plan(NamedTuple):
             raise ValueError(f"target_accept is {target_accept}. It must lie between 0 and 1.")
         limit = min(draws * (max(3, 64 // n_stages) if by_nuts else 100), MAX_DRAWS)
         limit = limit if max_draws is None else whole("max_draws", max_draws, draws, MAX_DRAWS)
-        first = min(limit, draws * (1 if design.chances is None else max(1, 8 // n_stages) if by_nuts else 2))
+        first = min(
+            limit,
+            draws * (1 if design.chances is None else max(1, 8 // n_stages) if by_nuts else 3 if n_stages < 5 else 2),
+        )
         lengths = draws, whole("tune", tune, 10, MAX_DRAWS), whole("chains", chains, 1, 64), first, limit
-        return cls(by_nuts, *lengths, target_accept, progress)
+        return cls(by_nuts, *lengths, target_accept, progress, max_draws is None)
 
 
 class Run:
     """One clock's chains. Their figures are worked out only if they are asked for."""
 
     def __init__(
-        self, design: Design, plan: Plan, kept: int, steps: int, data: LoadShareData, rng: np.random.Generator
+        self,
+        design: Design,
+        plan: Plan,
+        kept: int,
+        steps: int,
+        data: LoadShareData,
+        rng: np.random.Generator,
+        chains: Sequence[Chain] = (),
     ) -> None:
-        sample = partial(nuts.sample, target_accept=plan.target_accept) if plan.by_nuts else metropolis.sample
-        self.design, self.plan, self.data, self.steps = design, plan, data, steps // kept * kept
-        self.last = steps >= plan.limit
-        self.free, self.stats = sample(design, kept, plan.tune, plan.chains, steps // kept, rng, plan.progress)
+        """Our own sampler goes on from where earlier ``chains`` stopped."""
+        thin, tune, progress = steps // kept, plan.tune, plan.progress
+        if plan.by_nuts:
+            self.chains: list[Chain] = []
+            self.free, self.stats = nuts.sample(
+                design, kept, tune, plan.chains, thin, rng, progress, plan.target_accept
+            )
+        else:
+            self.chains = list(chains) or [Chain(design, each) for each in rng.spawn(plan.chains)]
+            self.free, self.stats = metropolis.sample(design, self.chains, kept, 0 if chains else tune, thin, progress)
         self.posterior, self.diverged = idata.parameters(design, self.free), self.stats["diverging"].any()
         self.model = model_of(self.posterior, idata.constants(design), data.n_components)
+        self.varied = float(np.mean(np.greater(self.model.spread, 0)))  # the share of the draws with a spread
+        if self.varied and design.panel and plan.thrifty:
+            plan = plan._replace(
+                limit=int(np.clip(_MOST_SPEEDS / self.varied / len(design.panel.counts), steps, plan.limit))
+            )
+        self.design, self.plan, self.data, self.steps = design, plan, data, thin * kept
+        self.last = self.steps + kept > plan.limit
         self.share = 1.0  # its clock's weight, over the favoured one's
         self._figures: Mixing | None = None
 
@@ -91,28 +119,36 @@ class Run:
         return clocks.left_out(self.model, self.data)
 
     @property
+    def _patience(self) -> int:
+        return self.plan.limit // (_IMPATIENCE if self.varied > 0.5 else 1)
+
+    @property
     def promising(self) -> bool:
         """Whether the figures are worth computing. A shape that would not mix within the limit is not waited for."""
-        patience = self.plan.limit / (_IMPATIENCE if np.median(self.model.spread) else 1)
-        hopeless = self.shapes.ess * patience / self.steps < LEAST_ESS or self.steps >= patience
+        hopeless = self.shapes.ess * self._patience / self.steps < LEAST_ESS or 2 * self.steps > self._patience
         return self.last or ((self.shapes.enough or hopeless) and not self.diverged)
 
     def add_figures(self, spanning: Floats, times: Floats, required: int) -> None:
+        """The curves cost most, so they wait until gamma and the MTTF have mixed."""
         posterior = idata.with_mttf(self.posterior, self.model, required)
-        curves = idata.curves(self.model, np.union1d(spanning, times), required)
-        judged = posterior[[name for name in ("gamma", "mttf") if name in posterior]].merge(curves.sel(time=spanning))
-        self.posterior = posterior.merge(curves.sel(time=times if times.size else spanning))
-        self._figures = Mixing.of(judged)
+        self._figures = Mixing.of(posterior[[name for name in ("gamma", "mttf") if name in posterior]])
+        if self.last or self._figures.diluted(self.share).enough:
+            curves = idata.curves(self.model, np.union1d(spanning, times), required)
+            self.posterior = posterior.merge(curves.sel(time=times if times.size else spanning))
+            self._figures = Mixing.worst([self._figures, Mixing.of(curves.sel(time=spanning))])
 
     @property
     def done(self) -> bool:
-        return self.figures is not None and (self.last or self.figures.enough)
+        return "mttf" in self.posterior and self.figures is not None and (self.last or self.figures.enough)
 
     def longer(self) -> tuple[Plan, int]:
         # R-hat needs about thrice the least effective size to pass surely.
         plan, factor = self.plan, 3 * LEAST_ESS / (self.figures or self.shapes).ess
         accept = 1 - (1 - plan.target_accept) / (3 if self.diverged else 1)
-        steps = min(int(np.clip(factor, 3, 3 if plan.by_nuts else 12)) * self.steps, plan.limit)
+        steps = min(
+            int(np.clip(factor, 3, 3 if plan.by_nuts else 12)) * self.steps,
+            plan.limit if self.figures or self.diverged else self._patience,
+        )
         return plan._replace(target_accept=accept), steps
 
 
@@ -124,7 +160,7 @@ def until_mixed(
     ``times`` are those of the posterior's RMT and MRT. Mixing is judged at times that span the life.
     """
     kept, spanning = plan.draws, None
-    runs = [Run(design, plan, kept, plan.first, data, rng) for design in designs]
+    runs = [_first_run(design, plan, data, rng) for design in designs]
     while True:
         table, counted = None, runs
         if len(runs) > 1:
@@ -132,7 +168,7 @@ def until_mixed(
             counted = [run for run in runs if table["weight"][run.design.clock] >= LEAST_WEIGHT]
         for run in counted:
             run.share = 1.0 if table is None else table["weight"][run.design.clock] / table["weight"].max()
-            if run.figures is None and run.promising:
+            if "mttf" not in run.posterior and run.promising:
                 spanning = _spanning_times(run.model, required, rng) if spanning is None else spanning
                 run.add_figures(spanning, times, required)
         waiting = {run: run.longer() for run in counted if not run.done}
@@ -144,12 +180,25 @@ def until_mixed(
             if run.model.shape[1] < kept:
                 waiting[run] = waiting.get(run, (run.plan,))[0], max(waiting.get(run, (0, run.steps))[1], kept)
         if plan.progress:
-            message = f"The chains have not settled. Taking {steps:,} steps each; the limit is {plan.limit:,}."
+            limit = max((run.plan.limit for run in waiting), default=steps)
+            message = f"The chains have not settled. Taking {steps:,} steps each; the limit is {limit:,}."
             print(message, file=sys.stderr, flush=True)
         runs = [
-            Run(run.design, waiting[run][0], kept, waiting[run][1], data, rng) if run in waiting else run
+            Run(run.design, waiting[run][0], kept, waiting[run][1], data, rng, run.chains) if run in waiting else run
             for run in runs
         ]
+
+
+def _first_run(design: Design, plan: Plan, data: LoadShareData, rng: np.random.Generator) -> Run:
+    """Many systems are first taken as alike, and may differ only if one that is quick in a stage is so in the next.
+
+    Otherwise they would buy a small spread just to smooth the hazard's steps, at a hundred times the cost.
+    """
+    if design.panel and design.priors.spread < 1 and data.failed[:, 0].sum() >= _MANY_SYSTEMS:
+        run = Run(replace(design, alike=True), plan, plan.draws, plan.first, data, rng)
+        if not predictive.hints_at_a_spread(run.model, data):
+            return run
+    return Run(design, plan, plan.draws, plan.first, data, rng)
 
 
 def _spanning_times(model: LoadShareModel, required: int, rng: np.random.Generator) -> Floats:

@@ -23,24 +23,25 @@ def _model(design: Design) -> Any:
             _models.clear()
         model = _models[key] = pymc_model(design, packed=True)
         model.logp = cache(model.logp)
+        for name, shape in design.free_shapes().items():  # the chains start elsewhere, and zeros compile fastest
+            model.set_initval(model[name], np.zeros(shape))
     _models[key].set_data("packed", pack(design.arrays))
     return _models[key]
 
 
 def sample(
-    design: Design, draws: int, tune: int, chains: int, thin: int, rng: np.random.Generator, progress: bool
+    design: Design, chains: list[Chain], draws: int, tune: int, thin: int, progress: bool
 ) -> tuple[Arrays, Arrays]:
     """Every ``thin``-th sweep's free variables, and statistics under the names that NUTS gives them."""
     model = _model(design)
     with quietly():
         from plals_bayes.sampling import step
 
-        made = [Chain(design, each) for each in rng.spawn(chains)]
-        with closing(step.Ahead(made, draws, tune, thin)) as ahead:
+        with closing(step.Ahead(chains, draws, tune, thin)) as ahead:
             # A bar that nobody sees would cost as much as the sampling.
             shown = progress and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-            free, found = step.run(model, [ahead.draws(index) for index in range(chains)], draws, shown)
+            free, found = step.run(model, [ahead.draws(index) for index in range(len(chains))], draws, shown)
     stats = {"lp": found["lp"], "energy": -found["lp"], "mean_tree_accept": found["accepted"]}
     fixed = {"diverging": False, "maxdepth_reached": False, "depth": 0, "step_size": np.nan}
-    fixed["n_steps"] = thin * made[0].n_moves
-    return free, stats | {name: np.full((chains, draws), value) for name, value in fixed.items()}
+    fixed["n_steps"] = thin * chains[0].n_moves
+    return free, stats | {name: np.full((len(chains), draws), value) for name, value in fixed.items()}

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from plals_bayes.model.formulas import SPREAD_SCALE
+from plals_bayes.model.formulas import ABOVE_LEAST, LEAST_SPREAD, SPREAD_SCALE
 from plals_bayes.sampling.density import level_prior, terms_prior
 from plals_bayes.sampling.layout import (
     EVENTS,
@@ -56,6 +56,7 @@ class Fleet(NamedTuple):
     log_odds: float  # of a spread, beforehand
     error: float  # roughly the spread's standard error
     often: float  # the share of turns in which the spread is tried with all the speeds free
+    every: int  # a turn comes after this many moves of the hazard, which then take about as long as it does
 
 
 @inner
@@ -75,13 +76,14 @@ def _jump(old: float, fleet: Fleet, rng: Generator) -> tuple[float, float]:
     """Add, remove or resize the spread: the new one, and the log ratio of its priors and proposals."""
     narrow = min(2 * fleet.error, SPREAD_SCALE)
     if old == 0:
-        new = -math.log(1 - rng.random()) * (narrow if rng.random() < 0.6 else SPREAD_SCALE)
+        new = LEAST_SPREAD - math.log(1 - rng.random()) * (narrow if rng.random() < 0.6 else SPREAD_SCALE)
     else:
         new = 0.0 if rng.random() < 0.5 else abs(old + stride(rng, fleet.error))
     if old * new:
         return new, 0.0
-    offer = 0.6 * math.exp(-(old + new) / narrow) / narrow + 0.4 * math.exp(-(old + new) / SPREAD_SCALE) / SPREAD_SCALE
-    birth = fleet.log_odds + math.log(0.5 * math.sqrt(2 / math.pi) / SPREAD_SCALE / offer)
+    excess = old + new - LEAST_SPREAD
+    offer = 0.6 * math.exp(-excess / narrow) / narrow + 0.4 * math.exp(-excess / SPREAD_SCALE) / SPREAD_SCALE
+    birth = fleet.log_odds + math.log(0.5 * math.sqrt(2 / math.pi) / SPREAD_SCALE / ABOVE_LEAST / offer)
     return new, -birth if old else birth
 
 
@@ -176,6 +178,8 @@ def turn(target: Floats, state: Floats, life: Any, fleet: Fleet, rng: Generator)
                 new, ratio = old * math.exp(step), step + target[SHARED, WEIGHT] * _nudge(fleet, rng, old, step)
             else:
                 new, ratio = _jump(old, fleet, rng)
+            if 0 < new < LEAST_SPREAD:
+                continue
             ratio += target[SHARED, WEIGHT] * _free(fleet, rng, move * fleet.n_single, old, new)
             ratio, trial[SPREAD] = ratio + 0.5 * (old * old - new * new) / SPREAD_SCALE**2, new
             ratio += terms_prior(target, state[TRIAL]) - terms_prior(target, state[NOW])

@@ -1,4 +1,4 @@
-"""The sampler's compiled loop. A *sweep* is a turn of the speeds, then many moves of the hazard, chosen at random."""
+"""The sampler's compiled loop. A *sweep* is many moves of the hazard, chosen at random, with turns of the speeds."""
 
 import math
 from typing import Any
@@ -44,7 +44,7 @@ def advance(
     for draw in draws:
         accepted = 0
         for move in range(n_sweeps * n_moves + 1):
-            if fleet is not None and move % n_moves == 1:
+            if fleet is not None and move % fleet.every == 1:
                 stale, rest = turn(target, state, life, fleet, rng)
             choice, shift, ratio = (rng.random() - for_loads) / (1 - for_loads), 0.0, 0.0
             if stale:  # the tables are new, so instead of a move all is worked out afresh

@@ -12,13 +12,13 @@ from plals_core.arrays import Floats, for_kernel
 from plals_core.compiled import lean_kernel
 from plals_core.life.stages import Stages
 
-_PRECISION = 1e-13  # of a series, relative to each of its entries
+_PRECISION, _ROUGH = 1e-13, 1e-8  # of a series, relative to each of its entries; the second is for a mixture's nodes
 _NEGLIGIBLE = 1e-18  # of the chance of working at the last time asked about: what outlives this adds nothing to MRT
 STATE, TERM, MATRICES = range(3)  # the first rows of the workspace: the last begins two square matrices
 
 
 @lean_kernel
-def _series(rates: Floats, fastest: float, time: float, state: Floats, term: Floats) -> None:
+def _series(rates: Floats, fastest: float, time: float, precision: float, state: Floats, term: Floats) -> None:
     """Advance ``state`` by Taylor's series, with ``fastest`` added to the diagonal to make it positive."""
     count, scale = len(rates), math.exp(-fastest * time)
     for j in range(count + 2):
@@ -31,25 +31,25 @@ def _series(rates: Floats, fastest: float, time: float, state: Floats, term: Flo
             rate, old = rates[j] if j < count else 0.0, term[j]
             term[j] = step * (old * (fastest - rate) + (arriving if j <= count else working))
             state[j] += term[j]
-            settled &= not term[j] > _PRECISION * state[j]
+            settled &= not term[j] > precision * state[j]
             arriving, working = old * rate, working + (old if j < count else 0.0)
 
 
 @lean_kernel
-def _advance(rates: Floats, time: float, work: Floats) -> None:
+def _advance(rates: Floats, time: float, precision: float, work: Floats) -> None:
     """Advance the state by ``time``. Where the series would be long, a short step's matrix is squared repeatedly."""
     size, fastest = len(rates) + 2, 0.0
     for j in range(len(rates)):
         fastest = max(fastest, rates[j])
     if fastest * time <= min(10 * size + size * size, 500):
-        _series(rates, fastest, time, work[STATE], work[TERM])
+        _series(rates, fastest, time, precision, work[STATE], work[TERM])
         return
     squarings, here, there = int(math.log(fastest * time) / math.log(2)), MATRICES, MATRICES + size
     time *= 0.5**squarings
     for i in range(size):
         for j in range(size):
             work[here + i, j] = i == j
-        _series(rates, fastest, time, work[here + i], work[TERM])
+        _series(rates, fastest, time, _PRECISION, work[here + i], work[TERM])
     for _ in range(squarings):
         time *= 2
         for i in range(size):
@@ -93,7 +93,7 @@ def walk(
                 while piece + 1 < n_pieces and edges[draw, piece + 1] <= age:
                     piece += 1
                 stop = min(goal, edges[draw, piece + 1]) if piece + 1 < n_pieces else goal
-                _advance(rates[draw, piece], stop - age, work)
+                _advance(rates[draw, piece], stop - age, _ROUGH if floor else _PRECISION, work)
                 age, alive = stop, 0.0
                 for j in range(count):
                     alive += state[j]

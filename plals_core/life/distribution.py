@@ -13,6 +13,7 @@ from plals_core.life.evaluation import Curves
 from plals_core.life.history import COARSE, FINE, NEW, History, Mixture, normal_nodes, speed_weights
 from plals_core.life.stages import Stages
 
+_MANY_DRAWS = 20  # from which sums over speeds are coarser
 _WORK_AT_ONCE = 1_600_000  # draws times nodes times points times pieces, in a thread's turn: some milliseconds
 
 
@@ -53,7 +54,9 @@ class Life(NamedTuple):
             if self.history:
                 found.put(rows, self._mixture(part).evaluate(at, fractions, small_risks))
             elif part.spread[0]:
-                found.put(rows, spread.evaluate(part.stages, on_age, part.spread, at, fractions, small_risks))
+                found.put(
+                    rows, spread.evaluate(part.stages, on_age, part.spread, at, fractions, small_risks, self._many)
+                )
             else:
                 found.put(rows, evaluation.evaluate(part.stages, on_age, at, fractions, small_risks))
 
@@ -152,8 +155,12 @@ class Life(NamedTuple):
         return found
 
     @property
+    def _many(self) -> bool:
+        return len(self.spread) >= _MANY_DRAWS
+
+    @property
     def _step(self) -> float:
-        return FINE if len(self.spread) == 1 else COARSE
+        return COARSE if self._many else FINE
 
     def _mixture(self, part: "Life") -> Mixture:
         return Mixture.of(part.stages, bool(part.on_age[0]), part.spread, self.history, self._step)

@@ -63,7 +63,7 @@ def _on_age(stages: Stages, times: Floats, fractions: Floats, floor: float) -> C
         found = birth_chain.curves(stages.take(rows), at, with_mrt=False)
         return found[:, 0], found[:, 1]
 
-    curves, found = birth_chain.curves(stages, times, floor=floor / 1e3), np.empty((len(times), 0))
+    curves, found = birth_chain.curves(stages, times, floor=floor / 10), np.empty((len(times), 0))
     if len(fractions):
         found = quantiles.solve(tails, fractions, np.outer(mean(stages, True), np.ones(len(fractions))))
     return Curves(curves[:, 0], curves[:, 1], curves[:, 2], curves[:, 3], found)

@@ -1,7 +1,8 @@
 """The life of a new system whose speed is log-normal: a mixture of one life over scaled times.
 
 The mixture is a trapezoid rule in the normal variable. All times take their nodes from one lattice in log time, so near
-ones share them. The rule is checked against the three on every third node, and what fails goes to a further round.
+ones share them. Its error is judged by how far the three rules on every third node differ.
+What fails goes to a further round.
 """
 
 import math
@@ -17,14 +18,17 @@ from plals_core.life import evaluation, quantiles
 from plals_core.life.evaluation import Curves
 from plals_core.life.stages import Stages
 
-_TOLERANCE = 2e-3  # of those rules, relative to the nearer tail; the full one is then at least three times better
-# Each round's reach and step in standard deviations, and the absolute error that the life may have.
-_ROUNDS = ((5.5, 1 / 2, 1e-10), (6.5, 1 / 4, 1e-10), (9.5, 1 / 8, 1e-18), (9.5, 1 / 32, 1e-18), (9.5, 1 / 256, 1e-18))
+# For those rules, relative to the nearer tail. The full rule is three times better for a life with a sharp edge, and far
+# better for a smooth one. Among many draws the errors have either sign, and are lost in the draws' own differences.
+_TOLERANCE, _AMONG_MANY = 2e-3, 2e-2
+# Each round's reach and step in standard deviations, and the absolute error that the life may have. The first rounds
+# refine the step, and the rest are for tails that are too small for them.
+_ROUNDS = (*((5.5, 1 / n, 1e-8) for n in (2, 6, 18, 54)), *((9.5, 1 / n, 1e-18) for n in (4, 16, 64, 256)))
 RMT, RISK, DENSITY, AREA, DOUBT = range(5)  # what is mixed, and the error that the nearer tail may then have
 
 
 def evaluate(
-    stages: Stages, on_age: bool, spread: Floats, times: Floats, fractions: Floats, small_risks: bool
+    stages: Stages, on_age: bool, spread: Floats, times: Floats, fractions: Floats, small_risks: bool, many: bool
 ) -> Curves:
     n_times, inner = times.shape[1], (fractions > 0) & (fractions < 1)
     centres = np.hstack([times, evaluation.evaluate(stages, on_age, times[:, :0], fractions).quantile])
@@ -40,10 +44,12 @@ def evaluate(
     waiting = (centres > 0) & (centres < np.inf) & np.r_[np.ones(n_times, bool), inner]
     # A quantile moves from the plain life's by about the speed's own quantile at most, so its nodes reach further.
     further = max((abs(NormalDist().inv_cdf(p)) for p in fractions[inner]), default=0) + spread.max()
+    tails, tolerance = np.ones(centres.shape), _AMONG_MANY if many else _TOLERANCE
     for reach, step, floor in _ROUNDS:
-        if not (rows := np.flatnonzero(waiting.any(axis=1))).size:
-            break
-        now, sd = waiting[rows], np.maximum(spread[rows], 1e-12)
+        ready = waiting & ((tolerance * tails > 20 * floor) | (floor == _ROUNDS[-1][2]))
+        if not (rows := np.flatnonzero(ready.any(axis=1))).size:
+            continue
+        now, sd = ready[rows], np.maximum(spread[rows], 1e-12)
         unit = stages.rates[rows, 0, -1:]  # so that the unit of time does not move the lattice
         places = np.log(np.where(now, centres[rows] * unit, 1.0)) / (sd * step)[:, None]
         half = math.ceil((reach + further) / step)
@@ -64,7 +70,8 @@ def evaluate(
             found, (alive, dead, slope, left, centres[rows] * np.exp(sd[:, None] * shifts)), strict=True
         ):
             whole[rows] = np.where(now, part, whole[rows])
-        waiting[rows] &= doubt + 10 * floor > _TOLERANCE * np.minimum(alive, dead) + 1e-16
+        tails[rows] = np.where(now, np.minimum(alive, dead), tails[rows])
+        waiting[rows] &= ~now | (doubt + 10 * floor > tolerance * tails[rows] + 1e-16)
     return Curves(*(values[:, :n_times] for values in found[:4]), found.quantile[:, n_times:])  # type: ignore[call-arg, arg-type]
 
 
@@ -101,18 +108,16 @@ def _mix(
                 continue
             weight, ratio = math.exp(-0.5 * z * z) * step / math.sqrt(2 * math.pi), math.exp(-step * (z + step / 2))
             speed, factor, edge = math.exp(spread * z), math.exp(spread * step), weight * nodes[first, RMT]
-            alive = dead = slope = area = one = two = three = 0.0
+            alive = dead = slope = area = a = b = c = 0.0
             nearer = RISK if nodes[first + size // 2, RISK] < 0.5 else RMT
             for m in range(first, first + size):
                 alive, dead = alive + weight * nodes[m, RMT], dead + weight * nodes[m, RISK]
                 slope += weight * speed * nodes[m, DENSITY]
                 area += weight / speed * nodes[m, RMT] * nodes[m, AREA] if nodes[m, AREA] > 0 else 0.0
-                one, two, three = two, three, one + weight * nodes[m, nearer]
+                a, b, c = b, c, a + weight * nodes[m, nearer]  # the sums on every third node
                 weight, ratio, speed = weight * ratio, ratio * decay, speed * factor
             out[RMT, r, i], out[RISK, r, i], out[DENSITY, r, i], out[AREA, r, i] = alive, dead, slope, area
-            out[DOUBT, r, i] = (
-                1.5 * (max(one, two, three) - min(one, two, three)) + 30 * (edge if alive < 0.5 else weight) / step
-            )
+            out[DOUBT, r, i] = 1.5 * (max(a, b, c) - min(a, b, c)) + 30 * (edge if alive < 0.5 else weight) / step
 
 
 def _shifts(mix: Callable[..., Floats], firsts: Ints, offsets: Floats, fractions: Floats, wanted: Flags) -> Floats:

@@ -118,7 +118,7 @@ def test_options_that_cannot_apply_warn(motors, options, words):
 def test_the_prior_of_the_spread_is_as_stated(motors):
     spread = plals_bayes.prior_predictive(motors, draws=5000, rng=1)["prior"]["spread"].to_numpy()
     assert np.mean(spread > 0) == pytest.approx(0.3, abs=0.02)
-    assert stats.kstest(spread[spread > 0], stats.halfnorm(0, 0.4).cdf).pvalue > 0.001
+    assert stats.kstest(spread[spread > 0], stats.truncnorm(0.05 / 0.4, np.inf, 0, 0.4).cdf).pvalue > 0.001
 
 
 @pytest.mark.parametrize(("clock", "spread"), [("age", 0), ("age", 0.4), ("stage", 0.4)])
