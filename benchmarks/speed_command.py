@@ -34,6 +34,9 @@ def fit_command() -> Row:
     return Row("`plals fit` on the motors", "`import pandas, scipy.stats`", seconds, theirs, peak)
 
 
+_AS_IN_PAPER = "--clock", "stage", "--prior-spread", "0"
+
+
 def _against_import(work: str, *arguments: str, empty_caches: bool = False) -> Row:
     """The two take turns, so that both meet the machine in the same mood."""
     ours, theirs = [], []
@@ -65,4 +68,9 @@ def wires_command() -> Row:
     return _against_import("`plals bayes` on the wires, 19 stages", "bayes", *flags)
 
 
-ROWS = [fit_command, bayes_command, first_bayes_command, report_command, wires_command]
+def plain_wires_command() -> Row:
+    flags = str(extra_data("wire_breaks.csv")), "--components", "35", "--required", "26"
+    return _against_import("the same on the stage clock with no spread", "bayes", *flags, *_AS_IN_PAPER)
+
+
+ROWS = [fit_command, bayes_command, first_bayes_command, report_command, wires_command, plain_wires_command]

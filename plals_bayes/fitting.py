@@ -17,7 +17,7 @@ from plals_bayes.model.importing import pymc_model
 from plals_bayes.model.priors import Priors, Unstated, checked
 from plals_bayes.model.simulation import prior_draws
 from plals_bayes.posterior import Posterior
-from plals_bayes.sampling import idata
+from plals_bayes.sampling import head_start, idata
 from plals_bayes.sampling.lengthening import TARGET_ACCEPT, USUAL_DRAWS, Plan, Run, until_mixed
 from plals_core.arrays import Flags, Floats, Seed
 from plals_core.cautions import issue
@@ -108,11 +108,13 @@ def fit(
     plan = Plan.checked(designs[0], by_nuts, draws, tune, chains, max_draws, target_accept, flag("progress", progress))
     unused = ignored('it is for NUTS, sampler="nuts".', target_accept=not by_nuts and target_accept != TARGET_ACCEPT)
     chosen, needed = np.unique(mission_times(times)), _required(required, data)
+    if not by_nuts:
+        head_start.begin()
+    runs, table = until_mixed(designs, plan, data, chosen, needed, generator)
     trees = {
         "prior": _prior(designs, data, needed, _PRIOR_DRAWS, generator),
         "constant_data": idata.constants(*designs),
     }
-    runs, table = until_mixed(designs, plan, data, chosen, needed, generator)
     weight = float(choices.clocks == ("age",) if table is None else table["weight"]["age"])
     trees |= _drawn(runs, generator.random(runs[0].model.shape) < weight, len(designs) > 1)
     model = model_of(trees["posterior"], trees["constant_data"], data.n_components)

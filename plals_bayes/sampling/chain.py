@@ -24,6 +24,7 @@ from plals_core.model.by_system import EDGE, REACH
 
 _MOVES, _MOVES_FOR_A_STAGE = 30, 15  # in a sweep: by trial, about the number after which gamma has forgotten its past
 _ALL_SPEEDS = 25  # records, for each sweep, whose every speed is weighed: that takes about as long as the sweep
+_TUNING_SWEEPS = 3  # at most, for each draw that is discarded: a chain finds its way long before it has mixed
 _MOVES_AT_ONCE = 100_000  # a few hundredths of a second, which is how long Ctrl-C may have to wait
 
 
@@ -62,9 +63,9 @@ class Chain:
             self._state[:, at.SHARED, at.LEVEL] = np.log(self._target[at.SHARED, at.FAILURES] / expected)
         spells = 0 if self._fleet is None else self._fleet.records[..., 0].size
         size = max(1, _MOVES_AT_ONCE // (thin * (self.n_moves + spells // 4)))
-        for total, kept in ((tune, 0), (draws, size)):
+        for total, kept, apart in ((tune, 0, min(thin, _TUNING_SWEEPS)), (draws, size, thin)):
             for start in range(0, total, size):
-                yield self.advance(min(size, total - start), thin)[:kept]
+                yield self.advance(min(size, total - start), apart)[:kept]
 
     def translate(self, draws: Floats, term_z: Floats | None = None) -> tuple[Arrays, Arrays]:
         """The model's variables in some draws, and the statistics. ``term_z`` gives its value where a term is zero."""

@@ -25,6 +25,7 @@ USUAL_DRAWS = 1000  # from four chains, enough to place the ends of a 95% interv
 TARGET_ACCEPT = 0.9  # above the usual 0.8, since the data are often few
 LEAST_WEIGHT = 0.005  # a clock with less gives no draws, so its chains need not be waited for
 _IMPATIENCE = 15  # a spread leaves the shape vague and slow to mix, so it gets this many times fewer steps
+_FEW_SYSTEMS = 60
 _MANY_SYSTEMS = 400  # with a failure: enough to show any spread that would move a figure
 _MOST_SPEEDS = 60_000_000  # steps with a spread times systems, in a chain: about ten seconds
 _FIGURES = ("mttf", "rmt", "mrt", "time")
@@ -59,10 +60,11 @@ class Plan(NamedTuple):
             raise ValueError(f"target_accept is {target_accept}. It must lie between 0 and 1.")
         limit = min(draws * (max(3, 64 // n_stages) if by_nuts else 100), MAX_DRAWS)
         limit = limit if max_draws is None else whole("max_draws", max_draws, draws, MAX_DRAWS)
-        first = min(
-            limit,
-            draws * (1 if design.chances is None else max(1, 8 // n_stages) if by_nuts else 3 if n_stages < 5 else 2),
-        )
+        if by_nuts:
+            thin = 1 if design.chances is None else max(1, 8 // n_stages)
+        else:  # by trial, what most data sets need. A spread needs more, which few systems can afford at once
+            thin = 2 if n_stages > 4 else 7 if design.panel and len(design.panel.counts) <= _FEW_SYSTEMS else 3
+        first = min(limit, draws * thin)
         lengths = draws, whole("tune", tune, 10, MAX_DRAWS), whole("chains", chains, 1, 64), first, limit
         return cls(by_nuts, *lengths, target_accept, progress, max_draws is None)
 

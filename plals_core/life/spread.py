@@ -18,8 +18,8 @@ from plals_core.life import evaluation, quantiles
 from plals_core.life.evaluation import Curves
 from plals_core.life.stages import Stages
 
-# For those rules, relative to the nearer tail. The full rule is three times better for a life with a sharp edge, and far
-# better for a smooth one. Among many draws the errors have either sign, and are lost in the draws' own differences.
+# For those rules, relative to the nearer tail. The full rule is three times better for a life with a sharp edge, and
+# far better for a smooth one. Among many draws the errors have either sign, and are lost in the draws' differences.
 _TOLERANCE, _AMONG_MANY = 2e-3, 2e-2
 # Each round's reach and step in standard deviations, and the absolute error that the life may have. The first rounds
 # refine the step, and the rest are for tails that are too small for them.

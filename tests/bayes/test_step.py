@@ -27,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::plals_core.FitWarning", "ignore
 
 def drawn(design, rng, draws, thin):
     chain = Chain(design, rng)
-    free = chain.translate(np.concatenate(list(chain.blocks(draws, 20, thin))))[0]
+    free = chain.translate(np.concatenate(list(chain.blocks(draws, 7 * thin, thin))))[0]
     return {name: value[None] for name, value in free.items()}
 
 
