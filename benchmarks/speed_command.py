@@ -8,7 +8,10 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from harness import Row, extra_data, timed
+from truths import TRUTHS
 
 from plals_core import datasets
 
@@ -37,10 +40,10 @@ def fit_command() -> Row:
 _AS_IN_PAPER = "--clock", "stage", "--prior-spread", "0"
 
 
-def _against_import(work: str, *arguments: str, empty_caches: bool = False) -> Row:
+def _against_import(work: str, *arguments: str, runs: int = 3, empty_caches: bool = False) -> Row:
     """The two take turns, so that both meet the machine in the same mood."""
     ours, theirs = [], []
-    for _ in range(2 if empty_caches else 4):
+    for _ in range(runs):
         with tempfile.TemporaryDirectory() as folder:
             caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor"}
             command = ["-m", "plals_cli", *(word.format(folder) for word in arguments), "--json"]
@@ -56,7 +59,7 @@ def bayes_command() -> Row:
 
 
 def first_bayes_command() -> Row:
-    return _against_import("the same with empty caches", "bayes", MOTORS, empty_caches=True)
+    return _against_import("the same with empty caches", "bayes", MOTORS, runs=2, empty_caches=True)
 
 
 def report_command() -> Row:
@@ -65,7 +68,7 @@ def report_command() -> Row:
 
 def wires_command() -> Row:
     flags = str(extra_data("wire_breaks.csv")), "--components", "35", "--required", "26"
-    return _against_import("`plals bayes` on the wires, 19 stages", "bayes", *flags)
+    return _against_import("`plals bayes` on the wires, 19 stages", "bayes", *flags, runs=2)
 
 
 def plain_wires_command() -> Row:
@@ -73,4 +76,29 @@ def plain_wires_command() -> Row:
     return _against_import("the same on the stage clock with no spread", "bayes", *flags, *_AS_IN_PAPER)
 
 
-ROWS = [fit_command, bayes_command, first_bayes_command, report_command, wires_command, plain_wires_command]
+def _large_command(count: int) -> Row:
+    """Survivors keep their damage, which neither clock matches: with many systems, that is the slow case."""
+    with tempfile.TemporaryDirectory() as folder:
+        ages = TRUTHS["damage ×2"][0].ages(count, np.random.default_rng(1))
+        pd.DataFrame(1000 * ages, columns=["pump A", "pump B"]).to_csv(path := f"{folder}/pumps.csv", index=False)
+        return _against_import(f"`plals bayes` on {count:,} systems that carry damage", "bayes", path, runs=1)
+
+
+def ten_thousand_command() -> Row:
+    return _large_command(10_000)
+
+
+def million_command() -> Row:
+    return _large_command(1_000_000)
+
+
+ROWS = [
+    fit_command,
+    bayes_command,
+    first_bayes_command,
+    report_command,
+    wires_command,
+    plain_wires_command,
+    ten_thousand_command,
+    million_command,
+]

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from plals_core.errors import PlalsWarning
 from plals_core.model.definition import thinned
 
 DRAWS, LIVES, TIMED_DRAWS = 4000, 250_000, 40
+ANEW = {"clock": "stage", "priors": {"spread": 0}}
 
 
 def draws(n_components: int, n_pieces: int) -> LoadShareModel:
@@ -32,13 +34,17 @@ def draws(n_components: int, n_pieces: int) -> LoadShareModel:
 def simulated(model: LoadShareModel, times: np.ndarray) -> np.ndarray:
     """The paper's method: lives by inversion, sorted once for all the times. RMT, MRT and MRT's standard error."""
     rng, results = np.random.default_rng(2), []
-    for edges, rates in zip(*model.stages(), strict=True):
+    for draw in (model[index] for index in range(model.shape[0])):
         lives = np.zeros(LIVES)
-        for starts, heights in zip(edges, rates, strict=True):
-            knots = np.append(starts, starts[-1] + 50 / heights[-1])
-            lives += np.interp(
-                rng.standard_exponential(LIVES), np.append(0, np.cumsum(heights * np.diff(knots))), knots
-            )
+        for starts, heights in zip(*draw.stages(), strict=True):
+            knots = np.append(starts, starts[-1] + 50 / heights[-1] + lives.max() * (draw.clock == "age"))
+            used, levels = np.append(0, np.cumsum(heights * np.diff(knots))), rng.standard_exponential(LIVES)
+            if draw.clock == "age":
+                lives = np.interp(np.interp(lives, knots, used) + levels, used, knots)
+            else:
+                lives += np.interp(levels, used, knots)
+        if draw.spread:
+            lives *= rng.lognormal(0, draw.spread, LIVES)
         lives.sort()
         alive = np.maximum(LIVES - np.searchsorted(lives, times), 1)
         results.append(
@@ -47,16 +53,16 @@ def simulated(model: LoadShareModel, times: np.ndarray) -> np.ndarray:
     return np.moveaxis(results, 1, 0)
 
 
-def posterior(n_components: int) -> LoadShareModel:
+def posterior(n_components: int, **options: Any) -> LoadShareModel:
     """The default posterior of 50 systems that wear, so that most draws change their rate at each of the 24 pieces."""
     gaps = np.random.default_rng(1).weibull(2, (50, n_components)) / np.arange(1, n_components + 1)
     with warnings.catch_warnings(action="ignore", category=PlalsWarning):
-        post = plals_bayes.fit(LoadShareData.from_gaps(gaps), max_draws=1000, rng=1, progress=False)
+        post = plals_bayes.fit(LoadShareData.from_gaps(gaps), **options, max_draws=1000, rng=1, progress=False)
     return thinned(post.model, DRAWS)
 
 
-def curves(n_components: int, n_pieces: int | None) -> Row:
-    model = posterior(n_components) if n_pieces is None else draws(n_components, n_pieces)
+def curves(n_components: int, n_pieces: int | None, options: dict[str, Any] = ANEW) -> Row:
+    model = posterior(n_components, **options) if n_pieces is None else draws(n_components, n_pieces)
     times = np.linspace(0, reliability.quantile(model[0], 0.95), 50)
 
     def ours() -> tuple[np.ndarray, np.ndarray]:
@@ -64,13 +70,15 @@ def curves(n_components: int, n_pieces: int | None) -> Row:
 
     seconds, (rmt, mrt) = timed(ours)
     exact = model[:TIMED_DRAWS]._life().curves(times, small_risks=True)  # by the slower method
-    np.testing.assert_allclose([rmt[:TIMED_DRAWS], mrt[:TIMED_DRAWS]], [exact.rmt, exact.mrt], rtol=1e-6)
+    np.testing.assert_allclose(
+        [rmt[:TIMED_DRAWS], mrt[:TIMED_DRAWS]], [exact.rmt, exact.mrt], rtol=1e-6 if options is ANEW else 5e-3
+    )
     theirs, (their_rmt, their_mrt, error) = timed(lambda: simulated(model[:TIMED_DRAWS], times), 2)
     assert np.abs(rmt[:TIMED_DRAWS] - their_rmt).max() < 0.005
     assert (np.abs(mrt[:TIMED_DRAWS] - their_mrt) < 5 * error)[their_rmt > 1e-3].all()
     return Row(
         f"RMT and MRT at 50 times, 4,000 draws, J = {n_components}, N = {model.n_pieces}"
-        + " (the default posterior)" * (n_pieces is None),
+        + (" (stage clock, no spread)" if options is ANEW else " (age clock, a spread)") * (n_pieces is None),
         "the paper's Monte Carlo, 250,000 lives a draw",
         seconds,
         theirs * DRAWS / TIMED_DRAWS,
@@ -98,7 +106,7 @@ def read_a_million() -> Row:
     return Row("read a CSV and fit, n = 1,000,000", "ours at n = 100,000", large, small, large_peak, note=note)
 
 
-def _named(name: str, *arguments: int | None) -> Callable[[], Row]:
+def _named(name: str, *arguments: Any) -> Callable[[], Row]:
     row = partial(curves, *arguments)
     row.__name__ = name
     return row
@@ -110,5 +118,6 @@ ROWS = [
     _named("curves_stages", 5, 3),
     _named("curves_posterior_3", 3, None),
     _named("curves_posterior_5", 5, None),
+    _named("curves_spread", 3, None, {"clock": "age", "priors": {"spread": 1}}),
     read_a_million,
 ]

@@ -165,3 +165,16 @@ def test_predict_gives_remaining_life_without_importing_pymc(motors_posterior):
 
 def test_reliability_just_below_one_is_not_rounded_up():
     assert [wording.chance(value) for value in (0.9999996, 0.995, 0.5, 1)] == ["0.999999600", "0.99500", "0.5000", "1"]
+
+
+def test_the_age_clock_and_a_whole_history(motors_csv, tmp_path):
+    saved = tmp_path / "age.json"
+    printed = as_json("fit", motors_csv, "--clock", "age", "--cuts", "200", "--checks", "--save", saved)
+    assert (printed["clock"], printed["loglik"]) == ("age", pytest.approx(-191.408359))
+    assert printed["load_sharing"]["factor"] == pytest.approx(2.5117, abs=1e-4)
+    later = as_json("predict", saved, "--failures", "130", "--age", "150", "--at", "60")
+    assert later["reliability"][1]["estimate"] == pytest.approx(
+        np.exp(-2.742153 * (50 * 0.00203543 + 10 * 0.01096664)), 1e-5
+    )
+    assert "1 failed (at 130), at the age of 150" in run("predict", saved, "--failures", "130", "--age", "150").stdout
+    assert run("predict", saved, "--failures", "130", "--elapsed", "20").exit_code == 2

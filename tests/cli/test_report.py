@@ -54,7 +54,7 @@ def test_the_answers_come_first_and_from_the_posterior(both, motors_posterior):
     mttf, answers = motors_posterior.reliability().iloc[0], words(page, "answers")
     assert f"On average, {mttf['estimate']:.0f} " in answers
     assert f"{mttf['lower']:.0f} to {mttf['upper']:.0f}" in answers
-    assert "Probably yes" in answers
+    assert "Probably: failures seem to cluster" in answers
     assert "Read this first" not in answers
 
 
@@ -202,4 +202,15 @@ def test_the_whole_command_samples_and_saves_the_posterior(run, tmp_path):
     assert result.exit_code == 0
     expected = plals_bayes.load(tmp_path / "posterior.nc").reliability([102], [0.1, 0.5, 0.9])
     assert [row["estimate"] for row in json.loads(result.stdout)["reliability"]] == expected["estimate"].tolist()
-    assert "It converged" in words((tmp_path / "report.html").read_text(encoding="utf-8"), "sampler")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "It converged" in words(page, "sampler")
+    weight = plals_bayes.load(tmp_path / "posterior.nc").clocks()["weight"]["age"]
+    assert f"age clock {weight:.0%}" in words(page, "answers")
+    assert "Which clock predicts better?" in words(page, "checks")
+
+
+def test_the_quick_page_on_the_age_clock(run, tmp_path):
+    assert run("motors.csv --no-bayes --clock age --cuts 200").exit_code == 0
+    answers = words((tmp_path / "report.html").read_text(encoding="utf-8"), "answers")
+    assert "at equal ages, survivors fail at 2.74 times" in answers
+    assert "survivors keep their wear" in answers

@@ -109,6 +109,7 @@ def test_the_numbers_are_the_librarys(browser, motors_page, motors, motors_poste
     library |= by_name("likelihood", fit.summary(), fit.reliability(TIMES, QUANTILES, rng=5))
     for name, test in (("goodness", fit.goodness_of_fit(rng=5)), ("sharing", fit.load_sharing_test(rng=5))):
         library |= {f"{name} pvalue": test.pvalue, f"{name} statistic": test.statistic}
+    library |= {f"sharing {name}": getattr(test, name) for name in ("factor", "lower", "upper")}
     rivals = fit.compare()[["loglik", "aic", "aic_full"]]
     library |= {f"{column}@{name}": value for column in rivals for name, value in rivals[column].items()}
     library |= {name: getattr(verdict, name) for name in ("r_hat", "ess", "shape_r_hat", "shape_ess", "divergences")}

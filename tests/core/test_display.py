@@ -53,7 +53,7 @@ def test_a_fit_and_its_bootstrap_name_their_intervals(motors):
     text, rows = parsed(fit)
     assert rows[1] == ["gamma_1", "4.271", "1.454", "2.179", "8.367"]
     assert "95% profile likelihood" in text
-    assert "Cuts: 207; 55." in text
+    assert "Cuts by stage: 207; 55." in text
     boot = fit.bootstrap(50, rng=1)
     assert "95% percentile bootstrap" in parsed(boot)[0]
     assert "Draws of shape (50,)" in parsed(boot.model)[0]

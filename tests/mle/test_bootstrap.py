@@ -26,7 +26,7 @@ def test_each_replicate_is_the_fit_that_its_sample_would_get(motor_ages, stopped
     data = stopped(motor_ages, end)
     fit = plals_mle.fit(data, **options)
     samples = FollowUp.of(data).simulate(fit.model.stages(), False, 15, np.random.default_rng(1))
-    draws = fit._procedure.apply(samples, 2).model(2)
+    draws = fit._procedure.apply(samples, 2).model(2, "stage")
     for index, records in enumerate(samples):
         alone = plals_mle.fit(as_data(records), **options).model
         for name, value in alone.parameters().items():
@@ -50,7 +50,7 @@ def test_simulated_gaps_follow_the_model(paper_model, end):
 
 def test_a_stopped_test_stops_every_replicate_on_the_same_day(motor_ages, stopped):
     endless = LoadShareModel([1.0], [1e-15]).stages()
-    records = FollowUp.of(stopped(motor_ages, 250)).simulate(endless, 50, np.random.default_rng(1))
+    records = FollowUp.of(stopped(motor_ages, 250)).simulate(endless, False, 50, np.random.default_rng(1))
     assert_allclose(records[:, 0], -250)
 
 

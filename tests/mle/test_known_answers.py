@@ -62,15 +62,13 @@ def test_motors_bootstrap_interval_for_gamma_is_the_papers(motor_fit, quiet):
         assert_allclose(found.astype(float), printed, atol=0.2)
 
 
-def test_motors_test_statistics(motors, motor_fit):
+def test_motors_test_statistic(motor_fit):
     assert motor_fit.goodness_of_fit(99, rng=1).statistic == pytest.approx(0.205806, abs=5e-7)
-    fixed = plals_mle.fit(motors, cuts=motor_fit.model.cuts)
-    assert fixed.load_sharing_test(99, rng=1).statistic == pytest.approx(16.915368, abs=5e-7)
 
 
 def test_motors_comparison(motor_fit):
     table = motor_fit.compare()
-    assert_allclose(table["loglik"], [-181.6712, -199.6499, -184.2113, -181.671240 - 16.915368 / 2], atol=5e-5)
+    assert_allclose(table["loglik"][:4], [-181.6712, -199.6499, -184.2113, -181.671240 - 16.915368 / 2], atol=5e-5)
     assert_allclose(table.loc["piecewise", ["aic", "aic_full"]].astype(float), [369.34, 377.34], atol=5e-3)
     assert table["aic_full"].idxmin() == "Weibull stages"
 

@@ -67,3 +67,11 @@ def test_format_version_2_opens(suffix, load):
     old, new = (load(SAVED / f"censored-v{version}.{suffix}") for version in (1, 2))
     assert new.summary().equals(old.summary())
     assert [each.code for each in new.warnings] == [each.code for each in old.warnings]
+
+
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+@pytest.mark.parametrize(("name", "load"), [("age-v3.json", plals_mle.load), ("both-v3.nc", plals_bayes.load)])
+def test_format_version_3_gives_the_figures_that_it_was_saved_with(name, load):
+    table = load(SAVED / name).reliability([30], failures=[13], age=15)
+    expected = json.loads((SAVED / "figures-v3.json").read_text())[name]
+    assert_allclose(table[["estimate", "lower", "upper"]], expected, rtol=1e-3)
