@@ -160,10 +160,13 @@ def _drawn(runs: list[Run], on_age: Flags, both: bool) -> dict[str, xr.Dataset]:
 
 
 def _verdict(runs: list[Run], posterior: xr.Dataset, age_weight: float | None, times: Floats) -> Verdict:
-    """Each clock's chains are judged on their own, and the fit on the clock that the data favour."""
-    favoured = runs[-1] if (age_weight or 0) > 0.5 else runs[0]
-    design, spreads = favoured.design, np.ravel(posterior.get("spread", 0.0))
-    check = predictive.check(favoured.model, favoured.data, design.ordered, design.chances is None, age_weight is None)
+    """Each clock's chains are judged on their own."""
+    design, spreads = runs[0].design, np.ravel(posterior.get("spread", 0.0))
+    checks = [
+        predictive.check(run.model, run.data, design.ordered, design.chances is None, age_weight is None)
+        for run in runs
+    ]
+    check = predictive.averaged(checks, [run.share for run in runs])
     figures, shapes = (Mixing.worst(getattr(run, name) for run in runs) for name in ("figures", "shapes"))
     disputed = []
     if len(runs) > 1:
@@ -178,7 +181,7 @@ def _verdict(runs: list[Run], posterior: xr.Dataset, age_weight: float | None, t
         shape_ess=shapes.ess,
         divergences=sum(int(run.stats["diverging"].sum()) for run in runs),
         steps=max(run.steps for run in runs),
-        sampler="nuts" if favoured.plan.by_nuts else "metropolis",
+        sampler="nuts" if runs[0].plan.by_nuts else "metropolis",
         predictive_pvalue=check.pvalue,
         misfit=check.problem,
         misfit_code=check.code,

@@ -27,7 +27,7 @@ from plals_core.model.definition import LoadShareModel, on_clock
 from plals_core.options import check_level, ignored, whole
 from plals_core.results.base import Result
 from plals_core.results.clocks import for_clocks
-from plals_core.results.evidence import Evidence, bounds
+from plals_core.results.evidence import Evidence, bounds, filled
 from plals_core.results.extrapolation import figure_names
 from plals_core.results.figure_table import Question, figure_cautions
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
@@ -194,6 +194,7 @@ class Posterior(Result):
         else:
             question = Question(None, at, required) if quantity == "quantile" else Question(at, None, required)
             values = getattr(reliability, quantity)(self.model, *([] if at is None else [at]), required=required)
+            values = filled(values.reshape(-1, *values.shape[2:])).reshape(values.shape)
             rows = {"quantity": quantity, "at": np.ravel(np.nan if at is None else at).astype(float)}
             table = pd.DataFrame(rows).assign(estimate=np.ravel(np.median(values, axis=(0, 1))))
             issue(figure_cautions(table, self._evidence(), self.data, question))

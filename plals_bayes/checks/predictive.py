@@ -59,6 +59,13 @@ def check(model: LoadShareModel, data: LoadShareData, ordered: bool, given_cuts:
     return worst if worst.pvalue < _LEVEL else Check(min(worst.pvalue, 1.0))
 
 
+def averaged(checks: list[Check], weights: list[float]) -> Check:
+    """Of draws on several clocks. If they fail together, the heaviest clock that fails gives the words."""
+    pvalue = float(np.average([each.pvalue for each in checks], weights=weights))
+    worst = checks[int(np.argmax([weight * bool(each.problem) for each, weight in zip(checks, weights, strict=True)]))]
+    return worst._replace(pvalue=pvalue) if pvalue < _LEVEL else Check(pvalue)
+
+
 def _within_stages(
     stages: Stages, spells: Spells, places: Floats, on_age: bool, ordered: bool, given_cuts: bool
 ) -> Check:

@@ -23,6 +23,7 @@ from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.tables import tabulate
 from plals_core.errors import DataError, PlalsWarning
+from plals_core.limits import TIE
 from plals_core.wording import listing
 
 # The hazard grows as a power of time: throughout (Weibull), mostly late (like Gompertz), or mostly early (like the
@@ -81,6 +82,8 @@ def prepare(data: LoadShareData, choices: Choices, clock: str = "stage") -> Desi
     _, cuts, origins, ordered, beliefs, _ = choices
     if not (on_age := clock == "age"):
         _check_stages(data, origins)
+    elif cuts is None:
+        data = _untied(data)
     places, shares = grid.place(data, origins, on_age) if cuts is None else (cuts, None)
     events, exposure = tabulate(spells_of(data), np.c_[origins, places], on_age)
     n_stages, n_cuts = places.shape
@@ -126,6 +129,18 @@ def prepare(data: LoadShareData, choices: Choices, clock: str = "stage") -> Desi
         arrays |= _spread(records, on_age, places / scale, scale, weights.min())
         arrays |= {"spread_chance": np.array(beliefs.spread), "working": working}
     return Design(arrays, coords, places, origins, beliefs, ordered, chances, tuple(_for_size(data)), clock, records)
+
+
+def _untied(data: LoadShareData) -> LoadShareData:
+    """Components that failed together are put half the shortest other gap apart.
+
+    On the age clock such a failure may fall where its stage has no exposure, and the hazard there would have no bound.
+    """
+    tied = data.failed & (data.gaps <= TIE * data._spells.end) & (np.arange(data.gaps.shape[1]) > 0)
+    if not tied.any():
+        return data
+    shortest = data.gaps[~tied & (data.gaps > 0) & data.failed].min(initial=np.nanmax(data.gaps))
+    return LoadShareData(np.where(tied, shortest / 2, data.gaps), data.censored, data.n_components)
 
 
 def _spread(records: Panel, on_age: bool, cuts: Floats, scale: float, weight: float) -> dict[str, Floats]:

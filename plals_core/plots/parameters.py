@@ -54,7 +54,7 @@ def gamma(result: Result, *, level: float = 0.95, label: str | None = None, ax: 
     text = style.legend_text(label, bayesian, table["method"].iloc[0])
     ax.plot(places, estimate, look.marker, color=look.colour, markersize=5, label=text, gid=look.gid)
     if not earlier:
-        ax.axhline(1, color=style.INK, linewidth=0.9, label="No load sharing")
+        ax.axhline(1, color=style.INK, linewidth=0.9, label="No change in the hazard")
     ax.set(xlim=(0.4, len(stages) + 0.6 + 0.2 * earlier), ylim=(min(limits), max(limits)), yscale="log")
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     style.plain_log(ax, "y")

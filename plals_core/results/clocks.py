@@ -29,12 +29,13 @@ def for_clocks(model: LoadShareModel, names: Sequence[str], values: Floats) -> I
     """``values`` has a row for each of the model's draws, and a column for each name."""
     apart, medians = clocks_disagree(values, np.broadcast_to(model._on_age, model.shape).ravel())
     cases = [
-        f"{name} is {number(stage, 4)} if they start as new, and {number(age, 4)} if they keep it"
+        f"{name} is {number(stage, 4)} or {number(age, 4)}"
         for name, (stage, age) in zip(np.compress(apart, names), medians.T[apart], strict=True)
     ]
     if cases:
         yield caution(
             "clocks-disagree",
-            f"The data cannot settle whether survivors keep their wear, and it matters: {listing(cases, 3, '; ')}. The "
-            'intervals allow for both. If you know which holds, fit with clock="stage" or "age" (--clock).',
+            "The data cannot settle whether survivors start as new or keep their wear, and it matters. In that order: "
+            f"{listing(cases, 4, '; ')}. The intervals allow for both. If you know which holds, fit with "
+            'clock="stage" or "age" (--clock).',
         )

@@ -27,10 +27,16 @@ class Evidence(NamedTuple):
         return self._replace(draws=self.draws._given(history), point=self.point and self.point._given(history))
 
 
+def filled(draws: Floats) -> Floats:
+    """MRT is NaN in a draw by which a system could hardly be alive. Unless most are so, they count as zero."""
+    missing = np.isnan(draws)
+    return np.where(missing & (missing.mean(axis=0) < 0.5), 0.0, draws) if missing.any() else draws
+
+
 def bounds(draws: Floats, level: float, side: str = "both") -> tuple[Floats, Floats, Floats]:
     """The lower bound, median and upper bound along the first axis. An open side is infinite."""
     tail = (1 - level) / 2 if side == "both" else 1 - level
-    lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail], axis=0)
+    lower, median, upper = np.quantile(filled(draws), [tail, 0.5, 1 - tail], axis=0)
     return (
         np.full_like(lower, -np.inf) if side == "upper" else lower,
         median,

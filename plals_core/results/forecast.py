@@ -110,7 +110,7 @@ def forecast(
     failed, elapsed, generator = failed[running], elapsed[running], np.random.default_rng(rng)
     n_draws = int(np.prod(evidence.draws.shape))
     counts = np.zeros((-(-_SIMULATIONS // n_draws), n_draws), dtype=np.int64)
-    columns, totals = np.empty((3, len(running))), np.zeros(n_draws)
+    columns = np.empty((3, len(running)))
     for stage in np.unique(failed).tolist():
         here = failed == stage
         ages = np.nancumsum(data.gaps[running[here], : stage + 1], axis=1)
@@ -118,7 +118,6 @@ def forecast(
         states, sizes, index = _by_elapsed(elapsed[here], stage) if by_elapsed else _by_history(ages)
         chances = life.failure_within(states, horizon)
         lower, _, upper = bounds(chances, level)
-        totals += chances @ sizes
         columns[:, here] = [
             np.interp(index, np.arange(len(sizes)), curve) for curve in (chances.mean(axis=0), lower, upper)
         ]
@@ -147,7 +146,7 @@ def forecast(
         unit=data.unit,
         warnings=(
             *evidence.warnings,
-            *for_clocks(evidence.draws, ["the number to expect"], totals[:, None]),
+            *for_clocks(evidence.draws, ["the number of failures"], counts[:1].T.astype(float)),
             *_cautions(evidence.reference, data, required, failed, elapsed, systems["age"].to_numpy(), horizon),
         ),
     )

@@ -17,7 +17,8 @@ _BOUND = 0.975  # the model is taken at this quantile of its draws, on the side 
 _UNLIKELY = 1e-3  # 5%, shared among the 50 ages that are looked at
 _EXCESS = 2  # with many systems, a gap smaller than this factor can be sure and still not matter
 _FALLING = {"order-contradicted", "hazard-falls"}
-_OF_STAGES = _FALLING | {"count-misfit", "timing-misfit", "systems-differ", "wear-carried", "clock-misfit"}
+_OF_CLOCK = {"wear-carried", "clock-misfit"}
+_OF_STAGES = _FALLING | _OF_CLOCK | {"count-misfit", "timing-misfit", "systems-differ"}
 
 
 class Misfit(NamedTuple):
@@ -27,12 +28,19 @@ class Misfit(NamedTuple):
     stages: bool  # the times between failures do not fit
     lives: bool  # the systems' whole lives do not
     falling: bool  # lifting the order is the remedy
+    clock: bool  # the survivors' wear is at fault
 
     @classmethod
     def of(cls, cautions: Iterable[PlalsWarning], rejected: bool = False) -> Self:
         found = tuple(each for each in cautions if each.code in _OF_STAGES | {"lives-misfit"})
         codes = {each.code for each in found}
-        return cls(found, rejected or bool(codes & _OF_STAGES), "lives-misfit" in codes, bool(codes & _FALLING))
+        return cls(
+            found,
+            rejected or bool(codes & _OF_STAGES),
+            "lives-misfit" in codes,
+            bool(codes & _FALLING),
+            bool(codes & _OF_CLOCK),
+        )
 
     def __bool__(self) -> bool:
         return self.stages or self.lives

@@ -79,7 +79,7 @@ def test_draws_follow_the_weights_and_scores_are_arvizs(torn, motors):
 
 
 def test_clocks_that_disagree_about_a_figure_say_so(torn):
-    with pytest.warns(FitWarning, match="cannot settle whether survivors keep their wear.*MTTF is") as caught:
+    with pytest.warns(FitWarning, match="cannot settle whether survivors start as new.*MTTF is") as caught:
         torn.reliability(failures=[20], age=20)
     assert "clocks-disagree" in {each.message.code for each in caught}
     assert torn.reliability([200]).attrs["warnings"] == ()
@@ -136,3 +136,10 @@ def test_stage_plots_follow_the_data_on_either_clock(differing, independent):
         times, chances = next(line for line in ax.lines if line.get_label().startswith("Posterior")).get_data()
         assert_allclose(chances, (post.data.gaps[:, 1:] > times).mean(axis=0), atol=0.09)
     assert plots.hazard(post, stage=1, ax=Figure().add_subplot()).get_xlabel() == "Age"
+
+
+@pytest.mark.filterwarnings("ignore::plals_core.FitWarning")
+def test_components_that_fail_together_leave_the_age_clocks_hazard_bounded():
+    ages = np.ceil(np.random.default_rng(0).weibull(2, (30, 2)) * 4)
+    post = fit(LoadShareData.from_failure_times(np.r_[ages, [[12, 12], [12, 12]]]), clock="age")
+    assert np.median(post.model.stages().rates[..., 1, 19]) < 20  # in a unit to which the ages were rounded

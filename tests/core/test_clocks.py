@@ -12,6 +12,7 @@ from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
 from plals_core.model.by_system import log_likelihoods
 from plals_core.model.likelihood import log_likelihood
+from plals_core.results.evidence import bounds
 
 WORN = {"gamma": [2, 3], "b": [0.002, 0.008], "cuts": [170], "clock": "age"}
 ANEW = {"gamma": [3], "b": [0.002, 0.008], "cuts": [[170], [40]]}
@@ -170,3 +171,12 @@ def test_impossible_models_are_refused(options, words):
 def test_impossible_histories_are_refused(given, words):
     with pytest.raises(ValueError, match=words):
         LoadShareModel(**WORN).given(**given)
+
+
+def test_a_few_draws_that_rule_out_an_age_leave_its_interval():
+    model = LoadShareModel([2], np.geomspace(0.001, 10, 101)[:, None] / 1000, clock="age", spread=0.05)
+    values = reliability.mrt(model, [5e3, 1e9])
+    lower, median, _ = bounds(values, 0.5)
+    assert 0 < np.isnan(values[:, 0]).sum() < 25
+    assert [lower[0], median[0]] == pytest.approx(values[[75, 50], 0])
+    assert np.isnan(median[1])
