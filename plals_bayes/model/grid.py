@@ -12,7 +12,9 @@ from plals_core.data.nonparametric import nelson_aalen
 # where questions about high reliability are decided.
 _BODY = (np.arange(1, 20) / 20) ** 1.5
 # Further cuts lie past the failures, so that the hazard may go on changing where censoring hides it.
-_TAIL = 4
+# They start close together, since a hazard that wears leaves few systems far out.
+_REACH = np.array([0.08, 0.2, 0.45, 1])
+_TAIL = len(_REACH)
 LEVELS = np.concatenate([_BODY, np.ones(_TAIL)])
 
 
@@ -46,9 +48,10 @@ def _row(body: Floats, hazard: float, n_systems: int) -> tuple[Floats, Floats]:
     """``hazard`` is the cumulative hazard at the body's last cut."""
     hazard = max(hazard, 0.5 / n_systems)
     # The tail reaches to where a constant hazard would leave 2% of the systems.
-    ratio, unseen = max((4 / hazard) ** (1 / _TAIL), 1.08), np.exp(-hazard)
-    shares = np.repeat([(1 - unseen) / len(_BODY), unseen / _TAIL], [len(_BODY), _TAIL])
-    return np.concatenate([body, body[-1] * ratio ** np.arange(1, _TAIL + 1)]), shares
+    tail, unseen = np.maximum((4 / hazard) ** _REACH, 1.08 ** np.arange(1, _TAIL + 1)), np.exp(-hazard)
+    # Nothing can rule a change out where much is unseen, and a surprise there would be costly, so it gets more.
+    shares = np.repeat([(1 - unseen) / len(_BODY), unseen * (1 + 2 * unseen) / _TAIL], [len(_BODY), _TAIL])
+    return np.concatenate([body, body[-1] * tail]), shares
 
 
 def _body(failures: Floats, longest: float) -> Floats:
