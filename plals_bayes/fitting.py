@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from plals_bayes.checks import predictive
+from plals_bayes.checks.explanation import for_spread
 from plals_bayes.checks.mixing import Mixing
 from plals_bayes.checks.verdict import Verdict
 from plals_bayes.model.choices import Choices
@@ -40,6 +41,8 @@ def fit(
     clock: Literal["both", "stage", "age"] | None = None,
     origin: Origin = "zero",
     ordered: bool = True,
+    effects: Mapping[str, str] | None = None,
+    load_rule: Literal["power"] | None = None,
     priors: Priors | Mapping[str, Any] | None = None,
     times: ArrayLike = (),
     required: int | None = None,
@@ -72,6 +75,11 @@ def fit(
         Where each stage's hazard starts: "zero", "min" (its shortest gap), or one time for each stage.
     ordered
         False lets gamma and the hazard fall.
+    effects
+        How recorded conditions change a system's speed, as in ``{"stress": "power"}``: each is "power", "exponential",
+        "arrhenius" or "group".
+    load_rule
+        "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
     priors
         A `Priors`, or a dict with its keys.
     times
@@ -103,11 +111,13 @@ def fit(
     """
     choice("sampler", sampler, "auto", "nuts")
     by_nuts, generator = sampler == "nuts" or cuts is not None or n_pieces is not None, np.random.default_rng(rng)
-    choices = Choices.checked(data, cuts, n_pieces, clock, origin, ordered, priors, by_nuts)
+    choices = Choices.checked(data, cuts, n_pieces, clock, origin, ordered, priors, by_nuts, effects, load_rule)
     designs = [prepare(data, choices, name) for name in choices.clocks]
     plan = Plan.checked(designs[0], by_nuts, draws, tune, chains, max_draws, target_accept, flag("progress", progress))
     unused = ignored('it is for NUTS, sampler="nuts".', target_accept=not by_nuts and target_accept != TARGET_ACCEPT)
-    chosen, needed = np.unique(mission_times(times)), _required(required, data)
+    chosen, needed = np.unique(mission_times(times)), _required(required, data, choices.ruled)
+    if choices.effects and chosen.size:
+        raise ValueError(f"With effects, times need conditions. Leave them out of the fit. {choices.effects.wanted()}")
     if not by_nuts:
         head_start.begin()
     runs, table = until_mixed(designs, plan, data, chosen, needed, generator)
@@ -117,12 +127,14 @@ def fit(
     }
     weight = float(choices.clocks == ("age",) if table is None else table["weight"]["age"])
     trees |= _drawn(runs, generator.random(runs[0].model.shape) < weight, len(designs) > 1)
-    model = model_of(trees["posterior"], trees["constant_data"], data.n_components)
+    model = model_of(trees["posterior"], trees["constant_data"], data.n_components, choices.effects)
     settings = {
         "cuts": None if choices.cuts is None else choices.cuts.tolist(),
         "clock": "both" if len(designs) > 1 else choices.clocks[0],
         "origin": choices.origin.tolist(),
         "ordered": choices.ordered,
+        "effects": choices.effects.forms() or None,
+        "load_rule": load_rule,
         "priors": {
             name: list(value) if isinstance(value, tuple) else value for name, value in asdict(choices.priors).items()
         },
@@ -138,6 +150,8 @@ def fit(
     }
     verdict = _verdict(runs, trees["posterior"], None if table is None else weight, chosen)
     cautions = (*verdict._cautions(), *choices.cautions, *designs[0].cautions, *unused)
+    if verdict._systems_differ and not choices.effects:
+        cautions += tuple(for_spread(model, data))
     issue(cautions)
     return Posterior(data, model, verdict, cautions, settings, trees, int(generator.integers(1 << 53)), table)
 
@@ -186,8 +200,9 @@ def _verdict(runs: list[Run], posterior: xr.Dataset, age_weight: float | None, t
         misfit=check.problem,
         misfit_code=check.code,
         age_weight=age_weight,
-        spread_chance=float(np.mean(spreads > 0)) if design.panel else None,
+        spread_chance=float(np.mean(spreads > 0)) if design.may_differ else None,
         spread=float(np.median(spreads[spreads > 0])) if spreads.any() else 0.0,
+        load_rule_pvalue=check.load_rule,
         disputed=listing(disputed, 8) or None,
     )
 
@@ -197,9 +212,11 @@ def build_model(
     *,
     cuts: ArrayLike | None = None,
     n_pieces: int | None = None,
-    clock: Literal["stage", "age"] = "stage",
+    clock: Literal["stage", "age"] | None = None,
     origin: Origin = "zero",
     ordered: bool = True,
+    effects: Mapping[str, str] | None = None,
+    load_rule: Literal["power"] | None = None,
     priors: Priors | Mapping[str, Any] | None = None,
 ) -> Any:
     """Build the ``pm.Model`` that `fit` samples on one clock, to inspect or extend.
@@ -214,10 +231,16 @@ def build_model(
         Instead of ``cuts``: take the cuts that `plals_mle.fit` finds for this many pieces.
     clock
         "stage": survivors start as new after each failure, as in the paper. "age": they keep their wear.
+        By default the first, unless the data are from inspections.
     origin
         Where each stage's hazard starts: "zero", "min" (its shortest gap), or one time for each stage.
     ordered
         False lets gamma and the hazard fall.
+    effects
+        How recorded conditions change a system's speed, as in ``{"stress": "power"}``: each is "power", "exponential",
+        "arrhenius" or "group".
+    load_rule
+        "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
     priors
         A `Priors`, or a dict with its keys. Systems are alike unless its ``spread`` is stated.
 
@@ -225,12 +248,12 @@ def build_model(
     -------
     pymc.Model
         ``gamma``, ``b`` and (by default) ``stage_shape`` are deterministics. The potential ``likelihood`` is the whole
-        log-likelihood, computed from events and exposure.
+        log-likelihood, computed from events and exposure. With inspections or effects it has no gradient.
     """
-    choice("clock", clock, "stage", "age")
+    choice("clock", clock := clock or ("age" if data.inspected else "stage"), "stage", "age")
     beliefs = checked(priors)
     beliefs = replace(beliefs, spread=0.0) if isinstance(beliefs.spread, Unstated) else beliefs
-    choices = Choices.checked(data, cuts, n_pieces, clock, origin, ordered, beliefs)
+    choices = Choices.checked(data, cuts, n_pieces, clock, origin, ordered, beliefs, False, effects, load_rule)
     design = prepare(data, choices, clock)
     issue(choices.cautions + design.cautions)
     return pymc_model(design)
@@ -244,6 +267,8 @@ def prior_predictive(
     clock: Literal["both", "stage", "age"] | None = None,
     origin: Origin = "zero",
     ordered: bool = True,
+    effects: Mapping[str, str] | None = None,
+    load_rule: Literal["power"] | None = None,
     priors: Priors | Mapping[str, Any] | None = None,
     draws: int = _PRIOR_DRAWS,
     rng: Seed = None,
@@ -265,6 +290,11 @@ def prior_predictive(
         Where each stage's hazard starts: "zero", "min" (its shortest gap), or one time for each stage.
     ordered
         False lets gamma and the hazard fall.
+    effects
+        How recorded conditions change a system's speed, as in ``{"stress": "power"}``: each is "power", "exponential",
+        "arrhenius" or "group".
+    load_rule
+        "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
     priors
         A `Priors`, or a dict with its keys.
     draws
@@ -278,13 +308,15 @@ def prior_predictive(
         The groups ``prior``, ``prior_predictive`` and ``observed_data``.
     """
     choices, generator = (
-        Choices.checked(data, cuts, n_pieces, clock, origin, ordered, priors),
+        Choices.checked(data, cuts, n_pieces, clock, origin, ordered, priors, False, effects, load_rule),
         np.random.default_rng(rng),
     )
     designs = [prepare(data, choices, name) for name in choices.clocks]
     prior = _prior(designs, data, _required(None, data), whole("draws", draws, 1, MAX_DRAWS), generator)
     issue(choices.cautions)
-    simulated = idata.predictive(model_of(prior, idata.constants(*designs), data.n_components), data, generator)
+    simulated = idata.predictive(
+        model_of(prior, idata.constants(*designs), data.n_components, choices.effects), data, generator
+    )
     return xr.DataTree.from_dict({"prior": prior, "prior_predictive": simulated, "observed_data": idata.observed(data)})
 
 
@@ -293,9 +325,12 @@ def _prior(
 ) -> xr.Dataset:
     groups = [idata.parameters(design, prior_draws(design, draws, rng)) for design in designs]
     prior = idata.mixed(groups, rng.random((1, draws)) < 0.5)
-    return idata.with_mttf(prior, model_of(prior, idata.constants(*designs), data.n_components), required)
+    return idata.with_mttf(
+        prior, model_of(prior, idata.constants(*designs), data.n_components, designs[0].effects), required
+    )
 
 
-def _required(required: int | None, data: LoadShareData) -> int:
-    count = data.n_stages if required is None else stages_survived(required, data.n_components, data.n_stages)
+def _required(required: int | None, data: LoadShareData, ruled: bool = False) -> int:
+    known = data.n_components if ruled else data.n_stages
+    count = data.n_stages if required is None else stages_survived(required, data.n_components, known)
     return data.n_components - count + 1

@@ -33,6 +33,7 @@ from plals_core.results.figure_table import Question, figure_cautions
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
 from plals_core.storage import envelope, netcdf
 from plals_core.storage.encoding import decode_warnings, encode_warnings
+from plals_core.wording import printable
 
 # Draws times gaps, up to which the groups with a value for every system are made unasked, and are saved.
 _POINTWISE_IN_MEMORY, _POINTWISE_ON_DISK = 50_000_000, 2_000_000
@@ -113,8 +114,13 @@ class Posterior(Result):
         kept = {"draw": slice(None, None, whole("thin", thin, 1))}
         trees = {name: group.isel(kept, missing_dims="ignore").copy(deep=True) for name, group in self._groups.items()}
         rng, data = np.random.default_rng(self._predictive_seed), self.data
+        if data.n_systems > len(data.gaps) and self._pointwise_size > 20 * thin * _POINTWISE_IN_MEMORY:
+            raise DataError(f"A value for each of {data.n_systems:,} systems would not fit in memory. Raise thin.")
         prior, posterior = (
-            netcdf.model_of(trees[name], trees["constant_data"], data.n_components) for name in ("prior", "posterior")
+            netcdf.model_of(
+                trees[name], trees["constant_data"], data.n_components, (self._source or self).model._effects
+            )
+            for name in ("prior", "posterior")
         )
         for name, like, group in (
             ("log_likelihood", "posterior", idata.pointwise(posterior, data)),
@@ -124,12 +130,12 @@ class Posterior(Result):
             trees[name] = group.assign_coords(draw=trees[like]["draw"])
         return xr.DataTree.from_dict(trees | {"observed_data": idata.observed(data)})
 
-    def _evidence(self) -> Evidence:
+    def _draws(self) -> Evidence:
         fixed = self._settings["cuts"] is not None and self.model.n_pieces > 1
-        return Evidence(self.model, None, "equal-tailed posterior" + ", cuts fixed" * fixed)
+        return Evidence(self._fitted, None, "equal-tailed posterior" + ", cuts fixed" * fixed)
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Give gamma, b and any spread as posterior medians, with equal-tailed intervals.
+        """Give the parameters as posterior medians, with equal-tailed intervals.
 
         Parameters
         ----------
@@ -142,11 +148,13 @@ class Posterior(Result):
             A row for each parameter: ``estimate``, ``se``, ``lower``, ``upper``, ``method`` and ``level``.
             ``se`` is the standard deviation. ``r_hat``, ``ess_bulk`` and ``ess_tail`` follow.
         """
-        draws = parameter_values(self.model)
+        draws = parameter_values(self._fitted)
         flat = draws.reshape(-1, draws.shape[-1])
         lower, median, upper = bounds(flat, check_level(level))
         errors, method = flat.std(axis=0, ddof=1), self._evidence().method
-        table = summary_table(parameter_names(self.model), median, errors, np.array([lower, upper]), method, level, [])
+        table = summary_table(
+            parameter_names(self._fitted), median, errors, np.array([lower, upper]), method, level, []
+        )
         r_hat, bulk, tail = diagnostics(draws)
         return table.assign(r_hat=r_hat, ess_bulk=bulk, ess_tail=tail)
 
@@ -177,7 +185,7 @@ class Posterior(Result):
         float or ndarray
             The share of draws that meet it, for each of ``at``. So 0 and 1 mean only that none did, or all.
         """
-        known = parameter_names(self.model)
+        known = parameter_names(self._fitted)
         if quantity not in ("mttf", "rmt", "mrt", "quantile", *known):
             raise ValueError(f'quantity is {quantity!r}. Use "mttf", "rmt", "mrt", "quantile", or a row of summary().')
         if (at is None) == (quantity in ("rmt", "mrt", "quantile")):
@@ -190,14 +198,14 @@ class Posterior(Result):
             raise ValueError("A reliability lies between 0 and 1. Write 0.9 for 90%.")
         if quantity in known:
             issue(ignored(f"{quantity} does not depend on it.", required=required != 1))
-            values = parameter_values(self.model)[..., known.index(quantity)]
+            values = parameter_values(self._fitted)[..., known.index(quantity)]
         else:
             question = Question(None, at, required) if quantity == "quantile" else Question(at, None, required)
             values = getattr(reliability, quantity)(self.model, *([] if at is None else [at]), required=required)
             values = filled(values.reshape(-1, *values.shape[2:])).reshape(values.shape)
             rows = {"quantity": quantity, "at": np.ravel(np.nan if at is None else at).astype(float)}
             table = pd.DataFrame(rows).assign(estimate=np.ravel(np.median(values, axis=(0, 1))))
-            issue(figure_cautions(table, self._evidence(), self.data, question))
+            issue(figure_cautions(table, self._evidence(), self._seen, question))
             issue(for_clocks(self.model, figure_names(table), values.reshape(-1, len(table))))
         shares = np.mean((values >= at_least) & (values <= at_most), axis=(0, 1))
         return shares if shares.ndim else float(shares)
@@ -213,7 +221,7 @@ class Posterior(Result):
         """
         if self._clocks is not None:
             return self._clocks.copy()
-        return clocks.table({self._favoured: clocks.left_out(self.model, self.data)}, self.data.n_systems)
+        return clocks.table({self._favoured: clocks.left_out(self._fitted, self.data)}, self.data.n_systems)
 
     @property
     def _favoured(self) -> str:
@@ -245,7 +253,10 @@ class Posterior(Result):
             for stage, cuts in enumerate(self._groups["constant_data"]["age_" * (chosen == "age") + "cuts"].to_numpy())
             for time in np.unique(cuts)
         ]
-        return pd.DataFrame(rows, columns=["stage", "time", "probability", "prior"]).assign(clock=chosen)
+        table = pd.DataFrame(rows, columns=["stage", "time", "probability", "prior"]).assign(clock=chosen)
+        if self._source is not None:
+            table["time"] *= np.median(self._source.model.b[..., 0] / self.model.b[..., 0])
+        return table
 
     def stage_shapes(self, *, clock: Literal["stage", "age"] | None = None) -> pd.DataFrame:
         """Say what kind of hazard each stage has.
@@ -306,28 +317,28 @@ class Posterior(Result):
         notes = {
             "settings": self._settings,
             "verdict": asdict(self.verdict),
-            "warnings": encode_warnings(self.warnings),
+            "warnings": encode_warnings((self._source or self).warnings),
+            "under": dict(self._stated),
             "predictive_seed": self._predictive_seed,
             "clocks": None if self._clocks is None else self._clocks.to_dict("index"),
         }
-        netcdf.write_posterior(path, trees, self.data, notes)
+        netcdf.write_posterior(path, trees, self.data, (self._source or self).model._effects, notes)
 
     def _headlines(self) -> list[str]:
         return [repr(self).splitlines()[0], *str(self.verdict).splitlines()]
 
     def __repr__(self) -> str:
-        model, how = self.model, "averaged over cuts" if self._settings["cuts"] is None else "on given cuts"
+        model, how = self._fitted, "averaged over cuts" if self._settings["cuts"] is None else "on given cuts"
         how += {"both": " and both clocks", "stage": "", "age": ", on the age clock"}[self._settings["clock"]]
         lower, median, upper = bounds(parameter_values(model).reshape(-1, len(parameter_names(model))), 0.95)
-        shown = len(median) if self._settings["cuts"] is not None else model.n_stages - 1
+        names, hidden = parameter_names(model), ("spread", *["b_"] * (self._settings["cuts"] is None))
+        hidden += ("gamma_",) * (model.load_exponent is not None)
+        shown = [i for i, name in enumerate(names) if not name.startswith(hidden)]
         lines = [
             f"Posterior for {self.data.n_systems:,} {model.n_components}-component systems, {how}: "
             f"{model.shape[0]} chains of {model.shape[1]:,} draws",
-            *(
-                f"  {name:<9}{median[i]:.4g} ({lower[i]:.4g} to {upper[i]:.4g})"
-                for i, name in enumerate(parameter_names(model)[:shown])
-            ),
-            *[f"  Medians, with 95% {self._evidence().method} intervals."] * (shown > 0),
+            *(f"  {printable(names[i]):<8} {median[i]:.4g} ({lower[i]:.4g} to {upper[i]:.4g})" for i in shown),
+            *[f"  Medians, with 95% {self._evidence().method} intervals."] * bool(shown),
             str(self.verdict),
         ]
         return "\n".join(lines + [f"Warning: {caution}" for caution in self.warnings if str(caution) not in lines[-1]])
@@ -358,4 +369,5 @@ def load(path: PathLike) -> Posterior:
     with envelope.reading(path):
         verdict, cautions = Verdict(**notes["verdict"]), decode_warnings(notes["warnings"])
         table = pd.DataFrame.from_dict(notes["clocks"], "index").rename_axis("clock") if notes.get("clocks") else None
-        return Posterior(data, model, verdict, cautions, notes["settings"], trees, notes["predictive_seed"], table)
+        post = Posterior(data, model, verdict, cautions, notes["settings"], trees, notes["predictive_seed"], table)
+        return post._under(notes["under"]) if notes["under"] else post

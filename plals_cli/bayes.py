@@ -17,6 +17,7 @@ from plals_core.results.figure_table import Question
 @input_options
 @flags.question_options
 @flags.model_options
+@flags.under_option
 @flags.prior_options
 @click.option("--draws", type=int, default=1000, show_default=True, help="To keep from each chain.")
 @click.option("--chains", type=int, default=4, show_default=True, help="How many chains to run.")
@@ -27,9 +28,10 @@ from plals_core.results.figure_table import Question
 @flags.save_option
 @flags.json_option
 def bayes(
-    read_data: Callable[[], LoadShareData],
+    read_data: Callable[..., LoadShareData],
     question: dict[str, Any],
     model_settings: dict[str, Any],
+    under: dict[str, str] | None,
     seed: int,
     save: Path | None,
     as_json: bool,
@@ -43,14 +45,16 @@ def bayes(
     import plals_bayes
 
     flags.check_output(save)
-    data = read_data()
+    data = read_data(effects := model_settings.get("effects", {}))
+    flags.check_conditions(data, effects, under, flags.asks_for_figures())
     Question(**question)
     sampler = {name: value for name, value in sampler.items() if value is not None}
-    asked = {"times": question.get("times", ()), "required": question["required"]}
+    asked = {"times": () if effects else question.get("times", ()), "required": question["required"]}
     post = plals_bayes.fit(data, **model_settings, **sampler, **asked, rng=seed)
+    post = post.under(under) if under else post
     if save is not None:
         post.save(save)
-    parameters, figures = post.summary(level=question["level"]), post.reliability(**question)
+    parameters, figures = post.summary(level=question["level"]), output.figures_of(post, False, **question)
     verdict, averaged = post.verdict, post.settings["cuts"] is None
     content = {"verdict": vars(verdict) | {"ok": verdict.ok, "text": str(verdict)}, "settings": post.settings}
     if as_json:

@@ -1,13 +1,14 @@
 """``plals fit``."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 import plals_mle
-from plals_cli import flags, output
+from plals_cli import flags, no_failure, output
 from plals_cli.input_flags import input_options
 from plals_cli.output import show
 from plals_cli.progress import progress_bar
@@ -21,6 +22,8 @@ _METHODS = ["profile", "observed", "expected", "as-published", "percentile", "no
 @input_options
 @flags.question_options
 @flags.model_options
+@flags.under_option
+@flags.requirement_option
 @flags.search_option
 @click.option("--method", type=click.Choice(_METHODS), default="profile", show_default=True, help="For gamma and b.")
 @click.option("--replicates", type=int, help="Of the bootstrap.  [default: 2000, fewer for very large data]")
@@ -29,9 +32,11 @@ _METHODS = ["profile", "observed", "expected", "as-published", "percentile", "no
 @flags.save_option
 @flags.json_option
 def fit(
-    read_data: Callable[[], LoadShareData],
+    read_data: Callable[..., LoadShareData],
     question: dict[str, Any],
     model_settings: dict[str, Any],
+    under: dict[str, str] | None,
+    requirement: float | None,
     search: Any,
     method: Any,
     replicates: int | None,
@@ -46,13 +51,20 @@ def fit(
       plals fit motors.csv --at 102,350
     """
     flags.check_output(save)
-    data = read_data()
+    data = read_data(model_settings.get("effects", ()))
+    if not data.n_failures:
+        return no_failure.show(data, *no_failure.bounds(data, question, requirement), as_json)
+    flags.check_conditions(data, model_settings.get("effects"), under, flags.asks_for_figures())
     result = plals_mle.fit(data, **model_settings, search=search)
+    result = result.under(under) if under else result
     result.model.stages(question["required"])
     with progress_bar("Bootstrap") as progress:
         boot = result.bootstrap(replicates, rng=seed, progress=progress)
     source: Any = boot if method in ("percentile", "normal") else result
-    parameters, figures = source.summary(method=method, level=question["level"]), boot.reliability(**question)
+    parameters, figures = (
+        source.summary(method=method, level=question["level"]),
+        output.figures_of(boot, False, **question),
+    )
     model = result.model
     content: dict[str, Any] = {
         "clock": model.clock,
@@ -65,17 +77,19 @@ def fit(
     lines = [
         f"Maximum likelihood: log-likelihood {result.loglik:.2f}, AIC {result.aic:.2f}.",
         result._layout(),
+        *result._remarks(),
     ]
-    tests, tail = [], ""
+    tests, tail = {}, ""
     if checks:
         with progress_bar("Tests") as progress:
-            tests = [result.goodness_of_fit(rng=seed, progress=progress)]
-            try:
-                tests.append(result.load_sharing_test(level=question["level"], rng=seed, progress=progress))
-            except DataError as error:
-                lines.append(str(error))
+            sharing = partial(result.load_sharing_test, level=question["level"])
+            for name, run in (("goodness_of_fit", result.goodness_of_fit), ("load_sharing", sharing)):
+                try:
+                    tests[name] = run(rng=seed, progress=progress)
+                except DataError as error:
+                    lines.append(str(error))
         comparison = result.compare()
-        for name, test in zip(("goodness_of_fit", "load_sharing"), tests, strict=False):
+        for name, test in tests.items():
             content[name] = {
                 field: getattr(test, field)
                 for field in ("statistic", "pvalue", "factor", "lower", "upper", "level")
@@ -86,5 +100,5 @@ def fit(
         tail = "\n" + comparison.to_string(float_format="{:.2f}".format)
     if save is not None:
         boot.save(save)
-    found = output.cautions(data, boot, parameters, figures, *tests)
+    found = output.cautions(data, boot, parameters, figures, *tests.values()) + no_failure.unused(requirement)
     show(boot, parameters, figures, content, "\n".join(lines), found, as_json, tail)

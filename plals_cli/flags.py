@@ -7,7 +7,9 @@ from typing import Any
 
 import click
 
+from plals_core.data.dataset import LoadShareData
 from plals_core.files import writable
+from plals_core.model.effects import Effects
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -33,6 +35,27 @@ class _Pieces(click.ParamType):
         if value != "auto" and not value.isdecimal():
             self.fail(f"{value!r} is not a count, or auto. For the places of cuts, use --cuts.", param, ctx)
         return value if value == "auto" else int(value)
+
+
+class _Named(click.ParamType):
+    """A column's name and a word. The name may hold the sign between them; the word of an effect never does."""
+
+    def __init__(self, sign: str, example: str) -> None:
+        self.sign, self.example, self.name = sign, example, f"NAME{sign}{'FORM' if sign == ':' else 'VALUE'}"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[str, str]:
+        name, _, word = value.rpartition(":") if self.sign == ":" else value.partition(self.sign)
+        if not (name and word):
+            self.fail(f"{value!r} is not {self.name}, such as {self.example}.", param, ctx)
+        return name.strip(), word.strip()
+
+
+def _by_name(
+    context: click.Context, param: click.Parameter, pairs: tuple[tuple[str, str], ...]
+) -> dict[str, str] | None:
+    if len(dict(pairs)) < len(pairs):
+        raise click.BadParameter("a condition is named twice. Give each once.", context, param)
+    return dict(pairs) or None
 
 
 def _gathered(keyword: str, options: dict[str, Decorator], tidy: Callable[..., Any] = dict) -> Decorator:
@@ -106,6 +129,17 @@ model_options = _gathered(
             help="Where each stage's hazard starts.  [default: min by likelihood, zero for the posterior]",
         ),
         "unordered": click.option("--unordered", is_flag=True, help="Let gamma and b fall."),
+        "effects": click.option(
+            "--effect",
+            "effects",
+            type=_Named(":", "stress:power"),
+            multiple=True,
+            callback=_by_name,
+            help="How a column changes a system's speed: power, exponential, arrhenius or group. Repeat for each.",
+        ),
+        "load_rule": click.option(
+            "--load-rule", type=click.Choice(["power"]), help="Tie the gammas to one exponent, to reach later stages."
+        ),
     },
     _model,
 )
@@ -124,6 +158,32 @@ prior_options = _gathered(
     },
 )
 
+# The command gets `costs`, for `Result.maintenance(**costs)`.
+cost_options = _gathered(
+    "costs",
+    {
+        name: click.option(f"--{name.replace('_', '-')}", type=float, metavar=metavar, help=words)
+        for name, metavar, words in (
+            ("planned_cost", "COST", "Of a planned renewal of the whole system."),
+            ("failure_cost", "COST", "Of a system failure, with its renewal."),
+            ("lead_time", "TIME", "From a component's failure until the renewal that it calls for.  [default: 0]"),
+            ("planned_downtime", "TIME", "How long the system stands for a planned renewal."),
+            ("failure_downtime", "TIME", "How long it stands after a failure."),
+            ("min_mtbf", "TIME", "Rule out policies with less time between system failures."),
+            ("min_availability", "SHARE", "Rule out policies that run less of the time. It needs both downtimes."),
+        )
+    },
+)
+under_option = click.option(
+    "--under",
+    type=_Named("=", "stress=60"),
+    multiple=True,
+    callback=_by_name,
+    help="With effects: the conditions that the figures are for. Repeat for each.",
+)
+requirement_option = click.option(
+    "--requirement", type=float, metavar="RMT", help="If nothing has failed: how many more systems would show this RMT."
+)
 search_option = click.option(
     "--search", type=click.Choice(["together", "free"]), help="Whether the stages' cuts move together, or on their own."
 )
@@ -147,3 +207,19 @@ def check_output(path: Path | None) -> None:
     source = flags.get("file") or flags.get("saved")
     if source and target.exists() and source.expanduser().exists() and target.samefile(source.expanduser()):
         raise ValueError(f"{path} is the input, and writing there would destroy it. Choose another name.")
+
+
+def check_conditions(data: LoadShareData, forms: Any, under: Any, needed: bool) -> None:
+    """Before any fit, refuse conditions that it could not take, or figures that are asked for without them."""
+    effects = Effects.of(data, forms)
+    if under:
+        effects.checked(under)
+    elif effects and needed:
+        raise ValueError(f"Life depends on the conditions, and none were given. {effects.wanted()}")
+
+
+def asks_for_figures() -> bool:
+    """Whether a flag was given that only the figures use."""
+    context = click.get_current_context()
+    names = {"times", "quantiles", "failed", "elapsed", "failures", "age", "side"} & set(context.params)
+    return any(context.get_parameter_source(name) != click.core.ParameterSource.DEFAULT for name in names)

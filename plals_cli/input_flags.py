@@ -1,6 +1,7 @@
 """The FILE argument and the flags that say how to read it, shared by every command that takes data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial, wraps
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import click
 
 from plals_core import read
+from plals_core.data.dataset import LoadShareData
+from plals_core.errors import DataError
 
 # Each key is the name of an option of `read`.
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -36,7 +39,27 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "encoding": ("--encoding", {"metavar": "NAME", "help": "The text encoding, such as cp1252."}),
     "sheet": ("--sheet", {"metavar": "NAME", "help": "The sheet of a workbook."}),
     "unit": ("--unit", {"metavar": "UNIT", "help": "The unit of time. Headers in other units are converted to it."}),
+    "count": ("--count", {"metavar": "COLUMN", "help": "How many like systems each row stands for."}),
+    "entry": ("--entry", {"metavar": "COLUMN|DATE|AGE", "help": "From when each system was watched."}),
+    "last_working": (
+        "--last-working",
+        {"metavar": "COLUMN", "multiple": True, "help": "The inspection before a failure was found. Repeat for each."},
+    ),
+    "failed_so_far": ("--failed-so-far", {"metavar": "COLUMN", "help": "The number found failed at each inspection."}),
+    "fleet_size": (
+        "--fleet-size",
+        {"type": int, "metavar": "N", "help": "Systems watched, if only failures are listed."},
+    ),
+    "ignore": ("--ignore", {"metavar": "COLUMN", "multiple": True, "help": "A column that does not change the times."}),
 }
+
+
+def _read(file: Path, options: dict[str, Any], conditions: Iterable[str] = ()) -> LoadShareData:
+    """Naming a column as a condition settles what it is. If there is no such column, the fit says so."""
+    if conditions:
+        with suppress(DataError):
+            return read(file, **options | {"ignore": (*options.get("ignore", ()), *conditions)})
+    return read(file, **options)
 
 
 def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -46,7 +69,7 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
     def with_reader(*args: Any, file: Path, **options: Any) -> Any:
         chosen = {name: options.pop(name) for name in _FLAGS}
         given = {name: value for name, value in chosen.items() if value is not None and value != ()}
-        return command(*args, read_data=partial(read, file, **given), **options)
+        return command(*args, read_data=partial(_read, file, given), **options)
 
     decorated: Callable[..., Any] = with_reader
     for name, (flag, settings) in reversed(_FLAGS.items()):

@@ -11,8 +11,10 @@ import click
 
 from plals_cli.bayes import bayes
 from plals_cli.fit import fit
+from plals_cli.maintain import maintain
 from plals_cli.output import wrapped
 from plals_cli.predict import predict
+from plals_cli.read import read
 from plals_cli.report import report
 from plals_cli.study import study
 from plals_core import PlalsWarning, __version__
@@ -37,7 +39,9 @@ class _Group(click.Group):
 
 
 @click.group(
-    cls=_Group, commands=[fit, bayes, report, predict, study], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_Group,
+    commands=[read, fit, bayes, report, predict, maintain, study],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="plals")
 def main() -> None:

@@ -12,6 +12,8 @@ import pandas as pd
 
 from plals_cli import text
 from plals_core import PlalsWarning
+from plals_core.data.dataset import LoadShareData
+from plals_core.model.effects import in_words
 from plals_core.results.base import Result
 from plals_core.wording import printable
 
@@ -30,19 +32,25 @@ def print_cautions(found: Iterable[PlalsWarning]) -> None:
         click.echo(wrapped(f"Warning: {caution}"), err=True)
 
 
-def document(result: Result, parameters: pd.DataFrame, figures: pd.DataFrame) -> dict[str, Any]:
-    """What every command's JSON holds. Add the "warnings" with `print_json`."""
-    data = result.data
-    return {
-        "n_systems": data.n_systems,
-        "n_components": data.n_components,
-        "n_failures": data.n_failures,
-        "n_suspensions": data.n_suspensions,
-        "unit": data.unit,
-        "read": data.describe(),
+def counts(data: LoadShareData) -> dict[str, Any]:
+    names = ("n_systems", "n_components", "n_failures", "n_suspensions", "unit")
+    return {name: getattr(data, name) for name in names} | {"read": data.describe()}
+
+
+def figures_of(result: Result, asked: bool, **question: Any) -> pd.DataFrame:
+    """A result with effects and no conditions has none, which is an error only if some were ``asked`` for."""
+    return result.reliability(**question) if asked or not result.model._effects else pd.DataFrame()
+
+
+def document(result: Result, parameters: pd.DataFrame, figures: pd.DataFrame, level: float = 0.95) -> dict[str, Any]:
+    """What every result's JSON holds. Add the "warnings" with `print_json`."""
+    content = {
         "parameters": parameters.reset_index(names="name").to_dict("records"),
         "reliability": figures.to_dict("records"),
     }
+    if result._stated:
+        content |= {"under": result._stated, "acceleration": result.acceleration(level=level).to_dict("records")}  # type: ignore[dict-item]
+    return counts(result.data) | content
 
 
 def print_json(content: dict[str, Any], found: Sequence[PlalsWarning]) -> None:
@@ -82,13 +90,28 @@ def show(
     tail: str = "",
 ) -> None:
     """Print a result. ``content`` adds to the JSON; ``heading`` and ``tail`` go around the text's tables."""
+    level = figures["level"].iloc[0] if len(figures) else 0.95
     if as_json:
-        print_json(document(result, parameters, figures) | content, found)
+        print_json(document(result, parameters, figures, level) | content, found)
     else:
         parts = [wrapped(f"{result.data.describe()}\n\n{heading}")]
         if len(parameters):
+            ruled = parameters.index.str.startswith("gamma_") & (result.model.load_exponent is not None)
+            parameters = parameters[~ruled | (parameters.index == "gamma_1")]  # the exponent gives the others
             parts.append(text.section("Parameter", (parameters["method"].iloc[0], text.parameter_rows(parameters))))
         title = f"Life ({result.data.unit})" if result.data.unit else "Life"
-        parts += [text.section(title, (figures["method"].iloc[0], text.figure_rows(figures))), tail]
-        click.echo("\n".join(filter(None, parts)) + "\n\n" + wrapped(text.LEGEND))
+        if result._stated:
+            factors, stated = result.acceleration(level=level).set_index("conditions"), in_words(result._stated)
+            parts.append(
+                text.section(f"Times as fast as at {stated}", (factors["method"].iloc[0], text.parameter_rows(factors)))
+            )
+            title += f" at {stated}"
+        if len(figures):
+            parts.append(text.section(title, (figures["method"].iloc[0], text.figure_rows(figures))))
+        last = (
+            text.LEGEND
+            if len(figures)
+            else f"Life depends on the conditions. For figures, give {text.under_flags(result)}."
+        )
+        click.echo("\n".join(filter(None, [*parts, tail])) + "\n\n" + wrapped(last))
     print_cautions(found)

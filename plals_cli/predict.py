@@ -21,6 +21,7 @@ _SYSTEMS_SHOWN = 10
 @click.command()
 @click.argument("saved", type=click.Path(path_type=Path))
 @flags.question_options
+@flags.under_option
 @click.option("--failed", default=0, show_default=True, help="Components that have already failed.")
 @click.option("--elapsed", default=0.0, show_default=True, help="Time since the last failure, or since the start.")
 @click.option("--failures", type=flags.Numbers(), help="Instead of --failed: the system's age at each failure so far.")
@@ -36,6 +37,7 @@ _SYSTEMS_SHOWN = 10
 def predict(
     saved: Path,
     question: dict[str, Any],
+    under: dict[str, str] | None,
     failed: int,
     elapsed: float,
     failures: list[float] | None,
@@ -58,8 +60,17 @@ def predict(
     if csv is not None and horizon is None:
         raise ValueError("-o writes the fleet forecast. Add --horizon to say how far ahead it looks.")
     unused = ignored("it is for --horizon.", **{"--forecast-level": horizon is None and forecast_level != 0.9})
-    result, parameters = _load(saved, question["level"], seed)
-    figures = result.reliability(**question, failed=failed, elapsed=elapsed, failures=failures, age=age, side=side)
+    result, parameters = load_result(saved, question["level"], seed, under)
+    figures = output.figures_of(
+        result,
+        flags.asks_for_figures() or horizon is None,
+        **question,
+        failed=failed,
+        elapsed=elapsed,
+        failures=failures,
+        age=age,
+        side=side,
+    )
     history = History.checked(failed, elapsed, failures, age, result.data.n_components - 1)
     heading = f"The life that remains with {history}. Times count from now." if history else "The life of a new system."
     content: dict[str, Any] = history._asdict() | {"age": history.age}
@@ -77,14 +88,16 @@ def predict(
     show(result, shown, figures, content, heading, [*unused, *output.cautions(*sources)], as_json, tail)
 
 
-def _load(path: Path, level: float, seed: int) -> tuple[Result, Any]:
+def load_result(path: Path, level: float, seed: int, under: dict[str, str] | None) -> tuple[Result, Any]:
     """A result with draws, and its parameters."""
     if envelope.is_netcdf(path):
         import plals_bayes
 
         post = plals_bayes.load(path)
+        post = post.under(under) if under else post
         return post, post.summary(level=level)
     result = plals_mle.load(path)
+    result = result.under(under) if under else result
     boot = result.bootstrap(rng=seed) if isinstance(result, plals_mle.Fit) else result
     return boot, boot.fit.summary(level=level)
 
@@ -93,7 +106,7 @@ def _ranking(forecast: Forecast) -> str:
     systems = forecast.systems
     rows = [
         [
-            row["system"],
+            row["system"] + f" (×{row.get('count', 1):,})" * (row.get("count", 1) > 1),
             str(row["failed"]),
             f"{row['elapsed']:.6g}",
             "{} ({} to {})".format(*(chance(row[name]) for name in ("probability", "lower", "upper"))),

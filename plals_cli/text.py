@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from plals_core.results.base import Result
 from plals_core.wording import chance, number, printable
 
 
@@ -34,6 +35,10 @@ def section(title: str, *columns: tuple[str, dict[str, list[str]]]) -> str:
         for label in labels
     ]
     return "\n" + aligned([[title, *(method for method, _ in columns)], *cells])
+
+
+def under_flags(result: Result) -> str:
+    return " ".join(f'--under "{name}=VALUE"' for name in result._fitted._effects.forms())
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

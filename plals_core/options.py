@@ -62,7 +62,8 @@ def stages_survived(required: int, n_components: int, n_stages: int) -> int:
     if count > n_stages:
         raise DataError(
             f"With required={required} the system lives through {count} more failures, but the data behind this "
-            f"model reach only {n_stages}. Set required to {n_components - n_stages + 1} or more."
+            f"model reach only {n_stages}. Set required to {n_components - n_stages + 1} or more, or let "
+            'the load rule reach further: load_rule="power" (--load-rule power).'
         )
     return count
 

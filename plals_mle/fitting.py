@@ -1,6 +1,7 @@
 """From data and options to a fit."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
 
@@ -11,17 +12,18 @@ from plals_core.arrays import Floats, Ints
 from plals_core.cautions import issue
 from plals_core.data.cuts import Origin, resolve_cuts, resolve_origin
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.estimable import check_estimable, check_gaps_vary
+from plals_core.data.estimable import check_clock, check_estimable, check_gaps_vary, checked_rule
+from plals_core.data.spells import Spells
 from plals_core.errors import DataError
 from plals_core.limits import MAX_PIECES
-from plals_core.model.definition import LoadShareModel
+from plals_core.model.effects import Effects
 from plals_core.model.likelihood import log_likelihood
 from plals_core.options import choice, flag, floats, ignored, whole
-from plals_mle.checks.constraints import for_maximum
+from plals_mle.checks.constraints import for_load_rule, for_maximum
 from plals_mle.checks.cuts_in_step import for_search
 from plals_mle.estimation import refusals
 from plals_mle.estimation.problem import Problem
-from plals_mle.estimation.procedure import MIN_FAILURES, WINDOW, Procedure, usual_origin
+from plals_mle.estimation.procedure import MIN_FAILURES, WINDOW, Estimates, Procedure, usual_origin
 from plals_mle.estimation.totals import empty_totals
 from plals_mle.results import Fit
 
@@ -40,6 +42,8 @@ def fit(
     search: Literal["together", "free"] | None = None,
     window: tuple[float, float] = WINDOW,
     min_failures: int = MIN_FAILURES,
+    effects: Mapping[str, str] | None = None,
+    load_rule: Literal["power"] | None = None,
 ) -> Fit:
     """Fit the model by maximum likelihood. The defaults are the paper's.
 
@@ -48,15 +52,17 @@ def fit(
     data
         From `plals_core.read`, or a constructor of `LoadShareData`.
     n_pieces
-        The pieces of the hazard: 2, unless ``cuts`` say otherwise. "auto" chooses by a BIC that counts the cuts.
+        The pieces of the hazard: 2, unless ``cuts`` say otherwise, and 1 with effects. "auto" chooses by a BIC that
+        counts the cuts.
     cuts
         One list of places for each stage; on the age clock, one list for all. Cuts that are not given are searched for.
     clock
         What the pieces divide. "stage", the paper's and the default: the time since the last failure, so survivors
         start as new. "age": the system's age, so survivors keep their wear, and gamma compares hazards at equal ages.
+        Inspected data need that one, and get it by default.
     origin
         Where each stage's hazard starts: "min" (its shortest gap; the default), "zero", or one time for each stage.
-        The age clock starts at zero.
+        The age clock starts at zero, and that is the default too with late entry, effects or the load rule.
     ordered
         False lets gamma and b fall.
     search
@@ -67,6 +73,11 @@ def fit(
         The quantiles between which "together" looks.
     min_failures
         The fewest failures that a search leaves in a piece.
+    effects
+        How recorded conditions change a system's speed, as in ``{"stress": "power"}``: each is "power", "exponential",
+        "arrhenius" or "group". Figures then come from ``under``.
+    load_rule
+        "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
 
     Returns
     -------
@@ -80,19 +91,29 @@ def fit(
     [[207.0], [55.0]]
     """
     check_estimable(data)
-    choice("clock", chosen := "stage" if clock is None else clock, "stage", "age")
-    origin = usual_origin(chosen) if origin is None else origin
+    choice("clock", chosen := clock or ("age" if data.inspected else "stage"), "stage", "age")
+    check_clock(data, chosen)
+    forms, load_rule = tuple(Effects.of(data, effects).forms().items()), checked_rule(load_rule, data)
+    origin = usual_origin(chosen, not (forms or load_rule or data.entry.any())) if origin is None else origin
     origins = resolve_origin(data, origin, chosen == "age")
+    n_pieces = 1 if forms and n_pieces is None and cuts is None else n_pieces
     procedure = checked_procedure(n_pieces, cuts, chosen, origin, origins, ordered, search, window, min_failures)
+    if forms and (procedure.n_pieces > 1 or procedure.origin == "min" or origins.any()):
+        raise ValueError(
+            'By maximum likelihood, effects need one piece and origin="zero". Leave out n_pieces, cuts and origin, or '
+            "use the posterior (plals bayes), which has wear too."
+        )
+    procedure = replace(procedure, effects=forms, load_rule=load_rule)
     unused = ignored(
         'it is for search="together".', window=procedure.search != "together" and procedure.window != WINDOW
     )
     if procedure.search is None:
         unused += ignored("no cuts are searched for.", search=search, min_failures=min_failures != MIN_FAILURES)
     in_step = procedure.search == "together" and not procedure.on_age
-    totals = empty_totals(data.n_stages, data.n_systems) if in_step else None
+    totals = empty_totals(data.n_stages, len(data.gaps)) if in_step else None
     result = _fit_best(data, procedure, origins) if procedure.auto else run(data, procedure, origins, totals=totals)
     cautions = [*unused, *for_maximum(result._problem, result._procedure, result.model)]
+    cautions += for_load_rule(result._problem)
     if totals is not None:
         cautions += for_search(*totals, procedure.rules(data.n_components), result.model)
     issue(cautions)
@@ -146,32 +167,36 @@ def run(
     data: LoadShareData,
     procedure: Procedure,
     origins: Floats,
-    sample: Floats | None = None,
+    sample: Floats | Spells | None = None,
     totals: tuple[Floats, Ints] | None = None,
 ) -> Fit:
-    """Apply a procedure to a data set, without the cautions. ``sample`` is the data as one, if that is at hand."""
+    """Apply a procedure to a data set, without the cautions. ``sample`` is the data as a batch, if at hand."""
     cuts = np.empty((len(origins), 0)) if procedure.cuts is None else np.array(procedure.cuts)
     if procedure.search is not None:
-        sample = procedure.sample(data)[0] if sample is None else sample
-        found = procedure.apply(sample[None], data.n_components, totals=totals)
+        found = procedure.apply(procedure.sample(data) if sample is None else sample, data.n_components, totals=totals)
         if np.isfinite(found.loglik[0]):
             cuts = found.edges[0, :, 1:]
-    problem = Problem.of(data, cuts, origins, procedure.ordered, procedure.on_age)
+    problem = Problem.of(procedure.spells(data), cuts, origins, procedure.rules(data.n_components), procedure.on_age)
     refusals.check_stages(problem, origins)
     if cuts.shape[1] + 1 < procedure.n_pieces:
         raise refusals.no_cuts_found(procedure, problem)
     if procedure.search is not None and not procedure.on_age:
         check_gaps_vary(data, MIN_FAILURES)
     refusals.check_pieces(problem)
-    highest, gamma, b = problem.maximum()
-    refusals.check_maximum(problem, highest)
-    model = LoadShareModel(gamma, b, cuts, origins, data.n_components, clock=procedure.clock)
-    return Fit(data, model, float(log_likelihood(problem.tables, np.log(model.stages().rates))), (), procedure)
+    loglik, gamma, b, slopes = problem.maximum()
+    refusals.check_maximum(problem, loglik, gamma, b)
+    found = Estimates(np.array(loglik), np.append(1, gamma), b, np.column_stack([origins, cuts]), slopes)
+    model = found.model(
+        data.n_components, procedure.clock, bool(procedure.load_rule), Effects.of(data, dict(procedure.effects))
+    )
+    if problem.cases is None:
+        loglik = log_likelihood(problem.tables, np.log(model.stages().rates))
+    return Fit(data, model, float(loglik), (), procedure)
 
 
 def _fit_best(data: LoadShareData, procedure: Procedure, origins: Floats) -> Fit:
     best = run(data, replace(procedure, n_pieces=1, search=None), origins)
-    (sample,) = procedure.sample(data)
+    sample = procedure.sample(data)
     # A piece costs its rate, and one cut on each clock.
     price = (1 + (1 if procedure.on_age else len(origins))) * math.log(data.n_failures) / 2
     for n_pieces in range(2, _MOST_BY_AUTO + 1):

@@ -1,8 +1,10 @@
 """A maximum-likelihood fit, and its bootstrap."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,9 @@ from plals_core.cautions import caution, issue
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import PlalsWarning
 from plals_core.files import PathLike
+from plals_core.model.by_system import with_covariates
 from plals_core.model.definition import LoadShareModel
+from plals_core.model.effects import in_words
 from plals_core.options import check_level, choice, floats
 from plals_core.results.base import Result
 from plals_core.results.evidence import Evidence
@@ -21,11 +25,13 @@ from plals_core.results.parameter_table import parameter_names, parameter_values
 from plals_core.storage import envelope
 from plals_core.storage.encoding import data_as_json, encode_model, encode_warnings
 from plals_core.storage.envelope import Document
-from plals_core.wording import listing, several
+from plals_core.wording import listing, printable, several
 from plals_mle.checks import rivals
+from plals_mle.checks.constraints import on_load_rule
 from plals_mle.checks.goodness import goodness_of_fit
 from plals_mle.checks.independence import against_independence
 from plals_mle.checks.monte_carlo import MonteCarloTest
+from plals_mle.estimation.information import information
 from plals_mle.estimation.problem import Problem
 from plals_mle.estimation.procedure import Procedure
 from plals_mle.estimation.search_curves import search_curves
@@ -68,7 +74,9 @@ class Fit(Result):
     @property
     def aic(self) -> float:
         """The paper's AIC, which counts gamma and b only. `compare` also counts the origins and cuts."""
-        return 2 * len(parameter_names(self.model)) - 2 * self.loglik
+        model = self._fitted
+        n_loads = 1 if self._procedure.load_rule else model.n_stages - 1
+        return 2 * (n_loads + model.n_pieces + model._slopes.size) - 2 * self.loglik
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -76,6 +84,7 @@ class Fit(Result):
         options = {name: _listed(value) for name, value in asdict(self._procedure).items()}
         if options.pop("auto"):
             options["n_pieces"] = "auto"
+        options["effects"] = dict(self._procedure.effects) or None
         return options
 
     @property
@@ -93,12 +102,12 @@ class Fit(Result):
 
     @cached_property
     def _problem(self) -> Problem:
-        procedure = self._procedure
-        return Problem.of(self.data, self.model.cuts, self.model.origin, procedure.ordered, procedure.on_age)
+        model, rules = self._fitted, self._procedure.rules(self.data.n_components)
+        return Problem.of(with_covariates(model, self.data), model.cuts, model.origin, rules, self._procedure.on_age)
 
     @cached_property
     def _expected_events(self) -> Floats:
-        return expected_events(self.model, self.data)
+        return expected_events(self._fitted, self.data)
 
     @property
     def _as_in_paper(self) -> bool:
@@ -121,10 +130,10 @@ class Fit(Result):
         Returns
         -------
         DataFrame
-            A row for each gamma and b: ``estimate``, ``se``, ``lower``, ``upper``, ``method`` and ``level``.
+            A row for each parameter: ``estimate``, ``se``, ``lower``, ``upper``, ``method`` and ``level``.
         """
         choice("method", method, *_METHODS)
-        model, level = self.model, check_level(level)
+        model, level = self._fitted, check_level(level)
         published = method == "as-published"
         if published and not self._as_in_paper:
             raise ValueError(
@@ -146,15 +155,25 @@ class Fit(Result):
 
     def _intervals(self, method: str, level: float) -> tuple[Floats, Floats]:
         """Standard errors, and bounds ``(2, parameters)``."""
-        estimates = parameter_values(self.model)
-        if method in ("profile", "observed"):
-            means = self._problem.tables.exposure * self.model.stages().rates
-        else:
-            means = self._expected_events
-        errors = standard_errors(estimates, means, as_published=method == "as-published")
+        model, problem = self._fitted, self._problem
+        estimates, observed = np.r_[model.gamma, model.b, model._slopes], method in ("profile", "observed")
+        matrix = problem.information(model.stages().rates) if observed else information(self._expected_events)
+        errors = standard_errors(model, matrix, as_published=method == "as-published")
+        bounds = estimates + np.outer([-1, 1], critical_value(level) * errors)
         if method == "profile":
-            return errors, profile_intervals(self._problem, estimates, errors, level)
-        return errors, estimates + np.outer([-1, 1], critical_value(level) * errors)
+            bounds = profile_intervals(problem, estimates, errors, level)
+        if model.load_exponent is None:
+            return errors, bounds
+        place, error = model.n_stages + model.n_pieces - 1, errors[0] / estimates[0] / self._first_step
+        with np.errstate(divide="ignore"):
+            wald = model.load_exponent + np.array([-1, 1]) * critical_value(level) * error
+            ends = np.log(bounds[:, 0]) / self._first_step if method == "profile" else wald
+        return np.insert(errors, place, error), np.insert(bounds, place, ends, axis=1)
+
+    @property
+    def _first_step(self) -> float:
+        """The log of gamma_1, over the load rule's exponent."""
+        return -math.log1p(-1 / self.data.n_components)
 
     def profile(self, name: str, *, values: ArrayLike | None = None) -> pd.DataFrame:
         """Give the highest log-likelihood with one parameter held at each of some values.
@@ -171,19 +190,21 @@ class Fit(Result):
         DataFrame
             ``value`` and ``loglik``.
         """
-        known, problem = parameter_names(self.model), self._problem
+        known, problem = parameter_names(self._fitted), self._problem
         if name not in known:
             raise ValueError(f"There is no parameter {name!r}. Use one of {listing(known, 12)}.")
-        index = known.index(name)
+        ruled, signed = name == "load_exponent", name.startswith(("effect_", "load_"))
+        index = 0 if ruled else known.index(name) - (signed and "load_exponent" in known)
         if values is None:
-            estimate, lower, upper = self.summary(level=0.999).loc[name, ["estimate", "lower", "upper"]]
-            ends = np.clip([lower, upper], estimate / 1e3, estimate * 1e3)
-            values = np.union1d(np.geomspace(ends[0], estimate, 50), np.geomspace(estimate, ends[1], 51))
-            values = np.maximum(values, ends[0])
+            estimate, error, *ends = self.summary(level=0.999).loc[name, ["estimate", "se", "lower", "upper"]]
+            furthest = (estimate - 20 * error, estimate + 20 * error) if signed else (estimate / 1e3, estimate * 1e3)
+            (low, high), space = np.clip(ends, *furthest), np.linspace if signed else np.geomspace
+            values = np.maximum(np.union1d(space(low, estimate, 50), space(estimate, high, 51)), low)
         grid = floats("values", values).ravel()
-        if not (np.isfinite(grid) & (grid > 0) & (grid >= problem.least(index))).all():
-            raise ValueError("values must be finite and positive, and at least 1 for an ordered gamma.")
-        return pd.DataFrame({"value": grid, "loglik": [problem.maximum(index, value)[0] for value in grid]})
+        held = np.exp(grid * self._first_step) if ruled else grid
+        if not (np.isfinite(held) & (signed | (held > 0)) & (held >= problem.least(index))).all():
+            raise ValueError("values must be finite, positive for a rate, and at least 1 for an ordered gamma.")
+        return pd.DataFrame({"value": grid, "loglik": [problem.maximum(index, value)[0] for value in held]})
 
     def bootstrap(self, n: int | None = None, *, rng: Seed = None, progress: Progress | None = None) -> "Bootstrap":
         """Simulate data sets from this fit, observed as the data were, and repeat origins, search and fit on each.
@@ -202,6 +223,8 @@ class Fit(Result):
         Bootstrap
             The replicates, with methods for intervals and figures.
         """
+        if self._source is not None:
+            return self._source.bootstrap(n, rng=rng, progress=progress)._under(self._stated)
         draws, n_failed, cautions = draw_replicates(self.data, self.model, self._procedure, n, rng, progress)
         issue(cautions)
         return Bootstrap(self, self.data, draws, n_failed, self.warnings + cautions)
@@ -251,6 +274,7 @@ class Fit(Result):
             ``quantity``, ``at``, ``estimate``, ``lower``, ``upper``, ``method`` and ``level``. Cautions are issued as
             warnings, and kept in ``attrs["warnings"]``.
         """
+        self.model._refuse_effects()
         source = self if isinstance(rng, int) and rng == 0 else self.bootstrap(rng=rng)
         past: dict[str, Any] = {"failed": failed, "elapsed": elapsed, "failures": failures, "age": age}
         return Result.reliability(source, times, quantiles, required=required, level=level, side=side, **past)
@@ -303,7 +327,7 @@ class Fit(Result):
         return against_independence(self.data, self._procedure.ordered, n, check_level(level), rng, progress)
 
     def compare(self) -> pd.DataFrame:
-        """Set this model beside exponential and Weibull stages, no load sharing, and the other clock.
+        """Set this model beside exponential and Weibull stages, no load sharing and the other clock, where they apply.
 
         Returns
         -------
@@ -311,7 +335,7 @@ class Fit(Result):
             A row for each model. ``aic`` is the paper's. ``aic_full`` also counts the origins and cuts that were
             taken from the data, and the lowest is best.
         """
-        return rivals.compare(self.data, self.model, self.loglik, self._procedure, self._problem.constant)
+        return rivals.compare(self.data, self._fitted, self.loglik, self._procedure, self._problem.constant)
 
     def save(self, path: PathLike) -> None:
         """Write the fit, its data and its settings as JSON, for `plals_mle.load`.
@@ -324,12 +348,14 @@ class Fit(Result):
         envelope.write_json(path, "fit", self._content())
 
     def _content(self) -> Document:
+        source = self._source or self
         return {
-            "model": encode_model(self.model),
+            "model": encode_model(source.model),
             "loglik": self.loglik,
             "settings": asdict(self._procedure),
-            "warnings": encode_warnings(self.warnings),
-            "data": data_as_json(self.data),
+            "warnings": encode_warnings(source.warnings),
+            "data": data_as_json(self.data, source.model._effects),
+            "under": dict(self._stated),
         }
 
     @cached_property
@@ -337,11 +363,19 @@ class Fit(Result):
         draws, _, cautions = draw_replicates(self.data, self.model, self._procedure, None, 0, None)
         return Evidence(draws, self.model, _PERCENTILE, cautions)
 
-    def _evidence(self) -> Evidence:
-        return self._default_evidence
+    def _draws(self) -> Evidence:
+        if self._source is None:
+            return self._default_evidence
+        evidence = self._source._draws()
+        return evidence._replace(draws=evidence.draws._recentred(self._stated), point=self._fitted)
 
     def _headlines(self) -> list[str]:
-        return [repr(self).splitlines()[0], self._layout()]
+        return [repr(self).splitlines()[0], self._layout(), *self._remarks()]
+
+    def _remarks(self) -> list[str]:
+        """On the load rule and the effects."""
+        said = [on_load_rule(self._problem)] if self._procedure.load_rule else []
+        return said + [f"b is for {in_words(self._fitted._effects.typical())}."] * bool(self._procedure.effects)
 
     def _layout(self) -> str:
         """Where the pieces lie, in words."""
@@ -364,6 +398,9 @@ class Fit(Result):
             how = "given" if self._procedure.search is None else "searched for"
             rows = model.cuts[:1] if self._procedure.on_age else model.cuts
             lines.append(f"  cuts    {listing([f'[{several(row)}]' for row in rows], 8)} ({how})")
+        more = list(zip(parameter_names(self._fitted), parameter_values(self._fitted), strict=True))
+        lines += [f"  {printable(name)}  {value:.6g}" for name, value in more[model.n_stages + model.n_pieces - 1 :]]
+        lines += [f"  {printable(remark)}" for remark in self._remarks()]
         return "\n".join(lines + [f"  Warning: {caution}" for caution in self.warnings])
 
 
@@ -407,7 +444,7 @@ class Bootstrap(Result):
             A row for each gamma and b: ``estimate``, ``se``, ``lower``, ``upper``, ``method`` and ``level``.
         """
         choice("method", method, "percentile", "normal")
-        point, draws, level = self.fit.model, parameter_values(self.model), check_level(level)
+        point, draws, level = self.fit._fitted, parameter_values(self._fitted), check_level(level)
         bounds = bootstrap_interval(parameter_values(point), draws, method, level)
         cautions = for_impossible(point, bounds[0], self.fit._procedure.ordered, "percentile")
         words = _PERCENTILE if method == "percentile" else "bias-corrected normal bootstrap"
@@ -424,17 +461,23 @@ class Bootstrap(Result):
         """
         content = self.fit._content()
         content["fit"] = {name: content.pop(name) for name in ("model", "loglik", "warnings")}
-        own = {"model": encode_model(self.model), "warnings": encode_warnings(self.warnings)}
+        source = self._source or self
+        own = {"model": encode_model(source.model), "warnings": encode_warnings(source.warnings)}
         envelope.write_json(path, "bootstrap", content | own | {"n_failed": self.n_failed})
 
-    def _evidence(self) -> Evidence:
-        return Evidence(self.model, self.fit.model, _PERCENTILE)
+    def _draws(self) -> Evidence:
+        return Evidence(self._fitted, self.fit._fitted, _PERCENTILE)
+
+    def _under(self, stated: Mapping[str, Any]) -> Self:
+        result = Result._under(self, stated)
+        result._set(fit=self.fit._under(stated))
+        return result
 
     def _headlines(self) -> list[str]:
         return [repr(self).splitlines()[0], *self.fit._headlines()[1:]]
 
     def __repr__(self) -> str:
-        own = [f"  Warning: {caution}" for caution in self.warnings[len(self.fit.warnings) :]]
+        own = [f"  Warning: {caution}" for caution in self.warnings if str(caution) not in map(str, self.fit.warnings)]
         head = f"Parametric bootstrap: {self.model.shape[0]:,} replicates fitted, {self.n_failed:,} failed"
         return "\n".join([head, repr(self.fit), *own])
 

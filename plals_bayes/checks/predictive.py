@@ -12,13 +12,16 @@ import numpy as np
 import pandas as pd
 
 from plals_bayes.model import grid
-from plals_core.arrays import Floats, evenly_spaced
-from plals_core.data.dataset import LoadShareData, spells_of
+from plals_bayes.model.panel import sample_of
+from plals_core.arrays import Floats
+from plals_core.data.dataset import LoadShareData
 from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
 from plals_core.life.stages import Stages
-from plals_core.model.by_system import draw_speeds
+from plals_core.model.by_system import draw_speeds, effects_on, with_covariates
 from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.model.hidden_ages import drawn
+from plals_mle.estimation.solver import solve
 
 _DRAWS = 400  # enough to place an average p-value
 _MOST_SYSTEMS = 20_000  # more would cost time, and would find only misfits too small to matter
@@ -35,35 +38,56 @@ class Check(NamedTuple):
     pvalue: float  # the smallest, allowing for the number of stages
     problem: str | None = None  # in plain words, with the remedy
     code: str | None = None
+    load_rule: float | None = None  # the p-value of the load rule against free gammas
 
 
 def check(model: LoadShareModel, data: LoadShareData, ordered: bool, given_cuts: bool, one_clock: bool = True) -> Check:
     """``model`` is on one clock. If most of its draws have a spread, the records are put in each system's own time."""
-    rng = np.random.default_rng(0)
     varied = np.broadcast_to(np.greater(model.spread, 0), model.shape)
     with_speeds, on_age = bool(varied.mean() > 0.5), model.clock == "age"
-    if data.n_systems > (most := _MOST_WITH_SPEEDS if with_speeds else _MOST_SYSTEMS):
-        rows = rng.choice(data.n_systems, most, replace=False)
-        sample = LoadShareData(*spells_of(data).select(rows), data.n_components)
-        data = sample if sample.n_stages == data.n_stages else data
-    count = int(np.clip(_MOST_SPEEDS // data.n_systems, 10, _DRAWS)) if with_speeds else _DRAWS
-    draws, spells = thinned(model[varied == with_speeds], count), spells_of(data)
-    speeds = draw_speeds(draws, spells, rng) if with_speeds else np.ones((1, data.n_systems))
-    lengths, stages = spells.length * speeds[..., None], draws.stages().flat()
-    own = Spells(lengths, np.broadcast_to(spells.censored, lengths.shape))
-    within = _within_stages(
-        stages, own, grid.place(data, stages.edges[0, :, 0], on_age).cuts, on_age, ordered, given_cuts
-    )
-    between = _between_stages(stages, own, on_age, one_clock)
+    model, scaled = model[varied == with_speeds], with_speeds or bool(model._effects)
+    spells, rng = _exact(model, data, _MOST_WITH_SPEEDS if scaled else _MOST_SYSTEMS), np.random.default_rng(0)
+    draws = thinned(model, int(np.clip(_MOST_SPEEDS // len(spells.length), 10, _DRAWS)) if scaled else _DRAWS)
+    speeds = draw_speeds(draws, spells, rng) if scaled else np.ones((1, len(spells.length)))
+    own, stages = spells._replace(covariates=None).scaled(speeds), draws.stages().flat()
+    places = grid.place(
+        spells.scaled(np.exp(effects_on(draws, spells).mean(axis=0))), stages.edges[0, :, 0], on_age
+    ).cuts
+    within = _within_stages(stages, own, places, on_age, ordered, given_cuts)
+    between = _between_stages(stages, own, on_age, one_clock and not data.inspected)
     worst = within if within.pvalue < max(_LEVEL, between.pvalue) else between
-    return worst if worst.pvalue < _LEVEL else Check(min(worst.pvalue, 1.0))
+    worst = worst if worst.pvalue < _LEVEL else Check(min(worst.pvalue, 1.0))
+    return worst if model.load_exponent is None else worst._replace(load_rule=_against_free(draws, own, ordered))
+
+
+def _exact(model: LoadShareModel, data: LoadShareData, most: int) -> Spells:
+    """At most so many records. Failures that were found at inspections get ages from one of the draws."""
+    spells = sample_of(with_covariates(model, data), most)
+    if spells.earliest is None:
+        return spells
+    one, rng = model[np.unravel_index([0], model.shape)], np.random.default_rng(0)
+    return drawn(spells, one.stages().take(0), draw_speeds(one, spells, rng)[0], rng)
+
+
+def _against_free(draws: LoadShareModel, spells: Spells, ordered: bool) -> float | None:
+    """The mean p-value of free gammas' likelihood ratio over the load rule, given each draw's shapes and speeds."""
+    from scipy.special import chdtrc
+
+    stages, size = draws.stages().flat(), draws.n_components
+    events, exposure = tabulate(spells, stages.edges[0], bool(draws._on_age.all()))
+    expected = (stages.rates * exposure).sum(axis=-1, keepdims=True) / draws._loads()[..., None]
+    seen, freedom = events[0].sum(axis=-1, keepdims=True), np.count_nonzero(expected[0]) - 2
+    gains = [solve(seen, time, ordered)[0] - solve(seen, time, ordered, ruled=size)[0] for time in expected[::4]]
+    return float(chdtrc(freedom, 2 * np.maximum(gains, 0)).mean()) if freedom > 0 and np.isfinite(gains).all() else None
 
 
 def averaged(checks: list[Check], weights: list[float]) -> Check:
     """Of draws on several clocks. If they fail together, the heaviest clock that fails gives the words."""
     pvalue = float(np.average([each.pvalue for each in checks], weights=weights))
     worst = checks[int(np.argmax([weight * bool(each.problem) for each, weight in zip(checks, weights, strict=True)]))]
-    return worst._replace(pvalue=pvalue) if pvalue < _LEVEL else Check(pvalue)
+    rules = [each.load_rule for each in checks if each.load_rule is not None]
+    rule = float(np.average(rules, weights=weights)) if len(rules) == len(checks) else None
+    return (worst if pvalue < _LEVEL else Check(pvalue))._replace(pvalue=pvalue, load_rule=rule)
 
 
 def _within_stages(
@@ -109,28 +133,28 @@ def _within_stages(
 
 def hints_at_a_spread(model: LoadShareModel, data: LoadShareData) -> bool:
     """Whether systems that enter a stage early also leave it early, by a model that takes them as alike."""
-    spells = spells_of(data).select(
-        evenly_spaced(data.n_systems, _MOST_SYSTEMS // 4 * data.n_systems // int(data.failed[:, 0].sum()))
-    )
-    stages = thinned(model, _DRAWS).stages().flat()
-    return bool(_dependence(stages, Spells(*(part[None] for part in spells)), model.clock == "age")[0] < _HINT)
+    spells, draws = _exact(model, data, _MOST_SYSTEMS // 4), thinned(model, _DRAWS)
+    own = spells.scaled(np.exp(effects_on(draws, spells).mean(axis=0, keepdims=True)))
+    return bool(_dependence(draws.stages().flat(), own, model.clock == "age")[0] < _HINT)
 
 
 def _dependence(stages: Stages, spells: Spells, on_age: bool) -> Floats:
     """For each set of spells, the score test's z: whether a stage's hazard rises with the rank of the age at entry."""
     if len(spells.length) == 1:
         stages = Stages(stages.edges[:1], stages.rates.mean(axis=0, keepdims=True))
-    gaps, failed = spells.length.swapaxes(1, 2), spells.failed[0].T
-    began, scores, variances = np.cumsum(gaps, axis=1) - gaps, np.zeros(len(gaps)), np.full(len(gaps), 1e-300)
-    start = np.nan_to_num(began) * on_age
-    used = stages.cumulative_hazard(start + np.nan_to_num(gaps)) - stages.cumulative_hazard(start)
-    for stage in range(1, len(failed)):
-        entered = ~np.isnan(gaps[0, stage])
-        ranks = pd.DataFrame(gaps[:, :stage, entered].sum(axis=1)).rank(axis=1, pct=True).to_numpy()
+    start, stop, failed = spells.on_clock(on_age).transpose(3, 0, 2, 1)
+    ages, scores, variances = spells.end, np.zeros(len(stop)), np.full(len(stop), 1e-300)
+    used = stages.cumulative_hazard(np.nan_to_num(stop)) - stages.cumulative_hazard(np.nan_to_num(start))
+    for stage in range(1, stop.shape[1]):
+        entered = ~np.isnan(stop[0, stage])
+        ranks = pd.DataFrame(ages[:, entered, stage - 1]).rank(axis=1, pct=True).to_numpy()
         expected = used[:, stage, entered]
         if expected.any():
             ranks = ranks - np.average(ranks, axis=1, weights=expected + 1e-300)[:, None]
-            scores, variances = scores + ranks @ failed[stage, entered], variances + (ranks**2 * expected).sum(axis=1)
+            scores, variances = (
+                scores + ranks @ failed[0, stage, entered],
+                variances + (ranks**2 * expected).sum(axis=1),
+            )
     return scores / np.sqrt(variances)
 
 

@@ -9,6 +9,7 @@ from typing import ClassVar
 from plals_bayes.checks.mixing import LEAST_ESS, MOST_R_HAT, Mixing
 from plals_core.cautions import caution
 from plals_core.errors import PlalsWarning
+from plals_mle.checks.constraints import CLEARLY
 
 _SLIGHT = 0.1  # a spread this small may only be smoothing the hazard's steps
 _LEANING, _CLEAR = 0.7, 0.9  # weights and probabilities from which the words change
@@ -43,6 +44,8 @@ class Verdict:
         The probability that systems differ in speed, if the prior allowed it.
     spread : float
         The median spread, if they do.
+    load_rule_pvalue : float or None
+        Under the load rule, if it can be tested: a small value says that free gammas do better.
     """
 
     r_hat: float
@@ -59,6 +62,7 @@ class Verdict:
     disputed: str | None = None
     spread_chance: float | None = None
     spread: float = 0.0
+    load_rule_pvalue: float | None = None
 
     _limits: ClassVar = Mixing(MOST_R_HAT, LEAST_ESS)
 
@@ -68,9 +72,17 @@ class Verdict:
         return Mixing(self.r_hat, self.ess).enough and not self.divergences
 
     @property
+    def _systems_differ(self) -> bool:
+        return (self.spread_chance or 0) >= 0.5 and self.spread >= _SLIGHT
+
+    @property
     def ok(self) -> bool:
         """Whether those figures passed every check."""
-        return self.converged and self.misfit is None
+        return (
+            self.converged
+            and self.misfit is None
+            and (self.load_rule_pvalue is None or self.load_rule_pvalue >= CLEARLY)
+        )
 
     def _cautions(self) -> Iterator[PlalsWarning]:
         figures, shapes = Mixing(self.r_hat, self.ess), Mixing(self.shape_r_hat, self.shape_ess)
@@ -82,6 +94,9 @@ class Verdict:
                 self.misfit_code or "timing-misfit",
                 f"The model does not fit these data, so do not rely on its figures ({p}). {self.misfit}",
             )
+        if self.load_rule_pvalue is not None and self.load_rule_pvalue < CLEARLY:
+            advice = "Leave out load_rule where the data reach, and distrust it beyond them."
+            yield caution("load-rule-misfit", f"{self._on_load_rule()} {advice}")
         if not figures.enough:
             yield caution(
                 "not-converged",
@@ -108,7 +123,14 @@ class Verdict:
             lines.append(f"The sampler converged: {Mixing(self.r_hat, self.ess)}{ending}")
         if self.misfit is None:
             lines.append(f"The predictive check found no sign of misfit (p = {self.predictive_pvalue:.2g}).")
+        lines += [self._on_load_rule()] * ((self.load_rule_pvalue or 0) >= CLEARLY)
         return "\n".join([*lines, *filter(None, (self._on_clocks(), self._on_spread()))])
+
+    def _on_load_rule(self) -> str:
+        if (pvalue := self.load_rule_pvalue) is None:
+            return ""
+        verb = "do" if pvalue < CLEARLY else "do not do"
+        return f"Free gammas {verb} clearly better than the load rule (p = {pvalue:.2g})."
 
     def _on_clocks(self) -> str:
         if (weight := self.age_weight) is None:

@@ -17,13 +17,17 @@ from plals_bayes.model import grid
 from plals_bayes.model.choices import Choices
 from plals_bayes.model.formulas import term_chance
 from plals_bayes.model.panel import MOST_FAILURES, Panel, panel, stage_weights
+from plals_bayes.model.pilot import Pilot
 from plals_bayes.model.priors import Priors, Range
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.limits import TIE
+from plals_core.model.effects import Effects
+from plals_core.model.hidden_ages import evenly
 from plals_core.wording import listing
 
 # The hazard grows as a power of time: throughout (Weibull), mostly late (like Gompertz), or mostly early (like the
@@ -39,6 +43,7 @@ _MEAN_JUMP = 2.0  # in the log hazard, at a real cut
 _PACE_SD = 0.22
 _STANDARD_ERRORS = 6  # in the unit of a term: by trial, where NUTS mixes best
 _Z95 = NormalDist().inv_cdf(0.975)
+_FEW_FAILURES = 20  # in a stage, for a grid of its own beside effects or the load rule
 _NEVER = 1e3  # a floor that is never reached
 
 
@@ -55,8 +60,22 @@ class Design:
     chances: Floats | None  # of the terms, where the cuts are averaged over
     cautions: tuple[PlalsWarning, ...]
     clock: str = "stage"
-    panel: Panel | None = None  # where systems may differ
+    panel: Panel | None = None  # where systems may differ, or the tables depend on hidden ages or effects
     alike: bool = False  # the spread is held at zero all the same
+    pilot: Pilot | None = None  # with effects
+
+    @property
+    def effects(self) -> Effects:
+        return Effects() if self.pilot is None else self.pilot.effects
+
+    @property
+    def may_differ(self) -> bool:
+        return self.panel is not None and self.priors.spread > 0
+
+    @property
+    def by_records(self) -> bool:
+        """Whether the likelihood needs more of the records than two tables or `formulas.records_logp` can hold."""
+        return self.panel is not None and not self.panel.spells._replace(counts=None).plain
 
     @property
     def on_age(self) -> bool:
@@ -64,9 +83,10 @@ class Design:
 
     def free_dims(self) -> dict[str, tuple[str, ...]]:
         """The variables that are sampled."""
-        dims: dict[str, tuple[str, ...]] = {"load_z": ("failure",), "level": ()}
+        dims: dict[str, tuple[str, ...]] = {"load_z": ("rule" if "rule" in self.coords else "failure",), "level": ()}
         dims |= {"rise_z": ("term",)} if self.chances is None else {"term_z": ("owner", "term"), "pace_z": ("stage",)}
-        dims |= {} if self.panel is None else {"spread_z": ()}
+        dims |= {"spread_z": ()} if self.may_differ else {}
+        dims |= {"effect_z": ("coefficient",)} if self.pilot else {}
         return {name: own for name, own in dims.items() if all(self.coords[dim] for dim in own)}
 
     def free_shapes(self) -> dict[str, tuple[int, ...]]:
@@ -79,13 +99,24 @@ def pack(arrays: dict[str, Floats]) -> Floats:
 
 
 def prepare(data: LoadShareData, choices: Choices, clock: str = "stage") -> Design:
-    _, cuts, origins, ordered, beliefs, _ = choices
+    _, cuts, origins, ordered, beliefs, _, effects, ruled = choices
+    spells, pilot, log_speeds = spells_of(data), None, None
     if not (on_age := clock == "age"):
         _check_stages(data, origins)
     elif cuts is None:
-        data = _untied(data)
-    places, shares = grid.place(data, origins, on_age) if cuts is None else (cuts, None)
-    events, exposure = tabulate(spells_of(data), np.c_[origins, places], on_age)
+        spells = _untied(spells)
+    # With inspections or effects, these spells only shape the prior: the sampler counts the tables for itself.
+    guide = evenly(spells)
+    if effects:
+        pilot = Pilot.of(effects, guide._replace(covariates=(x := effects.covariates(data))))
+        spells, log_speeds = spells._replace(covariates=x @ pilot.loadings.T), x @ pilot.loadings.T @ pilot.guess
+        guide = guide.scaled(np.exp(log_speeds))
+    sparse = (ruled or effects) and cuts is None and len(origins) > 2 and np.median(guide.failures()) < _FEW_FAILURES
+    if alike := bool(sparse and not (on_age or origins.any())):
+        places, shares = grid.place_alike(guide, data.n_components, ruled)
+    else:
+        places, shares = grid.place(guide, origins, on_age) if cuts is None else (cuts, None)
+    events, exposure = tabulate(guide, np.c_[origins, places], on_age)
     n_stages, n_cuts = places.shape
     working = data.n_components - np.arange(n_stages, dtype=float)
     scale = working[0] * exposure[0].sum() / events[0].sum()
@@ -101,14 +132,18 @@ def prepare(data: LoadShareData, choices: Choices, clock: str = "stage") -> Desi
         arrays = {"pace_sd": np.array(_PACE_SD * (beliefs.own_shape > 0))}
         weights = stage_weights(events.sum(axis=1, keepdims=True))
         events, exposure = events * weights, exposure * weights
-    arrays |= _factors("load", beliefs.gamma, 100, 1.05, np.log2(working[:-1] / working[1:]), ordered)
+    doublings = np.log2(working[:-1] / working[1:])  # of each survivor's load
+    if ruled:
+        arrays |= _factors("load", beliefs.gamma, 1000, 1.05, np.ones(1), ordered) | {"doublings": doublings}
+    else:
+        arrays |= _factors("load", beliefs.gamma, 100, 1.05, doublings, ordered)
     if beliefs.mttf is not None:
         arrays |= _mttf(beliefs.mttf, data, origins, scale) | {"working": working}
         arrays["widths"] = np.c_[np.diff(np.c_[origins, places]) / scale, np.zeros(n_stages)]
     arrays |= {
         "events": events,
         "exposure": exposure * working[:, None] / scale,
-        "basis": _centred(steps, events),
+        "basis": _centred(steps, np.tile(events.sum(axis=0), (n_stages, 1)) if alike or (ruled and on_age) else events),
         "may_fall": np.array(float(not ordered)),
         "time_scale": np.array(scale),
         "log_constant": np.array(events.sum(axis=1) @ np.log(working / scale)),
@@ -119,39 +154,62 @@ def prepare(data: LoadShareData, choices: Choices, clock: str = "stage") -> Desi
         "piece": list(range(1, n_cuts + 2)),
         "term": terms,
     }
+    coords |= {"rule": ["doubling"]} if ruled else {}
+    coords |= {"coefficient": effects.coefficients()} if effects else {}
     if shares is None:
         return Design(arrays, coords, places, origins, beliefs, ordered, None, (), clock)
     coords["owner"] = ["shared", *(f"stage {stage}" for stage in range(n_stages))]
     chances = _chances(beliefs, shares, ordered)
+    chances[1:] *= min(2 / n_stages, 1) if ruled else 1  # the rule says that stages are alike: few are exceptions
     arrays |= _drivers(chances, arrays["basis"], events, ordered)
-    records = panel(data) if beliefs.spread else None
+    records = panel(spells, log_speeds) if beliefs.spread or effects or data.inspected else None
     if records is not None:
         arrays |= _spread(records, on_age, places / scale, scale, weights.min())
         arrays |= {"spread_chance": np.array(beliefs.spread), "working": working}
-    return Design(arrays, coords, places, origins, beliefs, ordered, chances, tuple(_for_size(data)), clock, records)
+    return Design(
+        arrays,
+        coords,
+        places,
+        origins,
+        beliefs,
+        ordered,
+        chances,
+        tuple(_for_size(spells)),
+        clock,
+        records,
+        pilot=pilot,
+    )
 
 
-def _untied(data: LoadShareData) -> LoadShareData:
+def _untied(spells: Spells) -> Spells:
     """Components that failed together are put half the shortest other gap apart.
 
     On the age clock such a failure may fall where its stage has no exposure, and the hazard there would have no bound.
     """
-    tied = data.failed & (data.gaps <= TIE * data._spells.end) & (np.arange(data.gaps.shape[1]) > 0)
+    gaps, exact = spells.length, spells.events & ~spells.hidden
+    tied = exact & (gaps <= TIE * spells.end) & np.pad(exact[:, :-1], ((0, 0), (1, 0)))
     if not tied.any():
-        return data
-    shortest = data.gaps[~tied & (data.gaps > 0) & data.failed].min(initial=np.nanmax(data.gaps))
-    return LoadShareData(np.where(tied, shortest / 2, data.gaps), data.censored, data.n_components)
+        return spells
+    shortest = gaps[~tied & (gaps > 0) & spells.failed].min(initial=np.nanmax(gaps))
+    earliest = None if spells.earliest is None else spells.earliest + shortest / 2 * np.cumsum(tied, axis=1)
+    return spells._replace(length=np.where(tied, shortest / 2, gaps), earliest=earliest)
+
+
+def from_new(spells: Spells, on_age: bool, scale: float) -> Floats:
+    """Whole records in the model's unit of time. A stage that was never entered is a spell of no length."""
+    records = spells._replace(entry=None).on_clock(on_age) / [scale, scale, 1]
+    records[np.isnan(records).any(axis=-1)] = 0.0
+    return records
 
 
 def _spread(records: Panel, on_age: bool, cuts: Floats, scale: float, weight: float) -> dict[str, Floats]:
-    on_clock = records.spells.on_clock(on_age) / [scale, scale, 1]
-    on_clock[np.isnan(on_clock).any(axis=-1)] = 0.0  # a stage never entered is a spell of no length
+    on_clock = from_new(evenly(records.spells), on_age, scale)
     edges, ends = np.c_[np.zeros(len(cuts)), cuts], np.c_[cuts, np.full(len(cuts), np.inf)]
-    return {"records": on_clock, "record_weights": records.counts * weight, "edges": edges, "ends": ends}
+    return {"records": on_clock, "record_weights": records.spells.weights * weight, "edges": edges, "ends": ends}
 
 
-def _for_size(data: LoadShareData) -> Iterator[PlalsWarning]:
-    if crowded := np.flatnonzero(data.failed.sum(axis=0) > MOST_FAILURES).tolist():
+def _for_size(spells: Spells) -> Iterator[PlalsWarning]:
+    if crowded := np.flatnonzero(spells.failures() > MOST_FAILURES).tolist():
         yield caution(
             "weight-capped",
             f"Stage {listing(crowded)} has more than {MOST_FAILURES:,} failures. All are used, but with the weight of "

@@ -36,7 +36,13 @@ def log_gammas(xp: Any, given: Arrays, free: Arrays) -> Array:
     if "load_z" not in free:
         return xp.zeros(1)
     n_stages = _shape(given["events"])[0]
-    return (np.tri(n_stages, n_stages - 1, -1) * increments(xp, "load", given, free)[..., None, :]).sum(axis=-1)
+    steps = increments(xp, "load", given, free) * given.get("doublings", 1.0)
+    return (np.tri(n_stages, n_stages - 1, -1) * steps[..., None, :]).sum(axis=-1)
+
+
+def load_exponent(xp: Any, given: Arrays, free: Arrays) -> Array:
+    """Under the load rule the one increment is the step of log gamma for a doubling of the load."""
+    return increments(xp, "load", given, free)[..., 0] / np.log(2)
 
 
 def paces(xp: Any, given: Arrays, free: Arrays) -> Array:

@@ -17,7 +17,8 @@ from plals_bayes.model.simulation import prior_draws
 from plals_bayes.sampling import layout as at
 from plals_bayes.sampling import sweeps
 from plals_bayes.sampling.density import StatedLife
-from plals_bayes.sampling.speeds import GROUP_STEP, Fleet
+from plals_bayes.sampling.extras import extras_of
+from plals_bayes.sampling.speeds import EFFECT, GROUP_STEP, Fleet
 from plals_core.arrays import Floats
 from plals_core.life.birth_chain import workspace
 from plals_core.model.by_system import EDGE, REACH
@@ -35,23 +36,32 @@ class Chain:
         self._target, given, self._placed = _target(design), design.arrays, start is not None
         self._life = None if design.priors.mttf is None else _stated_life(design)
         self._fleet = None if design.panel is None else _fleet(design, design.panel)
-        self.n_moves = _MOVES + _MOVES_FOR_A_STAGE * len(design.origin)
+        self.n_moves = _MOVES + _MOVES_FOR_A_STAGE * (
+            min(len(design.origin), 4) if "doublings" in given else len(design.origin)
+        )
         point = start or {name: value[0, 0] for name, value in prior_draws(design, 1, rng, level=False).items()}
         rows, terms = np.zeros((len(self._target), at.STATE_WIDTH)), formulas.terms(np, given, point)
         rows[:, at.TERMS : at.TERMS + at.T], rows[:, at.ACTIVE] = terms, np.count_nonzero(terms, axis=1)
         rows[1:, at.PACE_Z], rows[:, at.GAMMA] = point["pace_z"], 1.0
         if "load_z" in point:
-            rows[2:, at.LOAD] = formulas.increments(np, "load", given, point)
+            rows[2:, at.LOAD] = formulas.increments(np, "load", given, point) * given.get("doublings", 1.0)
         spread = formulas.spread(np, given, point)
         if start is None and self._fleet is not None and self._fleet.often < 1:
             spread = 0.0  # with many systems, a needless one is slow to go
         rows[at.SHARED, [at.LEVEL, at.SPREAD, at.ALL_ACTIVE]] = point["level"], spread, np.count_nonzero(terms)
-        self._state = np.array([rows, rows])
+        self._state, slopes = np.array([rows, rows]), point.get("effect_z", np.empty(0))
+        if design.pilot is not None and start is None:  # far from the guess, the grid would miss the data
+            slopes = design.pilot.guess + 2 * slopes @ design.pilot.steps[0]
+        self._extras = extras_of(design, rows, slopes) if design.by_records else None
+        if self._fleet is not None and self._extras is not None:
+            self._fleet.systems[:, EFFECT] = self._extras.covariates @ slopes
 
     def advance(self, count: int, n_sweeps: int) -> Floats:
         """The next ``count`` draws, as the kernel gives them."""
-        draws = np.empty((count, len(self._target), at.STATE_WIDTH - at.TERMS))
-        sweeps.advance(self._target, self._state, self._life, self._fleet, self._rng, n_sweeps, self.n_moves, draws)
+        draws = np.empty((count, len(self._target) + bool(self._design.pilot), at.STATE_WIDTH - at.TERMS))
+        sweeps.advance(
+            self._target, self._state, self._life, self._fleet, self._extras, self._rng, n_sweeps, self.n_moves, draws
+        )
         return draws
 
     def blocks(self, draws: int, tune: int, thin: int) -> Iterator[Floats]:
@@ -71,10 +81,13 @@ class Chain:
         """The model's variables in some draws, and the statistics. ``term_z`` gives its value where a term is zero."""
         from scipy.special import ndtr, ndtri
 
+        draws, effect_z = draws[:, : len(self._target)], draws[:, -1, : len(self._design.effects.coefficients())]
+
         def column(name: int, rows: int | slice = at.SHARED) -> Floats:
             return draws[:, rows, name - at.TERMS]
 
         given, terms, loads = self._design.arrays, draws[..., : at.T], column(at.LOAD, slice(2, None))
+        loads = loads[:, :1] / given["doublings"][0] if "doublings" in given else loads
         floor, threshold, _, log_height = formulas.term_parameters(given)
         if term_z is None:
             term_z = ndtri(ndtr(floor) + self._filling.random(terms.shape) * (ndtr(threshold) - ndtr(floor)))
@@ -83,14 +96,15 @@ class Chain:
         term_z = np.where(terms > 0, threshold, np.where(terms < 0, floor, term_z)) + excess
         slopes = -np.expm1(-loads) if self._design.ordered else np.ones_like(loads)
         free = {"level": column(at.LEVEL), "pace_z": column(at.PACE_Z, slice(1, None)), "term_z": term_z}
-        free |= {"load_z": (loads + np.log(slopes) - given["load_centre"]) / given["load_sd"]}
+        free |= {"load_z": (loads + np.log(slopes) - given["load_centre"]) / given["load_sd"], "effect_z": effect_z}
         # From the density of the terms and steps to that of the variables that drive them.
         with np.errstate(divide="ignore"):
             moved = np.log(units * _chance_of_zero(self._design))
         density = column(at.DENSITY) + np.where(terms == 0, log_height - term_z**2 / 2, moved).sum(axis=(1, 2))
         n_normals = loads.shape[1] + free["pace_z"].shape[1]
         density += np.log(slopes).sum(axis=1) + given["log_constant"] + n_normals * formulas.normal_logp(0.0)
-        if self._fleet is not None:
+        density += formulas.normal_logp(effect_z).sum(axis=1)
+        if self._design.may_differ:
             chance, spreads = given["spread_chance"], column(at.SPREAD)
             above, below = (
                 2 * chance * ndtr(-spreads / SPREAD_SCALE) / ABOVE_LEAST,
@@ -114,11 +128,7 @@ def _target(design: Design) -> Floats:
     norm, later = np.sqrt(information[0] + 1e-9), np.cumsum(failures[::-1])[-2::-1]
     with np.errstate(divide="ignore"):
         log_odds = np.log(chances / _chance_of_zero(design) / mean)
-    weights = (
-        np.ones(len(events))
-        if design.panel is None
-        else stage_weights(design.panel.counts @ design.panel.spells.failed)
-    )
+    weights = np.ones(len(events)) if design.panel is None else stage_weights(design.panel.spells.failures())
     by_owner = {
         at.LOG_ODDS: log_odds,
         # By the root of its chance, so that a single jump, which is unlikely, still gets its turn.
@@ -136,6 +146,14 @@ def _target(design: Design) -> Floats:
         at.LOAD_SD: given["load_sd"],
         at.LOAD_ERROR: np.minimum(1 / np.sqrt(1 + later * (1 - later / failures.sum())), given["load_sd"]),
     }
+    if "doublings" in given:
+        so_far = np.append(0, np.cumsum(given["doublings"]))
+        error = (failures @ (so_far - np.average(so_far, weights=failures)) ** 2 + given["load_sd"][0] ** -2) ** -0.5
+        one = {at.LOAD_CENTRE: given["load_centre"][0], at.LOAD_SD: given["load_sd"][0], at.LOAD_ERROR: error}
+        by_owner |= {column: np.full(len(later), value) for column, value in one.items()}
+        so_far -= np.average(so_far, weights=failures)
+        tilts = so_far @ (given["basis"] * events[:, None]).sum(axis=-1) * error**2
+        by_owner |= {at.DOUBLINGS: given["doublings"], at.TILT: np.tile(tilts, (len(chances), 1))}
     for column, values in by_owner.items():  # each fills the last rows
         if len(values):
             target[-len(values) :, column : column + values[0].size] = values.reshape(len(values), -1)
@@ -153,19 +171,22 @@ def _stated_life(design: Design) -> StatedLife:
 
 
 def _fleet(design: Design, panel: Panel) -> Fleet:
-    given, chance, size = design.arrays, min(design.priors.spread, 1 - 1e-15), len(panel.counts)
+    given, chance, size = design.arrays, np.clip(design.priors.spread, 1e-300, 1 - 1e-15), len(panel.spells.length)
     hazard = np.zeros((len(design.origin), 4, at.N))
     hazard[:, EDGE] = given["edges"]
     return Fleet(
         records=given["records"].copy(),
-        systems=np.c_[np.zeros((size, 2)), panel.counts],
+        systems=np.c_[np.zeros((size, 2)), panel.spells.weights, np.zeros(size)],
         hazard=hazard,
         sums=np.zeros((3, len(hazard), at.N)),
         nodes=np.zeros(round(2 * REACH / GROUP_STEP) + 1),
         n_single=size - panel.n_grouped,
         log_odds=math.log(chance / (1 - chance)),
         error=0.35 * size**-0.35,
-        often=0.0 if design.alike else float(np.clip(_ALL_SPEEDS / size, 0.03, 1)),
+        often=0.0
+        if design.alike or not design.may_differ
+        else float(np.clip(_ALL_SPEEDS / size / max(len(hazard) / 4, 1), 0.03, 1)),
+        shiftable=not panel.n_grouped and panel.spells.entry is None,
         every=max(
             _MOVES + 2 * _MOVES_FOR_A_STAGE, min(size * len(hazard) // 2, _MOVES + _MOVES_FOR_A_STAGE * len(hazard))
         ),

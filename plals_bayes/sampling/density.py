@@ -12,6 +12,7 @@ from plals_bayes.model.formulas import BLUR, LEVEL_SD, N_WEAR, NUDGE
 from plals_bayes.sampling.layout import (
     ACTIVE,
     BASIS,
+    DOUBLINGS,
     EVENTS,
     EXPOSURE,
     FAILURES,
@@ -125,7 +126,8 @@ def terms_prior(target: Floats, rows: Floats) -> float:
 
 @inner
 def load_prior(given: Floats, load: float) -> float:
-    """Under the order a step is the softplus of a normal."""
+    """Under the order a step is the softplus of a normal. Under the load rule, that for a doubling is."""
+    load /= given[DOUBLINGS] if given[DOUBLINGS] else 1.0
     slope = -math.expm1(-load) if given[ORDERED] else 1.0
     if slope <= 0:
         return -math.inf
@@ -166,5 +168,7 @@ def log_density(target: Floats, rows: Floats) -> float:
     (fit, total), level = totals(target, rows), rows[SHARED, LEVEL]
     density = fit + target[SHARED, FAILURES] * level - total * math.exp(level) + rows[SHARED, LEVEL_PRIOR]
     for j in range(len(target)):
-        density += (load_prior(target[j], rows[j, LOAD]) if j > 1 else 0.0) - 0.5 * rows[j, PACE_Z] ** 2
+        density += (
+            load_prior(target[j], rows[j, LOAD]) if j == 2 or (j > 2 and not target[j, DOUBLINGS]) else 0.0
+        ) - 0.5 * rows[j, PACE_Z] ** 2
     return density + terms_prior(target, rows)

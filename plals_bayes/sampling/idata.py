@@ -15,9 +15,10 @@ from plals_bayes.model.simulation import level_arguments
 from plals_core import reliability
 from plals_core.arrays import Flags, Floats
 from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.model.by_system import log_likelihoods
+from plals_core.model.by_system import draw_speeds, effects_on, log_likelihoods, with_covariates
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.simulation import FollowUp
+from plals_core.model.watching import Watching
 from plals_core.version import __version__
 
 _DRAW_AXES = ("chain", "draw")
@@ -42,6 +43,10 @@ def parameters(design: Design, free: Arrays) -> xr.Dataset:
         variables["stage_shape"] = ("stage", "piece"), np.exp(np.round(log_shape - log_b[..., None, :], 12))
     if "spread_z" in free:
         variables["spread"] = (), formulas.spread(np, design.arrays, free)
+    if "doublings" in design.arrays:
+        variables["load_exponent"] = (), formulas.load_exponent(np, design.arrays, free)
+    if design.pilot is not None:
+        variables["effect"] = ("coefficient",), free["effect_z"] @ design.pilot.loadings
     if design.on_age:
         variables["age_clock"] = (), np.ones(free["level"].shape, np.int8)
     return labelled(variables, design.coords)
@@ -95,11 +100,11 @@ def constants(*designs: Design) -> xr.Dataset:
 
 
 def with_mttf(group: xr.Dataset, model: LoadShareModel, required: int) -> xr.Dataset:
-    return group.assign(mttf=(_DRAW_AXES, reliability.mttf(model, required=required)))
+    return group.assign(mttf=(_DRAW_AXES, reliability.mttf(model._centred, required=required)))
 
 
 def curves(model: LoadShareModel, times: Floats, required: int) -> xr.Dataset:
-    values = model._life(required).curves(times)
+    values = model._centred._life(required).curves(times)
     variables: dict[str, tuple[tuple[str, ...], Floats]] = {
         name: (("time",), getattr(values, name).reshape(*model.shape, -1)) for name in ("rmt", "mrt")
     }
@@ -108,14 +113,14 @@ def curves(model: LoadShareModel, times: Floats, required: int) -> xr.Dataset:
 
 def observed(data: LoadShareData) -> xr.Dataset:
     """``life`` is how long a system was seen to run, whether it then failed or was censored."""
-    spells = spells_of(data)
+    spells = spells_of(data).one_by_one()
     variables = {"life": ("system", spells.total()), "gap": (("system", "stage"), spells.length)}
     return xr.Dataset(variables, _coords(data))
 
 
 def pointwise(model: LoadShareModel, data: LoadShareData) -> xr.Dataset:
     """Of each system's whole record, which is the unit that cross-validation must leave out."""
-    values = log_likelihoods(model, spells_of(data))
+    values = np.repeat(log_likelihoods(model, with_covariates(model, data)), data.counts, axis=-1)
     # A system that was never at risk scores zero in every draw, and ArviZ cannot fit a tail to equal weights. An even
     # ramp below any digit that is shown keeps it among the systems, so that models can still be compared.
     values[..., ~values.reshape(-1, data.n_systems).any(axis=0)] = np.linspace(-_RAMP, 0, values[..., 0].size).reshape(
@@ -125,14 +130,22 @@ def pointwise(model: LoadShareModel, data: LoadShareData) -> xr.Dataset:
 
 
 def predictive(model: LoadShareModel, data: LoadShareData, rng: np.random.Generator) -> xr.Dataset:
-    """For each draw, a new data set of the same size, censored as the data were."""
-    life, follow_up = model._life(), FollowUp.of(data)
+    """For each draw, a new data set of the same size, watched as the data were."""
+    life, spells = model._centred._life(), with_covariates(model, data)
     gaps = np.empty((len(life.spread), model.n_stages, data.n_systems))
-    step = max(1, _VALUES_AT_ONCE // gaps[0].size)
-    for start in range(0, len(gaps), step):
-        part = slice(start, start + step)
-        gaps[part] = life.take(part).sample(data.n_systems, rng)
-        follow_up.observe(gaps[part], rng)
+    if (each := spells.one_by_one()).plain:
+        step, follow_up = max(1, _VALUES_AT_ONCE // gaps[0].size), FollowUp.like(each)
+        for start in range(0, len(gaps), step):
+            part = slice(start, start + step)
+            gaps[part] = life.take(part).sample(data.n_systems, rng)
+            follow_up.observe(gaps[part], rng)
+    else:
+        watching = Watching.of(spells, data._records.visits, one_by_one=True)
+        speeds = np.exp(effects_on(model, each) + life.spread[:, None] * rng.standard_normal(gaps[:, 0].shape))
+        if each.entry is not None:
+            speeds[:, each.entry > 0] = draw_speeds(model, watching.past.select(each.entry > 0), rng)
+        for draw, on_age in enumerate(life.on_age.tolist()):
+            gaps[draw] = watching.replicate(life.stages.take(draw), on_age, speeds[draw], rng).length.T
     gaps = np.abs(gaps, out=gaps).reshape(*model.shape, *gaps.shape[1:]).swapaxes(-1, -2)
     variables = {"life": (("system",), np.nansum(gaps, axis=-1)), "gap": (("system", "stage"), gaps)}
     return labelled(variables, _coords(data))
@@ -140,7 +153,7 @@ def predictive(model: LoadShareModel, data: LoadShareData, rng: np.random.Genera
 
 def _coords(data: LoadShareData) -> dict[str, Any]:
     names = data.names
-    systems = names if len(set(names)) == len(names) else np.arange(1, data.n_systems + 1)
+    systems = names if len(set(names)) == data.n_systems else np.arange(1, data.n_systems + 1)
     return {"system": systems, "stage": np.arange(data.n_stages)}
 
 

@@ -29,16 +29,18 @@ def _columns(*widths: int) -> list[int]:
     MEAN,  # of a term that is not zero
     SIZE,  # how much a term does to the log hazard, where a jump does 1
     ERROR,  # roughly its standard error
+    TILT,  # under the load rule, how much a shared term does of what the step for a doubling does
     FAILURES,  # in the shared row, all of them
     WORKING,
     WEIGHT,  # of a stage's tables; in the shared row, of what a system says about the spread
     LOAD_CENTRE,  # of the normal behind the step of log gamma into this stage
     LOAD_SD,
     LOAD_ERROR,
+    DOUBLINGS,  # under the load rule, that step over the one for a doubling of the load; otherwise zero
     PACE_SD,
     ORDERED,
     TARGET_WIDTH,
-) = _columns(N, N, N, N, T * N, T, T, T, T, T, *[1] * 8)
+) = _columns(N, N, N, N, T * N, T, T, T, T, T, T, *[1] * 9)
 
 # The state ``(2, owners, STATE_WIDTH)``: the values now, and on trial.
 NOW, TRIAL = 0, 1

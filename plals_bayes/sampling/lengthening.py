@@ -15,7 +15,7 @@ from plals_bayes.model.design import Design
 from plals_bayes.sampling import idata, metropolis, nuts
 from plals_bayes.sampling.chain import Chain
 from plals_core.arrays import Floats
-from plals_core.data.dataset import LoadShareData
+from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.limits import MAX_DRAWS
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.options import whole
@@ -28,6 +28,7 @@ _IMPATIENCE = 15  # a spread leaves the shape vague and slow to mix, so it gets 
 _FEW_SYSTEMS = 60
 _MANY_SYSTEMS = 400  # with a failure: enough to show any spread that would move a figure
 _MOST_SPEEDS = 60_000_000  # steps with a spread times systems, in a chain: about ten seconds
+_FACTORS = ("gamma", "load_exponent", "effect")
 _FIGURES = ("mttf", "rmt", "mrt", "time")
 _CHECKED_RELIABILITIES = np.array([0.98, 0.9, 0.5, 0.1])
 
@@ -63,7 +64,7 @@ class Plan(NamedTuple):
         if by_nuts:
             thin = 1 if design.chances is None else max(1, 8 // n_stages)
         else:  # by trial, what most data sets need. A spread needs more, which few systems can afford at once
-            thin = 2 if n_stages > 4 else 7 if design.panel and len(design.panel.counts) <= _FEW_SYSTEMS else 3
+            thin = 2 if n_stages > 4 else 7 if design.panel and len(design.panel.spells.length) <= _FEW_SYSTEMS else 3
         first = min(limit, draws * thin)
         lengths = draws, whole("tune", tune, 10, MAX_DRAWS), whole("chains", chains, 1, 64), first, limit
         return cls(by_nuts, *lengths, target_accept, progress, max_draws is None)
@@ -93,12 +94,12 @@ class Run:
             self.chains = list(chains) or [Chain(design, each) for each in rng.spawn(plan.chains)]
             self.free, self.stats = metropolis.sample(design, self.chains, kept, 0 if chains else tune, thin, progress)
         self.posterior, self.diverged = idata.parameters(design, self.free), self.stats["diverging"].any()
-        self.model = model_of(self.posterior, idata.constants(design), data.n_components)
+        self.model = model_of(self.posterior, idata.constants(design), data.n_components, design.effects)
         self.varied = float(np.mean(np.greater(self.model.spread, 0)))  # the share of the draws with a spread
-        if self.varied and design.panel and plan.thrifty:
-            plan = plan._replace(
-                limit=int(np.clip(_MOST_SPEEDS / self.varied / len(design.panel.counts), steps, plan.limit))
-            )
+        recounted = 1.0 if design.pilot or data.inspected else self.varied
+        if recounted and design.panel and plan.thrifty:
+            most = _MOST_SPEEDS / recounted / len(design.panel.spells.length)
+            plan = plan._replace(limit=int(np.clip(most, steps, plan.limit)))
         self.design, self.plan, self.data, self.steps = design, plan, data, thin * kept
         self.last = self.steps + kept > plan.limit
         self.share = 1.0  # its clock's weight, over the favoured one's
@@ -114,10 +115,10 @@ class Run:
 
     @cached_property
     def _shapes(self) -> Mixing:
-        return Mixing.of(self.posterior.drop_vars(["gamma", *_FIGURES], errors="ignore"))
+        return Mixing.of(self.posterior.drop_vars([*_FACTORS, *_FIGURES], errors="ignore"))
 
     @cached_property
-    def left_out(self) -> Floats:
+    def left_out(self) -> tuple[Floats, Floats]:
         return clocks.left_out(self.model, self.data)
 
     @property
@@ -133,7 +134,7 @@ class Run:
     def add_figures(self, spanning: Floats, times: Floats, required: int) -> None:
         """The curves cost most, so they wait until gamma and the MTTF have mixed."""
         posterior = idata.with_mttf(self.posterior, self.model, required)
-        self._figures = Mixing.of(posterior[[name for name in ("gamma", "mttf") if name in posterior]])
+        self._figures = Mixing.of(posterior[[name for name in (*_FACTORS, "mttf") if name in posterior]])
         if self.last or self._figures.diluted(self.share).enough:
             curves = idata.curves(self.model, np.union1d(spanning, times), required)
             self.posterior = posterior.merge(curves.sel(time=times if times.size else spanning))
@@ -196,7 +197,7 @@ def _first_run(design: Design, plan: Plan, data: LoadShareData, rng: np.random.G
 
     Otherwise they would buy a small spread just to smooth the hazard's steps, at a hundred times the cost.
     """
-    if design.panel and design.priors.spread < 1 and data.failed[:, 0].sum() >= _MANY_SYSTEMS:
+    if design.may_differ and design.priors.spread < 1 and spells_of(data).failures()[0] >= _MANY_SYSTEMS:
         run = Run(replace(design, alike=True), plan, plan.draws, plan.first, data, rng)
         if not predictive.hints_at_a_spread(run.model, data):
             return run
@@ -204,5 +205,5 @@ def _first_run(design: Design, plan: Plan, data: LoadShareData, rng: np.random.G
 
 
 def _spanning_times(model: LoadShareModel, required: int, rng: np.random.Generator) -> Floats:
-    lives = thinned(model, USUAL_DRAWS)._life(required).sample(8, rng).sum(axis=-2)
+    lives = thinned(model._centred, USUAL_DRAWS)._life(required).sample(8, rng).sum(axis=-2)
     return np.unique([float(f"{time:.3g}") for time in np.quantile(lives, 1 - _CHECKED_RELIABILITIES)])

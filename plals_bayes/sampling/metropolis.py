@@ -18,7 +18,7 @@ _models: dict[tuple[Any, ...], Any] = {}
 
 def _model(design: Design) -> Any:
     """Each shape of model is built once. PyMC 5 would also build its log density anew for each run, and not use it."""
-    if (key := by_shape(design)) not in _models:
+    if (key := (design.by_records, by_shape(design))) not in _models or design.by_records:
         if len(_models) >= _MOST_MODELS:
             _models.clear()
         model = _models[key] = pymc_model(design, packed=True)

@@ -17,6 +17,7 @@ from plals_bayes.sampling.density import load_prior, term_prior
 from plals_bayes.sampling.layout import (
     ACTIVE,
     ALL_ACTIVE,
+    DOUBLINGS,
     ERROR,
     FAILURES,
     FIRST,
@@ -181,8 +182,27 @@ def _pace(target: Floats, trial: Floats, rng: Generator) -> float:
 
 
 @inner
+def _by_rule(target: Floats, trial: Floats, change: float) -> float:
+    load = trial[2, LOAD]
+    for j in range(2, len(target)):
+        trial[j, LOAD] = (load / target[2, DOUBLINGS] + change) * target[j, DOUBLINGS]
+    return load_prior(target[2], trial[2, LOAD]) - load_prior(target[2], load)
+
+
+@inner
+def untilt(target: Floats, now: Floats, trial: Floats) -> float:
+    """Later stages come at later ages, so wear can stand in for load. Take from the rule what the terms have gained."""
+    change = 0.0
+    for t in range(T):
+        change += (now[SHARED, TERMS + t] - trial[SHARED, TERMS + t]) * target[SHARED, TILT + t]
+    return _by_rule(target, trial, change)
+
+
+@inner
 def _load(target: Floats, trial: Floats, rng: Generator) -> float:
-    """One step of log gamma; or two nearby, with the same sum."""
+    """One step of log gamma; or two nearby, with the same sum. Under the load rule, all of them."""
+    if target[2, DOUBLINGS]:
+        return _by_rule(target, trial, stride(rng, target[2, LOAD_ERROR]))
     j, choice, far = 2 + _pick(rng, len(target) - 2), rng.random(), rng.random()
     other, given = min(j + 1 + int(3 * far * far * far), len(target) - 1), target[j]
     load, partner, ratio, step = trial[j, LOAD], trial[other, LOAD], 0.0, stride(rng, 1.0)

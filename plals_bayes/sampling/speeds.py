@@ -33,7 +33,7 @@ from plals_bayes.sampling.layout import (
 )
 from plals_bayes.sampling.moves import accepts, stride
 from plals_core.arrays import Floats
-from plals_core.compiled import inner
+from plals_core.compiled import inner, lean_kernel
 from plals_core.data import tables
 from plals_core.data.spells import BEGIN, FAILED, STOP
 from plals_core.data.tables import add_spell, close
@@ -41,14 +41,14 @@ from plals_core.model.by_system import EDGE, LOG_RATE, RATE, REACH, USED, at_spe
 
 COMB = 0.8  # between the values of z that one move compares. Any step is valid; a finer one is slower, and accepts more
 GROUP_STEP = 0.4  # between the fixed nodes of a group of systems
-COUNT = 2  # the column of `Fleet.systems` that follows z now and on trial
+COUNT, EFFECT = 2, 3  # the columns of `Fleet.systems` that follow z now and on trial; the last is a log speed
 
 
 class Fleet(NamedTuple):
     """The panel's n records, the last of which may be groups, and the state of their speeds."""
 
     records: Floats  # (n, S, 3)
-    systems: Floats  # (n, 3)
+    systems: Floats  # (n, 4)
     hazard: Floats  # (S, 4, N)
     sums: Floats  # (3, S, N)
     nodes: Floats  # room for the weights of a record's nodes
@@ -57,10 +57,11 @@ class Fleet(NamedTuple):
     error: float  # roughly the spread's standard error
     often: float  # the share of turns in which the spread is tried with all the speeds free
     every: int  # a turn comes after this many moves of the hazard, which then take about as long as it does
+    shiftable: bool  # all speeds may be shifted at once: there are no groups, and no late entry
 
 
 @inner
-def _fill_hazard(target: Floats, now: Floats, hazard: Floats) -> None:
+def fill_hazard(target: Floats, now: Floats, hazard: Floats) -> None:
     for j in range(len(hazard)):
         rows, level = hazard[j], math.log(target[j + 1, WORKING]) + now[SHARED, LEVEL] + now[j + 1, LOG_GAMMA]
         for k in range(hazard.shape[2]):
@@ -97,7 +98,9 @@ def _free(fleet: Fleet, rng: Generator, first: int, old: float, new: float) -> f
             place = (system[NOW] + REACH) / COMB if old else rng.random()
             lowest, step = COMB * (place - int(place)) - REACH, COMB
         for which in range(2):
-            chance = over_speeds(fleet.records[i], fleet.hazard, new if which else old, lowest, step, fleet.nodes)
+            chance = over_speeds(
+                fleet.records[i], fleet.hazard, system[EFFECT], new if which else old, lowest, step, fleet.nodes
+            )
             gain += (2 * which - 1) * system[COUNT] * chance
             system[which] = lowest + step * pick(fleet.nodes, rng.random())
     return gain
@@ -110,7 +113,16 @@ def _nudge(fleet: Fleet, rng: Generator, spread: float, step: float) -> float:
     for i in range(fleet.n_single):
         system, move = fleet.systems[i], width * (2 * rng.random() - 1)
         if abs(system[NOW] + move) < REACH:
-            at_speeds(fleet.records[i], fleet.hazard, spread, system[NOW] + min(move, 0.0), abs(move), fleet.nodes, 2)
+            at_speeds(
+                fleet.records[i],
+                fleet.hazard,
+                system[EFFECT],
+                spread,
+                system[NOW] + min(move, 0.0),
+                abs(move),
+                fleet.nodes,
+                2,
+            )
             if accepts(rng, math.copysign(1.0, move) * (fleet.nodes[1] - fleet.nodes[0])):
                 system[NOW] += move
         system[TRIAL] = z = system[NOW] * shrunk
@@ -133,15 +145,33 @@ def _binomial(rng: Generator, count: float, chance: float) -> float:
 
 
 @inner
-def _count(target: Floats, fleet: Fleet, rng: Generator, spread: float, shift: float) -> float:
+def _watched(
+    extras: Any, i: int, j: int, edges: Floats, begin: float, stop: float, failed: float, speed: float, weight: float
+) -> tuple[float, float]:
+    """Add what came before a spell was watched to the past's sums. Return where the rest begins, and its failure."""
+    if extras is None:
+        return begin, failed
+    entry = extras.entry[i, j] * speed
+    if entry <= begin:
+        return begin, failed
+    gone = failed * (entry >= stop)
+    add_spell(extras.past_sums, edges, j, begin, min(entry, stop), gone, weight)
+    return min(entry, stop), failed - gone
+
+
+@inner
+def count_tables(target: Floats, fleet: Fleet, extras: Any, rng: Generator, spread: float, shift: float) -> float:
     """Fill the sums, with every z shifted. Return the part of the log density that the tables leave out."""
     sums, edges, rest = fleet.sums, fleet.hazard[:, EDGE], 0.0
     for place in range(sums.size):
         sums.flat[place] = 0.0
+        if extras is not None:
+            extras.past_sums.flat[place] = 0.0
     for i in range(len(fleet.systems)):
         record, left, share, m = fleet.records[i], fleet.systems[i, COUNT], 1.0, 0
+        effect = fleet.systems[i, EFFECT]
         if i >= fleet.n_single:
-            over_speeds(record, fleet.hazard, spread, -REACH, GROUP_STEP, fleet.nodes)
+            over_speeds(record, fleet.hazard, effect, spread, -REACH, GROUP_STEP, fleet.nodes)
         while left > 0 and m < len(fleet.nodes):
             z, count = fleet.systems[i, NOW] + shift, left
             if i >= fleet.n_single:
@@ -149,25 +179,51 @@ def _count(target: Floats, fleet: Fleet, rng: Generator, spread: float, shift: f
                 share -= fleet.nodes[m]
             elif abs(z) >= REACH:
                 return -math.inf
-            speed, left, m = math.exp(spread * z), left - count, m + 1
-            rest -= 0.5 * z * z * target[SHARED, WEIGHT] * count
+            speed, left, m = math.exp(effect + spread * z), left - count, m + 1
+            rest -= 0.5 * z * z * target[SHARED, WEIGHT] * count * (spread > 0)
             for j in range(len(edges)):
                 stop, failed, weight = record[j, STOP] * speed, record[j, FAILED], count * target[j + 1, WEIGHT]
-                if stop > 0 or failed:
-                    add_spell(sums, edges[j], j, record[j, BEGIN] * speed, stop, failed, weight)
-                    rest += failed * weight * spread * z
+                begin, seen = _watched(
+                    extras,
+                    i,
+                    j,
+                    edges[j],
+                    record[j, BEGIN] * speed,
+                    stop,
+                    failed,
+                    speed,
+                    count * target[SHARED, WEIGHT],
+                )
+                if stop > 0 or seen:
+                    add_spell(sums, edges[j], j, begin, stop, seen, weight)
+                    rest += seen * weight * (effect + spread * z)
     close(sums, edges)
+    if extras is not None:
+        close(extras.past_sums, edges)
     return rest
 
 
+@lean_kernel
+def entering(fleet: Fleet, extras: Any, spread: float, which: int) -> float:
+    """The log chance that systems stand as they did at their entry, by which a late entry's likelihood is divided."""
+    total = 0.0
+    for i in range(len(extras.pasts)):
+        effect = 0.0
+        for p in range(extras.slopes.shape[1]):
+            effect += extras.past_rows[i, 1 + p] * extras.slopes[which, p]
+        chance = over_speeds(extras.pasts[i], fleet.hazard, effect, spread, -REACH, GROUP_STEP, fleet.nodes)
+        total += extras.past_rows[i, 0] * chance
+    return total
+
+
 @inner
-def turn(target: Floats, state: Floats, life: Any, fleet: Fleet, rng: Generator) -> tuple[bool, float]:
+def turn(target: Floats, state: Floats, life: Any, fleet: Fleet, extras: Any, rng: Generator) -> tuple[bool, float]:
     """Return whether the tables changed, and the part of the log density that they leave out."""
     now, trial, jumping = state[NOW, SHARED], state[TRIAL, SHARED], rng.random() < fleet.often
     before, density, total, rest, found = now[SPREAD], 0.0, 0.0, 0.0, 0.0
     if not (jumping or before):
         return False, 0.0
-    _fill_hazard(target, state[NOW], fleet.hazard)
+    fill_hazard(target, state[NOW], fleet.hazard)
     for move in range(1 - jumping, 4):
         old, shift, ratio = now[SPREAD], 0.0, 0.0
         if move and not old:
@@ -181,13 +237,17 @@ def turn(target: Floats, state: Floats, life: Any, fleet: Fleet, rng: Generator)
             if 0 < new < LEAST_SPREAD:
                 continue
             ratio += target[SHARED, WEIGHT] * _free(fleet, rng, move * fleet.n_single, old, new)
+            if extras is not None:
+                ratio += target[SHARED, WEIGHT] * (
+                    entering(fleet, extras, old, NOW) - entering(fleet, extras, new, NOW)
+                )
             ratio, trial[SPREAD] = ratio + 0.5 * (old * old - new * new) / SPREAD_SCALE**2, new
             ratio += terms_prior(target, state[TRIAL]) - terms_prior(target, state[NOW])
         else:  # the tables: first as they are, then with all speeds shifted against the level
-            if move == 3 and not (jumping and fleet.n_single == len(fleet.systems)):
+            if move == 3 and not (jumping and fleet.shiftable):
                 break
             shift = stride(rng, 1 / math.sqrt(fleet.n_single)) * (move - 2)
-            found = _count(target, fleet, rng, old, shift)
+            found = count_tables(target, fleet, extras, rng, old, shift)
             if found == -math.inf:
                 break
             new_density, expected = found, 0.0

@@ -7,9 +7,11 @@ from numpy.random import Generator
 
 from plals_bayes.model.formulas import LEVEL_SD
 from plals_bayes.sampling.density import level_prior, log_density, totals, work_out
+from plals_bayes.sampling.extras import after_turn, before_turn, confirm
 from plals_bayes.sampling.layout import (
     ACCEPTED,
     DENSITY,
+    DOUBLINGS,
     FAILURES,
     FIRST,
     LAST,
@@ -21,7 +23,7 @@ from plals_bayes.sampling.layout import (
     TERMS,
     TRIAL,
 )
-from plals_bayes.sampling.moves import accepts, keep, propose, stride
+from plals_bayes.sampling.moves import accepts, keep, propose, stride, untilt
 from plals_bayes.sampling.speeds import turn
 from plals_core.arrays import Floats
 from plals_core.compiled import lean_kernel
@@ -31,21 +33,36 @@ _FOR_LEVEL = 0.06  # of the moves, apart from those of the loads
 
 @lean_kernel
 def advance(
-    target: Floats, state: Floats, life: Any, fleet: Any, rng: Generator, n_sweeps: int, n_moves: int, draws: Floats
+    target: Floats,
+    state: Floats,
+    life: Any,
+    fleet: Any,
+    extras: Any,
+    rng: Generator,
+    n_sweeps: int,
+    n_moves: int,
+    draws: Floats,
 ) -> None:
     """Fill ``draws`` with states ``n_sweeps`` apart, without their shapes.
 
-    With a spread, the log density is that of the model with the speeds that were drawn.
+    With a spread, the log density is that of the model with the speeds that were drawn, and so with hidden ages.
+    ``extras`` is None for plain records. With effects, a draw has one more row, for their variables.
     """
     now, trial, n_loads, failures = state[NOW], state[TRIAL], len(target) - 2, target[SHARED, FAILURES]
     # The more stages, the more of the moves go to their gammas.
     for_loads = min(0.08 + 0.04 * n_loads, 0.5) if n_loads else 0.0
+    ruled = n_loads > 0 and target[2, DOUBLINGS] > 0
+    for_loads = 0.12 if ruled else for_loads
     stale, rest, fit, total = True, 0.0, 0.0, 0.0
     for draw in draws:
         accepted = 0
         for move in range(n_sweeps * n_moves + 1):
             if fleet is not None and move % fleet.every == 1:
-                stale, rest = turn(target, state, life, fleet, rng)
+                if extras is not None:
+                    before_turn(target, state, fleet, extras, rng)
+                stale, rest = turn(target, state, life, fleet, extras, rng)
+                if extras is not None:
+                    stale = after_turn(target, state, fleet, extras, rng) or stale
             choice, shift, ratio = (rng.random() - for_loads) / (1 - for_loads), 0.0, 0.0
             if stale:  # the tables are new, so instead of a move all is worked out afresh
                 trial[SHARED, FIRST], trial[SHARED, LAST], choice = 1, len(target) - 1, -1.0
@@ -53,6 +70,8 @@ def advance(
                 shift = stride(rng, 1 / math.sqrt(failures + LEVEL_SD**-2))
             else:
                 ratio = propose(target, trial, rng, choice)
+                if ruled and choice >= 0 and trial[SHARED, LAST] > trial[SHARED, FIRST]:
+                    ratio, choice = ratio + untilt(target, now, trial), -1.0
             first, last, source = int(trial[SHARED, FIRST]), int(trial[SHARED, LAST]), NOW
             if ratio > -math.inf:
                 work_out(target, state, first, last, choice < 0)
@@ -69,6 +88,10 @@ def advance(
                         source, fit, total, accepted = TRIAL, new_fit, new_total, accepted + (not stale)
             keep(state, source, first, last, choice < 0)
             stale = False
+        if extras is not None:
+            stale = not confirm(target, state, fleet, extras, rng)
+            for p in range(extras.slopes.shape[1]):
+                draw[len(target), p] = extras.slopes[NOW, p]
         for j in range(len(target)):
             for column in range(TERMS, STATE_WIDTH):
                 draw[j, column - TERMS] = now[j, column]

@@ -3,7 +3,8 @@
 import io
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
@@ -13,9 +14,11 @@ from markupsafe import Markup
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
+from plals_cli.maintain import draw_costs
 from plals_cli.report.findings import Findings
 from plals_core import PlalsWarning, plots
 from plals_core.arrays import evenly_spaced
+from plals_core.data.dataset import LoadShareData
 
 _MOST_STAGES = 4
 # Text stays text, so it can be searched, and the browser finds a font for any script. The salt makes a page repeat.
@@ -30,10 +33,25 @@ class Charts:
     drawn: dict[str, list[Markup]]
 
 
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore", category=PlalsWarning):
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def draw_records(data: LoadShareData) -> Charts:
+    """For a page with no fit."""
+    with _styled():
+        figure = Figure(figsize=(4.3, 4.3), layout="constrained")
+        plots.records(data, ax=figure.add_subplot())
+        return Charts([], {"records": [_svg(figure, "records-0", "Each system along its age")]})
+
+
 def draw(findings: Findings) -> Charts:
     data, request, fit, posterior = findings.data, findings.request, findings.fit, findings.posterior
     results = [method.result for method in findings.methods]
-    stages = evenly_spaced(data.n_components - request.required + 1, _MOST_STAGES).tolist()
+    stages = evenly_spaced(min(data.n_components - request.required + 1, data.n_stages), _MOST_STAGES).tolist()
     drawn: dict[str, list[Markup]] = {}
 
     def add(plot: Callable[..., Any], words: str, subjects: list[Any], height: float = 3.7, **options: Any) -> None:
@@ -44,12 +62,18 @@ def draw(findings: Findings) -> Charts:
         group = drawn.setdefault(plot.__name__, [])
         group.append(_svg(figure, f"{plot.__name__}-{len(group)}", f"{words}. {ax.get_title()}"))
 
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore", category=PlalsWarning):
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with _styled():
         system = {"required": request.required, "level": request.level}
         add(plots.rmt, "The chance of still working, by mission time", results, **system)
         add(plots.unreliability, "The chance of having failed, on logarithmic axes", results, **system)
         add(plots.mrt, "Mean residual time, by age", results, **system)
+        if findings.policies is not None and request.terms is not None:
+            figure = Figure(figsize=(5.2, 4.1), layout="constrained")
+            draw_costs(results[0], findings.policies, request.terms, figure.add_subplot())
+            drawn["cost"] = [_svg(figure, "cost-0", "The cost rate by the age at renewal")]
+        for effect in results[0]._fitted._effects:
+            plot = plots.groups if effect.form == "group" else plots.life_stress
+            add(plot, "Median life by a condition", results, 4.1, name=effect.name, **system)
         if data.n_stages > 1:
             sources = [source for source in (posterior, fit) if source is not None]
             add(plots.gamma, "Gamma by stage", sources, level=request.level)

@@ -8,14 +8,17 @@ from typing import Any
 import click
 
 import plals_mle
-from plals_cli import flags, output
+from plals_cli import flags, no_failure, output
 from plals_cli.input_flags import input_options
 from plals_cli.report.findings import Request, gather
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
 from plals_core.files import writable
+from plals_core.results.maintenance import Terms
 from plals_core.wording import printable
 from plals_mle.results import Fit
+
+_FOR_BOTH = {"ordered", "clock", "effects", "load_rule"}  # the other settings are for the likelihood fit alone
 
 
 @click.command()
@@ -32,7 +35,10 @@ from plals_mle.results import Fit
 @click.option("--no-bayes", is_flag=True, help="The quick page, from maximum likelihood alone.")
 @flags.question_options
 @click.option("--horizon", type=float, help="Also forecast the running systems' failures within this time.")
+@flags.cost_options
 @flags.model_options
+@flags.under_option
+@flags.requirement_option
 @flags.search_option
 @flags.prior_options
 @click.option("--max-draws", type=int, help="How long a chain may grow if it has not mixed.")
@@ -42,12 +48,15 @@ from plals_mle.results import Fit
 @flags.save_option
 @flags.json_option
 def report(
-    read_data: Callable[[], LoadShareData],
+    read_data: Callable[..., LoadShareData],
     page: Path,
     no_bayes: bool,
     question: dict[str, Any],
     horizon: float | None,
+    costs: dict[str, Any],
     model_settings: dict[str, Any],
+    under: dict[str, str] | None,
+    requirement: float | None,
     search: str | None,
     priors: dict[str, Any],
     seed: int,
@@ -58,7 +67,7 @@ def report(
     """Write one HTML page to hand over: the answers in plain words, plots and checks.
 
     The answers come from the default posterior. --pieces, --cuts, --search and --origin set the likelihood fit that
-    stands beside it, and --clock sets both. Without --at, round mission times are chosen.
+    stands beside it; the model's other flags set both. Without --at, round mission times are chosen.
 
     \b
       plals report motors.csv -o report.html --unit days --at 100,250
@@ -75,9 +84,13 @@ def report(
     if save is not None and writable(save) == writable(page):
         raise ValueError(f"-o and --save both name {page}. Give the saved result a name of its own.")
 
-    request = Request(**question, horizon=horizon, seed=seed)
-    data = read_data()
-    request.check(data)
+    terms = Terms.checked(**costs, required=question["required"], level=question["level"]) if costs else None
+    request = Request(**question, horizon=horizon, seed=seed, under=under, terms=terms)
+    data = read_data(effects := model_settings.get("effects", {}))
+    if not data.n_failures:
+        return _without_failures(data, question, requirement, page, as_json)
+    request.check(data, "load_rule" in model_settings)
+    flags.check_conditions(data, effects, under, flags.asks_for_figures() or bool(costs))
     clock = model_settings.get("clock")
     if clock == "both" and not no_bayes:
         del model_settings["clock"]
@@ -85,20 +98,34 @@ def report(
     if not no_bayes:
         import plals_bayes
 
-        asked = {"times": request.times, "required": request.required, "ordered": model_settings.get("ordered", True)}
-        posterior = plals_bayes.fit(data, **asked, clock=clock, priors=priors, rng=seed, **sampler)
+        asked: dict[str, Any] = {"times": () if effects else request.times, "required": request.required}
+        asked |= {name: model_settings[name] for name in _FOR_BOTH & set(model_settings)}
+        posterior = plals_bayes.fit(data, **asked | {"clock": clock}, priors=priors, rng=seed, **sampler)
     findings = gather(fit, posterior, request)
     main = findings.methods[0]
     if save is not None:
-        main.result.save(save)
+        (main.result if under else main.result._source or main.result).save(save)
 
     from plals_cli.report.page import write_page  # matplotlib is slow to import
 
     write_page(findings, page)
-    output.print_cautions(findings.cautions)
+    output.print_cautions(cautions := findings.cautions + no_failure.unused(requirement))
     if as_json:
-        content = output.document(main.result, main.parameters, main.figures) | {"report": str(page)}
-        output.print_json(content, findings.cautions)
+        content = output.document(main.result, main.parameters, main.figures, request.level) | {"report": str(page)}
+        if (policies := findings.policies) is not None:
+            content |= {"recommendation": policies.attrs["recommendation"], "policies": policies.to_dict("records")}
+        output.print_json(content, cautions)
+    click.echo(f"Wrote the report to {printable(str(page))}", err=as_json)
+
+
+def _without_failures(
+    data: LoadShareData, question: dict[str, Any], requirement: float | None, page: Path, as_json: bool
+) -> None:
+    from plals_cli.report.page import write_bounds
+
+    table, found = no_failure.bounds(data, question, requirement)
+    write_bounds(data, table, found, page)
+    no_failure.show(data, table, found, as_json, report=str(page))
     click.echo(f"Wrote the report to {printable(str(page))}", err=as_json)
 
 
@@ -107,6 +134,6 @@ def _likelihood_fit(data: LoadShareData, settings: dict[str, Any], needed: bool)
     try:
         return plals_mle.fit(data, **settings)
     except DataError as error:
-        if needed or settings.keys() - {"ordered", "clock"}:
+        if needed or settings.keys() - _FOR_BOTH:
             raise
         return error

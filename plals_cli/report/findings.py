@@ -14,8 +14,11 @@ from plals_core import DataError, LoadShareData, PlalsWarning
 from plals_core.cautions import caution
 from plals_core.data.estimable import check_estimable
 from plals_core.options import stages_survived
+from plals_core.results.base import Result
+from plals_core.results.conditions import mildest
 from plals_core.results.figure_table import Question, round_times
 from plals_core.results.forecast import Forecast
+from plals_core.results.maintenance import Terms, compare
 from plals_core.results.misfit import Misfit
 from plals_mle import Bootstrap, Fit, MonteCarloTest
 
@@ -34,12 +37,14 @@ class Request:
     level: float = 0.95
     horizon: float | None = None
     seed: int = 0
+    under: dict[str, str] | None = None
+    terms: Terms | None = None
 
-    def check(self, data: LoadShareData) -> None:
+    def check(self, data: LoadShareData, ruled: bool = False) -> None:
         """Refuse a question that no fit to these data could answer, before any is made."""
         Question(self.times, self.quantiles, self.required, self.level)
         check_estimable(data)
-        stages_survived(self.required, data.n_components, data.n_stages)
+        stages_survived(self.required, data.n_components, data.n_components if ruled else data.n_stages)
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,7 @@ class Findings:
     sharing: MonteCarloTest | None
     rivals: pd.DataFrame | None
     forecast: Forecast | None
+    policies: pd.DataFrame | None
     missing: dict[str, str]  # why, for each of _PARTS that could not be had
 
     @property
@@ -82,7 +88,7 @@ class Findings:
     @property
     def cautions(self) -> list[PlalsWarning]:
         first, *others = self.methods
-        parts = [part for part in (self.goodness, self.sharing, self.forecast) if part is not None]
+        parts = [part for part in (self.goodness, self.sharing, self.forecast, self.policies) if part is not None]
         own = output.cautions(self.data, first.result, first.parameters, first.figures, *parts)
         said = set(map(str, own))
         beside = [
@@ -113,6 +119,12 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
 
     # The cautions stay on the results, from where they reach the page.
     with warnings.catch_warnings(action="ignore", category=PlalsWarning):
+        if isinstance(lead := posterior or fit, Result) and lead.model._effects:
+            conditions = request.under or mildest(lead.model, lead.data)
+            posterior, fit = (
+                posterior and posterior.under(conditions),
+                fit.under(conditions) if isinstance(fit, Fit) else fit,
+            )
         sources: dict[str, tuple[Posterior | Fit, Posterior | Bootstrap]]
         sources = {} if posterior is None else {"posterior": (posterior, posterior)}
         made, goodness, sharing, rivals = None, None, None, None
@@ -129,7 +141,7 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
             made, rivals = fit, fit.compare()
         first, draws = next(iter(sources.values()))
         required, level = request.required, request.level
-        times = request.times or round_times(first.model, first.data, required)
+        times = request.times or round_times(first.model, first._seen, required)
         methods = []
         for key, (source, result) in sources.items():
             figures = result.reliability(times, request.quantiles, required=required, level=level)
@@ -137,9 +149,11 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
         forecast = None
         if request.horizon is not None:
             try:
-                forecast = draws.forecast(request.horizon, required=required, level=level, rng=request.seed)
+                own = draws if request.under else draws._source or draws
+                forecast = own.forecast(request.horizon, required=required, level=level, rng=request.seed)
             except DataError as error:
                 missing["forecast"] = str(error)
+        policies = request.terms and compare(draws._evidence(), draws._seen, request.terms)
     return Findings(
         data=first.data,
         request=request,
@@ -150,5 +164,6 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
         sharing=sharing,
         rivals=rivals,
         forecast=forecast,
+        policies=policies,
         missing=missing,
     )

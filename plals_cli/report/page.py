@@ -9,16 +9,19 @@ from typing import Any
 
 import jinja2
 import numpy as np
+import pandas as pd
 from markupsafe import Markup
 
-from plals_cli import output
+from plals_cli import maintain, no_failure, output
 from plals_cli.report import charts
 from plals_cli.report.charts import Charts
 from plals_cli.report.findings import Findings, Method
 from plals_core import ConvergenceWarning, __version__, wording
-from plals_core.data.dataset import longest_record
+from plals_core.data.dataset import LoadShareData, longest_record
+from plals_core.data.description import how_watched
 from plals_core.errors import PlalsWarning
 from plals_core.files import PathLike, replacing
+from plals_core.model.effects import in_words
 from plals_core.results.figure_table import disagree
 from plals_core.wording import level_percent
 from plals_mle.checks.monte_carlo import SIGNIFICANT
@@ -43,7 +46,23 @@ class Row:
 
 
 def write_page(findings: Findings, path: PathLike) -> None:
-    html = render(findings, charts.draw(findings))
+    _write(render(findings, charts.draw(findings)), path)
+
+
+def write_bounds(data: LoadShareData, table: pd.DataFrame, cautions: list[PlalsWarning], path: PathLike) -> None:
+    """The page for data with no failure."""
+    words = {"headline": no_failure.HEADLINE, "rows": no_failure.rows(table), "note": no_failure.note(table)}
+    parts = {"data": data, "table": table, "cautions": cautions, "charts": charts.draw_records(data)}
+    _write(_templates().get_template("no_failure.html").render(words | parts | _tallies(data)), path)
+
+
+def _tallies(data: LoadShareData) -> dict[str, Any]:
+    spells = data._spells
+    counts = {"failures": spells.failures().tolist(), "suspensions": spells.tally(spells.censored).tolist()}
+    return counts | {"how_watched": how_watched(spells)}
+
+
+def _write(html: str, path: PathLike) -> None:
     with replacing(path) as temporary:
         temporary.write_text(html, encoding="utf-8", errors="replace")
 
@@ -54,22 +73,25 @@ def render(findings: Findings, drawn: Charts) -> str:
     answers, *others = rows.values()
     shared = [key for key in answers if others and key in others[0] and not key.startswith("b_")]
     fit_settings = None if findings.fit is None else findings.fit.settings
-    last_stage = data.n_components - request.required
+    last_stage, lead = data.n_components - request.required, findings.methods[0].result
     return (
         _templates()
         .get_template("page.html")
         .render(
-            vars(findings),
+            vars(findings) | _tallies(data),
             rows=rows,
             answers=answers,
             differing=[key for key in shared if disagree(answers[key], others[0][key])],
             charts=drawn,
+            renewal_limit=maintain.LIMIT,
             unit=data.unit or "time units",
             level=level_percent(request.level),
             last_stage=last_stage,
-            longest=longest_record(data, request.required),
-            failures=data.failed.sum(axis=0).tolist(),
-            suspensions=data.censored.sum(axis=0).tolist(),
+            longest=float(f"{longest_record(lead._seen, request.required):.{3 if lead._stated else 10}g}"),
+            stated=in_words(lead._stated),
+            effects=lead._fitted._effects,
+            unused_columns=[name for name in (data.source.ignored if data.source else ()) if name not in lead._stated],
+            acceleration=lead.acceleration(level=request.level) if lead._stated else None,
             period=0 if findings.fit is None else float(findings.fit.model.origin[: last_stage + 1].sum()),
             fit_settings=fit_settings,
             ordered=(fit_settings or (posterior.settings if posterior else {}))["ordered"],
@@ -103,6 +125,7 @@ def _notices(findings: Findings) -> dict[str, list[PlalsWarning]]:
         "answers": first.cautions,
         "likelihood": [caution for other in others for caution in other.cautions],
         "tests": output.cautions(*(test for test in (findings.goodness, findings.sharing) if test is not None)),
+        "maintenance": [] if findings.policies is None else list(findings.policies.attrs["warnings"]),
         "forecast": [] if findings.forecast is None else list(findings.forecast.warnings),
     }
     notices: dict[str, list[PlalsWarning]] = {}
@@ -164,6 +187,7 @@ def _templates() -> jinja2.Environment:
         "exact": wording.exact,
         "percent": wording.percent,
         "datum": _datum,
+        "policy": maintain.policy_name,
         "field": _field,
         "setting": _setting,
     }

@@ -32,7 +32,8 @@ def resolve_origin(data: LoadShareData, origin: Origin, on_age: bool = False) ->
         return np.zeros(n_stages)
     if on_age and (isinstance(origin, str) or floats("origin", origin).any()):
         raise ValueError('The age clock has no origins: it starts at zero. Leave out origin, or use clock="stage".')
-    first = _first_failures(*map(for_kernel, spells_of(data)))
+    spells = spells_of(data)
+    first = _first_failures(for_kernel(spells.length), for_kernel(spells.censored if spells.plain else ~spells.events))
     if isinstance(origin, str):
         if origin != "min":
             raise ValueError(f'origin is "{origin}". Use "min", "zero", or one number for each stage.')

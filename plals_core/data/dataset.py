@@ -1,22 +1,33 @@
 """A data set: the records of some systems, and what is known about them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from plals_core import jupyter
 from plals_core.arrays import Flags, Floats, Frozen, Ints
 from plals_core.cautions import issue
-from plals_core.data.description import Source, first_look
+from plals_core.data import oddities
+from plals_core.data.conditions import NONE, Conditions, checked_conditions
+from plals_core.data.description import Source, first_look, how_watched
 from plals_core.data.records import Records
 from plals_core.data.spells import Spells
-from plals_core.data.validation import check_gaps, checked_components, checked_names, checked_times, refuse_cells
-from plals_core.errors import PlalsWarning
-from plals_core.wording import counted
+from plals_core.data.validation import (
+    check_gaps,
+    checked_by_system,
+    checked_components,
+    checked_last_working,
+    checked_names,
+    checked_times,
+    refuse_cells,
+)
+from plals_core.errors import DataError, PlalsWarning
+from plals_core.wording import counted, listing
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -52,6 +63,8 @@ class LoadShareData(Frozen):
     source: Source | None
     warnings: tuple[PlalsWarning, ...]
     _records: Records = field(init=False)
+    _spells: Spells = field(init=False)
+    _find_conditions: Callable[[], Conditions] | Conditions = field(init=False)  # a file's are parsed only if asked for
 
     def __init__(
         self,
@@ -77,10 +90,12 @@ class LoadShareData(Frozen):
         unit: str | None = None,
         source: Source | None = None,
         warnings: tuple[PlalsWarning, ...] = (),
+        conditions: Callable[[], Conditions] | Conditions = NONE,
     ) -> Self:
         """From records that are known to be sound, whose arrays become the data's own."""
-        data, (gaps, censored) = object.__new__(cls), records.spells()
-        data._set(gaps=gaps, censored=censored, n_components=checked_components(n_components, gaps.shape[1]))
+        data, spells = object.__new__(cls), records.spells()
+        data._set(gaps=spells.length, censored=spells.censored, _spells=spells, _find_conditions=conditions)
+        data._set(n_components=checked_components(n_components, spells.length.shape[1]))
         data._set(_records=records, labels=labels, unit=unit, source=source, warnings=warnings)
         return data
 
@@ -91,6 +106,10 @@ class LoadShareData(Frozen):
         censored: ArrayLike | None = None,
         n_components: int | None = None,
         *,
+        last_working: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        counts: ArrayLike | None = None,
+        conditions: pd.DataFrame | Mapping[str, Any] | None = None,
         names: Sequence[object] | NDArray[Any] | None = None,
         unit: str | None = None,
     ) -> Self:
@@ -108,6 +127,15 @@ class LoadShareData(Frozen):
         n_components
             The components in a system. By default, the number of columns; if more, the columns are the first
             failures, and each record ends with them.
+        last_working
+            Like ``times``, for failures found at inspections: each came after this age, and by its time. NaN where the
+            time is exact.
+        entry
+            For each row, the age from which it was watched. A failure up to that age is history, and is not counted.
+        counts
+            For each row, how many like systems it stands for.
+        conditions
+            A DataFrame or dict with a value for each row, such as its site or stress, for a fit's ``effects``.
         names
             A name for each system.
         unit
@@ -126,11 +154,14 @@ class LoadShareData(Frozen):
         ages, running = checked_times("times", times, censored)
         remedy = "For a component still running, give its age and censor it"
         refuse_cells(np.isnan(ages), "times", ages, f"is empty. {remedy}")
-        records = Records(ages, running, checked_names(getattr(times, "columns", None), ages.shape[1]))
-        labels = checked_names(names, len(ages))
-        data = cls._of(records, n_components, labels, unit, None, records.cautions(labels))
-        issue(data.warnings)
-        return data
+        records = Records(
+            ages,
+            running,
+            checked_names(getattr(times, "columns", None), ages.shape[1]),
+            last_working=checked_last_working(last_working, ages, running),
+            entry=checked_by_system("entry", entry, len(ages)),
+        )
+        return cls._checked(records, n_components, counts, conditions, names, unit)
 
     @classmethod
     def from_gaps(
@@ -139,6 +170,8 @@ class LoadShareData(Frozen):
         censored: ArrayLike | None = None,
         n_components: int | None = None,
         *,
+        counts: ArrayLike | None = None,
+        conditions: pd.DataFrame | Mapping[str, Any] | None = None,
         names: Sequence[object] | NDArray[Any] | None = None,
         unit: str | None = None,
     ) -> Self:
@@ -153,6 +186,10 @@ class LoadShareData(Frozen):
         n_components
             The components in a system. By default, the number of columns; if more, the columns are the first
             failures, and each record ends with them.
+        counts
+            For each row, how many like systems it stands for.
+        conditions
+            A DataFrame or dict with a value for each row, such as its site or stress, for a fit's ``effects``.
         names
             A name for each system.
         unit
@@ -168,16 +205,53 @@ class LoadShareData(Frozen):
         >>> LoadShareData.from_gaps([[65, 37], [250, np.nan]], [[0, 0], [1, 0]]).n_failures
         2
         """
-        return cls(gaps, censored, n_components, names, unit)
+        return cls._checked(cls(gaps, censored, n_components)._records, n_components, counts, conditions, names, unit)
+
+    @classmethod
+    def _checked(
+        cls, records: Records, n_components: int | None, counts: Any, conditions: Any, names: Any, unit: str | None
+    ) -> Self:
+        size = len(records.times)
+        records, labels = (
+            records._replace(counts=checked_by_system("counts", counts, size)).tidied(),
+            checked_names(names, size),
+        )
+        for wrong, problem in oddities.contradictions(records):
+            if (rows := np.flatnonzero(wrong) + 1).size:
+                raise DataError(f"Row {rows[0]} {problem}" + f" Also: {listing(rows[1:].tolist())}." * (rows.size > 1))
+        cautions = oddities.cautions(records, labels)
+        data = cls._of(records, n_components, labels, unit, None, cautions, checked_conditions(conditions, size))
+        issue(cautions)
+        return data
+
+    @cached_property
+    def _conditions(self) -> Conditions:
+        return self._find_conditions if isinstance(self._find_conditions, Conditions) else self._find_conditions()
 
     @property
-    def _spells(self) -> Spells:
-        return Spells(self.gaps, self.censored)
+    def conditions(self) -> pd.DataFrame:
+        """What else was recorded and is constant within each system, with a row for each row of ``gaps``."""
+        return pd.DataFrame(self._conditions.columns, index=range(len(self.gaps)), copy=True)
+
+    @property
+    def counts(self) -> Ints:
+        """How many like systems each row of ``gaps`` stands for."""
+        return self._spells.weights.astype(np.int64)
+
+    @property
+    def entry(self) -> Floats:
+        """The age from which each row of ``gaps`` was watched."""
+        return np.zeros(len(self.gaps)) if self._spells.entry is None else self._spells.entry.copy()
+
+    @property
+    def inspected(self) -> bool:
+        """Whether some failures are known only to lie between two ages. Their ``gaps`` run to when they were found."""
+        return self._spells.earliest is not None
 
     @property
     def n_systems(self) -> int:
-        """The number of systems."""
-        return len(self.gaps)
+        """The number of systems, with each row counted as often as it stands for."""
+        return len(self.gaps) if self._spells.counts is None else int(self._spells.counts.sum())
 
     @property
     def failed(self) -> Flags:
@@ -187,12 +261,12 @@ class LoadShareData(Frozen):
     @property
     def n_failures(self) -> int:
         """The number of component failures that are used."""
-        return int(np.count_nonzero(self.failed))
+        return int(self._spells.failures().sum())
 
     @property
     def n_suspensions(self) -> int:
         """The number of systems that were censored."""
-        return int(np.count_nonzero(self.censored))
+        return int(self._spells.tally(self.censored).sum())
 
     @cached_property
     def n_stages(self) -> int:
@@ -201,8 +275,8 @@ class LoadShareData(Frozen):
 
     @property
     def names(self) -> list[str]:
-        """Each system's name; its position, counted from 1, where the data gave none."""
-        return [str(name) for name in (range(1, self.n_systems + 1) if self.labels is None else self.labels)]
+        """Each row's name; its position, counted from 1, where the data gave none."""
+        return [str(name) for name in (range(1, len(self.gaps) + 1) if self.labels is None else self.labels)]
 
     def states(self) -> tuple[Ints, Floats]:
         """Say where each system stood when it was last seen.
@@ -229,7 +303,7 @@ class LoadShareData(Frozen):
             f"{counted(self.n_failures, 'failure')}, {counted(self.n_suspensions, 'suspension')}."
         )
         unit = f" Times in {self.unit}." if self.unit else ""
-        return "\n".join([head + unit, *(self.source.lines() if self.source else ())])
+        return "\n".join([head + unit, *how_watched(self._spells), *(self.source.lines() if self.source else ())])
 
     def __repr__(self) -> str:
         return f"LoadShareData: {self.describe()}"
@@ -243,11 +317,32 @@ def spells_of(data: LoadShareData) -> Spells:
     return data._spells.select(stages=slice(data.n_stages))
 
 
-def lives_of(data: LoadShareData, required: int, failed: int = 0) -> tuple[Floats, Flags]:
-    """How long each system was seen to work after its ``failed``-th failure, and whether it was seen to stop."""
-    spells = data._spells.select(stages=slice(failed, data.n_components - required + 1))
-    return spells.total(), spells.failed[:, -1]
+class Lives(NamedTuple):
+    """Each system's life lies between two bounds, which are equal where it is exact."""
+
+    lower: Floats
+    upper: Floats  # infinite where it was not seen to end
+    counts: Floats
+
+
+def lives_of(data: LoadShareData, required: int) -> Lives:
+    """Of the systems that were watched from new, since the others were picked for having lasted."""
+    count = data.n_components - required + 1
+    spells = data._spells.select(slice(None) if data._spells.entry is None else data._spells.entry == 0, slice(count))
+    ages, ended = spells.total(), spells.failed[:, -1] & (spells.length.shape[1] == count)
+    lower = ages
+    if spells.earliest is not None:  # with a record that ends in such a failure, it is known only to have got that far
+        last = np.take_along_axis(spells.earliest, np.isfinite(spells.length).sum(axis=1, keepdims=True) - 1, axis=1)
+        lower = np.fmin(last[:, 0], ages)
+    return Lives(lower, np.where(ended, ages, np.inf), spells.weights)
 
 
 def longest_record(data: LoadShareData, required: int, failed: int = 0) -> float:
-    return float(lives_of(data, required, failed)[0].max())
+    """The longest that a system was seen to work after its ``failed``-th failure."""
+    return float(np.nansum(data.gaps[:, failed : data.n_components - required + 1], axis=1).max())
+
+
+def rescaled(data: LoadShareData, factors: Floats) -> LoadShareData:
+    """With each row's ages multiplied by its factor."""
+    records, rest = data._records.scaled(factors), (data.labels, data.unit, data.source, data.warnings)
+    return LoadShareData._of(records, data.n_components, *rest, data._find_conditions)

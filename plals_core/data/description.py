@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from plals_core import jupyter
 from plals_core.data.spells import Spells
 from plals_core.jupyter import FIRST_LOOK
-from plals_core.wording import exact, listing
+from plals_core.wording import counted, exact, listing
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Source:
     """What was read to make a data set."""
 
     name: str  # the file's name, without its folder
-    form: str  # "wide", "long", "failures only", "gaps" or "dates"
+    form: str  # "wide", "long", "failures only", "gaps", "dates", "start and stop" or "inspection log"
     columns: tuple[tuple[str, str], ...] = ()  # (header, the role it was given)
     ignored: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # sentences: the encoding, rows that were not systems, and so on
@@ -28,16 +28,53 @@ class Source:
         return [f"Read from {self.name} in the {self.form} form: {listing(columns, 12)}.", *ignored, *self.notes]
 
 
+def how_watched(spells: Spells) -> list[str]:
+    """What sets the records apart from systems that were each watched from new, to exact times."""
+    said = []
+    if spells.counts is not None:
+        said.append(f"They stand in {counted(len(spells.counts), 'row')}, with counts.")
+    if spells.entry is not None:
+        late, before = spells.entry[spells.entry > 0], int(spells.tally(spells.failed & ~spells.events).sum())
+        ages = " to ".join(dict.fromkeys(exact(float(f"{age:.6g}")) for age in (late.min(), late.max())))
+        said.append(
+            f"Late entry: {counted(int(spells.tally(spells.entry > 0)), 'system')} watched only from age {ages}."
+        )
+        said += [f"Before entry, and so history and not counted: {counted(before, 'failure')}."] * bool(before)
+    if found := int(spells.tally(spells.hidden & spells.events).sum()):
+        said.append(f"Found at inspections, and known only to lie between two ages: {counted(found, 'failure')}.")
+    return [" ".join(said)] * bool(said)
+
+
+def first_rows(spells: Spells, labels: NDArray[Any] | None, most: int = FIRST_LOOK) -> list[list[str]]:
+    """The first systems as they were understood, under a header."""
+    some = spells.select(slice(most))
+    ages, lower, size = some.end, some.earliest, len(some.length)
+
+    def age(value: float) -> str:
+        return exact(float(f"{value:.9g}"))
+
+    def failures(row: int) -> str:
+        found = [
+            f"({age(lower[row, j])} to {age(ages[row, j])}]"
+            if lower is not None and lower[row, j] >= 0
+            else age(ages[row, j])
+            for j in np.flatnonzero(some.failed[row])
+        ]
+        return listing(found, 6, "; ") or "none"
+
+    columns = {
+        "system": [str(name) for name in (range(1, size + 1) if labels is None else labels[:size])],
+        "count": None if some.counts is None else [f"{count:,.0f}" for count in some.counts],
+        "watched from": None if some.entry is None else list(map(age, some.entry)),
+        "failures at the ages": list(map(failures, range(size))),
+        "still running at": [
+            age(end) * bool(on) for end, on in zip(some.total(), some.censored.any(axis=1), strict=True)
+        ],
+    }
+    return [list(row) for row in zip(*([name, *cells] for name, cells in columns.items() if cells), strict=True)]
+
+
 def first_look(spells: Spells, labels: NDArray[Any] | None) -> str:
-    """The first systems' gaps, as HTML."""
-    gaps, running = spells.select(slice(FIRST_LOOK), slice(FIRST_LOOK))
-    names = range(1, len(gaps) + 1) if labels is None else labels[:FIRST_LOOK]
-    rows = [
-        [name, *("" if np.isnan(gap) else exact(gap) + "+" * bool(on) for gap, on in zip(row, flags, strict=True))]
-        for name, row, flags in zip(names, gaps, running, strict=True)
-    ]
-    note = "The time spent in each stage; stage j has j components failed."
-    note += " + means still running." * bool(running.any())
-    for size, noun in zip(spells.length.shape, ("system", "stage"), strict=True):
-        note += jupyter.left_out(size - FIRST_LOOK, noun)
-    return jupyter.table(["system", *(f"stage {stage}" for stage in range(gaps.shape[1]))], rows, note)
+    """The same as HTML."""
+    header, *rows = first_rows(spells, labels)
+    return jupyter.table(header, rows, jupyter.left_out(len(spells.length) - FIRST_LOOK, "row"))

@@ -1,5 +1,7 @@
 """Refusing data from which neither method can learn."""
 
+from typing import Any
+
 import numpy as np
 
 from plals_core.data.dataset import LoadShareData, spells_of
@@ -16,12 +18,18 @@ def check_estimable(data: LoadShareData) -> None:
         )
     if data.n_systems < 2:
         raise DataError("One system cannot show how lives vary, so nothing can be estimated. Add more systems.")
-    if data.censored[:, 0].all():
+    if data.censored[:, 0].all() or (data._spells.entry is not None and not data.n_failures):
         raise DataError(
             f"None of the {data.n_systems:,} systems has a failure, so no hazard can be estimated. Check what the "
-            "status values mean, or follow the systems until some components have failed."
+            "status values mean. If that is so, plals_mle.without_failures (or plals fit) gives a bound on reliability."
         )
-    check_gaps_vary(data, data.n_systems)
+    if not (data._spells.entry is None or data._spells.failures()[0]):
+        raise DataError(
+            "No first failure came while its system was watched, so the hazard of a whole system cannot be estimated. "
+            "Add systems that were watched from before their first failure."
+        )
+    if not data.inspected:
+        check_gaps_vary(data, data.n_systems)
 
 
 def check_gaps_vary(data: LoadShareData, least: int) -> None:
@@ -29,15 +37,34 @@ def check_gaps_vary(data: LoadShareData, least: int) -> None:
     spells = spells_of(data)
     for stage in range(data.n_stages):
         for some in (spells.select(slice(3)), spells):  # the first systems nearly always settle it
-            gaps, failed = some.in_stage(stage)
+            gaps, failed, *_ = seen = some.in_stage(stage)
             first = gaps[failed].min(initial=np.inf)
             if gaps.max(initial=0) - first > (ON_EDGE - 1) * first + TIE * some.total().max():
                 break
         else:
-            if failed.sum() >= least:
+            if seen.weights @ failed >= least:
                 raise DataError(
                     f"How the length of stage {stage} varies cannot be estimated: all its gaps are equal, {first:g}. "
                     "Record the times more finely, or check that no column was copied."
                     + ' Or use n_pieces=1 with origin="zero" (--pieces 1 --origin zero).'
                     * (least < data.n_systems)
                 )
+
+
+def check_clock(data: LoadShareData, clock: str) -> None:
+    if data.inspected and clock == "stage":
+        raise DataError(
+            "Some failures are known only to lie between two ages, so the time since them is unknown, and the stage "
+            'clock cannot be used. Use clock="age" (--clock age), or leave the clock out.'
+        )
+
+
+def checked_rule(load_rule: Any, data: LoadShareData) -> Any:
+    if load_rule not in (None, "power"):
+        raise ValueError(f'load_rule is {load_rule!r}. Use "power", or leave it out for free gammas.')
+    if load_rule and data.n_stages < 2:
+        raise DataError(
+            "No system was followed after its first failure, so the load rule's exponent cannot be estimated. Leave "
+            "out load_rule."
+        )
+    return load_rule

@@ -6,44 +6,54 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plals_core.arrays import Flags, Floats
-from plals_core.cautions import caution
 from plals_core.data.spells import Spells
-from plals_core.errors import PlalsWarning
-from plals_core.wording import counted, listing
+
+ARRAYS = ("times", "running", "last_working", "visits", "entry", "counts")  # the fields that are numbers
 
 
 class Records(NamedTuple):
-    """One row for each system. A column is a component or, if ``are_gaps``, a stage."""
+    """One row for each system, or for several like ones. A column is a component or, if ``are_gaps``, a stage."""
 
     times: Floats  # ages at failure or when last seen, or gaps; NaN where there is no record
     running: Flags
     components: NDArray[Any] | None = None  # which component each time is of, (C,) or (n, C), if that is known
     are_gaps: bool = False
+    last_working: Floats | None = None  # like times: a failure came after this age. NaN where its time is exact
+    visits: Floats | None = None  # (n, V): the age at every inspection, where a log lists them; then NaN
+    entry: Floats | None = None  # (n,)
+    counts: Floats | None = None  # (n,)
+
+    def tidied(self) -> "Records":
+        """Without what says nothing, so that such data are treated like any others."""
+        lower, entry, counts = self.last_working, self.entry, self.counts
+        if lower is not None:
+            lower = np.where(self.running | ~(lower < self.times), np.nan, lower)
+        return self._replace(
+            last_working=None if lower is None or np.isnan(lower).all() else lower,
+            entry=entry if entry is not None and entry.any() else None,
+            counts=counts if counts is not None and (counts != 1).any() else None,
+        )
+
+    def scaled(self, factors: Floats) -> "Records":
+        """With each row's ages multiplied by its factor."""
+        ages = {name: getattr(self, name) for name in ("times", "last_working", "visits", "entry")}
+        return self._replace(**{name: (part.T * factors).T for name, part in ages.items() if part is not None})
 
     def spells(self) -> Spells:
         """A system is followed until its first suspension, since the load is unknown from then on."""
         if self.are_gaps:
-            return Spells(self.times, self.running)
-        end = self._first_suspension()
+            return Spells(self.times, self.running, self.entry, self.counts)
+        end = self.first_suspension()
         seen = ~self.running & (self.times <= end)
-        ages = np.sort(np.where(seen, self.times, np.inf), axis=1)
+        ages, earliest = np.where(seen, self.times, np.inf), None
+        if self.last_working is not None:  # at equal ages, what was found then came before what failed then
+            lower = np.where(seen, self.last_working, np.nan)
+            earliest = np.take_along_axis(lower, np.lexsort((lower, ages), axis=1), axis=1)
+        ages.sort(axis=1)
         censored = (np.arange(ages.shape[1]) == seen.sum(axis=1, keepdims=True)) & np.isfinite(end)
         ages = np.where(censored, end, ages)
         ages[np.isinf(ages)] = np.nan
-        return Spells(np.diff(ages, axis=1, prepend=0.0), censored)
+        return Spells(np.diff(ages, axis=1, prepend=0.0), censored, self.entry, self.counts, earliest)
 
-    def cautions(self, labels: NDArray[Any] | None) -> tuple[PlalsWarning, ...]:
-        """The caution for failures that the spells leave out."""
-        if self.are_gaps or not self.running.any():
-            return ()
-        rows = np.flatnonzero((~self.running & (self.times > self._first_suspension())).any(axis=1))
-        names = (rows + 1 if labels is None else labels[rows]).tolist()
-        message = (
-            f"{counted(rows.size, 'system')} had a failure after a suspension, which is not used: "
-            f"{listing(names, 10)}. A system is followed only until its first suspension, since the load is unknown "
-            "from then on. If the suspended component kept running, give its age when the system was last seen."
-        )
-        return (caution("failure-after-suspension", message),) if rows.size else ()
-
-    def _first_suspension(self) -> Floats:
+    def first_suspension(self) -> Floats:
         return np.where(self.running, self.times, np.inf).min(axis=1, keepdims=True)

@@ -5,15 +5,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
+from plals_core.data.nonparametric import Durations
+from plals_core.limits import ON_EDGE
 
 BEGIN, STOP, FAILED = range(3)  # along the last axis of `Spells.on_clock`
+ROW, SINCE, UNTIL, FROM_STAGE, TO_STAGE, STAYS = range(6)  # the columns of `Spells.legs`
 
 
 class Spells(NamedTuple):
-    """One row for each system and one column for each stage."""
+    """One row for each record and one column for each stage. What the data do not have is None."""
 
     length: Floats  # NaN for a stage never entered
     censored: Flags  # the system was still in the stage when last seen
+    entry: Floats | None = None  # (n,): the age from which it was watched. What came before is taken as given
+    counts: Floats | None = None  # (n,): how many like systems the row stands for
+    # For a failure that was found at an inspection, the age at the one before. The spell then ends when it was found.
+    earliest: Floats | None = None
+    covariates: Floats | None = None  # (n, P): what a fit's effects multiply
+
+    @property
+    def plain(self) -> bool:
+        """Whether each row is one system like the others, watched from new and to exact failure times."""
+        return all(part is None for part in self[2:])
 
     @property
     def failed(self) -> Flags:
@@ -21,37 +34,132 @@ class Spells(NamedTuple):
         return ~(np.isnan(self.length) | self.censored)
 
     @property
+    def events(self) -> Flags:
+        """The failures that came while the system was watched."""
+        return self.failed if self.entry is None else self.failed & ~self._unwatched()
+
+    @property
+    def hidden(self) -> Flags:
+        """The failures whose exact ages are unknown."""
+        return np.zeros(self.length.shape, bool) if self.earliest is None else ~np.isnan(self.earliest)
+
+    @property
     def end(self) -> Floats:
         """The system's age when the spell ended."""
         return np.cumsum(self.length, axis=-1)
+
+    @property
+    def weights(self) -> Floats:
+        return np.ones(self.length.shape[-2]) if self.counts is None else self.counts
 
     @property
     def n_stages(self) -> int:
         """How many stages are reached: some system failed in the last, or ran in it for a while."""
         for stage in range(self.length.shape[1] - 1, 0, -1):
             length = self.length[:, stage]
-            if (length > 0).any() or ((length == 0) & ~self.censored[:, stage]).any():
+            seen_in_it = self.earliest is not None and (self.censored[:, stage] & self.hidden[:, stage - 1]).any()
+            if seen_in_it or (length > 0).any() or ((length == 0) & ~self.censored[:, stage]).any():
                 return stage + 1
         return 1
 
-    def select(self, systems: Any = slice(None), stages: slice = slice(None)) -> "Spells":
-        return Spells(self.length[systems, stages], self.censored[systems, stages])
+    def tally(self, marked: Flags) -> Floats:
+        """How many systems are marked, in each column."""
+        return marked.sum(axis=0) if self.counts is None else self.counts @ marked
 
-    def in_stage(self, stage: int) -> tuple[Floats, Flags]:
-        """The gaps of the systems that entered ``stage``, and which of them ended in a failure."""
-        entered = ~np.isnan(self.length[:, stage])
-        return self.length[entered, stage], ~self.censored[entered, stage]
+    def failures(self) -> Floats:
+        """How many were seen in each stage."""
+        return self.tally(self.events)
+
+    def select(self, systems: Any = slice(None), stages: slice = slice(None)) -> "Spells":
+        entry, counts, earliest, covariates = (part if part is None else part[systems] for part in self[2:])
+        earliest = None if earliest is None else earliest[:, stages]
+        return Spells(self.length[systems, stages], self.censored[systems, stages], entry, counts, earliest, covariates)
+
+    def one_by_one(self, most: int | None = None) -> "Spells":
+        """With a row for each system or, if there are over ``most``, for an even sample of them."""
+        total = len(self.length) if self.counts is None else int(self.counts.sum())
+        size = min(total, most or total)
+        if self.counts is None and size == total:
+            return self
+        rows = np.searchsorted(np.cumsum(self.weights), (np.arange(size) + 0.5) * (total / size))
+        return self.select(rows)._replace(counts=None)
+
+    def failures_apart(self) -> "Spells":
+        """With a row for each system that had a failure while it was watched. The others keep their counts."""
+        if self.counts is None:
+            return self
+        struck = self.events.any(axis=1)
+        rows = np.repeat(np.arange(len(struck)), np.where(struck, self.counts, 1).astype(np.int64))
+        return self.select(rows)._replace(counts=np.where(struck, 1.0, self.counts)[rows])
+
+    def scaled(self, factors: Floats) -> "Spells":
+        """With each row's ages multiplied by its factor. Leading axes of ``factors (..., n)`` become samples."""
+        length = self.length * factors[..., None]
+        return self._replace(
+            length=length,
+            censored=np.broadcast_to(self.censored, length.shape),
+            entry=None if self.entry is None else self.entry * factors,
+            earliest=None if self.earliest is None else self.earliest * factors[..., None],
+        )
+
+    def past(self) -> "Spells":
+        """The records as they stood when watching began."""
+        entry = np.zeros((len(self.length), 1)) if self.entry is None else self.entry[:, None]
+        before = self.failed & ~self.events
+        present = np.arange(before.shape[1]) == before.sum(axis=1, keepdims=True)
+        length = np.where(before, self.length, np.where(present, np.maximum(entry - self._began(), 0), np.nan))
+        earliest = None if self.earliest is None else np.where(before, self.earliest, np.nan)
+        return self._replace(length=length, censored=present, entry=None, earliest=earliest)
+
+    def in_stage(self, stage: int) -> Durations:
+        """The gaps of the systems that were watched in ``stage``."""
+        if self.plain:
+            entered = ~np.isnan(self.length[:, stage])
+            return Durations(self.length[entered, stage], ~self.censored[entered, stage])
+        begin, stop, failed = self._replace(earliest=None).on_clock(False)[:, stage].T
+        entered = ~np.isnan(stop)
+        begun, counts = None if self.entry is None else begin[entered], self.counts
+        return Durations(stop[entered], failed[entered] > 0, begun, None if counts is None else counts[entered])
 
     def on_clock(self, on_age: bool) -> Floats:
-        """``(n, S, 3)``: what the clock showed as each spell began and as it stopped, and 1 if a failure ended it."""
-        stop = self.end if on_age else self.length
-        begin = np.c_[np.zeros(len(stop)), stop[:, :-1]] * on_age
-        return np.stack([begin, stop, self.failed], axis=-1)
+        """``(..., n, S, 3)``: what the clock showed as each spell began and stopped, and 1 if a failure ended it.
+
+        That is for the time in which the system was watched and known to be in the stage. With none, it stops at NaN.
+        """
+        began, failed = self._began(), self.events
+        begin, stop = (began, self.end) if on_age else (np.zeros(began.shape), self.length)
+        if self.earliest is not None:
+            stop, failed = np.where(self.hidden, np.maximum(self.earliest, begin), stop), failed & ~self.hidden
+        if self.entry is not None:
+            begin = begin + np.maximum(self.entry[..., None] - began, 0)
+            stop = np.where(self._unwatched(), np.nan, np.maximum(stop, begin))
+        return np.stack([begin, stop, failed], axis=-1)
+
+    def legs(self) -> Floats:
+        """``(L, 6)``: the spans between two inspections in which failures came. `on_clock` has all the other time.
+
+        A leg *stays* if the system was then seen in its last stage, and not only known to have got that far.
+        """
+        if self.earliest is None:
+            return np.empty((0, 6))
+        hidden, edge = self.hidden & self.events, np.zeros((len(self.length), 1), bool)
+        joined = hidden[:, 1:] & hidden[:, :-1] & (self.earliest[:, 1:] == self.earliest[:, :-1])
+        rows, first = np.nonzero(hidden & ~np.hstack([edge, joined]))
+        last = np.nonzero(hidden & ~np.hstack([joined, edge]))[1]
+        stays = np.hstack([~np.isnan(self.length[:, 1:]), edge])[rows, last]
+        return np.column_stack([rows, self.earliest[rows, first], self.end[rows, last], first, last + 1, stays])
 
     def total(self) -> Floats:
-        """How long each system was seen to run."""
+        """Each system's age when its record ends."""
         return np.nansum(self.length, axis=1)
 
     def states(self) -> tuple[Ints, Floats]:
         """For each system when last seen: how many components had failed, and the time since the last of them."""
         return self.failed.sum(axis=1), np.where(self.censored, self.length, 0.0).sum(axis=1)
+
+    def _began(self) -> Floats:
+        return np.concatenate([np.zeros((*self.length.shape[:-1], 1)), self.end[..., :-1]], axis=-1)
+
+    def _unwatched(self) -> Flags:
+        assert self.entry is not None
+        return (self.end <= self.entry[..., None] * ON_EDGE) & (self.entry[..., None] > 0)

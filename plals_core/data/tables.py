@@ -6,7 +6,7 @@ import numpy as np
 
 from plals_core.arrays import Flags, Floats, for_kernel
 from plals_core.compiled import inner, kernel, lean_kernel
-from plals_core.data.spells import Spells
+from plals_core.data.spells import BEGIN, FAILED, STOP, Spells
 from plals_core.limits import ON_EDGE
 
 EVENTS, EXPOSURE, CROSSING = range(3)  # the rows of the sums that spells are added to
@@ -29,15 +29,20 @@ def tabulate(spells: Spells, edges: Floats, on_age: bool = False) -> Tables:
     """Count spells ``(..., n, S)`` on pieces that start at ``edges (..., S, N)``, and are closed on the right.
 
     The pieces divide the time since the stage began or, ``on_age``, the system's age. Leading axes are samples.
+    The legs between inspections are left out, since what happened in them is not known.
     """
     shape = (*spells.length.shape[:-2], *edges.shape[-2:])
     lengths, censored, starts = (
-        for_kernel(part).reshape(-1, *part.shape[-2:]) for part in (*spells, np.broadcast_to(edges, shape))
+        for_kernel(part).reshape(-1, *part.shape[-2:]) for part in (*spells[:2], np.broadcast_to(edges, shape))
     )
-    if not on_age:
+    if spells.plain and not on_age:
         return Tables(*(table.reshape(shape) for table in _tally(lengths, censored, starts)))
     sums = np.zeros((int(np.prod(shape[:-2])), 3, *shape[-2:]))
-    _tally_ages(lengths, censored, starts, sums)
+    if spells.plain:
+        _tally_ages(lengths, censored, starts, sums)
+    else:
+        records = spells.on_clock(on_age).reshape(*lengths.shape, 3)
+        _tally_records(for_kernel(records), for_kernel(spells.weights), starts, sums)
     return Tables(sums[:, EVENTS].reshape(shape), sums[:, EXPOSURE].reshape(shape))
 
 
@@ -107,4 +112,17 @@ def _tally_ages(lengths: Floats, censorings: Flags, edges: Floats, sums: Floats)
                 if lengths[r, i, j] >= 0:
                     add_spell(sums[r], edges[r, j], j, age, age + lengths[r, i, j], 1.0 - censorings[r, i, j], 1.0)
                     age += lengths[r, i, j]
+        close(sums[r], edges[r])
+
+
+@lean_kernel
+def _tally_records(records: Floats, weights: Floats, edges: Floats, sums: Floats) -> None:
+    for r in range(len(edges)):
+        for i in range(len(weights)):
+            for j in range(edges.shape[1]):
+                spell, origin = records[r, i, j], edges[r, j, 0]
+                if spell[STOP] >= origin:
+                    add_spell(
+                        sums[r], edges[r, j], j, max(spell[BEGIN], origin), spell[STOP], spell[FAILED], weights[i]
+                    )
         close(sums[r], edges[r])

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from plals_core.arrays import Flags, Floats
 from plals_core.errors import DataError
-from plals_core.limits import MAX_COMPONENTS
+from plals_core.limits import MAX_COMPONENTS, MAX_COUNT
 
 
 def checked_times(name: str, values: ArrayLike, censored: ArrayLike | None) -> tuple[Floats, Flags]:
@@ -79,3 +79,34 @@ def check_gaps(gaps: Floats, censored: Flags) -> None:
     after_end = np.zeros_like(absent)
     after_end[:, 1:] = (absent | censored)[:, :-1] & ~absent[:, 1:]
     refuse_cells(after_end, "gaps", gaps, "follows a censored or empty gap. Use NaN for a stage never entered")
+
+
+def checked_last_working(values: ArrayLike | None, times: Floats, running: Flags) -> Floats | None:
+    if values is None:
+        return None
+    lower = checked_times("last_working", values, None)[0]
+    if lower.shape != times.shape:
+        raise DataError(
+            f"last_working has shape {lower.shape} but times has {times.shape}. Give one age for each time, and NaN "
+            "where the time is exact."
+        )
+    refuse_cells((lower > times) & ~running, "last_working", lower, "comes after its failure. Give the visit before")
+    return lower
+
+
+def checked_by_system(name: str, values: ArrayLike | None, n_rows: int) -> Floats | None:
+    """``entry`` or ``counts``."""
+    if values is None:
+        return None
+    if np.shape(values) not in ((), (n_rows,)):
+        raise DataError(f"{name} has shape {np.shape(values)}, but there are {n_rows} rows. Give one for each.")
+    column = np.broadcast_to(values, n_rows)[:, None]
+    numbers = column.astype(np.float64) if column.dtype.kind in "iuf" else checked_times(name, column, None)[0]
+    if name == "counts":
+        wrong = ~((numbers >= 1) & (numbers <= MAX_COUNT) & (np.floor(numbers) == numbers))
+        refuse_cells(wrong, name, column, f"is not a whole number from 1 to {MAX_COUNT:,}. Delete a row that has none")
+    else:
+        refuse_cells(
+            ~((numbers >= 0) & (numbers < np.inf)), name, column, "is not an age. Give 0 for one watched from new"
+        )
+    return numbers[:, 0].copy()

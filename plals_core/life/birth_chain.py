@@ -36,7 +36,7 @@ def _series(rates: Floats, fastest: float, time: float, precision: float, state:
 
 
 @lean_kernel
-def _advance(rates: Floats, time: float, precision: float, work: Floats) -> None:
+def advance(rates: Floats, time: float, precision: float, work: Floats) -> None:
     """Advance the state by ``time``. Where the series would be long, a short step's matrix is squared repeatedly."""
     size, fastest = len(rates) + 2, 0.0
     for j in range(len(rates)):
@@ -93,7 +93,7 @@ def walk(
                 while piece + 1 < n_pieces and edges[draw, piece + 1] <= age:
                     piece += 1
                 stop = min(goal, edges[draw, piece + 1]) if piece + 1 < n_pieces else goal
-                _advance(rates[draw, piece], stop - age, _ROUGH if floor else _PRECISION, work)
+                advance(rates[draw, piece], stop - age, _ROUGH if floor else _PRECISION, work)
                 age, alive = stop, 0.0
                 for j in range(count):
                     alive += state[j]

@@ -106,19 +106,29 @@ class Life(NamedTuple):
         self.each(work, 1, threads=False)
         return gaps
 
-    def failure_within(self, ages: Floats, horizon: float) -> Floats:
+    def failure_within(
+        self, ages: Floats, horizon: float, paces: Floats | None = None, weigh: Callable[..., Floats] | None = None
+    ) -> Floats:
         """The chance ``(draws, systems)`` of failing within ``horizon``, for systems with as many failures each.
 
-        ``ages (systems, failed + 1)`` are their ages at those failures, and now.
+        ``ages (systems, failed + 1)`` are their ages at those failures, and now. ``paces (2, draws, systems)`` are
+        known factors on their speeds, so far and from now on. ``weigh(rows, part, z)`` replaces `speed_weights`.
         """
         chances, failed = np.empty((len(self.spread), len(ages))), ages.shape[1] - 1
 
         def work(rows: Ints, part: Life) -> None:
             on_age, varied = bool(part.on_age[0]), bool(part.spread[0])
             z = normal_nodes(2 * self._step) if varied else np.zeros(1)
-            weights = speed_weights(part.stages, on_age, part.spread, z, ages) if varied else 1.0
+            weights = (
+                1.0
+                if not varied
+                else weigh(rows, part, z)
+                if weigh
+                else speed_weights(part.stages, on_age, part.spread, z, ages)
+            )
             speeds = np.exp(part.spread[:, None, None] * z) * np.ones((len(ages), 1))
-            clocks = speeds * (ages if on_age else np.diff(ages, prepend=0.0))[:, -1:]
+            past, speeds = (speeds, speeds) if paces is None else speeds * paces[:, rows, :, None]
+            clocks = past * (ages if on_age else np.diff(ages, prepend=0.0))[:, -1:]
             later, flat = part.stages.select(slice(failed, None)), (len(rows), -1)
             found = evaluation.failure_within(later, on_age, clocks.reshape(flat), horizon * speeds.reshape(flat))
             chances[rows] = np.clip((weights * found.reshape(speeds.shape)).sum(axis=-1), 0, 1)

@@ -1,6 +1,7 @@
 """The piecewise-linear cumulative-hazard model of a load-sharing system."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from plals_core import jupyter
 from plals_core.arrays import Flags, Floats, Frozen, Seed, evenly_spaced
+from plals_core.cautions import issue
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
 from plals_core.jupyter import MOST_ROWS
@@ -17,11 +19,15 @@ from plals_core.life.history import NEW, History
 from plals_core.life.lifetime import Lifetime
 from plals_core.life.stages import Stages
 from plals_core.limits import MAX_COMPONENTS, MAX_PIECES
+from plals_core.model.effects import Effects, in_words
 from plals_core.options import choice, floats, stages_survived, whole
 from plals_core.wording import exact, number, several
 
 # How many trailing axes of each parameter belong to the model; any before them are draws.
 OWN_AXES = {"gamma": 1, "b": 1, "cuts": 2, "origin": 1, "stage_shape": 2, "spread": 0, "clock": 0}
+OWN_AXES["load_exponent"] = 0
+
+_FURTHEST = 200.0  # the log of a speed beyond which figures would overflow
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -50,6 +56,8 @@ class LoadShareModel(Frozen):
         age, so survivors keep their wear. It may differ from draw to draw.
     spread
         How much systems differ: the standard deviation of the log of a speed by which each one's ages are divided.
+    load_exponent
+        The k of the load rule, gamma_j = (J / (J - j))^k, which then gives the stages past those of ``gamma``.
 
     Examples
     --------
@@ -66,7 +74,10 @@ class LoadShareModel(Frozen):
     stage_shape: Floats | None
     clock: str | NDArray[np.str_]
     spread: float | Floats
+    load_exponent: float | Floats | None
     _history: History = field(init=False)  # of a system in service, where the parameters alone cannot hold it
+    _effects: Effects = field(init=False)
+    _slopes: Floats = field(init=False)  # (..., P): the effects' coefficients
 
     def __init__(
         self,
@@ -79,6 +90,7 @@ class LoadShareModel(Frozen):
         *,
         clock: ArrayLike = "stage",
         spread: ArrayLike = 0.0,
+        load_exponent: ArrayLike | None = None,
     ) -> None:
         self._set(gamma=np.atleast_1d(floats("gamma", gamma)), b=np.atleast_1d(floats("b", b)))
         n_stages, n_pieces = self.n_stages, whole("The length of b", self.n_pieces, 1, MAX_PIECES)
@@ -95,7 +107,10 @@ class LoadShareModel(Frozen):
             origin=np.zeros(n_stages) if origin is None else floats("origin", origin),
             n_components=whole("n_components", components, n_stages, MAX_COMPONENTS),
             stage_shape=None if stage_shape is None else floats("stage_shape", stage_shape),
+            load_exponent=None if load_exponent is None else floats("load_exponent", load_exponent)[()],
             _history=NEW,
+            _effects=Effects(),
+            _slopes=np.empty(0),
         )
         self._check()
 
@@ -108,7 +123,7 @@ class LoadShareModel(Frozen):
                     f"{name} has shape {value.shape}, but gamma and b describe {stages} stages of {pieces} pieces. "
                     f"Its shape must end in {shapes[name]}."
                 )
-            if name != "clock" and not (np.isfinite(value) & (value >= 0)).all():
+            if name != "clock" and not (np.isfinite(value) & ((value >= 0) | (name == "load_exponent"))).all():
                 raise ValueError(f"{name} must be finite and not negative.")
         try:
             _ = self.shape
@@ -144,6 +159,7 @@ class LoadShareModel(Frozen):
             "stage_shape": self.stage_shape is None,
             "spread": np.array_equal(self.spread, 0),
             "clock": np.array_equal(self.clock, "stage"),
+            "load_exponent": self.load_exponent is None,
         }
         return {name: np.asarray(getattr(self, name)) for name in OWN_AXES if not unused.get(name)}
 
@@ -172,14 +188,83 @@ class LoadShareModel(Frozen):
             name: np.broadcast_to(value, self.shape + value.shape[value.ndim - OWN_AXES[name] :])[where]
             for name, value in self.parameters().items()
         }
-        return LoadShareModel(**parts, n_components=self.n_components)._with(self._history)
+        model = LoadShareModel(**parts, n_components=self.n_components)._with(self._history)
+        return model._affected(self._effects, self._slopes[where]) if self._effects else model
 
     def _with(self, history: History) -> "LoadShareModel":
         model = copy.copy(self)
         model._set(_history=history)
         return model
 
+    def _affected(self, effects: Effects, slopes: Floats) -> "LoadShareModel":
+        """With effects, whose ``slopes`` have the draws' axes. Its own rates are then those at their centre."""
+        model = copy.copy(self)
+        model._set(_effects=effects, _slopes=np.array(slopes))
+        return model
+
+    @property
+    def _centred(self) -> "LoadShareModel":
+        """Without the effects: the model of a system at their centre."""
+        return self._affected(Effects(), np.empty(0)) if self._effects else self
+
+    def _log_speeds(self, covariates: Floats) -> Floats:
+        """``(draws, n)``, of systems with ``covariates (n, P)``."""
+        return self._slopes.reshape(-1, covariates.shape[-1]) @ covariates.T
+
+    def under(self, conditions: Mapping[str, Any]) -> "LoadShareModel":
+        """Give the model of systems that run in stated conditions, from that of a fit with effects.
+
+        Parameters
+        ----------
+        conditions
+            A value for each effect, such as ``{"stress": 60}``.
+
+        Returns
+        -------
+        LoadShareModel
+            It has no effects.
+        """
+        stated = self._effects.checked(conditions)
+        issue(self._effects.cautions(stated))
+        return self._recentred(stated)._centred
+
+    def _recentred(self, conditions: Mapping[str, Any]) -> "LoadShareModel":
+        """The same model, with its own rates those for checked conditions."""
+        logs = self._slopes @ self._effects.at(conditions)
+        if np.abs(logs).max() > _FURTHEST:
+            raise ValueError(f"{in_words(conditions)} is too far from the test for an answer. Check its unit.")
+        speeds, model = np.exp(logs)[..., None], self._affected(self._effects.moved(conditions), self._slopes)
+        model._set(b=self.b * speeds, cuts=self.cuts / speeds[..., None], origin=self.origin / speeds)
+        return model
+
+    def _refuse_effects(self) -> None:
+        if self._effects:
+            raise ValueError(f"Life depends on the conditions, and none were given. {self._effects.wanted()}")
+
+    def _extended(self, count: int) -> "LoadShareModel":
+        """With at least ``count`` stages, if the load rule can add them. Each is a faster copy of the shared hazard."""
+        seen, size = self.n_stages, self.n_components
+        if self.load_exponent is None or count <= seen:
+            return self
+        shares = 1 - np.arange(seen, count) / size
+        loads = shares ** -np.broadcast_to(self.load_exponent, self.shape)[..., None]
+        quicker = np.where(self._on_age[..., None], 1.0, loads * shares)[..., None]
+
+        def joined(old: Floats, new: ArrayLike, *tail: int) -> Floats:
+            parts = np.broadcast_to(old, (*self.shape, seen, *tail)), np.broadcast_to(new, (*loads.shape, *tail))
+            return np.concatenate(parts, axis=len(self.shape))
+
+        model, first = copy.copy(self), self.cuts[..., :1, :] - self.origin[..., :1, None]
+        model._set(
+            gamma=joined(self._loads(), loads)[..., 1:],
+            cuts=joined(self.cuts, first / quicker, self.n_pieces - 1),
+            origin=joined(self.origin, 0.0),
+            stage_shape=None if self.stage_shape is None else joined(self.stage_shape, 1.0, self.n_pieces),
+        )
+        return model
+
     def _life(self, required: int | None = None) -> Life:
+        self._refuse_effects()
         if self._history and required is not None:
             whole("required", required, 1, self.n_components - self._history.failed)
         on_age, spread = (np.broadcast_to(part, self.shape).ravel() for part in (self._on_age, self.spread))
@@ -198,7 +283,10 @@ class LoadShareModel(Frozen):
         Stages
             ``edges`` and ``rates``, both ``(..., S, N)``.
         """
-        count = self.n_stages if required is None else stages_survived(required, self.n_components, self.n_stages)
+        known = self.n_stages if self.load_exponent is None else self.n_components
+        count = self.n_stages if required is None else stages_survived(required, self.n_components, known)
+        if count > self.n_stages:
+            return self._extended(count).stages()
         working = self.n_components - np.arange(self.n_stages)
         rates = (working * self._loads())[..., None] * self.b[..., None, :]
         if self.stage_shape is not None:
@@ -237,6 +325,9 @@ class LoadShareModel(Frozen):
     def _given(self, history: History) -> "LoadShareModel":
         if not history:
             return self
+        self._refuse_effects()
+        if self.load_exponent is not None and self.n_stages < self.n_components:
+            return self._extended(self.n_components)._given(history)
         failed = history.failed
         if failed >= self.n_stages:
             raise DataError(
@@ -278,7 +369,7 @@ class LoadShareModel(Frozen):
         """
         if self.shape:
             raise ValueError(f"This model holds draws of shape {self.shape}. Pick one to simulate, as in model[index].")
-        (gaps,) = self._life().sample(whole("n", n, 1), np.random.default_rng(rng))
+        (gaps,) = self._extended(self.n_components)._life().sample(whole("n", n, 1), np.random.default_rng(rng))
         return LoadShareData.from_gaps(gaps.T, n_components=self.n_components - self._history.failed)
 
     def lifetime(self, *, required: int = 1) -> Lifetime:
@@ -310,8 +401,10 @@ class LoadShareModel(Frozen):
         digits = np.vectorize(lambda value: float(f"{value:.6g}"), otypes=[float])
         shown = {name: value if name == "clock" else digits(value) for name, value in self.parameters().items()}
         parts = ", ".join(f"{name}={value.tolist()!r}" for name, value in shown.items())
-        return f"LoadShareModel({parts}, n_components={self.n_components})" + f", given {self._history}" * bool(
-            self._history
+        return (
+            f"LoadShareModel({parts}, n_components={self.n_components})"
+            + f", given {self._history}" * bool(self._history)
+            + f", at {in_words(self._effects.typical())}" * bool(self._effects)
         )
 
     def _repr_html_(self) -> str:

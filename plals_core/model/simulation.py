@@ -1,4 +1,4 @@
-"""Samples simulated from a model, and observed as the data were."""
+"""Samples simulated from a model, and censored as the data were. `watching` does more, one sample at a time."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,6 +9,7 @@ from plals_core.arrays import Floats, Ints
 from plals_core.compiled import kernel
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.nonparametric import Steps, kaplan_meier
+from plals_core.data.spells import Spells
 from plals_core.life.stages import Stages
 from plals_core.limits import TIE
 
@@ -27,16 +28,20 @@ class FollowUp:
 
     @classmethod
     def of(cls, data: LoadShareData) -> Self:
-        n_stages = data.n_stages
-        stopped = data.censored.sum(axis=1) > 0
-        reach = np.where(stopped, n_stages, data.failed.sum(axis=1))
+        return cls.like(spells_of(data))
+
+    @classmethod
+    def like(cls, spells: Spells, since: Floats | float = 0.0) -> Self:
+        """With an entry for each row of the spells. Its ages count from ``since``."""
+        size, n_stages = spells.length.shape
+        stopped = spells.censored.sum(axis=1) > 0
+        reach = np.where(stopped, n_stages, spells.failed.sum(axis=1))
         if not stopped.any():
-            complete = (reach == n_stages).all()
-            return cls(data.n_systems) if complete else cls(data.n_systems, np.full(data.n_systems, np.inf), reach)
+            return cls(size) if (reach == n_stages).all() else cls(size, np.full(size, np.inf), reach)
         # A failure on the last day of a test comes just before its end, so it does not show that the test went on.
-        ages = spells_of(data).total() * np.where(stopped, 1, 1 - TIE)
-        watched = kaplan_meier(ages, stopped)
-        return cls(data.n_systems, np.where(stopped, ages, np.nan), reach, watched, watched.at(ages[~stopped]))
+        ages = spells.total() * np.where(stopped, 1, 1 - TIE) - since
+        watched = kaplan_meier(ages, stopped, None if spells.entry is None else spells.entry - since, spells.counts)
+        return cls(size, np.where(stopped, ages, np.nan), reach, watched, watched.at(ages[~stopped]))
 
     @classmethod
     def until(cls, age: float | None, n_systems: int, n_stages: int) -> Self:
@@ -60,14 +65,17 @@ class FollowUp:
 
     def observe(self, gaps: Floats, rng: np.random.Generator) -> None:
         """Cut complete gaps ``(count, S, n)`` short, in place: negated where censored, and NaN where never entered."""
-        if self.ends is None or self.reach is None:
-            return
-        ends = np.tile(self.ends, (len(gaps), 1))
+        if self.reach is not None:
+            _observe(gaps, self.draw_ends(len(gaps), rng), self.reach)
+
+    def draw_ends(self, count: int, rng: np.random.Generator) -> Floats:
+        """``(count, n)``: the age at which watching stops."""
+        ends = np.tile(np.full(self.n_systems, np.inf) if self.ends is None else self.ends, (count, 1))
         if self.watched is not None and self.passed is not None:
-            chances = self.passed * rng.random((len(gaps), len(self.passed)))
-            later = np.searchsorted(-self.watched.values, -chances)
-            ends[:, np.isnan(self.ends)] = np.append(self.watched.times, np.inf)[later]
-        _observe(gaps, ends, self.reach)
+            chances = self.passed * rng.random((count, len(self.passed)))
+            later = np.where(self.passed > 0, np.searchsorted(-self.watched.values, -chances), len(self.watched.times))
+            ends[:, np.isnan(ends[0])] = np.append(self.watched.times, np.inf)[later]
+        return ends
 
 
 @kernel

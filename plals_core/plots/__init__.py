@@ -9,6 +9,8 @@ colour and line. Bands are pointwise, at ``level``; ``level=None`` leaves them o
 'Mission time (days)'
 """
 
+from plals_core.plots.conditions import groups, life_stress
+from plals_core.plots.costs import cost
 from plals_core.plots.parameters import cut_chances, cut_search, gamma, profile
 from plals_core.plots.stages import by_stage, cumulative_hazard, hazard, qq, survival
 from plals_core.plots.system import mrt, rmt, unreliability
@@ -16,11 +18,14 @@ from plals_core.plots.timeline import records
 
 __all__ = [
     "by_stage",
+    "cost",
     "cumulative_hazard",
     "cut_chances",
     "cut_search",
     "gamma",
+    "groups",
     "hazard",
+    "life_stress",
     "mrt",
     "profile",
     "qq",

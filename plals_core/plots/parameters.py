@@ -90,10 +90,12 @@ def profile(fit: Result, name: str = "gamma_1", *, level: float = 0.95, ax: Axes
     for end in source.summary(level=level).loc[name, ["lower", "upper"]]:
         if values[0] <= end <= values[-1]:
             ax.axvline(end, color=look.colour, linewidth=0.6)
-    ax.set_xscale("log")
-    style.plain_log(ax, "x")
-    symbol = name.replace("gamma", "γ").translate(_SUBSCRIPTS)
-    xlabel = symbol if name.startswith("gamma") else style.in_unit(symbol, source.data, rate=True)
+    symbol = name
+    if name.startswith(("gamma_", "b_")):
+        ax.set_xscale("log")
+        style.plain_log(ax, "x")
+        symbol = name.replace("gamma", "γ").translate(_SUBSCRIPTS)
+    xlabel = style.in_unit(symbol, source.data, rate=True) if name.startswith("b_") else symbol
     return style.finish(ax, f"How well the data fix {symbol}", xlabel, "Log-likelihood")
 
 

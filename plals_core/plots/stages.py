@@ -1,7 +1,8 @@
 """One stage at a time: the model over what the data say without it.
 
 On the age clock, or with a spread, a stage's length depends on the system's past. The curves then pool the systems
-that entered the stage, as the data's own curves do.
+that entered the stage, as the data's own curves do. Inspections hide when a stage began, so for such data the time is
+the system's age when the stage ends.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,12 +14,14 @@ from matplotlib.figure import Figure
 
 from plals_core.arrays import Floats, evenly_spaced
 from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.data.nonparametric import Steps, kaplan_meier, nelson_aalen
+from plals_core.data.estimable import check_clock
+from plals_core.data.nonparametric import Steps
 from plals_core.life.stages import Stages
 from plals_core.limits import ON_EDGE
 from plals_core.model.definition import LoadShareModel, on_clock, thinned
 from plals_core.options import choice, whole
-from plals_core.plots import bands, style
+from plals_core.plots import bands, observed, style
+from plals_core.plots.observed import Observed
 from plals_core.results.base import Result
 
 _MARGIN = 1.1  # how far past the longest gap a stage's curves are drawn
@@ -54,18 +57,18 @@ def survival(
         Those drawn on.
     """
     times, longest = stage_times(result, stage)
-    evidence, data = bands.evidence_of(result, level), result.data
+    evidence, data = bands.evidence_of(result, level), result._seen
     band = bands.band_of(evidence, level, lambda model: np.exp(-_staying(model, data, stage, times)[0]))
     ax = style.axes(ax)
-    if first := style.is_bare(ax):
-        seen = kaplan_meier(*spells_of(data).in_stage(stage))
-        draw_steps(ax, seen, longest, "Kaplan–Meier")
-        gaps, failed = spells_of(data).in_stage(stage)
-        if len(running := _some(gaps[~failed])):
-            ax.plot(running, seen.at(running), "|", color=style.INK, markeredgewidth=0.7, label="Still running")
+    if (first := style.is_bare(ax)) and (seen := observed.stays(result, stage)):
+        draw_steps(ax, seen, longest)
+        gaps, failed, *_ = spells_of(data).in_stage(stage)
+        if len(running := _some(gaps[~failed])) and not data.inspected:
+            ax.plot(running, seen.steps.at(running), "|", color=style.INK, markeredgewidth=0.7, label="Still running")
     style.curve(ax, times, band, label)
     style.span(ax, first, times[-1], 1.03)
-    return _finish(ax, data, stage, longest, "Chance of no further failure" if stage else "Chance of no failure")
+    words = f"Chance of at most {stage} failed" if data.inspected else "Chance of no further failure"
+    return _finish(ax, data, stage, longest, words if stage else "Chance of no failure")
 
 
 def cumulative_hazard(
@@ -92,17 +95,25 @@ def cumulative_hazard(
         Those drawn on.
     """
     times, longest = stage_times(result, stage)
-    evidence, data = bands.evidence_of(result, level), result.data
-    working = data.n_components - stage
+    evidence, data = bands.evidence_of(result, level), result._seen
+    whole_system = data.inspected and stage > 0
+    working = 1 if whole_system else data.n_components - stage
     band = bands.band_of(evidence, level, lambda model: _staying(model, data, stage, times)[0] / working)
-    seen = nelson_aalen(*spells_of(data).in_stage(stage))
-    seen = seen._replace(values=seen.values / working)
-    ax = style.axes(ax)
-    if first := style.is_bare(ax):
-        draw_steps(ax, seen, longest, "Nelson–Aalen")
+    ax, seen = style.axes(ax), observed.stays(result, stage, cumulative=True)
+    seen = seen and seen._replace(
+        steps=Steps(seen.steps.times, seen.steps.values / working, seen.steps.start / working)
+    )
+    if (first := style.is_bare(ax)) and seen:
+        draw_steps(ax, seen, longest)
     style.curve(ax, times, band, label)
-    style.span(ax, first, times[-1], style.headroom(band, float(seen.at(longest))))
-    return _finish(ax, data, stage, longest, "Component cumulative hazard")
+    style.span(ax, first, times[-1], style.headroom(band, float(seen.steps.at(longest)) if seen else 0))
+    return _finish(
+        ax,
+        data,
+        stage,
+        longest,
+        f"Cumulative hazard of failure {stage + 1}" if whole_system else "Component cumulative hazard",
+    )
 
 
 def hazard(
@@ -137,9 +148,10 @@ def hazard(
     Axes
         Those drawn on.
     """
-    stage, data = checked_stage(result, stage), result.data
+    stage, data = checked_stage(result, stage), result._seen
     fitted = getattr(result, "fit", result).settings["clock"]  # type: ignore[union-attr]
     choice("clock", clock := clock or ("age" if fitted == "age" else "stage"), "stage", "age")
+    check_clock(data, clock)
     on_age, evidence, working = clock == "age", bands.evidence_of(result, level), data.n_components - stage
     times, longest = stage_times(result, stage, on_age)
     if on_age:
@@ -155,10 +167,17 @@ def hazard(
         ) / working
 
     band, ax, spells = bands.band_of(evidence, level, values), style.axes(ax), spells_of(data)
-    marks = _some((spells.end if on_age else spells.length)[spells.failed[:, stage], stage])
+    marks = _some((spells.end if on_age else spells.length)[spells.events[:, stage], stage])
     if (first := style.is_bare(ax)) and len(marks):
         rug = ax.get_xaxis_transform()
-        ax.plot(marks, np.full(len(marks), 0.02), "|", color=style.INK, transform=rug, label="Failures")
+        ax.plot(
+            marks,
+            np.full(len(marks), 0.02),
+            "|",
+            color=style.INK,
+            transform=rug,
+            label="Failures" + " found" * data.inspected,
+        )
     look = style.curve(ax, times, band, label)
     if reference.stage_shape is None:
         for cut in edges[1:]:
@@ -193,10 +212,14 @@ def qq(
         Those drawn on.
     """
     longest = stage_times(result, stage)[1]
-    evidence, data = bands.evidence_of(result, level), result.data
-    seen = kaplan_meier(*spells_of(data).in_stage(stage))
-    shown = evenly_spaced(len(seen.times), _MOST_MARKS)
-    gaps, levels = seen.times[shown], -np.log((seen.values + np.append(1.0, seen.values)[:-1]) / 2)[shown]
+    evidence, data = bands.evidence_of(result, level), result._seen
+    gaps, after, start = found.steps if (found := observed.stays(result, stage)) else (np.empty(0), np.empty(0), 1.0)
+    # Inspections show where a step ends, and not its middle.
+    before = np.append(start, after)[:-1]
+    chances = after if data.inspected else (before + after) / 2
+    shown = np.flatnonzero((chances > 1e-4 * data.inspected) & (before - after > 1e-4 * data.inspected))
+    shown = shown[evenly_spaced(len(shown), _MOST_MARKS)]
+    gaps, levels = gaps[shown], -np.log(chances[shown])
     ax = style.axes(ax)
     first = style.is_bare(ax)
     if len(gaps):
@@ -254,11 +277,13 @@ def by_stage(
     return figure
 
 
-def draw_steps(ax: Axes, steps: Steps, end: float, label: str) -> None:
-    """A nonparametric curve, which ends with the longest record."""
-    times = np.concatenate([[0], steps.times[evenly_spaced(len(steps.times), _MOST_STEPS)], [end]])
+def draw_steps(ax: Axes, seen: Observed, end: float) -> None:
+    """A nonparametric curve, which ends with the longest record. Between inspections the data do not say its course."""
+    steps, spans = seen.steps, seen.at_visits
+    times = np.concatenate([[seen.since], steps.times[evenly_spaced(len(steps.times), _MOST_STEPS)], [end]])
     values = np.append(steps.start, steps.at(times[1:]))
-    ax.plot(times, values, drawstyle="steps-post", color=style.INK, linewidth=1, zorder=3, label=label)
+    manner: dict[str, Any] = {"linestyle": ":", "marker": "o", "markersize": 3} if spans and len(times) < 40 else {}
+    ax.plot(times, values, drawstyle="steps-post", color=style.INK, linewidth=1, zorder=3, label=seen.label, **manner)
 
 
 def checked_stage(result: Result, stage: int) -> int:
@@ -268,8 +293,8 @@ def checked_stage(result: Result, stage: int) -> int:
 def stage_times(result: Result, stage: int, on_age: bool = False) -> tuple[Floats, float]:
     """Times across a stage, and the longest seen: of its gaps, or of the ages in it."""
     stage = checked_stage(result, stage)
-    spells = spells_of(result.data)
-    longest = float(np.nanmax((spells.end if on_age else spells.length)[:, stage]))
+    spells = spells_of(result._seen)
+    longest = float(np.nanmax((spells.end if on_age or result.data.inspected else spells.length)[:, stage]))
     return np.linspace(0, _MARGIN * longest, 160), longest
 
 
@@ -279,6 +304,9 @@ def _one(model: LoadShareModel, stage: int) -> Stages:
 
 def _staying(model: LoadShareModel, data: LoadShareData, stage: int, times: Floats) -> Sequence[Floats]:
     """The cumulative hazard and the hazard of the time in a stage, with a row for each draw."""
+    if data.inspected:
+        chances = thinned(model, _POOLED_DRAWS)._life(data.n_components - stage).curves(times).rmt
+        return [-np.log(np.maximum(chances, 1e-300))]
     if model._as_in_paper:
         return [f(times)[..., 0, :] for f in (_one(model, stage).cumulative_hazard, _one(model, stage).hazard)]
     ages = spells_of(data).end[~np.isnan(data.gaps[:, stage]), :stage]
@@ -301,4 +329,6 @@ def _some(times: Floats) -> Floats:
 
 def _finish(ax: Axes, data: LoadShareData, stage: int, longest: float, ylabel: str, on_age: bool = False) -> Axes:
     style.beyond_data(ax, longest, ax.get_xlim()[1])
-    return style.finish(ax, style.stage_title(stage, data), style.stage_clock(stage, data, on_age), ylabel)
+    return style.finish(
+        ax, style.stage_title(stage, data), style.stage_clock(stage, data, on_age or data.inspected), ylabel
+    )

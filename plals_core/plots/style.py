@@ -16,6 +16,7 @@ from plals_core.plots.bands import Band
 from plals_core.wording import printable
 
 INK, GREY = "#1a1a1a", "#6b6b6b"
+HATCHED: dict[str, Any] = {"facecolor": "none", "edgecolor": "#c9c9c9", "hatch": "///", "linewidth": 0, "zorder": 0.5}
 
 
 class Look(NamedTuple):
@@ -85,17 +86,7 @@ def beyond_data(ax: Axes, longest: float, end: float) -> None:
     for patch in [patch for patch in ax.patches if patch.get_gid() == "extrapolated"]:
         patch.remove()
     if end > longest:
-        ax.axvspan(
-            longest,
-            end,
-            facecolor="none",
-            edgecolor="#c9c9c9",
-            hatch="///",
-            linewidth=0,
-            zorder=0.5,
-            label="Beyond the data",
-            gid="extrapolated",
-        )
+        ax.axvspan(longest, end, label="Beyond the data", gid="extrapolated", **HATCHED)
 
 
 def span(ax: Axes, first: bool, right: float, top: float) -> None:

@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 
 from plals_core import reliability
 from plals_core.arrays import Floats, evenly_spaced
-from plals_core.data.dataset import LoadShareData, lives_of, longest_record
-from plals_core.data.nonparametric import kaplan_meier
+from plals_core.data.dataset import LoadShareData, longest_record
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.options import floats
-from plals_core.plots import bands, style
+from plals_core.plots import bands, observed, style
 from plals_core.plots.bands import Band
 from plals_core.plots.stages import draw_steps
 from plals_core.results.base import Result
@@ -66,11 +65,10 @@ def rmt(
         Those drawn on.
     """
     curves = _curves(result, times, required, level, ax)
-    ax, data = style.axes(ax), result.data
+    ax, data = style.axes(ax), result._seen
     first = style.is_bare(ax)
-    if first:
-        seen = kaplan_meier(*lives_of(data, required))
-        draw_steps(ax, seen, longest_record(data, required), "Kaplan–Meier")
+    if first and (seen := observed.lives(result, required)):
+        draw_steps(ax, seen, longest_record(data, required))
     style.curve(ax, curves.times, curves.rmt, label)
     style.span(ax, first, curves.times[-1], 1.03)
     return _finish(ax, data, required, "Reliability", "Mission time", "Chance of still working")
@@ -112,7 +110,7 @@ def unreliability(
     risky = (band.estimate > 0) & (grid > 0)
     if not risky.any():
         raise ValueError(f"The model gives no chance of failing by {grid[-1]:g}. Give later times.")
-    ax, data = style.axes(ax), result.data
+    ax, data = style.axes(ax), result._seen
     first = style.is_bare(ax)
     least = _SMALLEST_RISK if times is None else np.clip(band.estimate[risky][0], 1e-9, _SMALLEST_RISK)
     least = min(least, band.estimate[-1] / 100)
@@ -120,10 +118,10 @@ def unreliability(
     if not first:
         left, least = min(left, ax.get_xlim()[0]), min(least, ax.get_ylim()[0])
     right = grid[-1] if first else max(grid[-1], ax.get_xlim()[1])
-    if first:
-        seen = kaplan_meier(*lives_of(data, required))
+    if first and (found := observed.lives(result, required)):
+        seen = found.steps
         shown = evenly_spaced(len(seen.times), 200)
-        label_seen = "Kaplan–Meier" if len(shown) else None
+        label_seen = found.label if len(shown) else None
         ax.plot(seen.times[shown], 1 - seen.values[shown], ".", color=style.INK, zorder=3, label=label_seen)
     look = style.curve(ax, grid, band, label)
     point = bands.evidence_of(result, None).reference
@@ -167,7 +165,7 @@ def mrt(
         Those drawn on.
     """
     curves = _curves(result, times, required, level, ax)
-    ax, data = style.axes(ax), result.data
+    ax, data = style.axes(ax), result._seen
     first = style.is_bare(ax)
     style.curve(ax, curves.times, curves.mrt, label)
     style.span(ax, first, curves.times[-1], style.headroom(curves.mrt))
@@ -181,7 +179,8 @@ def _finish(ax: Axes, data: LoadShareData, required: int, title: str, clock: str
 
 
 def _curves(result: Result, times: ArrayLike | None, required: int, level: float | None, ax: Axes | None) -> _Curves:
-    n_stages = bands.checked(result).model.stages(required).edges.shape[-2]
+    bands.checked(result).model._refuse_effects()
+    n_stages = result.model.stages(required).edges.shape[-2]
     given = None if times is None else np.unique(floats("times", times))
     if given is not None and not (len(given) > 1 and given[0] >= 0 and np.isfinite(given[-1])):
         raise ValueError("times must hold at least two finite times of zero or more, such as np.linspace(0, 400).")
@@ -191,7 +190,7 @@ def _curves(result: Result, times: ArrayLike | None, required: int, level: float
         return _LAST[result][1]
     evidence = bands.evidence_of(result, level, *([_SLOW_DRAWS] if n_stages > 2 else []))
     typical = evidence.point or thinned(evidence.draws, 20)
-    grid = _default_times(typical, result.data, required, end) if given is None else given
+    grid = _default_times(typical, result._seen, required, end) if given is None else given
 
     def values(model: LoadShareModel) -> Floats:
         found = model._life(required).curves(grid)

@@ -32,22 +32,30 @@ def records(data: LoadShareData, *, ax: Axes | None = None) -> Axes:
     if not isinstance(data, LoadShareData):
         raise TypeError(f"data is a {type(data).__name__}, not a LoadShareData. For a result, give result.data.")
     ax = style.axes(ax)
-    shown = np.argsort(spells_of(data).total(), kind="stable")[evenly_spaced(data.n_systems, _MOST_SYSTEMS)]
+    shown = np.argsort(spells_of(data).total(), kind="stable")[evenly_spaced(len(data.gaps), _MOST_SYSTEMS)]
     ages, rows = np.nancumsum(data.gaps[shown], axis=1), np.arange(len(shown))
     named = len(shown) <= _MOST_NAMED
-    ax.hlines(rows, 0, ages[:, -1], color="#b5b5b5", linewidth=1 if named else 0.4)
+    spells, entry = data._spells.select(shown), data.entry[shown]
+    ax.hlines(rows, entry, ages[:, -1], color="#b5b5b5", linewidth=1 if named else 0.4)
+    if entry.any():
+        ax.plot(entry[entry > 0], rows[entry > 0], "|", color=style.INK, markersize=5, label="Watched from here")
+    if spells.earliest is not None:
+        manner: dict[str, Any] = {"color": style.INK, "alpha": 0.3, "linewidth": 5 if named else 2}
+        spans = np.nonzero(spells.hidden)[0], spells.earliest[spells.hidden], ages[spells.hidden]
+        ax.hlines(*spans, label="A component failed between two inspections", **manner)
     for marked, marker, fill, words in (
-        (data.failed[shown], "x", style.INK, "A component failed"),
+        (spells.failed & ~spells.hidden, "x", style.INK, "A component failed"),
         (data.censored[shown], ">", "white", "Still running when last seen"),
     ):
         if marked.any():
             size = 5 if named else 3.5
             places = ages[marked], np.nonzero(marked)[0]
             ax.plot(*places, marker, color=style.INK, mfc=fill, markersize=size, markeredgewidth=size / 5, label=words)
-    names = [printable(data.names[row], 28) for row in shown] if named else []
+    counts = [f" (×{count:,.0f})" * bool(count > 1) for count in spells.weights]
+    names = [printable(data.names[row], 28) + count for row, count in zip(shown, counts, strict=True) if named]
     ax.set_yticks(rows[: len(names)], names, fontsize="x-small", parse_math=False)
     ax.set(xlim=(0, None), ylim=(len(shown), -1))
-    some = f"{len(shown)} of " if len(shown) < data.n_systems else ""
+    some = f"{spells.weights.sum():,.0f} of " if len(shown) < len(data.gaps) else ""
     style.finish(ax, f"The records of {some}{data.n_systems:,} systems", style.in_unit("Age", data), "")
     if data.source is not None and data.source.columns:
         headers = listing([printable(header, 32) for header, _ in data.source.columns], 4)

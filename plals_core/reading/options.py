@@ -6,7 +6,6 @@ from typing import Any
 
 Name = str | int  # a column's header, or its place counted from 1
 
-_FLAGS = {"n_components": "--components", "as_of": "--as-of", "failure_code": "--failure-code"}
 _OPPOSITES = {"gaps": "--ages", "dayfirst": "--monthfirst"}
 
 
@@ -25,6 +24,12 @@ class Options:
     dayfirst: bool | None
     decimal: str | None
     unit: str | None
+    count: tuple[Name, ...]
+    entry: Any
+    last_working: tuple[Name, ...]
+    failed_so_far: tuple[Name, ...]
+    fleet_size: int | None
+    ignore: tuple[Name, ...]
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:
@@ -36,7 +41,7 @@ def as_tuple(value: Any) -> tuple[Any, ...]:
 
 def spell(option: str, value: Any) -> str:
     """An option as Python and the command write it. A string in capitals, such as COLUMN, is a placeholder."""
-    flag = _FLAGS.get(option, f"--{option}")
+    flag = "--" + option.removeprefix("n_").replace("_", "-")
     if isinstance(value, bool):
         return f"{option}={value} ({flag if value else _OPPOSITES[option]})"
     values = value if isinstance(value, list) else [value]
@@ -46,4 +51,4 @@ def spell(option: str, value: Any) -> str:
     return f"{option}={written} ({' '.join(f'{flag} {item}' for item in shell)})"
 
 
-_PLACEHOLDERS = ("COLUMN", "DATE", "AGE", "J", "NAME", "VALUE")
+_PLACEHOLDERS = ("COLUMN", "DATE", "AGE", "J", "N", "NAME", "VALUE")

@@ -11,8 +11,8 @@ import pandas as pd
 from plals_core.cautions import issue
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
-from plals_core.limits import MAX_COMPONENTS, MAX_FILE_BYTES
-from plals_core.options import flag, ignored
+from plals_core.limits import MAX_COMPONENTS, MAX_COUNT, MAX_FILE_BYTES
+from plals_core.options import flag, ignored, whole
 from plals_core.reading.formats.frame import read_frame
 from plals_core.reading.formats.layout import Grid, find_table
 from plals_core.reading.formats.text import read_text
@@ -37,11 +37,18 @@ def read(
     encoding: str | None = None,
     sheet: str | int | None = None,
     unit: str | None = None,
+    count: str | int | None = None,
+    entry: str | dt.date | float | None = None,
+    last_working: str | int | Sequence[str | int] | None = None,
+    failed_so_far: str | int | None = None,
+    fleet_size: int | None = None,
+    ignore: str | int | Sequence[str | int] | None = None,
 ) -> LoadShareData:
     """Read failure records from a CSV, TSV, text or xlsx file, or from a DataFrame.
 
-    A row is a system, a component or a failure. Most tables need no option; one that could be read in two ways raises
-    a `DataError` that names the option that settles it. ``data.describe()`` says what was read.
+    A row is a system, a component, a failure, a span of age or an inspection. Most tables need no option. A column that
+    could change what the times mean is understood, or raises a `DataError` that names the option that settles it.
+    ``data.describe()`` says what was read.
 
     Parameters
     ----------
@@ -58,7 +65,8 @@ def read(
     start
         When each system started: a column, or one date for all.
     as_of
-        When components with an empty time were last seen running: a column, or one date or age for all.
+        When components with an empty time were last seen running: a column, or one date or age for all. In a log of
+        failures, that is when the log ends.
     dayfirst
         Whether 01/02/2024 is the first of February.
     decimal
@@ -69,6 +77,18 @@ def read(
         A workbook's sheet, by name or by place counted from 1.
     unit
         The unit of the result. Times that state another unit are converted to it.
+    count
+        The column that says how many like systems a row stands for.
+    entry
+        From when each system was watched: a column, or one date or age for all.
+    last_working
+        For failures found at inspections, the column with the visit before: one for each column of times.
+    failed_so_far
+        In a log with a row for each inspection, the column with the number of components found failed.
+    fleet_size
+        How many systems were watched, where the table lists only those that had a failure. It needs ``as_of``.
+    ignore
+        Columns that do not change what the times mean. They can still be conditions.
 
     Returns
     -------
@@ -94,6 +114,12 @@ def read(
         dayfirst=None if dayfirst is None else flag("dayfirst", dayfirst),
         decimal=decimal,
         unit=unit,
+        count=as_tuple(count),
+        entry=entry,
+        last_working=as_tuple(last_working),
+        failed_so_far=as_tuple(failed_so_far),
+        fleet_size=None if fleet_size is None else whole("fleet_size", fleet_size, 1, MAX_COUNT),
+        ignore=as_tuple(ignore),
     )
     if isinstance(source, pd.DataFrame) or hasattr(source, "to_pandas"):
         table = read_frame(source if isinstance(source, pd.DataFrame) else source.to_pandas())

@@ -10,5 +10,17 @@ Each result has the model's draw axes, then the shape of the times or fractions.
 """
 
 from plals_core.reliability.figures import mgf, mrt, mttf, quantile, rmt, stage_quantile, unreliability
+from plals_core.reliability.policies import availability, cost_rate, mtbf
 
-__all__ = ["mgf", "mrt", "mttf", "quantile", "rmt", "stage_quantile", "unreliability"]
+__all__ = [
+    "availability",
+    "cost_rate",
+    "mgf",
+    "mrt",
+    "mtbf",
+    "mttf",
+    "quantile",
+    "rmt",
+    "stage_quantile",
+    "unreliability",
+]

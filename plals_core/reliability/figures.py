@@ -130,7 +130,9 @@ def stage_quantile(model: LoadShareModel, p: ArrayLike, *, stage: int = 0) -> Fl
     ndarray
         The draws' shape, then that of ``p``.
     """
+    model = model._extended(model.n_components)
     fractions, index = checked_fractions("p", p), whole("stage", stage, 0, model.n_stages - 1)
+    model._refuse_effects()
     if not model._as_in_paper:
         return quantile(model.given(failed=index), p, required=model.n_components - index)
     with np.errstate(divide="ignore"):

@@ -1,7 +1,10 @@
 """What every fit, bootstrap and posterior can answer."""
 
 from abc import ABC, abstractmethod
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar, Literal, Self
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -14,9 +17,12 @@ from plals_core.errors import PlalsWarning
 from plals_core.jupyter import MOST_ROWS
 from plals_core.life.history import History
 from plals_core.model.definition import LoadShareModel
+from plals_core.options import check_level
+from plals_core.results.conditions import acceleration, at_centre
 from plals_core.results.evidence import Evidence
 from plals_core.results.figure_table import Question, figure_table
 from plals_core.results.forecast import Forecast, forecast
+from plals_core.results.maintenance import Terms, compare
 from plals_core.wording import number
 
 
@@ -27,9 +33,75 @@ class Result(Frozen, ABC):
     model: LoadShareModel
     warnings: tuple[PlalsWarning, ...]
 
+    # A result from `under` has the stated conditions, the model with its effects centred on them, and its source.
+    _stated: ClassVar[Mapping[str, Any]] = {}
+    _general: ClassVar[LoadShareModel | None] = None
+    _source: ClassVar[Any] = None
+
     @abstractmethod
+    def _draws(self) -> Evidence:
+        """The draws that stand for this result's uncertainty, with any effects."""
+
     def _evidence(self) -> Evidence:
-        """The draws that stand for this result's uncertainty."""
+        """The same for the stated conditions, if there are any."""
+        evidence = self._draws()
+        if not self._stated:
+            return evidence
+        return evidence.centred._replace(warnings=(*evidence.warnings, *self._fitted._effects.cautions(self._stated)))
+
+    @property
+    def _fitted(self) -> LoadShareModel:
+        """The model with any effects."""
+        return self._general or self.model
+
+    @cached_property
+    def _seen(self) -> LoadShareData:
+        """The data, with the ages that the same wear would have taken in the stated conditions."""
+        self.model._refuse_effects()
+        return self.data if not self._stated else at_centre(self._fitted, self.data)
+
+    def under(self, conditions: Mapping[str, Any]) -> Self:
+        """Give the result for systems that run in stated conditions, from a fit with effects.
+
+        Parameters
+        ----------
+        conditions
+            A value for each effect, such as ``{"stress": 60}``. Outside the tested range, it warns.
+
+        Returns
+        -------
+        Fit, Bootstrap or Posterior
+            Its figures, plots and b are for those conditions. Its forecast moves the running systems to them.
+        """
+        result = self._under(self._fitted._effects.checked(conditions))
+        issue(result.warnings[len(result._source.warnings) :])
+        return result
+
+    def _under(self, stated: Mapping[str, Any]) -> Self:
+        source = self._source or self
+        general, cautions = source.model._recentred(stated), source.model._effects.cautions(stated)
+        result = replace(source, model=general._centred, warnings=(*source.warnings, *cautions))
+        result._set(_stated=dict(stated), _general=general, _source=source)
+        return result
+
+    def acceleration(self, against: Mapping[str, Any] | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Say how many times faster systems age in other conditions than in those given to `under`.
+
+        Parameters
+        ----------
+        against
+            The other conditions. By default, those in the data: at most 12, from the mildest to the harshest.
+        level
+            The intervals' level.
+
+        Returns
+        -------
+        DataFrame
+            The ``conditions`` in words, with the factor's ``estimate``, ``lower``, ``upper``, ``method`` and ``level``.
+        """
+        self.model._refuse_effects()
+        other = None if against is None and self._stated else self._fitted._effects.checked(against or {})
+        return acceleration(self._draws(), self.data, other, check_level(level))
 
     @abstractmethod
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
@@ -80,12 +152,14 @@ class Result(Frozen, ABC):
         history = History.checked(failed, elapsed, failures, age, self.data.n_components - 1)
         question = Question(times, quantiles, required, level, side, history)
         self.model._given(history)._life(required)  # refuse before any bootstrap is run
-        table = figure_table(self._evidence(), self.data, question)
+        table = figure_table(self._evidence(), self._seen, question)
         issue(table.attrs["warnings"])
         return table
 
     def forecast(self, horizon: float, *, required: int = 1, level: float = 0.9, rng: Seed = 0) -> Forecast:
         """Forecast which of the systems still running in the data will fail, and how many.
+
+        With effects, each goes on in its own conditions, unless this result is from `under`.
 
         Parameters
         ----------
@@ -103,9 +177,54 @@ class Result(Frozen, ABC):
         Forecast
             The number to expect with its interval, and each system's chance.
         """
-        result = forecast(self._evidence(), self.data, horizon, required, level, rng)
+        result = forecast(self._draws(), self.data, horizon, required, level, rng, self._stated)
         issue(result.warnings)
         return result
+
+    def maintenance(
+        self,
+        planned_cost: float | None = None,
+        failure_cost: float | None = None,
+        *,
+        lead_time: float = 0.0,
+        required: int = 1,
+        level: float = 0.95,
+        planned_downtime: float | None = None,
+        failure_downtime: float | None = None,
+        min_mtbf: float | None = None,
+        min_availability: float | None = None,
+    ) -> pd.DataFrame:
+        """Compare running to failure with renewing the whole system by age, after component failures, or both.
+
+        An age is chosen by the cost rate averaged over the draws.
+
+        Parameters
+        ----------
+        planned_cost, failure_cost
+            The cost of a planned renewal, and the whole cost of a system failure with its renewal.
+        lead_time
+            How long a renewal takes to arrange after a component has failed, while the system runs on.
+        required
+            The system works while this many components do.
+        level
+            The intervals' level.
+        planned_downtime, failure_downtime
+            How long the system stands for each kind of renewal. They add the availability.
+        min_mtbf, min_availability
+            Floors, which rule out any policy whose estimate is lower.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``policy``, with its ``age`` and ``after_failures`` (NaN for none); ``cost_rate`` with
+            ``lower`` and ``upper``; ``saving``, ``mtbf`` and any ``availability``, each with its bounds;
+            ``chance_best``, ``allowed`` and ``recommended``. ``attrs`` has the ``recommendation`` and the ``warnings``.
+        """
+        floors = planned_downtime, failure_downtime, min_mtbf, min_availability
+        terms, seen = Terms.checked(planned_cost, failure_cost, lead_time, required, level, *floors), self._seen
+        table = compare(self._evidence(), seen, terms)
+        issue(table.attrs["warnings"])
+        return table
 
     @abstractmethod
     def _headlines(self) -> list[str]:

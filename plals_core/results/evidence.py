@@ -23,6 +23,15 @@ class Evidence(NamedTuple):
         """The model that cautions are judged by."""
         return self.draws if self.point is None else self.point
 
+    @property
+    def slopes(self) -> Floats:
+        """The estimates of the effects' coefficients."""
+        return np.median(self.reference._slopes.reshape(-1, self.reference._slopes.shape[-1]), axis=0)
+
+    @property
+    def centred(self) -> "Evidence":
+        return self._replace(draws=self.draws._centred, point=self.point and self.point._centred)
+
     def given(self, history: History) -> "Evidence":
         return self._replace(draws=self.draws._given(history), point=self.point and self.point._given(history))
 

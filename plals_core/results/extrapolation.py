@@ -36,7 +36,9 @@ def for_figures(
     names = np.array(figure_names(table))
     early = (rmt & (estimate >= _HIGH_RELIABILITY) & (at > 0)) | (quantile & (at <= 1 - _HIGH_RELIABILITY + 1e-9))
     yield from for_origin(model, data, required, failed, elapsed, names[early].tolist())
-    yield from for_stages(data, required, failed)
+    yield from for_stages(model, data, required, failed)
+    if not history:
+        yield from _for_entry(data)
     longest, spent = longest_record(data, required, failed), elapsed
     if model._on_age.any() and history.age is not None:
         longest, spent = longest_record(data, required), history.age
@@ -48,14 +50,15 @@ def for_figures(
             f"Extrapolated beyond the longest record, {_time(longest, data)}: {listing(names[late].tolist())}. Out "
             "there the model assumes that the hazard has stopped changing, which is optimistic if wear continues.",
         )
-    gaps, risk = spells_of(data).in_stage(failed)[0], np.select([rmt, quantile], [1 - estimate, at], 1.0)
-    if rare := names[(risk > 0) & (risk * len(gaps) < _LEAST_EXPECTED)].tolist():
+    stays = spells_of(data).in_stage(min(failed, data.n_stages - 1))
+    gaps, size, risk = stays.durations, stays.weights.sum(), np.select([rmt, quantile], [1 - estimate, at], 1.0)
+    if rare := names[(risk > 0) & (risk * size < _LEAST_EXPECTED)].tolist():
         yield caution(
             "too-rare",
-            f"Extrapolated to failures too rare for {len(gaps):,} systems to show: {listing(rare)}. These rest on the "
+            f"Extrapolated to failures too rare for {size:,.0f} systems to show: {listing(rare)}. These rest on the "
             "model's form at early times rather than on the data, and so do their intervals.",
         )
-    if elapsed > gaps.max():
+    if elapsed > gaps.max(initial=0) and len(gaps) and failed < data.n_stages and not data.inspected:
         yield caution(
             "elapsed-beyond-data",
             f"No system in the data stayed in stage {failed} for longer than {_time(gaps.max(), data)}, and this one "
@@ -84,14 +87,33 @@ def for_origin(
         )
 
 
-def for_stages(data: LoadShareData, required: int, failed: int) -> Iterator[PlalsWarning]:
+def for_stages(model: LoadShareModel, data: LoadShareData, required: int, failed: int) -> Iterator[PlalsWarning]:
     """The caution for a life that runs through stages in which nothing has been seen to fail."""
-    seen = data.failed.sum(axis=0)
-    if unseen := [stage for stage in range(failed, data.n_components - required + 1) if not seen[stage]]:
+    seen = set(np.flatnonzero(data._spells.failures()).tolist())
+    if not (unseen := [stage for stage in range(failed, data.n_components - required + 1) if stage not in seen]):
+        return
+    if model.load_exponent is None:
         yield caution(
             "stage-unseen",
             f"No failure was seen in stage {listing(unseen)}, so the time spent there is not measured: it rests on "
             "the order of gamma, or on the prior. Treat these figures as a guess until such a failure is seen.",
+        )
+    else:
+        yield caution(
+            "load-rule-extrapolates",
+            f"No failure was seen in stage {listing(unseen)}. The time spent there comes from the load rule alone, and "
+            "the intervals assume that the rule holds so far.",
+        )
+
+
+def _for_entry(data: LoadShareData) -> Iterator[PlalsWarning]:
+    spells = data._spells
+    if spells.entry is not None and (first := spells.entry[spells.past().censored[:, 0]].min(initial=np.inf)) > 0:
+        yield caution(
+            "before-entry",
+            f"No system was watched before the age of {_time(first, data)}, so these figures for a new one rest on the "
+            "model's form until then. Early failures would not have been seen. For a system that has reached that age, "
+            "give age (--age).",
         )
 
 

@@ -1,7 +1,8 @@
 """What the systems still running will do within a horizon."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,18 @@ import pandas as pd
 from plals_core import jupyter
 from plals_core.arrays import Floats, Ints, Seed
 from plals_core.cautions import caution
-from plals_core.data.dataset import LoadShareData, longest_record, spells_of
+from plals_core.data.dataset import LoadShareData, longest_record
+from plals_core.data.spells import Spells
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.files import PathLike, write_csv
 from plals_core.jupyter import FIRST_LOOK
-from plals_core.model.definition import LoadShareModel
+from plals_core.life.distribution import Life
+from plals_core.model.by_system import at_nodes, effects_on, with_covariates
+from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.options import check_level
 from plals_core.results import extrapolation
 from plals_core.results.clocks import for_clocks
+from plals_core.results.conditions import at_centre
 from plals_core.results.evidence import Evidence, bounds
 from plals_core.wording import exact, level_percent, percent
 
@@ -40,6 +45,7 @@ class Forecast:
         How the interval was made, with its level.
     systems : DataFrame
         The running systems, ranked by their ``probability`` of failing, which is averaged over that uncertainty.
+        Where the data have counts, so has this.
     warnings : tuple
         The cautions.
     """
@@ -54,6 +60,11 @@ class Forecast:
     systems: pd.DataFrame
     unit: str | None
     warnings: tuple[PlalsWarning, ...]
+
+    @property
+    def n_running(self) -> int:
+        """The number of systems still running."""
+        return int(self.systems["count"].sum()) if "count" in self.systems else len(self.systems)
 
     def to_csv(self, path: PathLike) -> None:
         """Write ``systems``. A name that a spreadsheet would run as a formula gets a leading apostrophe.
@@ -74,7 +85,7 @@ class Forecast:
             One sentence.
         """
         return (
-            f"Of {len(self.systems):,} systems still running, expect {self.expected:.3g} to fail within "
+            f"Of {self.n_running:,} systems still running, expect {self.expected:.3g} to fail within "
             f"{self.horizon:g} {self.unit or 'time units'}: {self.lower:,} to {self.upper:,} ({self.method})."
         )
 
@@ -93,13 +104,20 @@ class Forecast:
 
 
 def forecast(
-    evidence: Evidence, data: LoadShareData, horizon: float, required: int, level: float, rng: Seed
+    evidence: Evidence,
+    data: LoadShareData,
+    horizon: float,
+    required: int,
+    level: float,
+    rng: Seed,
+    stated: Mapping[str, Any],
 ) -> Forecast:
-    """The forecast that `Result.forecast` returns."""
+    """The forecast that `Result.forecast` returns. With ``stated`` conditions, the effects are centred on those."""
     if not 0 < horizon < np.inf:
         raise ValueError(f"horizon is {horizon}. Give a positive time, in the unit of the data.")
     check_level(level)
-    life = evidence.draws._life(required)
+    model, life = evidence.draws, evidence.draws._centred._life(required)
+    spells = data._spells._replace(covariates=with_covariates(model, data).covariates)
     failed, elapsed = data.states()
     running = np.flatnonzero(data.n_components - failed >= required)
     if not running.size:
@@ -113,10 +131,14 @@ def forecast(
     columns = np.empty((3, len(running)))
     for stage in np.unique(failed).tolist():
         here = failed == stage
-        ages = np.nancumsum(data.gaps[running[here], : stage + 1], axis=1)
-        by_elapsed = not stage or evidence.draws._as_in_paper
-        states, sizes, index = _by_elapsed(elapsed[here], stage) if by_elapsed else _by_history(ages)
-        chances = life.failure_within(states, horizon)
+        some = spells.select(running[here])
+        ages = np.c_[some.end[:, :stage], some.total()]
+        if model._effects or (stage and data.inspected and np.any(model.spread)):
+            chances, index = _by_record(model, life, some, ages, horizon, bool(stated))
+        else:
+            states, index = _by_elapsed(elapsed[here], stage) if not stage or model._as_in_paper else _by_history(ages)
+            chances = life.failure_within(states, horizon)
+        sizes = np.bincount(index.round().astype(np.int64), some.weights, chances.shape[1]).astype(np.int64)
         lower, _, upper = bounds(chances, level)
         columns[:, here] = [
             np.interp(index, np.arange(len(sizes)), curve) for curve in (chances.mean(axis=0), lower, upper)
@@ -128,7 +150,8 @@ def forecast(
             "system": np.array(data.names, dtype=object)[running],
             "failed": failed,
             "elapsed": elapsed,
-            "age": spells_of(data).total()[running],
+            "age": spells.total()[running],
+            **({} if spells.counts is None else {"count": data.counts[running]}),
             **dict(zip(("probability", "lower", "upper"), columns, strict=True)),
             "method": f"{level_percent(level)} {evidence.method}",
         }
@@ -137,7 +160,7 @@ def forecast(
     return Forecast(
         horizon=float(horizon),
         required=required,
-        expected=float(columns[0].sum()),
+        expected=float(columns[0] @ spells.weights[running]),
         lower=int(fewest),
         upper=int(most),
         level=level,
@@ -147,58 +170,79 @@ def forecast(
         warnings=(
             *evidence.warnings,
             *for_clocks(evidence.draws, ["the number of failures"], counts[:1].T.astype(float)),
-            *_cautions(evidence.reference, data, required, failed, elapsed, systems["age"].to_numpy(), horizon),
+            *(model._effects.cautions(stated) if stated else ()),
+            *_cautions(evidence, data, required, running, horizon, bool(stated)),
         ),
     )
 
 
-def _by_elapsed(elapsed: Floats, stage: int) -> tuple[Floats, Ints, Floats]:
-    """Histories at which to compute, how many systems each stands for, and where each system lies among them.
-
-    For when only the time in the present stage matters.
-    """
-    states, sizes = np.unique(elapsed, return_counts=True)
+def _by_elapsed(elapsed: Floats, stage: int) -> tuple[Floats, Floats]:
+    """Histories at which to compute, and where each system lies among them, if only the time in the stage matters."""
+    states = np.unique(elapsed)
     if len(states) > _MOST_STATES:
         steps = np.linspace(0, 1, _MOST_STATES // 2)
         states = np.unique(np.concatenate([np.quantile(elapsed, steps), states[0] + steps * (states[-1] - states[0])]))
-        sizes = np.bincount(np.searchsorted((states[1:] + states[:-1]) / 2, elapsed), minlength=len(states))
-    return np.c_[np.zeros((len(states), stage)), states], sizes, np.interp(elapsed, states, np.arange(len(states)))
+    return np.c_[np.zeros((len(states), stage)), states], np.interp(elapsed, states, np.arange(len(states)))
 
 
-def _by_history(ages: Floats) -> tuple[Floats, Ints, Floats]:
-    """The same for whole histories. Too many are grouped by quantiles of age and of the time since the last failure."""
-    keys = ages
-    if len(np.unique(ages, axis=0)) > _MOST_STATES:
-        ranks = pd.DataFrame(np.c_[ages[:, -1], ages[:, -1] - ages[:, -2]]).rank(pct=True).to_numpy()
-        keys = np.ceil(ranks * _MOST_STATES**0.5)
-    _, index, sizes = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
-    return pd.DataFrame(ages).groupby(index.ravel()).mean().to_numpy(), sizes, index.ravel().astype(float)
+def _grouped(keys: Floats, first: Floats, second: Floats) -> Ints:
+    """A number for each distinct row of ``keys``. Too many are grouped by the quantiles of two values."""
+    if len(np.unique(keys, axis=0)) > _MOST_STATES:
+        keys = np.ceil(pd.DataFrame(np.c_[first, second]).rank(pct=True).to_numpy() * _MOST_STATES**0.5)
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+
+
+def _by_history(ages: Floats) -> tuple[Floats, Floats]:
+    """The same for whole histories, grouped if need be by age and by the time since the last failure."""
+    index = _grouped(ages, ages[:, -1], ages[:, -1] - ages[:, -2])
+    return pd.DataFrame(ages).groupby(index).mean().to_numpy(), index.astype(float)
+
+
+def _by_record(
+    model: LoadShareModel, life: Life, spells: Spells, ages: Floats, horizon: float, moved: bool
+) -> tuple[Floats, Floats]:
+    """The chances themselves, where conditions or inspections tell of a system's speed, and each one's column."""
+    paces = np.exp(effects_on(thinned(model, 20), spells).mean(axis=0))
+    clocks = paces * (spells.states()[1] if model._as_in_paper else ages[:, -1])
+    known = [np.nan_to_num(part, nan=-1) for part in (spells.earliest, spells.covariates) if part is not None]
+    index = _grouped(np.hstack([ages, *known]), clocks, paces if model._effects else ages[:, -2])
+    order, sizes = np.lexsort((clocks, index)), np.bincount(index)
+    middle = order[np.cumsum(sizes) - (sizes + 1) // 2]
+    some = spells.select(middle)
+    effects = effects_on(model, some)
+
+    def weigh(rows: Ints, part: Life, z: Floats) -> Floats:
+        logs = at_nodes(part, some, effects[rows], z)
+        weights = np.exp(logs - logs.max(axis=-1, keepdims=True, initial=-1e300)) + 1e-300
+        return weights / weights.sum(axis=-1, keepdims=True)
+
+    return life.failure_within(ages[middle], horizon, np.exp([effects, effects * (not moved)]), weigh), index.astype(
+        float
+    )
 
 
 def _cautions(
-    model: LoadShareModel,
-    data: LoadShareData,
-    required: int,
-    failed: Ints,
-    elapsed: Floats,
-    ages: Floats,
-    horizon: float,
+    evidence: Evidence, data: LoadShareData, required: int, running: Ints, horizon: float, moved: bool
 ) -> Iterator[PlalsWarning]:
+    model, ahead = evidence.reference, np.full(len(running), horizon)
+    if model._effects and not moved:
+        ahead *= np.exp(model._effects.covariates(data)[running] @ evidence.slopes)
+    data = at_centre(model, data)
+    some = data._spells.select(running)
+    failed, elapsed = some.states()
     healthiest = int(failed.min())
     youngest = float(elapsed[failed == healthiest].min())
     yield from extrapolation.for_origin(model, data, required, healthiest, youngest, ["the smaller chances"])
-    yield from extrapolation.for_stages(data, required, healthiest)
-    longest = np.nanmax(data.gaps[:, : failed.max() + 1], axis=0, initial=0)
-    how = "grow older" if model._on_age.all() else "stay in their present stage for longer"
-    late = (
-        (ages + horizon > longest_record(data, required))
-        if model._on_age.all()
-        else (elapsed + horizon > longest[failed])
-    )
-    if beyond := np.count_nonzero(late):
+    yield from extrapolation.for_stages(model, data, required, healthiest)
+    if model._on_age.all():
+        how, late = "grow older", some.total() + ahead > longest_record(data, required)
+    else:
+        longest = np.append(np.nanmax(data.gaps[:, : failed.max() + 1], axis=0, initial=0), 0)
+        how, late = "stay in their present stage for longer", elapsed + ahead > longest[failed]
+    if late.any():
         yield caution(
             "horizon-beyond-data",
-            f"Within the horizon, {beyond:,} of the {len(failed):,} running systems could {how} "
-            "than any in the data has. The forecast assumes that the hazard stops changing "
-            "there, which is optimistic if wear continues.",
+            f"Within the horizon, {some.weights @ late:,.0f} of the {some.weights.sum():,.0f} running systems could "
+            f"{how} than any in the data has. The forecast assumes that the hazard stops changing there, which is "
+            "optimistic if wear continues.",
         )

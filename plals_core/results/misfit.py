@@ -8,6 +8,7 @@ import numpy as np
 from plals_core import wording
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, lives_of
+from plals_core.data.nonparametric import reaching
 from plals_core.errors import PlalsWarning
 from plals_core.model.definition import thinned
 from plals_core.results.evidence import Evidence
@@ -18,7 +19,7 @@ _UNLIKELY = 1e-3  # 5%, shared among the 50 ages that are looked at
 _EXCESS = 2  # with many systems, a gap smaller than this factor can be sure and still not matter
 _FALLING = {"order-contradicted", "hazard-falls"}
 _OF_CLOCK = {"wear-carried", "clock-misfit"}
-_OF_STAGES = _FALLING | _OF_CLOCK | {"count-misfit", "timing-misfit", "systems-differ"}
+_OF_STAGES = _FALLING | _OF_CLOCK | {"count-misfit", "timing-misfit", "systems-differ", "load-rule-misfit"}
 
 
 class Misfit(NamedTuple):
@@ -52,11 +53,13 @@ def for_lives(evidence: Evidence, data: LoadShareData, required: int) -> Iterato
     Each stage can fit while the lives do not, if a system that is quick in one stage is quick in all. Censoring only
     hides such systems, so it cannot cause a false alarm.
     """
-    from scipy.special import bdtrc
+    from scipy.special import betainc
 
-    lives, ended = lives_of(data, required)
-    count, records, failures = len(lives), np.sort(lives), np.sort(lives[ended])
-    ranks = np.unique(np.geomspace(1, count, 25).astype(np.int64))
+    lower, upper, counts = lives_of(data, required)
+    if not len(counts):
+        return
+    count, records, failures = int(counts.sum()), np.sort(lower), np.sort(upper[upper < np.inf])
+    ranks = np.unique(np.geomspace(1, len(records), 25).astype(np.int64))
     early, late = failures[ranks[ranks <= len(failures)] - 1], records[-ranks]
     # A life of zero, or one that sets the origins itself, is impossible only through rounding.
     origins = evidence.reference.origin[..., : data.n_components - required + 1]
@@ -65,8 +68,11 @@ def for_lives(evidence: Evidence, data: LoadShareData, required: int) -> Iterato
     curves = thinned(evidence.draws, _DRAWS)._life(required).curves(times)
     is_early = np.arange(len(times)) < len(early)
     chances = np.quantile(np.where(is_early, curves.unreliability, curves.rmt), _BOUND, axis=0).clip(0, 1)
-    seen = np.where(is_early, np.searchsorted(failures, times, "right"), count - np.searchsorted(records, times))
-    surprise = np.where((seen > 1) & (seen > _EXCESS * count * chances), bdtrc(seen - 1, count, chances), 1.0)
+    weights = None if data._spells.counts is None else counts
+    seen = np.where(is_early, reaching(-upper, weights, -times), reaching(lower, weights, times)).astype(np.int64)
+    surprise = np.where(
+        (seen > 1) & (seen > _EXCESS * count * chances), betainc(np.maximum(seen, 1), count - seen + 1, chances), 1.0
+    )
     worst = int(np.argmin(surprise))
     if surprise[worst] < _UNLIKELY:
         yield caution(

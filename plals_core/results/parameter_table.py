@@ -12,13 +12,17 @@ from plals_core.wording import level_percent
 
 def parameter_names(model: LoadShareModel) -> list[str]:
     rates = [f"b_{k + 1}" for k in range(model.n_pieces)]
-    return [f"gamma_{j}" for j in range(1, model.n_stages)] + rates + ["spread"] * ("spread" in model.parameters())
+    return [f"gamma_{j}" for j in range(1, model.n_stages)] + rates + _scalars(model) + model._effects.coefficients()
+
+
+def _scalars(model: LoadShareModel) -> list[str]:
+    return [name for name in ("spread", "load_exponent") if name in model.parameters()]
 
 
 def parameter_values(model: LoadShareModel) -> Floats:
     """Those that `parameter_names` names, along the last axis."""
-    spread = [np.asarray(model.spread)[..., None]] * ("spread" in model.parameters())
-    return np.concatenate([model.gamma, model.b, *spread], axis=-1)
+    scalars = [np.asarray(getattr(model, name))[..., None] for name in _scalars(model)]
+    return np.concatenate([model.gamma, model.b, *scalars, *[model._slopes] * bool(model._effects)], axis=-1)
 
 
 def summary_table(

@@ -8,21 +8,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plals_core.cautions import CLASS_OF, caution
+from plals_core.data.conditions import checked_conditions
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.description import Source
-from plals_core.data.records import Records
+from plals_core.data.records import ARRAYS, Records
 from plals_core.data.validation import checked_times
 from plals_core.errors import PlalsWarning
 from plals_core.model.definition import LoadShareModel
+from plals_core.model.effects import Effect, Effects
 from plals_core.storage.envelope import Document
 
 
 def encode_model(model: LoadShareModel) -> Document:
-    return {name: value.tolist() for name, value in model.parameters().items()} | {"n_components": model.n_components}
+    content = {name: value.tolist() for name, value in model.parameters().items()}
+    effects = {"effects": model._effects, "slopes": model._slopes.tolist()} if model._effects else {}
+    return content | {"n_components": model.n_components} | effects
 
 
 def decode_model(content: Document) -> LoadShareModel:
-    return LoadShareModel(**content)
+    model = LoadShareModel(**{name: value for name, value in content.items() if name not in ("effects", "slopes")})
+    return model._affected(decode_effects(content["effects"]), content["slopes"]) if "effects" in content else model
+
+
+def decode_effects(content: list[Any]) -> Effects:
+    return Effects(Effect(*each) for each in tupled(content))
 
 
 def encode_warnings(cautions: Iterable[PlalsWarning]) -> list[Document]:
@@ -34,9 +43,9 @@ def decode_warnings(content: list[Document]) -> tuple[PlalsWarning, ...]:
     return tuple(caution(each["code"] if each["code"] in CLASS_OF else "other", each["message"]) for each in content)
 
 
-def encode_data(data: LoadShareData) -> tuple[Document, dict[str, NDArray[Any]]]:
-    """A data set's description, and its numeric tables."""
-    times, running, components, are_gaps = data._records
+def encode_data(data: LoadShareData, effects: Effects) -> tuple[Document, dict[str, NDArray[Any]]]:
+    """A data set's description, with the conditions that the effects use, and its numeric tables."""
+    components, are_gaps = data._records.components, data._records.are_gaps
     description = {
         "n_components": data.n_components,
         "names": None if data.labels is None else data.names,
@@ -45,12 +54,13 @@ def encode_data(data: LoadShareData) -> tuple[Document, dict[str, NDArray[Any]]]
         "unit": data.unit,
         "source": None if data.source is None else asdict(data.source),
         "warnings": encode_warnings(data.warnings),
+        "conditions": {name: data._conditions.columns[name].tolist() for name in effects.forms()},
     }
-    return description, {"times": times, "running": running}
+    return description, {name: array for name in ARRAYS if (array := getattr(data._records, name)) is not None}
 
 
-def data_as_json(data: LoadShareData) -> Document:
-    description, arrays = encode_data(data)
+def data_as_json(data: LoadShareData, effects: Effects) -> Document:
+    description, arrays = encode_data(data, effects)
     return description | {
         name: np.where(np.isnan(array), np.array(None), array).tolist() for name, array in arrays.items()
     }
@@ -61,9 +71,11 @@ def decode_data(content: Document) -> LoadShareData:
         None if content[key] is None else np.array(content[key], dtype=object) for key in ("names", "components")
     )
     records = Records(*checked_times("times", content["times"], content["running"]), components, content["are_gaps"])
+    records = records._replace(**{name: np.array(content[name], dtype=float) for name in ARRAYS[2:] if name in content})
+    conditions = checked_conditions(content["conditions"], len(records.times))
     source = content["source"] and Source(**tupled(content["source"]))
     cautions = decode_warnings(content["warnings"])
-    return LoadShareData._of(records, content["n_components"], names, content["unit"], source, cautions)
+    return LoadShareData._of(records, content["n_components"], names, content["unit"], source, cautions, conditions)
 
 
 def tupled(value: Any) -> Any:

@@ -22,6 +22,8 @@ def load(path: PathLike) -> LoadShareModel:
     if envelope.is_netcdf(path):
         from plals_core.storage.netcdf import read_posterior
 
-        return read_posterior(path).model
-    with envelope.reading(path):
-        return decode_model(envelope.read_json(path)["model"])
+        model, _, _, document = read_posterior(path)
+    else:
+        with envelope.reading(path):
+            model = decode_model((document := envelope.read_json(path))["model"])
+    return model.under(document["under"]) if document["under"] else model

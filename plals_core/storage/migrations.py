@@ -36,7 +36,7 @@ _CODES_IN_VERSION_1 = {
 
 def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
     """``content`` is changed in place. A posterior's has its tables of records in ``content["data"]``, as a fit's."""
-    for step in (_to_version_2, _to_version_3)[version - 1 :]:
+    for step in (_to_version_2, _to_version_3, _to_version_4)[version - 1 :]:
         step(content)
     return content
 
@@ -58,6 +58,14 @@ def _to_version_3(content: dict[str, Any]) -> None:
         settings["clock"] = "stage"
         if "priors" in settings:
             settings["priors"]["spread"] = 0.0
+
+
+def _to_version_4(content: dict[str, Any]) -> None:
+    """Until then no conditions were kept."""
+    content["under"] = {}
+    content.get("data", {})["conditions"] = {}
+    if "priors" in content.get("settings", {}):
+        content["effects"] = []
 
 
 def _code(message: str) -> str:

@@ -11,8 +11,9 @@ import xarray as xr
 from plals_core.data.dataset import LoadShareData
 from plals_core.files import PathLike, replacing
 from plals_core.model.definition import LoadShareModel
+from plals_core.model.effects import Effects
 from plals_core.storage import envelope
-from plals_core.storage.encoding import decode_data, encode_data
+from plals_core.storage.encoding import decode_data, decode_effects, encode_data
 from plals_core.storage.envelope import Document
 from plals_core.storage.migrations import upgraded
 
@@ -26,7 +27,7 @@ class SavedPosterior(NamedTuple):
     notes: Document
 
 
-def model_of(draws: xr.Dataset, constants: xr.Dataset, n_components: int) -> LoadShareModel:
+def model_of(draws: xr.Dataset, constants: xr.Dataset, n_components: int, effects: Effects) -> LoadShareModel:
     """The model in a ``posterior`` or ``prior`` group."""
     gamma, on_age = draws.get("gamma", np.empty((*draws["b"].shape[:-1], 0))), np.array(draws.get("age_clock", 0), bool)
     cuts: Any = constants.get("cuts")
@@ -36,13 +37,19 @@ def model_of(draws: xr.Dataset, constants: xr.Dataset, n_components: int) -> Loa
     elif on_age.any():
         cuts, clock = np.where(on_age[..., None, None], constants["age_cuts"], cuts), np.where(on_age, "age", "stage")
     parts = gamma, draws["b"], cuts, constants["origin"], n_components, draws.get("stage_shape")
-    return LoadShareModel(*parts, clock=clock, spread=draws.get("spread", 0.0))
+    model = LoadShareModel(
+        *parts, clock=clock, spread=draws.get("spread", 0.0), load_exponent=draws.get("load_exponent")
+    )
+    return model._affected(effects, draws["effect"].to_numpy()) if effects else model
 
 
-def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, notes: Document) -> None:
-    description, arrays = encode_data(data)
-    groups = groups | {"records": xr.Dataset({name: (("record", "column"), array) for name, array in arrays.items()})}
-    notes = notes | {"data": description}
+def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, effects: Effects, notes: Document) -> None:
+    description, arrays = encode_data(data, effects)
+    tables = {
+        name: (("record", "visit" if name == "visits" else "column")[: array.ndim], array)
+        for name, array in arrays.items()
+    }
+    groups, notes = groups | {"records": xr.Dataset(tables)}, notes | {"data": description, "effects": effects}
     attributes = {name: json.dumps(value, allow_nan=False) for name, value in notes.items()}
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = envelope.header("posterior") | attributes | {"checksum": _checksum(groups, notes)}
@@ -64,7 +71,9 @@ def read_posterior(path: PathLike) -> SavedPosterior:
             raise envelope.damaged(path)
         notes["data"] |= {name: array.to_numpy() for name, array in groups.pop("records").items()}
         data = decode_data(upgraded(notes, attributes["format_version"]).pop("data"))
-        model = model_of(groups["posterior"], groups["constant_data"], data.n_components)
+        model = model_of(
+            groups["posterior"], groups["constant_data"], data.n_components, decode_effects(notes["effects"])
+        )
         return SavedPosterior(model, data, groups, notes)
 
 

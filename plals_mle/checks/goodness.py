@@ -5,25 +5,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from plals_core.arrays import Floats, Ints, Seed
+from plals_core.arrays import Floats, Ints, Seed, evenly_spaced
 from plals_core.cautions import issue
-from plals_core.compiled import kernel
+from plals_core.compiled import kernel, lean_kernel
 from plals_core.data.cuts import resolve_origin
-from plals_core.data.dataset import LoadShareData
-from plals_core.data.spells import Spells
+from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.spells import FROM_STAGE, SINCE, STAYS, TO_STAGE, UNTIL, Spells
+from plals_core.data.tables import tabulate
 from plals_core.errors import DataError
+from plals_core.life.passage import passage, workspace
 from plals_core.life.stages import Stages
-from plals_core.model.simulation import FollowUp
 from plals_mle.checks import rounding
 from plals_mle.checks.monte_carlo import MonteCarloTest, pvalue
 from plals_mle.estimation.age_search import even_ranks, failure_ages, totals_at
+from plals_mle.estimation.iteration import Cases
 from plals_mle.estimation.procedure import Estimates, Procedure
-from plals_mle.estimation.totals import EVENTS, EXPOSURE, LEVEL, TIME, accumulate, as_spells, empty_totals
+from plals_mle.estimation.totals import EVENTS, EXPOSURE, LEVEL, TIME, accumulate, as_spells, empty_totals, totals_of
 from plals_mle.intervals.bootstrap import for_failed
-from plals_mle.intervals.replicates import Progress, how_many, replicate
+from plals_mle.intervals.replicates import Progress, as_watched, how_many, replicate, share_simulated
 
 _NAME = "Kolmogorov-Smirnov-type test of fit"
 _PULL = 0.25  # by simulation: 0 makes a 5% test reject about 4.2% of the time, and 0.5 about 5.5%
+_MOST_PLACES, _FEWER = 200, 30  # at which the failures seen and expected are compared; the second with inspections
 
 
 def goodness_of_fit(
@@ -31,8 +34,12 @@ def goodness_of_fit(
 ) -> MonteCarloTest:
     count, generator = how_many(n, data, 1_000), np.random.default_rng(rng)
     method = f"{_NAME}, with a Monte Carlo p-value that refits"
+    if share_simulated(spells_of(data)) < 1:
+        raise DataError(
+            f"{_NAME}: the counts stand for too many tied failures to be tested. Look at the plots instead."
+        )
     if step := rounding.resolution(data):
-        data = rounding.unrounded(data, step, generator)
+        data = rounding.unrounded(data, step, generator, bool(procedure.effects))
         method += f"; ties broken at random within the rounding step, {step:.6g}"
         if not isinstance(procedure.origin, str):
             lowered = np.minimum(procedure.origin, resolve_origin(data, "min"))
@@ -41,14 +48,15 @@ def goodness_of_fit(
     if np.isnan(observed):
         raise DataError(f"{_NAME}: the data have too few failures in some piece to be tested. Use fewer pieces.")
 
-    def analyse(samples: Floats) -> Floats:
+    def analyse(samples: Floats | Spells) -> Floats:
         return _distance(samples, procedure, data.n_components)[0]
 
     truth = null.stages(data.n_components).take(0)
     # Spreading ties already makes the data fit a little worse.
     if procedure.search == "together" and not (step or procedure.on_age):
         truth = _nearer_in_step(data, truth)
-    batches = replicate(analyse, truth, procedure.on_age, FollowUp.of(data), count, generator, progress)
+    watched = as_watched(procedure.spells(data), data._records.visits)
+    batches = replicate(analyse, truth, procedure.on_age, null.slopes[0], watched, count, generator, progress)
     simulated = np.concatenate(batches)
     n_failed = int(np.isnan(simulated).sum())
     cautions = for_failed(n_failed, count, "the p-value")
@@ -63,22 +71,62 @@ def _nearer_in_step(data: LoadShareData, found: Stages) -> Stages:
     worse than real data do, so the test would reject too seldom.
     """
     origin, levels = found.edges[:, 0], found.hazard_at_edges()[:, 1]
-    common = np.average(levels, weights=data.failed.sum(axis=0)[: len(levels)])
+    common = np.average(levels, weights=spells_of(data).failures())
     levels = levels + _PULL * (common - levels)
     return Stages(np.column_stack([origin, origin + levels / found.rates[:, 0]]), found.rates)
 
 
-def _distance(samples: Floats, procedure: Procedure, n_components: int) -> tuple[Floats, Estimates]:
+def _distance(samples: Floats | Spells, procedure: Procedure, n_components: int) -> tuple[Floats, Estimates]:
     estimates = procedure.apply(samples, n_components)
-    distances, fitted = np.full(len(samples), np.nan), estimates.fitted
+    distances, fitted = np.full(len(estimates.b), np.nan), estimates.fitted
     stages = estimates.take(fitted).stages(n_components)
-    if not procedure.on_age:
+    if isinstance(samples, Spells):
+        if fitted[0]:
+            speeds = (
+                np.ones(len(samples.length))
+                if samples.covariates is None
+                else np.exp(samples.covariates @ estimates.slopes[0])
+            )
+            distances[0] = _of_one(samples.scaled(speeds), stages.take(0), procedure.on_age)
+    elif not procedure.on_age:
         distances[fitted] = _sum_of_distances(
             samples[fitted], stages.edges, stages.rates, stages.hazard_at_edges(), *empty_totals(*samples.shape[1:])
         )
     elif fitted.any():
         distances[fitted] = _excess_failures(as_spells(samples[fitted]), stages)
     return distances, estimates
+
+
+def _of_one(spells: Spells, stages: Stages, on_age: bool) -> float:
+    """The same distances for a sample that needs spells. Late entry calls for `_excess_failures` on either clock."""
+    if not on_age and spells.entry is None:
+        totals, sizes, _ = totals_of(spells, stages.edges[:, 0])
+        chances = -np.expm1(
+            -stages.cumulative_hazard(np.where(np.arange(totals.shape[2]) < sizes[:, None], totals[TIME], 0))
+        )
+        largest = [np.abs(chances[j, :size] - totals[LEVEL, j, :size]).max(initial=0) for j, size in enumerate(sizes)]
+        return float(largest @ np.sqrt(spells.failures() / spells.failures()[0]))
+    times = np.unique((spells.end if on_age else spells.length)[spells.events])
+    places = np.tile(
+        times[evenly_spaced(len(times), _MOST_PLACES if spells.earliest is None else _FEWER)], (len(stages.edges), 1)
+    )
+    edges = np.sort(np.c_[stages.edges, np.maximum(places, stages.edges[:, :1])])
+    rates, tables = (
+        stages.hazard(np.c_[edges[:, 1:], np.full(len(edges), np.inf)]),
+        np.array(tabulate(spells, edges, on_age)),
+    )
+    if spells.earliest is not None:
+        cases = Cases.of(spells._replace(covariates=None))
+        _add_legs(cases.legs, cases.leg_weights, edges[0].copy(), rates, tables, workspace(len(edges)))
+    return float(np.abs(np.cumsum(tables[0] - rates * tables[1], axis=1)).max(axis=1).sum() / tables[0].sum())
+
+
+@lean_kernel
+def _add_legs(legs: Floats, weights: Floats, edges: Floats, rates: Floats, tables: Floats, work: Floats) -> None:
+    for index in range(len(legs)):
+        leg = legs[index]
+        stage, goal = int(leg[FROM_STAGE]), int(leg[TO_STAGE])
+        passage(edges, rates, leg[SINCE], leg[UNTIL], stage, goal, leg[STAYS] > 0, weights[index], tables, work)
 
 
 def _excess_failures(spells: Spells, stages: Stages) -> Floats:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from plals_core.arrays import Floats, Ints, Seed
+from plals_core.arrays import Flags, Floats, Ints, Seed
 from plals_core.compiled import inner, kernel
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.spells import Spells
@@ -18,17 +18,25 @@ from plals_core.errors import DataError
 from plals_core.limits import TIE
 from plals_mle.checks.monte_carlo import MonteCarloTest, pvalue
 from plals_mle.intervals.profile import critical_value
-from plals_mle.intervals.replicates import Progress, how_many, in_batches
+from plals_mle.intervals.replicates import Progress, how_many, in_batches, share_simulated
 
 FAILURES, STRUCK, WHOLE, LOADED = range(4)  # by age: all failures, those of survivors, and the components at risk
 _FURTHEST = 30.0  # the log of a factor that counts as infinite
+_ONE_BY_ONE = 2_000  # suspensions between two failures
 
 
 def against_independence(
     data: LoadShareData, ordered: bool, n: int | None, level: float, rng: Seed, progress: Progress | None
 ) -> MonteCarloTest:
     spells, count = spells_of(data), how_many(n, data, 1_000)
-    table, suspended = _risk_sets(spells, data.n_components)
+    if data.inspected:
+        raise DataError(
+            "Load sharing cannot be tested by ranks, since inspections hide the order of the failures. Set the fit "
+            'beside "independent components" in compare() (--checks), which assumes its pieces.'
+        )
+    if share_simulated(spells) < 1:
+        raise DataError("Load sharing cannot be tested: the counts stand for too many tied failures to shuffle.")
+    table, suspended, entered = _risk_sets(spells, data.n_components)
     if not (table[WHOLE] * table[LOADED]).any():
         raise DataError(
             "Load sharing cannot be tested: no system was followed after its first failure, or none at an age when "
@@ -37,39 +45,50 @@ def against_independence(
     log_factor, ratio = _maximum(table)
     observed = 0.0 if ordered and log_factor < 0 else ratio
     # The share of the systems with so many failures whose record ended there.
-    followed = np.append(np.count_nonzero(~np.isnan(spells.length[:, 1:]), axis=0), 0)
-    ending = np.append(0.0, 1 - followed / np.maximum(spells.failed.sum(axis=0), 1))
+    followed = np.append(spells.tally(~np.isnan(spells.length[:, 1:]) & spells.events[:, :-1]), 0)
+    ending = np.append(0.0, 1 - followed / np.maximum(spells.failures(), 1))
 
     def work(size: int, generator: np.random.Generator) -> Floats:
         found = np.empty(size)
-        _shuffle(table[FAILURES], suspended, ending, data.n_systems, data.n_components, ordered, generator, found)
+        _shuffle(table[FAILURES], suspended, ending, entered, data.n_components, ordered, generator, found)
         return found
 
-    simulated = np.concatenate(in_batches(work, spells.length.size, count, rng, progress))
+    simulated = np.concatenate(in_batches(work, max(spells.length.size, data.n_failures), count, rng, progress))
     sides = "one-sided" if ordered else "two-sided"
     method = f"Partial-likelihood test against independent components, with a {sides} permutation p-value"
     factor, lower, upper = _interval(table, log_factor, level)
     return MonteCarloTest(observed, pvalue(observed, simulated), count, 0, method, (), factor, lower, upper, level)
 
 
-def _risk_sets(spells: Spells, n_components: int) -> tuple[Floats, Ints]:
-    """The table, with a column for each age at failure, and how many systems were suspended since the age before."""
-    ages, failed = spells.end, spells.failed
+def _risk_sets(spells: Spells, n_components: int) -> tuple[Floats, Ints, Floats]:
+    """The table, with a column for each age at failure; and since the age before, how many systems were suspended,
+    and how many entered in each stage."""
+    ages, failed, weights = spells.end, spells.events, np.broadcast_to(spells.weights[:, None], spells.length.shape)
     times = np.sort(ages[failed])
     tie = TIE * times[-1]
     times = times[np.diff(times, prepend=-np.inf) > tie]
-    past = np.searchsorted(times, ages + tie, side="right")  # how many of those ages have come when a spell ends
+    begun = np.zeros(len(ages), np.int64)
+    if spells.entry is not None:
+        begun = np.searchsorted(times, spells.entry + tie, side="right") * (spells.entry > 0)
+    # How many of those ages have come when a spell ends, or if that is later, when watching begins.
+    past = np.maximum(np.searchsorted(times, ages + tie, side="right"), begun[:, None])
 
-    def counted(places: Ints, weights: Floats | None = None) -> Floats:
-        return np.bincount(places, weights, len(times) + 1)[:-1].astype(float)
+    def counted(places: Ints, marked: Flags, factors: Ints | int = 1) -> Floats:
+        return np.bincount(places[marked], (weights * factors)[marked], len(times) + 1)[:-1].astype(float)
 
-    later, working = ~np.isnan(ages[:, 1:]), n_components - np.indices(ages.shape)[1]
+    stages, within, starts = np.indices(ages.shape)[1], ~np.isnan(ages), np.c_[begun, past[:, :-1]]
     table = np.empty((4, len(times)))
-    table[FAILURES], table[STRUCK] = counted(past[failed] - 1), counted(past[failed & (past > past[:, :1])] - 1)
-    table[WHOLE] = n_components * (len(ages) - np.cumsum(counted(past[:, 0])))
-    joined, left = (counted(ends[later], working[:, 1:][later]) for ends in (past[:, :-1], past[:, 1:]))
-    table[LOADED] = np.cumsum(joined - left)
-    return table, counted(past[spells.censored]).astype(np.int64)
+    table[FAILURES], table[STRUCK] = (
+        counted(past - 1, failed),
+        counted(past - 1, failed & ((past > past[:, :1]) | ~failed[:, :1])),
+    )
+    for row, marked in ((WHOLE, stages == 0), (LOADED, within & (stages > 0))):
+        table[row] = np.cumsum(
+            counted(starts, marked, n_components - stages) - counted(past, marked, n_components - stages)
+        )
+    entered, present = np.zeros((len(times) + 1, ages.shape[1] + 1)), (spells.failed & ~failed).sum(axis=1)
+    np.add.at(entered, (begun, present), spells.weights)
+    return table, counted(past, spells.censored).astype(np.int64), entered
 
 
 @kernel
@@ -127,12 +146,27 @@ def _choose(systems: Floats, weights: Floats, rng: np.random.Generator) -> int:
     return -1
 
 
+@inner
+def _suspend(systems: Floats, equal: Floats, count: int, rng: np.random.Generator) -> None:
+    """Take systems away at random. Of a great many, all but the last are taken in proportion, which is as good."""
+    total, left = 0.0, count
+    for j in range(len(systems) if count > _ONE_BY_ONE else 0):
+        total += systems[j]
+    for j in range(len(systems) if total else 0):
+        taken = math.floor(systems[j] * min((count - _ONE_BY_ONE) / total, 1.0))
+        systems[j], left = systems[j] - taken, left - taken
+    for _ in range(min(left, _ONE_BY_ONE + len(systems))):
+        j = _choose(systems, equal, rng)
+        if j >= 0:
+            systems[j] -= 1
+
+
 @kernel
 def _shuffle(
     failures: Floats,
     suspended: Ints,
     ending: Floats,
-    n_systems: int,
+    entered: Floats,
     n_components: int,
     ordered: bool,
     rng: np.random.Generator,
@@ -145,13 +179,12 @@ def _shuffle(
         working[j] = n_components - j % size
     for r in range(len(out)):
         for j in range(2 * size):
-            systems[j] = 0 if j else n_systems
+            systems[j] = 0
         for t in range(len(failures)):
             table[FAILURES, t] = table[STRUCK, t] = table[LOADED, t] = 0.0
-            for _ in range(suspended[t]):
-                j = _choose(systems, equal, rng)
-                if j >= 0:
-                    systems[j] -= 1
+            for j in range(size):
+                systems[j] += entered[t, j]
+            _suspend(systems, equal, suspended[t], rng)
             for j in range(1, size):
                 systems[size + j], systems[j] = systems[size + j] + systems[j], 0.0
                 table[LOADED, t] += systems[size + j] * working[j]

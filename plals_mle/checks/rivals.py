@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from plals_core.arrays import Flags, Floats
 from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.nonparametric import Durations
 from plals_core.data.tables import Tables
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.likelihood import log_likelihood
@@ -22,11 +22,11 @@ _SHAPES = (1e-3, 1e3)  # of a Weibull: beyond them, the estimate counts as infin
 def compare(
     data: LoadShareData, model: LoadShareModel, loglik: float, procedure: Procedure, constant: float
 ) -> pd.DataFrame:
-    stages = [spells_of(data).in_stage(stage) for stage in range(model.n_stages)]
     rounded = bool(rounding.resolution(data))
 
     def row(how: Procedure, sharing: bool, known: float | None = None) -> tuple[float, int, int, str]:
-        from_data, size = how.values_from_data(model.n_stages), how.n_pieces + sharing * (model.n_stages - 1)
+        from_data, size = how.values_from_data(model.n_stages), how.n_pieces + model._slopes.size * bool(how.effects)
+        size += sharing * (1 if how.load_rule else model.n_stages - 1)
         if known is None:
             found = how.apply(how.sample(data), data.n_components, sharing=sharing)
             if not found.fitted[0]:
@@ -34,65 +34,82 @@ def compare(
             known = found.loglik[0] + constant
         return known, size, from_data, _FLATTERED if from_data and rounded else ""
 
-    other = _on_other_clock(procedure)
-    rows = {
-        "piecewise": row(procedure, True, loglik),
-        "exponential stages": (sum(_exponential(*stage) for stage in stages), model.n_stages, 0, ""),
-        "Weibull stages": _weibull_stages(stages),
-        **({} if procedure.on_age else {"no load sharing": row(procedure, False)}),
-        f"{other.clock} clock": row(other, True),
-        "independent components": row(procedure if procedure.on_age else other, False),
-    }
+    rows, other = (
+        {"piecewise": row(procedure, True, loglik)},
+        _on_other_clock(procedure, not (procedure.load_rule or data.entry.any())),
+    )
+    if procedure.load_rule:
+        rows["free gammas"] = row(replace(procedure, load_rule=None), True)
+    if procedure.effects:  # there is one piece, so the clocks are the same
+        rows["no effects"] = row(replace(procedure, effects=()), True)
+        other = procedure
+    elif data.inspected:
+        flat = replace(procedure, n_pieces=1, cuts=None, search=None, ordered=False, load_rule=None)
+        rows["exponential stages"] = row(flat, True)
+    else:
+        stages = [spells_of(data).in_stage(stage) for stage in range(model.n_stages)]
+        rows["exponential stages"] = sum(map(_exponential, stages)), model.n_stages, 0, ""
+        rows["Weibull stages"] = _weibull_stages(stages)
+        if not procedure.on_age:
+            rows["no load sharing"] = row(procedure, False)
+        rows[f"{other.clock} clock"] = row(other, True)
+    rows["independent components"] = row(procedure if procedure.on_age else other, False)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["loglik", "n_parameters", "n_from_data", "note"])
     table.insert(3, "aic", 2 * table["n_parameters"] - 2 * table["loglik"])
     table.insert(4, "aic_full", table["aic"] + 2 * table["n_from_data"])
     return table.rename_axis("model")
 
 
-def _on_other_clock(procedure: Procedure) -> Procedure:
+def _on_other_clock(procedure: Procedure, as_in_paper: bool) -> Procedure:
     """The same number of pieces, searched for as `fit` would by default."""
     count, clock = procedure.n_pieces, "stage" if procedure.on_age else "age"
     search = None if count == 1 else "together" if count == 2 and procedure.on_age else "free"
-    return replace(procedure, clock=clock, origin=usual_origin(clock), cuts=None, search=search)
+    return replace(procedure, clock=clock, origin=usual_origin(clock, as_in_paper), cuts=None, search=search)
 
 
-def _exponential(gaps: Floats, failed: Flags) -> float:
-    tables = Tables(np.full((1, 1), failed.sum()), np.full((1, 1), gaps.sum()))
+def _exponential(stays: Durations) -> float:
+    gaps, failed, begun, _ = stays
+    tables = Tables(
+        *np.reshape([stays.weights @ failed, stays.weights @ (gaps if begun is None else gaps - begun)], (2, 1, 1))
+    )
     return log_likelihood(tables, np.log(tables.events / tables.exposure)) if failed.any() else 0.0
 
 
-def _weibull_stages(stages: list[tuple[Floats, Flags]]) -> tuple[float, int, int, str]:
+def _weibull_stages(stages: list[Durations]) -> tuple[float, int, int, str]:
     loglik, flat, zeros = 0.0, [], False
-    for stage, (gaps, failed) in enumerate(stages):
-        zeros |= bool((gaps[failed] == 0).any())
-        found = _weibull(gaps, failed)
+    for stage, stays in enumerate(stages):
+        zeros |= bool((stays.durations[stays.ended] == 0).any())
+        found = _weibull(stays)
         if found is None:
             flat.append(stage)
-        loglik += _exponential(gaps, failed) if found is None else found
+        loglik += _exponential(stays) if found is None else found
     notes = ["Gaps of zero count as half the stage's shortest other gap."] if zeros else []
     if flat:
         notes.append(f"Exponential in stage {listing(flat)}, where the failures are too few or too alike for a shape.")
     return loglik, 2 * len(stages) - len(flat), 0, " ".join(notes)
 
 
-def _weibull(gaps: Floats, failed: Flags) -> float | None:
+def _weibull(stays: Durations) -> float | None:
     """The highest log-likelihood, with the scale profiled out; None if the shape has no finite estimate."""
     from scipy.optimize import brentq
 
-    count, longest = int(failed.sum()), gaps.max()
-    if count < 2:
+    (gaps, failed, begun, _), weights = stays, stays.weights
+    count, longest = weights @ failed, gaps.max(initial=0)
+    if count < 2 or not longest:
         return None
     # A failure at zero has infinite density for any shape below 1.
     gaps = np.where(failed & (gaps == 0), gaps[gaps > 0].min() / 2, gaps)
-    logs = np.log(gaps[gaps > 0] / longest)
-    mean = np.log(gaps[failed] / longest).mean()
+    mean = np.average(np.log(gaps[failed] / longest), weights=weights[failed])
+    if begun is not None:  # what was not watched is taken away again
+        gaps, weights = np.append(gaps, begun), np.append(weights, -weights)
+    logs, weights = np.log(gaps[gaps > 0] / longest), weights[gaps > 0]
 
     def score(log_shape: float) -> float:
-        powers = np.exp(math.exp(log_shape) * logs)
+        powers = weights * np.exp(math.exp(log_shape) * logs)
         return math.exp(-log_shape) + mean - powers @ logs / powers.sum()
 
     low, high = np.log(_SHAPES)
-    if score(high) >= 0:
+    if not score(high) < 0 < score(low):
         return None
     shape = math.exp(brentq(score, low, high))
-    return count * (math.log(shape * count / np.exp(shape * logs).sum() / longest) + (shape - 1) * mean - 1)
+    return count * (math.log(shape * count / (weights @ np.exp(shape * logs)) / longest) + (shape - 1) * mean - 1)

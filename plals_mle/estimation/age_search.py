@@ -20,8 +20,20 @@ _MOST_PLACES = 200  # in one pass
 
 def failure_ages(spells: Spells) -> tuple[Floats, Ints]:
     """For a batch: each sample's ages at failure in rising order, filled up with infinities, and how many it has."""
-    ages = np.sort(np.where(spells.failed, spells.end, np.inf).reshape(len(spells.length), -1))
+    ages = np.sort(np.where(spells.events, spells.end, np.inf).reshape(len(spells.length), -1))
     return ages, np.isfinite(ages).sum(axis=1)
+
+
+def window(spells: Spells, counts: Ints, span: tuple[float, float]) -> tuple[Ints, Ints]:
+    """The places among the `failure_ages` of two quantiles. A batch with counts has one sample."""
+    if spells.counts is None:
+        last = np.maximum(counts - 1, 0)
+        return np.ceil(span[0] * last).astype(np.int64), (span[1] * last).astype(np.int64)
+    so_far = np.cumsum(spells.counts[np.nonzero(spells.events)[1]][np.argsort(spells.end[spells.events])])
+    last = max(so_far.max(initial=0) - 1, 0)
+    return np.searchsorted(so_far, [np.ceil(span[0] * last)], "right"), np.searchsorted(
+        so_far, [span[1] * last], "right"
+    )
 
 
 def even_ranks(low: Ints, high: Ints, most: int = _MOST_PLACES) -> Ints:
@@ -42,9 +54,10 @@ def search_ages(
 ) -> None:
     """Fill the estimates of a batch. ``in_window`` keeps a cut between the rules' quantiles of the ages at failure."""
     ages, counts = failure_ages(spells)
-    last, n_cuts = np.maximum(counts - 1, 0), b.shape[1] - 1
-    span = (rules.low, rules.high) if in_window else (0, 1)
-    ranks = even_ranks(np.ceil(span[0] * last).astype(np.int64), (span[1] * last).astype(np.int64))
+    ranks, n_cuts = (
+        even_ranks(*window(spells, counts, (rules.low, rules.high) if in_window else (0, 1))),
+        b.shape[1] - 1,
+    )
     rows, loglik[:], kept = np.arange(len(ages))[:, None], -np.inf, np.zeros((len(ages), n_cuts), np.int64)
     while True:
         _search(totals_at(spells, ages[rows, ranks]), rules, loglik, loads, b, kept)
@@ -66,7 +79,7 @@ def _search(batch: Floats, rules: Rules, loglik: Floats, loads: Floats, b: Float
     size, n_cuts = size - 1, kept.shape[1]
     events, time = np.empty((n_stages, n_cuts + 1)), np.empty((n_stages, n_cuts + 1))
     places, sizes = np.empty((n_stages, n_cuts), np.int64), np.full(n_stages, size)
-    work = workspace(n_stages, n_cuts + 1)
+    work = workspace(n_stages, n_cuts + 1, rules.ruled)
     for r in range(len(batch)):
         totals, best, gain = batch[r], -np.inf, GAIN * n_stages * batch[r, EVENTS, 0, size]
         if n_cuts > 1 and loglik[r] == -np.inf:

@@ -15,3 +15,11 @@ def information(means: Floats) -> Floats:
     matrix[:n_loads, n_loads:] = means[1:]
     matrix[n_loads:, :n_loads] = means[1:].T
     return matrix
+
+
+def free_directions(size: int, n_stages: int, ruled: int) -> Floats:
+    """How the ``size`` parameters move with those that are free. ``ruled`` is J under the load rule, or else zero."""
+    if not ruled:
+        return np.eye(size)
+    exponent = np.append(np.log(ruled / (ruled - np.arange(1, n_stages))), np.zeros(size - n_stages + 1))
+    return np.column_stack([exponent, np.eye(size)[:, n_stages - 1 :]])

@@ -5,32 +5,103 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from plals_core.arrays import Floats
-from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.spells import Spells
 from plals_core.data.tables import Tables, tabulate
+from plals_core.life.passage import workspace
 from plals_core.limits import TIE
+from plals_mle.estimation import iteration
+from plals_mle.estimation.information import information
+from plals_mle.estimation.iteration import Cases
+from plals_mle.estimation.search import Rules
 from plals_mle.estimation.solver import FREE, solve
+
+_NUDGE = 1e-4  # of a log rate, for the slope of the score
 
 
 class Problem(NamedTuple):
-    tables: Tables
-    component_time: Floats
+    """Parameters are numbered as (gamma_1, ..., b_1, ..., the effects' coefficients)."""
+
+    tables: Tables  # with inspections or effects, those to expect at the maximum
     constant: float  # the term of the log-likelihood that the solver leaves out
-    ordered: bool
+    rules: Rules
+    # Only with inspections or effects: the arguments of `iteration.expect`, and where its climbs begin.
+    cases: tuple[Cases, Floats, Floats] | None = None
+    point: Floats | None = None
 
     @classmethod
-    def of(cls, data: LoadShareData, cuts: Floats, origin: Floats, ordered: bool, on_age: bool = False) -> Self:
-        events, exposure = tables = tabulate(spells_of(data), np.column_stack([origin, cuts]), on_age)
-        # Rounding error between equal gaps is not exposure: it would give a rate like 1e15.
-        ages = np.cumsum(origin * events.sum(axis=1) + exposure.sum(axis=1))
+    def of(cls, spells: Spells, cuts: Floats, origin: Floats, rules: Rules, on_age: bool = False) -> Self:
+        edges = np.column_stack([origin, cuts])
+        events, exposure = tables = tabulate(spells, edges, on_age)
+        # Rounding error between equal gaps is not exposure: it would give a rate like 1e15. A large count of systems
+        # that stay in the first stage adds no such error to the later ones.
+        some = (
+            tables
+            if spells.counts is None
+            else tabulate(spells._replace(counts=1.0 * spells.events.any(axis=1) * spells.counts), edges, on_age)
+        )
+        ages = np.cumsum(origin * some.events.sum(axis=1) + some.exposure.sum(axis=1))
         exposure[exposure <= TIE * ages[:, None]] = 0.0
-        constant = float(events.sum(axis=1) @ np.log(data.n_components - np.arange(len(origin))))
-        return cls(tables, tables.component_time(data.n_components), constant, ordered)
+        failures = events.sum(axis=1) if spells.earliest is None else spells.failures()
+        constant = float(failures @ np.log(rules.n_components - np.arange(len(origin))))
+        if spells.earliest is None and spells.covariates is None:
+            return cls(tables, constant, rules)
+        cases = Cases.of(spells), edges[0].copy(), np.array(tables)
+        begun = cls(tables, constant, rules, cases, point := iteration.start(cases[0], cases[2], rules.n_components))
+        loglik, reached = begun._climb(FREE, 1.0)
+        point = reached if loglik > -np.inf else point
+        return begun._replace(tables=Tables(*begun._expect(point)[0]), point=point)
 
-    def maximum(self, pin: int = FREE, value: float = 1.0) -> tuple[float, Floats, Floats]:
-        """The log-likelihood, gamma and b, with the parameter numbered ``pin`` held at ``value``."""
-        loglik, gamma, b = solve(self.tables.events, self.component_time, self.ordered, pin, value)
-        return loglik + self.constant, gamma, b
+    @property
+    def ordered(self) -> bool:
+        return self.rules.ordered
+
+    def changed(self, **rules: int) -> "Problem":
+        return self._replace(rules=self.rules._replace(**rules))  # type: ignore[arg-type]
+
+    def maximum(self, pin: int = FREE, value: float = 1.0) -> tuple[float, Floats, Floats, Floats]:
+        """The log-likelihood, gamma, b and the coefficients, with the parameter numbered ``pin`` held at ``value``."""
+        if self.cases is not None:
+            loglik, point = self._climb(pin, value)
+            loads, b, slopes = np.split(point, np.cumsum(self.tables.events.shape))
+            return loglik, np.exp(loads[1:]), np.exp(b), slopes
+        time = self.tables.component_time(self.rules.n_components)
+        loglik, gamma, b = solve(self.tables.events, time, self.ordered, pin, value, self.rules.ruled)
+        return loglik + self.constant, gamma, b, np.empty(0)
 
     def least(self, index: int) -> float:
         """The smallest value that a parameter can take."""
-        return 1.0 if self.ordered and index < len(self.component_time) - 1 else 0.0
+        n_stages, n_pieces = self.tables.events.shape
+        return float(self.ordered) if index < n_stages - 1 else 0.0 if index < n_stages + n_pieces - 1 else -np.inf
+
+    def information(self, rates: Floats) -> Floats:
+        """The observed information on the logs of gamma and b, and the coefficients, at the maximum's ``rates``."""
+        if self.cases is None or self.point is None:
+            return information(self.tables.exposure * rates)
+        steps = _NUDGE / np.append(np.ones(sum(rates.shape)), np.abs(self.cases[0].covariates).max(axis=0, initial=0))
+        slopes = np.array([self._score(self.point - step) - self._score(self.point + step) for step in np.diag(steps)])
+        matrix = (slopes / (2 * steps[:, None]))[1:, 1:]
+        return (matrix + matrix.T) / 2
+
+    def _climb(self, pin: int, value: float) -> tuple[float, Floats]:
+        assert self.cases is not None
+        assert self.point is not None
+        point, tables = self.point.copy(), np.empty(self.cases[2].shape)
+        if pin >= 0 and self.least(pin) < 0:
+            point[pin + 1] = value
+        rules, work = self.rules._replace(pin=pin), workspace(tables.shape[1])
+        return iteration.climb(*self.cases, rules, value, iteration.EXACT, point, tables, work), point
+
+    def _expect(self, point: Floats) -> tuple[Floats, Floats]:
+        assert self.cases is not None
+        tables = np.empty(self.cases[2].shape)
+        own = np.empty((len(self.cases[0].covariates), 2, tables.shape[1], 1))
+        iteration.expect(*self.cases, self.rules.n_components, point, tables, own, workspace(tables.shape[1]))
+        return tables, own
+
+    def _score(self, point: Floats) -> Floats:
+        assert self.cases is not None
+        (events, exposure), own = self._expect(point)
+        loads, b, _ = np.split(point, np.cumsum(events.shape))
+        rates = (self.rules.n_components - np.arange(len(loads)))[:, None] * np.exp(loads[:, None] + b)
+        excess, each = events - rates * exposure, (own[:, 0] - rates[:, :1] * own[:, 1]).sum(axis=(1, 2))
+        return np.concatenate([excess.sum(axis=1), excess.sum(axis=0), each @ self.cases[0].covariates])

@@ -8,20 +8,24 @@ import numpy as np
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.compiled import kernel
 from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
 from plals_core.life.stages import Stages
 from plals_core.model.definition import LoadShareModel
+from plals_core.model.effects import Effects
 from plals_mle.estimation.age_search import search_ages
+from plals_mle.estimation.iteration import CLOSE
 from plals_mle.estimation.search import Rules, freely, together
 from plals_mle.estimation.solver import FREE, NO_SHARING, maximise, workspace
-from plals_mle.estimation.totals import accumulate, as_sample, as_spells, empty_totals
+from plals_mle.estimation.totals import accumulate, as_batch, as_sample, empty_totals, totals_of
+from plals_mle.estimation.visit_search import Places
 
 WINDOW = (0.25, 0.75)  # the paper does not state its own; any from (0.1, 0.9) to (0.4, 0.6) gives its cuts
 MIN_FAILURES = 3  # with fewer in a piece, the search chases chance clusters
 
 
-def usual_origin(clock: str) -> Literal["min", "zero"]:
-    return "zero" if clock == "age" else "min"
+def usual_origin(clock: str, as_in_paper: bool = True) -> Literal["min", "zero"]:
+    return "min" if clock == "stage" and as_in_paper else "zero"
 
 
 class Estimates(NamedTuple):
@@ -31,6 +35,7 @@ class Estimates(NamedTuple):
     loads: Floats  # (B, S)
     b: Floats  # (B, N)
     edges: Floats  # (B, S, N): the origin, then the cuts
+    slopes: Floats  # (B, P)
 
     @property
     def fitted(self) -> Flags:
@@ -44,9 +49,13 @@ class Estimates(NamedTuple):
         working = n_components - np.arange(self.loads.shape[1])
         return Stages(self.edges, (working * self.loads)[..., None] * self.b[:, None])
 
-    def model(self, n_components: int, clock: str) -> LoadShareModel:
-        cuts, origin = self.edges[..., 1:], self.edges[..., 0]
-        return LoadShareModel(self.loads[:, 1:], self.b, cuts, origin, n_components, clock=clock)
+    def model(
+        self, n_components: int, clock: str, ruled: bool = False, effects: Effects | None = None
+    ) -> LoadShareModel:
+        exponent = np.log(self.loads[..., 1]) / np.log(n_components / (n_components - 1)) if ruled else None
+        parts = self.loads[..., 1:], self.b, self.edges[..., 1:], self.edges[..., 0], n_components
+        model = LoadShareModel(*parts, clock=clock, load_exponent=exponent)
+        return model._affected(effects, self.slopes) if effects else model
 
 
 @dataclass(frozen=True)
@@ -62,46 +71,86 @@ class Procedure:
     min_failures: int = MIN_FAILURES
     auto: bool = False  # whether the data chose n_pieces
     clock: str = "stage"
+    load_rule: str | None = None
+    effects: tuple[tuple[str, str], ...] = ()  # each condition with its form
 
     @property
     def on_age(self) -> bool:
         return self.clock == "age"
 
-    def sample(self, data: LoadShareData) -> Floats:
+    def spells(self, data: LoadShareData) -> Spells:
+        effects = Effects.of(data, dict(self.effects))
+        return spells_of(data)._replace(covariates=effects.covariates(data) if effects else None)
+
+    def sample(self, data: LoadShareData) -> Floats | Spells:
         """The data as a batch of one."""
-        return as_sample(spells_of(data), self.on_age)[None]
+        spells = self.spells(data)
+        return as_sample(spells, self.on_age)[None] if spells.plain else spells
 
     def rules(self, n_components: int, sharing: bool = True) -> Rules:
         pin = FREE if sharing else NO_SHARING
-        return Rules(n_components, self.ordered, pin, self.window[0], self.window[1], self.min_failures)
+        ruled = n_components if self.load_rule else 0
+        return Rules(n_components, self.ordered, pin, self.window[0], self.window[1], self.min_failures, ruled)
 
     def apply(
-        self, samples: Floats, n_components: int, *, sharing: bool = True, totals: tuple[Floats, Ints] | None = None
+        self,
+        samples: Floats | Spells,
+        n_components: int,
+        *,
+        sharing: bool = True,
+        totals: tuple[Floats, Ints] | None = None,
     ) -> Estimates:
-        """Fit each sample in ``samples (B, S, n)``. Without ``sharing``, every gamma is held at 1.
+        """Fit each sample in ``samples (B, S, n)``, or one that needs spells. Without ``sharing``, gamma is 1.
 
         A search leaves the last sample's running totals in ``totals``, if that is given, on the stage clock.
         """
-        count, n_stages, n_systems = samples.shape
+        count, n_stages, n_systems = (1, *samples.length.shape[::-1]) if isinstance(samples, Spells) else samples.shape
         edges = np.zeros((count, n_stages, self.n_pieces))
-        out = Estimates(np.empty(count), np.ones((count, n_stages)), np.ones((count, self.n_pieces)), edges)
-        if self.origin == "min":
+        out = Estimates(
+            np.empty(count), np.ones((count, n_stages)), np.ones((count, self.n_pieces)), edges, np.empty((count, 0))
+        )
+        rules = self.rules(n_components, sharing)
+        if isinstance(samples, Spells) and (samples.earliest is not None or samples.covariates is not None):
+            return self._iterate(samples, rules, edges)
+        if self.origin == "min" and isinstance(samples, Spells):
+            first = np.where(samples.events, samples.length, np.inf).min(axis=0)
+            edges[..., 0] = np.where(first < np.inf, first, 0)
+        elif self.origin == "min":
             _first_failures(samples, edges)
         elif self.origin != "zero":
             edges[..., 0] = self.origin
-        rules = self.rules(n_components, sharing)
         if self.search is None:
             if self.cuts is not None:
                 edges[..., 1:] = np.maximum(self.cuts, edges[..., :1])
-            tables = tabulate(as_spells(samples), edges, self.on_age)
+            tables = tabulate(as_batch(samples), edges, self.on_age)
             _fit_given(tables.events, tables.component_time(n_components), rules, *out[:3])
             return out
         if self.on_age:
-            search_ages(as_spells(samples), rules, self.search == "together", *out)
+            search_ages(as_batch(samples), rules, self.search == "together", *out[:4])
             return out
-        search = _fit_together if self.search == "together" else _fit_freely
-        search(samples, *(totals or empty_totals(n_stages, n_systems)), rules, *out)
+        if not isinstance(samples, Spells):
+            search = _fit_together if self.search == "together" else _fit_freely
+            search(samples, *(totals or empty_totals(n_stages, n_systems)), rules, *out[:4])
+            return out
+        sums, sizes, complete = totals_of(samples, edges[0, :, 0])
+        if self.search == "together":
+            out.loglik[0] = together(sums, sizes, complete, rules, edges[0], out.loads[0], out.b[0], np.empty((0, 0)))
+        else:
+            out.loglik[0] = freely(sums, sizes, rules, edges[0], out.loads[0], out.b[0])
+        _settle(sizes, edges[0])
+        if totals is not None:
+            totals[0][:], totals[1][:] = sums, sizes
         return out
+
+    def _iterate(self, spells: Spells, rules: Rules, edges: Floats) -> Estimates:
+        if self.search is None:
+            cuts = np.array(self.cuts[0] if self.cuts else (), dtype=float)
+            loglik, point, _ = Places(spells, rules, cuts).fit(tuple(range(len(cuts))), CLOSE)
+        else:
+            loglik, point, cuts = Places(spells, rules, in_window=self.search == "together").search(self.n_pieces - 1)
+        edges[..., 1:], (loads, b, slopes) = cuts, np.split(point[None], np.cumsum(edges.shape[1:]), axis=1)
+        loglik -= spells.failures() @ np.log(rules.n_components - np.arange(edges.shape[1]))
+        return Estimates(np.array([loglik]), np.exp(loads) * (loads > -400), np.exp(b), edges, slopes)
 
     def values_from_data(self, n_stages: int) -> int:
         """How many origins and cuts the data chose."""
@@ -121,7 +170,7 @@ def _first_failures(samples: Floats, edges: Floats) -> None:
 
 @kernel
 def _fit_given(events: Floats, component_time: Floats, rules: Rules, loglik: Floats, loads: Floats, b: Floats) -> None:
-    work = workspace(events.shape[1], events.shape[2])
+    work = workspace(events.shape[1], events.shape[2], rules.ruled)
     for r in range(len(events)):
         loglik[r] = maximise(events[r], component_time[r], rules.ordered, rules.pin, 1.0, loads[r], b[r], work)
 

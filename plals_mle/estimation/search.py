@@ -27,6 +27,7 @@ class Rules(NamedTuple):
     low: float
     high: float
     min_failures: int
+    ruled: int  # J under the load rule, and otherwise zero
 
 
 @kernel
@@ -65,7 +66,11 @@ def together(
     Kaplan-Meier level. ``curve (moves, S + 1)`` receives the cuts and the log-likelihood, if it has the rows.
     """
     n_stages = len(sizes)
-    events, component_time, work = np.empty((n_stages, 2)), np.empty((n_stages, 2)), workspace(n_stages, edges.shape[1])
+    events, component_time, work = (
+        np.empty((n_stages, 2)),
+        np.empty((n_stages, 2)),
+        workspace(n_stages, edges.shape[1], rules.ruled),
+    )
     places, cuts = np.empty((n_stages, 1), dtype=np.int64), np.empty(n_stages)
     kept_events, kept_time = np.empty((n_stages, 2)), np.empty((n_stages, 2))
     moves, in_step = _start_together(totals, sizes, complete, rules, places)
@@ -169,7 +174,11 @@ def freely(totals: Floats, sizes: Ints, rules: Rules, edges: Floats, loads: Floa
     """Any number of cuts, each stage's on their own: alternate the best cuts for the rates and the best rates for the
     cuts, from several starts. A stage with too few failures takes the Kaplan-Meier levels of stage 0's cuts."""
     n_stages, n_pieces = edges.shape
-    events, component_time, work = np.empty(edges.shape), np.empty(edges.shape), workspace(n_stages, n_pieces)
+    events, component_time, work = (
+        np.empty(edges.shape),
+        np.empty(edges.shape),
+        workspace(n_stages, n_pieces, rules.ruled),
+    )
     places, kept = np.empty((n_stages, n_pieces - 1), np.int64), np.empty((n_stages, n_pieces - 1), np.int64)
     score = np.empty((n_pieces - 1, totals.shape[2]))
     gain = GAIN * n_stages * totals[EVENTS, 0, sizes[0]]

@@ -1,35 +1,49 @@
 """The likelihood curves of the search for cuts, for plotting."""
 
-import math
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from plals_core.arrays import Floats, Ints
+from plals_core.arrays import Floats, Ints, evenly_spaced
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.model.definition import LoadShareModel
-from plals_mle.estimation.age_search import failure_ages, totals_at
+from plals_mle.estimation.age_search import failure_ages, totals_at, window
 from plals_mle.estimation.procedure import Procedure
 from plals_mle.estimation.search import Rules, together
 from plals_mle.estimation.solver import solve
-from plals_mle.estimation.totals import EVENTS, TIME, accumulate, as_sample, as_spells, empty_totals, tables_at
+from plals_mle.estimation.totals import (
+    EVENTS,
+    TIME,
+    accumulate,
+    as_batch,
+    as_sample,
+    empty_totals,
+    tables_at,
+    totals_of,
+)
+from plals_mle.estimation.visit_search import Places
 
 _POINTS = 300  # on one curve, at most, besides the chosen cut
+_CLIMBS = 40  # the same with inspections, where each costs more
 Rows = list[tuple[int, int, float, float]]
 
 
 def search_curves(data: LoadShareData, model: LoadShareModel, procedure: Procedure, constant: float) -> pd.DataFrame:
-    rows = (_on_age if procedure.on_age else _on_stages)(data, model, procedure)
+    curves = _inspected if data.inspected else _on_age if procedure.on_age else _on_stages
+    rows = curves(data, model, procedure)
     table = pd.DataFrame(rows, columns=["stage", "cut", "time", "loglik"])
-    table["loglik"] += constant
+    table["loglik"] += constant * (not data.inspected)
     return table
 
 
 def _on_stages(data: LoadShareData, model: LoadShareModel, procedure: Procedure) -> Rows:
     edges = np.array(model.stages().edges)
-    totals, sizes = empty_totals(model.n_stages, data.n_systems)
-    complete = accumulate(as_sample(spells_of(data)), edges, totals, sizes)
+    if (spells := spells_of(data)).plain:
+        totals, sizes = empty_totals(model.n_stages, data.n_systems)
+        complete = accumulate(as_sample(spells), edges, totals, sizes)
+    else:
+        totals, sizes, complete = totals_of(spells, model.origin)
     rules = procedure.rules(data.n_components)
     if procedure.search != "together":
         return _one_cut_at_a_time(totals, sizes, model.cuts, rules)
@@ -41,10 +55,10 @@ def _on_stages(data: LoadShareData, model: LoadShareModel, procedure: Procedure)
 
 
 def _on_age(data: LoadShareData, model: LoadShareModel, procedure: Procedure) -> Rows:
-    spells, cuts, stages = as_spells(procedure.sample(data)), model.cuts[0], range(model.n_stages)
-    (ages,), (count,) = failure_ages(spells)
-    low, high = (count - 1) * np.array(procedure.window if procedure.search == "together" else (0, 1))
-    places = np.union1d(ages[_thinned(math.ceil(low), int(high) + 1, int(high))], cuts)
+    spells, cuts, stages = as_batch(procedure.sample(data)), model.cuts[0], range(model.n_stages)
+    (ages,), counts = failure_ages(spells)
+    (low,), (high,) = window(spells, counts, procedure.window if procedure.search == "together" else (0, 1))
+    places, ruled = np.union1d(ages[_thinned(low, high + 1, high)], cuts), procedure.rules(data.n_components).ruled
     (totals,), sizes, rows = totals_at(spells, places[None]), np.full(len(stages), len(places)), []
     events, component_time = np.empty((2, len(stages), model.n_pieces))
     for k, place in product(range(len(cuts)), range(len(places))):
@@ -52,8 +66,20 @@ def _on_age(data: LoadShareData, model: LoadShareModel, procedure: Procedure) ->
         tried[:, k] = place
         tables_at(totals, sizes, tried, data.n_components, events, component_time)
         if events.sum(axis=0).min() >= procedure.min_failures and component_time.sum(axis=0).min() > 0:
-            loglik = solve(events, component_time, procedure.ordered)[0]
+            loglik = solve(events, component_time, procedure.ordered, ruled=ruled)[0]
             rows += [(j, k + 1, places[place], loglik) for j in stages if loglik > -np.inf]
+    return sorted(rows)
+
+
+def _inspected(data: LoadShareData, model: LoadShareModel, procedure: Procedure) -> Rows:
+    places = Places(spells_of(data), procedure.rules(data.n_components), in_window=procedure.search == "together")
+    chosen, rows, near = np.searchsorted(places.ages, model.cuts[0]).tolist(), [], None
+    for k, best in enumerate(chosen):
+        for place in np.union1d(evenly_spaced(len(places.ages), _CLIMBS), [best]).tolist():
+            tried = (*chosen[:k], place, *chosen[k + 1 :])
+            if (np.diff(tried) > 0).all() and (found := places.score(tried, near))[0] > -np.inf:
+                loglik, near = found
+                rows += [(j, k + 1, places.ages[place], loglik) for j in range(model.n_stages)]
     return sorted(rows)
 
 
@@ -70,7 +96,9 @@ def _one_cut_at_a_time(totals: Floats, sizes: Ints, cuts: Floats, rules: Rules) 
         for place in _thinned(int(first), int(end), best):
             places[j, k] = place
             tables_at(totals, sizes, places, rules.n_components, events, component_time)
-            rows.append((j, k + 1, totals[TIME, j, place], solve(events, component_time, rules.ordered)[0]))
+            rows.append(
+                (j, k + 1, totals[TIME, j, place], solve(events, component_time, rules.ordered, ruled=rules.ruled)[0])
+            )
     return [row for row in rows if np.isfinite(row[-1])]
 
 

@@ -17,6 +17,8 @@ NO_SHARING = -2  # as `pin`: every gamma is held at 1
 _TOLERANCE = 1e-13  # relative: a few hundred rounding errors
 # A held parameter gets this many failures, so that whatever is pooled with it takes its value.
 _OVERWHELMING = 1e30
+_RULE = 5  # the row of the workspace
+_STEEPEST = 200.0  # the log of a gamma that counts as infinite
 
 
 @kernel
@@ -38,8 +40,39 @@ def two_by_two(
 
 
 @kernel
-def workspace(n_stages: int, n_pieces: int) -> Floats:
-    return np.empty((5, max(n_stages, n_pieces)))
+def workspace(n_stages: int, n_pieces: int, ruled: int) -> Floats:
+    """``ruled`` is J under the load rule, and otherwise zero. The last row then has what its exponent multiplies."""
+    work = np.zeros((6, max(n_stages, n_pieces, 2)))
+    for j in range(n_stages if ruled else 0):
+        work[_RULE, j] = math.log(ruled / (ruled - j))
+    return work
+
+
+@kernel
+def _by_rule(work: Floats, out: Floats, ordered: bool, pin: int, value: float) -> None:
+    """Like `_ratios`, for ratios that follow the load rule. Newton's method finds the exponent, in a bracket."""
+    x, n_stages = work[_RULE], len(out)
+    low, high, exponent = 0.0 if ordered else -_STEEPEST / x[n_stages - 1], _STEEPEST / x[n_stages - 1], 0.0
+    if 0 <= pin < n_stages - 1:
+        low = high = exponent = math.log(value) / x[pin + 1]
+    for _ in range(200):
+        events = struck = total = first = second = 0.0
+        for j in range(n_stages):
+            expected = work[1, j] * math.exp(exponent * x[j])
+            events, struck = events + work[0, j], struck + work[0, j] * x[j]
+            total, first, second = total + expected, first + expected * x[j], second + expected * x[j] * x[j]
+        if pin >= n_stages - 1:  # a rate is held, so the level is not free
+            score, information = struck - first, second
+        else:
+            score, information = struck - events * first / total, events * (second / total - (first / total) ** 2)
+        low, high = (exponent, high) if score > 0 else (low, exponent)
+        new = exponent + score / information
+        new = new if low <= new <= high else (low + high) / 2
+        if not abs(new - exponent) * x[n_stages - 1] > _TOLERANCE:
+            break
+        exponent = new
+    for j in range(n_stages):
+        out[j] = math.exp(exponent * x[j]) if abs(exponent * x[n_stages - 1]) < 0.99 * _STEEPEST else math.nan
 
 
 @kernel
@@ -108,12 +141,15 @@ def maximise(
             for k in range(n_pieces):
                 work[0, j] += events[j, k]
                 work[1, j] += component_time[j, k] * b[k]
-        if pin >= 0:
-            work[0, 0] = work[1, 0] = _OVERWHELMING
-        if 0 <= pin < n_stages - 1:
-            work[0, pin + 1], work[1, pin + 1] = _OVERWHELMING, _OVERWHELMING / value
         proposed = work[0, :n_stages]
-        _ratios(work, proposed, ordered)
+        if work[_RULE, 1]:
+            _by_rule(work, proposed, ordered, pin, value)
+        else:
+            if pin >= 0:
+                work[0, 0] = work[1, 0] = _OVERWHELMING
+            if 0 <= pin < n_stages - 1:
+                work[0, pin + 1], work[1, pin + 1] = _OVERWHELMING, _OVERWHELMING / value
+            _ratios(work, proposed, ordered)
         moved = False
         for j in range(1, n_stages):
             load = proposed[j] / proposed[0]
@@ -134,9 +170,11 @@ def maximise(
 
 
 def solve(
-    events: Floats, component_time: Floats, ordered: bool, pin: int = FREE, value: float = 1.0
+    events: Floats, component_time: Floats, ordered: bool, pin: int = FREE, value: float = 1.0, ruled: int = 0
 ) -> tuple[float, Floats, Floats]:
     """`maximise` for one pair of tables: the log-likelihood, gamma and b."""
     loads, b = np.empty(len(events)), np.empty(events.shape[1])
-    loglik = maximise(events, component_time, ordered, pin, value, loads, b, workspace(*events.shape))
+    loglik = maximise(
+        events, component_time, ordered, pin, value, loads, b, workspace(len(events), events.shape[1], ruled)
+    )
     return loglik, loads[1:], b

@@ -13,6 +13,7 @@ import numpy as np
 
 from plals_core.arrays import Floats, Ints
 from plals_core.compiled import in_chunks, kernel
+from plals_core.data.nonparametric import Durations, shares_failing
 from plals_core.data.spells import Spells
 from plals_core.limits import TIE
 from plals_core.model.simulation import SHORTEST
@@ -39,6 +40,46 @@ def as_spells(samples: Floats) -> Spells:
     """Sorted gaps no longer line up by system, which a fit on the stage clock does not need."""
     gaps = np.ascontiguousarray(samples.swapaxes(-1, -2))
     return Spells(np.abs(gaps), gaps < 0)
+
+
+def as_batch(samples: Floats | Spells) -> Spells:
+    """Either a batch of samples, or spells as a batch of one."""
+    if not isinstance(samples, Spells):
+        return as_spells(samples)
+    return samples._replace(length=samples.length[None], censored=samples.censored[None])
+
+
+def totals_of(spells: Spells, origins: Floats) -> tuple[Floats, Ints, bool]:
+    """What `accumulate` gives, for spells with counts or late entry, which no sample can hold."""
+    totals, sizes = empty_totals(len(origins), len(spells.length))
+    tie = 0.0
+    for j, origin in enumerate(origins):
+        stays = spells.in_stage(j)
+        longest = stays.durations.max(initial=origin)
+        tie += TIE * longest
+        times, shares = shares_failing(stays)
+        kept = np.append(np.diff(times) > tie, True)[: len(times)]
+        times, sizes[j] = np.append(times[kept], longest), np.count_nonzero(kept)
+        events, exposure = _along(stays, origin, times)
+        levels = np.append(1 - np.cumprod(1 - shares)[kept], np.inf)
+        totals[:, j, : len(times)] = times, events, exposure, levels
+    complete = spells.entry is None and bool(spells.failed.all())
+    return totals, sizes, complete
+
+
+def _along(stays: Durations, origin: float, times: Floats) -> tuple[Floats, Floats]:
+    """The failures and the exposure up to each time."""
+    weights = stays.weights
+
+    def spent(ends: Floats) -> Floats:
+        order = np.argsort(ends)
+        rising = np.maximum(ends[order] - origin, 0)
+        done = np.searchsorted(rising, times - origin)
+        going_on = np.append(np.cumsum(weights[order][::-1])[::-1], 0)[done]
+        return np.append(0, np.cumsum(rising * weights[order]))[done] + (times - origin) * going_on
+
+    events = np.bincount(np.searchsorted(times, stays.durations[stays.ended]), weights[stays.ended], len(times))
+    return np.cumsum(events), spent(stays.durations) - (0 if stays.begun is None else spent(stays.begun))
 
 
 def empty_totals(n_stages: int, n_systems: int) -> tuple[Floats, Ints]:

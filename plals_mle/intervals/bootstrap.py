@@ -9,11 +9,13 @@ from plals_core.arrays import Floats, Seed
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError, PlalsWarning
+from plals_core.model.by_system import with_covariates
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.simulation import FollowUp
+from plals_core.model.watching import Watching
 from plals_mle.estimation.procedure import Estimates, Procedure
 from plals_mle.intervals.profile import critical_value
-from plals_mle.intervals.replicates import Progress, how_many, replicate
+from plals_mle.intervals.replicates import Progress, as_watched, how_many, replicate, share_simulated
 
 _MOST_VALUES = 100_000_000  # in the replicates' cuts and origins: 800 MB
 _ASK_LESS = 'Fewer pieces, origin="zero" or the Bayesian fit ask less of the data.'
@@ -31,18 +33,36 @@ def draw_replicates(
     count, most = how_many(n, data, 2_000), _MOST_VALUES // (model.n_stages * model.n_pieces)
     if n is not None and count > most:
         raise ValueError(f"{count:,} replicates of so large a model would not fit in memory. Ask for {most:,} at most.")
-    kept = refitted(model, procedure, FollowUp.of(data), count, rng, progress)
+    spells = with_covariates(model, data)
+    kept = refitted(model, procedure, as_watched(spells, data._records.visits), count, rng, progress)
+    if (share := share_simulated(spells)) < 1 and kept.shape[0]:
+        kept = _drawn_in(kept, model, share**0.5)
     return kept, count - kept.shape[0], for_failed(count - kept.shape[0], count, "an interval's level")
 
 
+def _drawn_in(draws: LoadShareModel, model: LoadShareModel, factor: float) -> LoadShareModel:
+    """Replicates of a smaller fleet vary more, by the root of its size: bring them nearer the fit by that factor."""
+    nearer = {
+        name: value ** (1 - factor) * draws.parameters()[name] ** factor
+        if name in ("gamma", "b")
+        else value + factor * (draws.parameters()[name] - value)
+        for name, value in model.parameters().items()
+        if name != "clock"
+    }
+    found = LoadShareModel(**nearer, n_components=model.n_components, clock=model.clock)  # type: ignore[arg-type]
+    return found._affected(model._effects, model._slopes + factor * (draws._slopes - model._slopes))
+
+
 def refitted(
-    model: LoadShareModel, procedure: Procedure, follow_up: FollowUp, count: int, rng: Seed, *options: Any
+    model: LoadShareModel, procedure: Procedure, watched: FollowUp | Watching, count: int, rng: Seed, *options: Any
 ) -> LoadShareModel:
     """The replicates that could be fitted. ``options`` are the last of `in_batches`."""
     refit = partial(procedure.apply, n_components=model.n_components)
-    batches = replicate(refit, model.stages(), procedure.on_age, follow_up, count, rng, *options)
+    batches = replicate(refit, model.stages(), procedure.on_age, model._slopes, watched, count, rng, *options)
     estimates = Estimates(*map(np.concatenate, zip(*batches, strict=True)))
-    return estimates.take(estimates.fitted).model(model.n_components, procedure.clock)
+    return estimates.take(estimates.fitted).model(
+        model.n_components, procedure.clock, bool(procedure.load_rule), model._effects
+    )
 
 
 def for_failed(n_failed: int, count: int, figure: str) -> tuple[PlalsWarning, ...]:

@@ -14,19 +14,23 @@ _FURTHEST = 60.0  # on the log scale: a profile that is still high this far out 
 def profile_intervals(problem: Problem, estimates: Floats, errors: Floats, level: float) -> Floats:
     """Profile-likelihood intervals ``(2, parameters)``. The standard errors only say where to look first."""
     z, top = critical_value(level), problem.maximum()[0]
-    starts = list(enumerate(zip(estimates.tolist(), np.minimum(z * errors / estimates, 2.0).tolist(), strict=True)))
-    return np.array([[_limit(problem, i, at, side * step, z, top) for i, (at, step) in starts] for side in (-1, 1)])
+    starts = list(enumerate(zip(estimates.tolist(), np.nan_to_num(errors, nan=np.inf).tolist(), strict=True)))
+    return np.array([[_limit(problem, i, at, error, side * z, top) for i, (at, error) in starts] for side in (-1, 1)])
 
 
-def _limit(problem: Problem, index: int, estimate: float, step: float, z: float, top: float) -> float:
-    """Where the root of the deviance reaches z. It is nearly linear in the logarithm, so secants find it fast."""
+def _limit(problem: Problem, index: int, estimate: float, error: float, z: float, top: float) -> float:
+    """Where the signed root of the deviance reaches z. It is nearly linear in a rate's logarithm, and in a
+    coefficient, so secants find it fast."""
+
+    def value_at(shift: float) -> float:
+        return estimate + shift * error if least < 0 else max(estimate * math.exp(shift), least)
 
     def excess(shift: float) -> float:
-        value = max(estimate * math.exp(shift), least)
-        return math.sqrt(2 * min(max(top - problem.maximum(index, value)[0], 0.0), 1e6)) - z
+        return math.sqrt(2 * min(max(top - problem.maximum(index, value_at(shift))[0], 0.0), 1e6)) - z
 
     least = problem.least(index)
-    floor = math.log(least / estimate) if least else -_FURTHEST
+    floor = math.log(least / estimate) if least > 0 else -_FURTHEST
+    step, z = z if least < 0 else math.copysign(min(abs(z) * error / estimate, 2.0), z), abs(z)
     near, inside, far = 0.0, -z, max(step, floor)
     while (outside := excess(far)) < 0:
         if not floor < far < _FURTHEST:
@@ -39,7 +43,7 @@ def _limit(problem: Problem, index: int, estimate: float, step: float, z: float,
             break
         near, inside = (far, outside) if found * outside < 0 else (near, inside / 2)
         far, outside = shift, found
-    return max(estimate * math.exp(shift), least)
+    return value_at(shift)
 
 
 def critical_value(level: float) -> float:

@@ -8,10 +8,12 @@ import numpy as np
 
 from plals_core.arrays import Floats, Seed
 from plals_core.compiled import in_chunks, n_threads
-from plals_core.data.dataset import LoadShareData
+from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.spells import Spells
 from plals_core.life.stages import Stages
 from plals_core.limits import MAX_REPLICATES
 from plals_core.model.simulation import FollowUp
+from plals_core.model.watching import Watching
 from plals_core.options import whole
 
 Progress = Callable[[int, int], object]
@@ -21,24 +23,65 @@ Batch = TypeVar("Batch")
 # changes the results for a seed; the number of threads does not.
 _GAPS_IN_BATCH = 1 << 16
 _GAPS_BY_DEFAULT = 200_000_000  # in all the replicates: a few seconds of work
+_ONE_AT_A_TIME, _INSPECTED = 10, 200  # how many times as much a gap costs in a sample that needs spells
+_MOST_STRUCK = 20_000  # systems with a failure, in a replicate of data with counts
 
 
 def how_many(n: int | None, data: LoadShareData, usual: int) -> int:
     """The number of replicates: ``n`` if given, else ``usual``, or down to a tenth of it for very large data."""
     if n is not None:
         return whole("n, the number of replicates,", n, 2, MAX_REPLICATES)
-    return int(np.clip(_GAPS_BY_DEFAULT // (data.n_systems * data.n_stages), usual // 10, usual))
+    spells = spells_of(data)
+    size = (
+        len(spells.length) if spells.counts is None else len(spells.length) + _struck(spells) * share_simulated(spells)
+    )
+    cost = _INSPECTED if data.inspected else 1 if spells.plain else _ONE_AT_A_TIME
+    return int(np.clip(_GAPS_BY_DEFAULT // (size * data.n_stages * cost), usual // 10, usual))
+
+
+def _struck(spells: Spells) -> float:
+    return float(spells.weights @ spells.events.any(axis=1))
+
+
+def share_simulated(spells: Spells) -> float:
+    """Below 1 if the counts stand for too many failures to simulate: the share of each count that is."""
+    return 1.0 if spells.counts is None else min(1.0, max(_MOST_STRUCK, 3 * len(spells.length)) / _struck(spells))
+
+
+def as_watched(spells: Spells, visits: Floats | None) -> FollowUp | Watching:
+    if spells.plain:
+        return FollowUp.like(spells)
+    if (share := share_simulated(spells)) < 1:  # rounded as they add up, so that rare rows keep their share
+        counts = np.diff(np.round(np.cumsum(spells.weights) * share), prepend=0)
+        spells, visits = (
+            spells._replace(counts=counts).select(counts > 0),
+            None if visits is None else visits[counts > 0],
+        )
+    return Watching.of(spells, visits)
 
 
 def replicate(
-    analyse: Callable[[Floats], Batch], stages: Stages, on_age: bool, follow_up: FollowUp, *options: Any
+    analyse: Callable[[Any], Batch],
+    stages: Stages,
+    on_age: bool,
+    slopes: Floats,
+    watched: FollowUp | Watching,
+    *options: Any,
 ) -> list[Batch]:
     """Simulate samples, and return what ``analyse`` makes of each batch. ``options`` are the last of `in_batches`."""
+    if isinstance(watched, FollowUp):
 
-    def work(count: int, rng: np.random.Generator) -> Batch:
-        return analyse(follow_up.simulate(stages, on_age, count, rng))
+        def work(count: int, rng: np.random.Generator) -> Batch:
+            return analyse(watched.simulate(stages, on_age, count, rng))
 
-    return in_batches(work, len(stages.edges) * follow_up.n_systems, *options)
+        return in_batches(work, len(stages.edges) * watched.n_systems, *options)
+    x, size = watched.spells.covariates, len(watched.spells.length)
+    speeds = np.ones(size) if x is None else np.exp(x @ slopes)
+
+    def singly(count: int, rng: np.random.Generator) -> list[Batch]:
+        return [analyse(watched.replicate(stages, on_age, speeds, rng)) for _ in range(count)]
+
+    return [each for batch in in_batches(singly, len(stages.edges) * max(size, 2_000), *options) for each in batch]
 
 
 def in_batches(

@@ -12,17 +12,23 @@ from plals_core.model.definition import LoadShareModel
 from plals_core.model.simulation import FollowUp
 from plals_core.results.parameter_table import parameter_names
 from plals_core.wording import listing
-from plals_mle.estimation.information import information
+from plals_mle.estimation.information import free_directions
 
 _MOST_KNOTS = 2_000  # ages of censoring: more would change no digit that is shown
 
 
-def standard_errors(estimates: Floats, means: Floats, *, as_published: bool = False) -> Floats:
-    """``as_published`` leaves out the entry for gamma_1 and b_1, which is what gives the paper's printed errors."""
-    matrix = information(means)
+def standard_errors(model: LoadShareModel, matrix: Floats, *, as_published: bool = False) -> Floats:
+    """Of gamma, b and any coefficients, from the information.
+
+    ``as_published`` leaves out the entry for gamma_1 and b_1, which is what gives the paper's printed errors.
+    """
     if as_published:
         matrix[0, 1] = matrix[1, 0] = 0.0
-    return estimates * np.sqrt(np.diag(np.linalg.inv(matrix)))
+    free = free_directions(len(matrix), model.n_stages, 0 if model.load_exponent is None else model.n_components)
+    variances = np.diag(free @ np.linalg.inv(free.T @ matrix @ free) @ free.T)
+    return np.r_[model.gamma, model.b, np.ones(model._slopes.size)] * np.sqrt(
+        np.where(variances >= 0, variances, np.nan)
+    )
 
 
 def expected_events(model: LoadShareModel, data: LoadShareData) -> Floats:
@@ -30,18 +36,22 @@ def expected_events(model: LoadShareModel, data: LoadShareData) -> Floats:
 
     Censoring is taken to be independent of the gap, with the stage's reverse Kaplan-Meier distribution.
     """
+    if not spells_of(data)._replace(counts=None).plain or model._effects:
+        raise ValueError(
+            'With late entry, inspections or effects there is no expected information. Use method="observed".'
+        )
     if model.clock == "age":
         return _expected_on_age(model, data)
     stages = model.stages()
     means = np.empty(stages.edges.shape)
     for j, edges in enumerate(stages.edges):
-        gaps, failed = spells_of(data).in_stage(j)
-        watched = kaplan_meier(gaps, ~failed)
+        stays = spells_of(data).in_stage(j)
+        watched = kaplan_meier(*stays._replace(ended=~stays.ended))
         knots = np.union1d(edges, watched.times[watched.times > edges[0]])
         survival = np.exp(-stages.select(slice(j, j + 1)).cumulative_hazard(knots)[0])
         seen = -np.diff(survival, append=0.0) * watched.at(knots)
         pieces = np.searchsorted(edges, knots, side="right") - 1
-        means[j] = len(gaps) * np.bincount(pieces, seen, len(edges))
+        means[j] = stays.weights.sum() * np.bincount(pieces, seen, len(edges))
     return means
 
 
@@ -53,7 +63,7 @@ def _expected_on_age(model: LoadShareModel, data: LoadShareData) -> Floats:
     pieces, means = np.searchsorted(edges, knots, side="right") - 1, np.empty((model.n_stages, model.n_pieces))
     for j in range(model.n_stages):
         seen = -np.diff(reliability.rmt(model, knots, required=data.n_components - j), append=0.0) * watched.at(knots)
-        followed = data.n_systems if follow_up.reach is None else np.count_nonzero(follow_up.reach > j)
+        followed = data.n_systems if follow_up.reach is None else data.counts @ (follow_up.reach > j)
         means[j] = followed * np.bincount(pieces, seen, len(edges))
     return means
 
@@ -61,7 +71,7 @@ def _expected_on_age(model: LoadShareModel, data: LoadShareData) -> Floats:
 def for_impossible(model: LoadShareModel, lower: Floats, ordered: bool, remedy: str) -> list[PlalsWarning]:
     """The caution for symmetric intervals that reach below what the model allows."""
     least = np.repeat([float(ordered), 0.0], [model.n_stages - 1, model.n_pieces])
-    outside = [name for name, below in zip(parameter_names(model), lower < least, strict=True) if below]
+    outside = [name for name, below in zip(parameter_names(model), lower[: len(least)] < least, strict=False) if below]
     if not outside:
         return []
     return [

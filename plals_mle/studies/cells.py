@@ -89,12 +89,12 @@ class EstimationCell:
         return np.reshape(found, (len(found), 1 + 2 * len(self.methods), len(self.quantities(self.model))))
 
     def _fit(self, sample: Floats) -> Fit | None:
-        data = LoadShareData._of(Records(*as_spells(sample), are_gaps=True), self.model.n_components)
+        data = LoadShareData._of(Records(*as_spells(sample)[:2], are_gaps=True), self.model.n_components)
         if data.n_stages < self.model.n_stages:
             return None
         try:
             check_estimable(data)
-            return fitting.run(data, self.procedure, resolve_origin(data, self.procedure.origin), sample)
+            return fitting.run(data, self.procedure, resolve_origin(data, self.procedure.origin), sample[None])
         except DataError:
             return None
 

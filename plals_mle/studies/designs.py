@@ -88,6 +88,9 @@ def study(
     """
     if not isinstance(model, LoadShareModel) or model.shape or model.stage_shape is not None or model.spread:
         raise ValueError("model must be one LoadShareModel, without draws, stage_shape or spread, such as fit.model.")
+    model._refuse_effects()
+    model = model._extended(model.n_components)
+    model = LoadShareModel(**model.parameters() | {"load_exponent": None}, n_components=model.n_components)
     model.stages(required)
     sizes = [whole("n", size, 2, _MOST_GAPS // model.n_stages) for size in np.ravel(n).tolist()]
     at = floats("times", times).ravel()

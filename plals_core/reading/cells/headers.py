@@ -30,6 +30,14 @@ _LAST_SEEN = re.compile(
     r"\b(last (seen|observ|inspect|check|contact|known|follow)|as ?of\b|lastseen|follow ?up|cut ?off|stichtag|today"
     r"|(censor\w*|suspension|suspended) (date|time|age|at|on)\b|current (age|hours|date)|observed (to|until))"
 )
+_LAST_WORKING = re.compile(
+    r"\b(last|previous|prior|prev) (inspect|check|visit|test|((seen|known|found) )?(ok|good|work|intact|alive))"
+)
+_ENTRY = re.compile(
+    r"\b(entry|entered|truncat\w*|(monitor|observ|watch|track|record)\w* (since|from|start\w*|beg[ai]n)"
+    r"|first (seen|observed)|start of (monitoring|observation))\b"
+)
+_SO_FAR = re.compile(r"\b(so far|to date|cum|cumul\w*|total)\b")
 ORDINALS = {
     word: place + 1
     for place, word in enumerate(["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth"])
@@ -61,7 +69,7 @@ class Header:
     @property
     def covariate(self) -> bool:
         """True for "Load" and "Motor A temperature", but not for "Load cell 1" or "Load cycles"."""
-        if self.measured or self.has(OTHER_TIME):
+        if self.measured or self.has(OTHER_TIME) or self.phrase == "last":  # German for load
             return True
         nouns = [word for word in self.stem if word in COVARIATE or word in COMPONENT]
         return bool(nouns) and nouns[-1] in COVARIATE and not (self.timed or self.has(FAILURE) or self.last_seen)
@@ -80,6 +88,19 @@ class Header:
     @property
     def last_seen(self) -> bool:
         return bool(_LAST_SEEN.search(self.phrase))
+
+    @property
+    def last_working(self) -> bool:
+        return bool(_LAST_WORKING.search(self.phrase))
+
+    @property
+    def entry(self) -> bool:
+        return bool(_ENTRY.search(self.phrase)) and not self.has(FAILURE, IDENTIFIER) and "data" not in self.stem
+
+    @property
+    def so_far(self) -> bool:
+        """True for "Failed so far" and "Cumulative failures"."""
+        return self.has(FAILURE) and not self.timed and bool(_SO_FAR.search(self.phrase))
 
     @property
     def start(self) -> bool:

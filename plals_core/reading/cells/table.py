@@ -89,8 +89,11 @@ class Table:
     cautions: list[PlalsWarning] = field(default_factory=list)
 
     def head(self, n_rows: int) -> "Table":
-        columns = tuple(replace(column, cells=column.cells[:n_rows]) for column in self.columns)
-        return replace(self, rows=self.rows[:n_rows], columns=columns)
+        return self.take(slice(n_rows))
+
+    def take(self, rows: slice | Flags) -> "Table":
+        columns = tuple(replace(column, cells=column.cells[rows]) for column in self.columns)
+        return replace(self, rows=self.rows[rows], columns=columns)
 
     def lookup(self, name: Name) -> list[Column]:
         """The columns with this header, in any letter case if none has it exactly."""

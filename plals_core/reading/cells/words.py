@@ -30,11 +30,11 @@ FAILURE = Vocabulary(
     "panne defaillance fallo falla falha guasto отказ* *故障* *失效* *고장*"
 )
 SURVIVAL = Vocabulary(
-    "censored censor suspended suspension susp running survived surviving alive working ok zensiert censure censurado"
+    "censored suspended suspension susp running survived surviving alive working ok zensiert censure censurado"
 )
 STATUS = Vocabulary("status statut estado stato статус *状态* *状態* *상태*")
 # These head a status without saying whether 1 is a failure.
-INDICATOR = Vocabulary("state outcome result cens censoring indicator flag delta zustand etat")
+INDICATOR = Vocabulary("state outcome result cens censor censoring indicator flag delta zustand etat")
 SYSTEM = Vocabulary(
     "system systems sys systeme sistema systeem anlage system* systemnummer система *系统* システム* *시스템*"
 )
@@ -55,9 +55,10 @@ COMPONENT = Vocabulary(
 COVARIATE = Vocabulary(
     "load loads temp temperature stress strain pressure voltage volts current speed rpm torque power force humidity "
     "amplitude frequency vibration flow weight mass length width diameter thickness size capacity rating duty cost "
-    "price year month batch lot site location plant group type model make manufacturer supplier vendor operator "
-    "shift treatment trt sex risk version grade level ambient *temperatur last belastung *spannung *druck drehzahl "
-    "baujahr jahr charge annee contrainte vitesse carga temperatura presion ano нагрузка температура *温度* *载荷*"
+    "price bay zone area region building room year month batch lot site location plant group type model make "
+    "manufacturer supplier vendor operator shift treatment trt sex risk version grade level ambient *temperatur "
+    "belastung *spannung *druck drehzahl baujahr jahr charge annee contrainte vitesse carga temperatura presion ano "
+    "нагрузка температура *温度* *载荷*"
 )
 # Times, but not times to failure.
 OTHER_TIME = Vocabulary("downtime repair repairs mttr warranty design rated expected predicted nominal target")
@@ -65,7 +66,12 @@ NOTE = Vocabulary(
     "note notes comment comments remark remarks description desc details mode cause reason bemerkung* kommentar "
     "beschreibung commentaire* remarque* observaciones notas примечание *备注* *備考*"
 )
-COUNT = Vocabulary("count qty quantity freq anzahl")
+# These say why a record ended, which need not be a failure.
+REASON = Vocabulary("reason reasons why outcome disposition action grund *grund motif raison motivo")
+CAUSE = Vocabulary("cause causes mode mechanism fault defect *ursache")
+LOWER = Vocabulary("lower low lo lb min from earliest after untere untergrenze von")
+UPPER = Vocabulary("upper high hi ub max to latest before obere obergrenze bis")
+COUNT = Vocabulary("count counts qty quantity freq multiplicity anzahl")
 ORDER = Vocabulary("stage order rank sequence seq")
 START = Vocabulary(
     "start started begin began install installed installation commissioned commissioning deployed entry beginn "

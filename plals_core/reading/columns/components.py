@@ -97,7 +97,8 @@ def _ask(table: Table, columns: list[Column], likely: list[Column]) -> NoReturn:
     names = [column.name for column in likely[:4]]
     table.stop(
         f"it is not clear which of {listing(columns, 12)} are times to failure. Name each one that is, as in "
-        f"{spell('time', names if len(names) > 1 else names[0])}."
+        f"{spell('time', names if len(names) > 1 else names[0])}. Give any other its role, with count, entry, "
+        "last_working or failed_so_far (--count and so on), or set it aside with ignore (--ignore)."
     )
 
 

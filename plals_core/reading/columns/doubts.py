@@ -1,4 +1,4 @@
-"""A last look at the columns that were given no role, in case one changes what the times mean."""
+"""Columns with no role whose headers or words suggest a count or a status. `forms.meanings` judges by the values."""
 
 import re
 
@@ -7,11 +7,11 @@ import numpy as np
 from plals_core.reading.cells import words
 from plals_core.reading.cells.shapes import JOINT, says_running
 from plals_core.reading.cells.table import Column, Table
+from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.components import rough
-from plals_core.reading.columns.roles import Roles
 from plals_core.reading.options import Options, spell
 from plals_core.reading.values.numbers import HOW_TO_SUSPEND
-from plals_core.reading.values.statuses import codes, is_flag
+from plals_core.reading.values.statuses import codes, is_flag, listed
 from plals_core.wording import listing
 
 _STILL_RUNNING = re.compile(
@@ -21,11 +21,17 @@ _STILL_RUNNING = re.compile(
 
 def doubt_counts(table: Table, roles: Roles) -> None:
     for column in roles.rest(table):
-        counted = column.header.has(words.COUNT) or column.header.phrase == "number in state"
-        if counted and not column.header.has(words.FAILURE) and (rough(column) > 1).any():
+        header = column.header
+        if (
+            header.has(words.COUNT)
+            and not header.has(words.FAILURE, words.COMPONENT)
+            and not header.covariate
+            and (rough(column) > 1).any()
+        ):
             table.warn(
                 "count-ignored",
-                f"{column} was ignored, so each row counts once. If a row stands for several, repeat it.",
+                f"{column} was ignored, so each row counts once. If it says for how many like systems a row stands, "
+                f"give {spell('count', column.name)}.",
             )
 
 
@@ -36,17 +42,20 @@ def doubt_that_all_failed(table: Table, roles: Roles, options: Options) -> None:
     if not long and len(suspects) < len(roles.times):
         suspects = [c for c in suspects if c.kind == "number" or c.blank.any() or c.header.has(words.SURVIVAL)]
     elif long and roles.system and not roles.component:
-        suspects = [column for column in suspects if not _tells_components_apart(roles.system[0], column)]
+        suspects = [column for column in suspects if not tells_components_apart(roles.system[0], column)]
     if suspects:
         stems = {column.header.stem for column in suspects if column.header.mark}
         suspects = [c for c in roles.rest(table) if c in suspects or (c.header.mark and c.header.stem in stems)]
         status, times = ([c.name if c.named else c.place for c in columns[:4]] for columns in (suspects, roles.times))
         problem = (
-            f"{listing(suspects)} may say which components are still running. If so, write F or S in each cell, or "
-            f"give {spell('status', status[0] if long else status)} and {spell('failure_code', 'VALUE')}."
+            f"{listing(suspects)} may say which components are still running: it holds {listed(suspects[0])}. If so, "
+            f"write F or S in each cell, or give {spell('status', status[0] if long else status)} and "
+            f"{spell('failure_code', 'VALUE')}."
         )
         if not options.time:
-            table.stop(f"{problem} If not, give {spell('time', times[0] if long else times)}.")
+            table.stop(
+                f"{problem} If not, give {spell('ignore', status)}, or {spell('time', times[0] if long else times)}."
+            )
         table.warn("possible-status", f"{problem} It was ignored.")
     for column in roles.rest(table):
         text = JOINT.join(column.text.tolist()).casefold() if column.kind == "text" and column not in suspects else ""
@@ -76,6 +85,6 @@ def _may_be_status(column: Column, long: bool) -> bool:
     return column.kind == "text" and not general and (headed or len(found) == 2)
 
 
-def _tells_components_apart(system: Column, column: Column) -> bool:
+def tells_components_apart(system: Column, column: Column) -> bool:
     pairs = system.groups[0] * len(column.groups[1]) + column.groups[0]
     return len(np.unique(pairs)) == len(pairs) and (not is_flag(column) or codes(column) == {"1", "2"})

@@ -16,7 +16,7 @@ def pair(
 
     ``in_order`` says that the user listed both. All times may share one start or last-seen column, but not a status.
     """
-    shared = option != "status"
+    shared = option not in ("status", "last_working")
     if not others or (len(others) == 1 and (len(times) == 1 or (shared and not others[0].header.mark))):
         return others * len(times)
     if len(others) == len(times):

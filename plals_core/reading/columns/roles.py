@@ -1,7 +1,5 @@
 """Deciding what each column is. A guess is made only where headers and values agree on it."""
 
-from dataclasses import dataclass, field, replace
-
 import numpy as np
 
 from plals_core.limits import MAX_COMPONENTS
@@ -9,63 +7,34 @@ from plals_core.reading.cells import words
 from plals_core.reading.cells.shapes import as_text, kind_of, plain
 from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.cells.units import unit_of
+from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.components import choose_components, is_counter, rough
 from plals_core.reading.columns.pairing import pair
 from plals_core.reading.columns.systems import component_columns, has_repeats, long_system, wide_system
+from plals_core.reading.columns.watching import (
+    bound_columns,
+    count_column,
+    entry_column,
+    find_spans,
+    last_working_columns,
+    tally_column,
+)
 from plals_core.reading.options import Options, spell
 from plals_core.reading.values.dates import SERIALS
+from plals_core.reading.values.glance import are_labels, glance
 from plals_core.reading.values.statuses import is_flag, is_status
 from plals_core.wording import listing
 
 
-@dataclass
-class Roles:
-    """``status``, ``start`` and ``as_of`` are empty, or hold one column for each of ``times``."""
-
-    times: list[Column] = field(default_factory=list)
-    status: list[Column] = field(default_factory=list)
-    start: list[Column] = field(default_factory=list)
-    as_of: list[Column] = field(default_factory=list)
-    system: list[Column] = field(default_factory=list)
-    component: list[Column] = field(default_factory=list)
-    order: list[Column] = field(default_factory=list)
-    unit: list[Column] = field(default_factory=list)
-    system_status: list[Column] = field(default_factory=list)
-    dated: bool = False
-
-    def described(self) -> dict[Column, str]:
-        named = {
-            "system": self.system,
-            "component": self.component,
-            "order": self.order,
-            "start": self.start,
-            "failure date" if self.dated else "time": self.times,
-            "status": self.status,
-            "system status": self.system_status,
-            "last seen": self.as_of,
-            "unit": self.unit,
-        }
-        return {column: role for role, columns in named.items() for column in columns}
-
-    def rest(self, table: Table) -> list[Column]:
-        taken = self.described()
-        return [column for column in table.columns if column not in taken]
-
-
 def assign(table: Table, options: Options) -> Roles:
-    roles = Roles(
-        times=table.find("time", options.time),
-        status=table.find("status", options.status),
-        start=_column_or_value(table, "start", options.start),
-        as_of=_column_or_value(table, "as_of", options.as_of),
-        system=table.find("system", options.system),
-    )
-    given = [*roles.times, *roles.status, *roles.start, *roles.as_of, *roles.system]
-    for column in {column for column in given if given.count(column) > 1}:
-        table.stop(f"column {column} is named by two options. Give it one role.")
+    roles = _given(table, options)
     roles.unit = [c for c in roles.rest(table) if _holds_units(c)][:1]
+    roles.count = roles.count or count_column(table, roles.rest(table))
+    roles.entry = roles.entry or entry_column(table, roles.rest(table), bool(roles.start))
     if not roles.status:
         roles.status = [column for column in roles.rest(table) if is_status(column)]
+    if not (roles.last_working or roles.failed_so_far or roles.start or options.gaps):
+        _find_bounds_or_spans(table, roles, options)
     starts = [] if roles.start else [column for column in roles.rest(table) if _is_start(column)]
     ends = [column for column in roles.rest(table) if _is_end(column) and column not in starts]
     if not roles.times:
@@ -73,18 +42,48 @@ def assign(table: Table, options: Options) -> Roles:
     if len(roles.times) > MAX_COMPONENTS:
         table.stop(f"{len(roles.times):,} components is past the limit of {MAX_COMPONENTS:,}. Is each row one system?")
     _set_clock(table, roles, options, starts, [column for column in ends if column not in roles.times])
-
     if len(roles.times) == 1:
         roles.system = roles.system or long_system(table, roles.rest(table), options)
-        if roles.system:
-            roles.component = component_columns(roles.rest(table))
+        if roles.system and not roles.span_start:
+            roles.failed_so_far = roles.failed_so_far or tally_column(table, roles)
+            roles.component = [] if roles.failed_so_far else component_columns(roles.rest(table))
             roles.order = [column for column in roles.rest(table) if options.gaps and _is_order(column)][:1]
     else:
         roles.system = roles.system or wide_system(roles.rest(table))
         if options.gaps and not options.time:
             roles.times = _in_stage_order(roles.times)
+    in_order = bool(options.time and options.last_working)
+    roles.last_working = pair(table, "last_working", roles.times, roles.last_working, in_order=in_order)
     _set_status(table, roles, options)
     return roles
+
+
+def _given(table: Table, options: Options) -> Roles:
+    lists = ("status", "system", "last_working", "count", "failed_so_far")
+    given = {name: table.find(name, getattr(options, name)) for name in lists}
+    given |= {name: _column_or_value(table, name, getattr(options, name)) for name in ("start", "as_of", "entry")}
+    given |= {"times": table.find("time", options.time), "aside": table.find("ignore", options.ignore)}
+    named = [column for columns in given.values() for column in columns]
+    for column in {column for column in named if named.count(column) > 1}:
+        table.stop(f"column {column} is named by two options. Give it one role.")
+    for name in ("count", "failed_so_far", "entry"):
+        if len(given[name]) > 1:
+            table.stop(f"{name} names {listing(given[name])}. Give it one column.")
+    return Roles(**given, dated=False)
+
+
+def _find_bounds_or_spans(table: Table, roles: Roles, options: Options) -> None:
+    rest = [column for column in roles.rest(table) if column.named]
+    possible = [column for column in rest if _could_be_time(table, column, True) and not is_flag(column)]
+    lower, upper = bound_columns(table, rest + roles.times)
+    if len(lower) == 1 and find_spans(table, roles, options, lower + upper):  # "from" and "to" may head either
+        return
+    if lower and (not roles.times or set(roles.times) == set(upper)):
+        roles.last_working, roles.times = lower, upper
+        return
+    roles.last_working = last_working_columns(table, rest, roles.times or possible)
+    if not roles.last_working:
+        find_spans(table, roles, options, possible)
 
 
 def _column_or_value(table: Table, option: str, value: object) -> list[Column]:
@@ -99,9 +98,8 @@ def _column_or_value(table: Table, option: str, value: object) -> list[Column]:
     if isinstance(cell, str) and cell.replace(".", "", 1).isdecimal():
         cell = float(cell)
     cells = np.full(len(table.rows), cell, dtype=object if isinstance(cell, str) else np.float64)
-    table.notes.append(
-        f"{'Systems started at' if option == 'start' else 'Empty times were last seen at'} {as_text(cell)}."
-    )
+    said = {"start": "Systems started at", "entry": "Watching began at", "as_of": "Empty times were last seen at"}
+    table.notes.append(f"{said[option]} {as_text(cell)}.")
     return [Column(f"{option}={as_text(cell)}", -1, cells, typed=not isinstance(cell, str), named=False)]
 
 
@@ -145,6 +143,7 @@ def _times(table: Table, roles: Roles, options: Options, starts: list[Column], e
     rest = [column for column in roles.rest(table) if column not in starts]
     headed = any(column.named for column in table.columns if column.place)
     possible = [column for column in rest if _could_be_time(table, column, headed)]
+    possible = _without_labels(table, roles, options, possible, ends)
     if ends and all(column in ends for column in possible):
         # Either nothing has failed yet, or the end of each record is its time and a status says why it ended.
         unfailed = [c for c in rest if c.kind in ("empty", "missing") and c.header.has(words.FAILURE) and c not in ends]
@@ -180,9 +179,37 @@ def _times(table: Table, roles: Roles, options: Options, starts: list[Column], e
     return choose_components(table, chosen, [column for column in rest if column not in ends], options)
 
 
+def _without_labels(
+    table: Table, roles: Roles, options: Options, columns: list[Column], ends: list[Column]
+) -> list[Column]:
+    """Where systems span several rows, numbers that name a slot or a pump are no rivals to a column of times."""
+    sure = [c for c in columns if c.header.timed or c.header.has(words.FAILURE) or _is_date(c) or c in ends]
+    unsure = [column for column in columns if column not in sure and not column.header.mark]
+    if not (sure and unsure):
+        return columns
+    labels = [c for c in unsure if c.header.has(words.COMPONENT) or are_labels(glance(table, c))]
+    others = [column for column in roles.rest(table) if column not in sure]
+    system = roles.system or long_system(table, others, options, insist=False)
+    if system and has_repeats(system[0], share=0.3):
+        columns = [column for column in columns if column not in labels + system]
+    left = [column for column in columns if column not in ends]
+    if len(left) == 1 and left[0] in unsure and (rivals := [c for c in sure if not c.header.last_seen]):
+        table.stop(
+            f"it is not clear whether {left[0]} or {rivals[0]} holds the times to failure. Name the right one, as in "
+            f"{spell('time', rivals[0].name)}."
+        )
+    return columns
+
+
 def _could_be_time(table: Table, column: Column, headed: bool) -> bool:
     header = column.header
-    if column.kind not in ("number", "date") or header.identifier or header.covariate or header.has(words.NOTE):
+    if (
+        column.kind not in ("number", "date")
+        or header.identifier
+        or header.covariate
+        or header.has(words.NOTE)
+        or header.so_far
+    ):
         return False
     if not column.named:
         # Under a header, a nameless first column is an index and a sparse one is a calculation on the side.
@@ -221,7 +248,7 @@ def _set_clock(table: Table, roles: Roles, options: Options, starts: list[Column
         serial = all(column.kind == "number" for column in starts)  # beside real dates, numbers are ages
     timed = [column for column in roles.times if column.kind in ("number", "date")] or roles.as_of or ends
     roles.dated = serial or any(map(_is_date, timed))
-    if roles.dated and not starts:
+    if roles.dated and not starts and not roles.span_start:
         table.stop(
             f"{listing(roles.times)} holds dates, but nothing says when the systems started. Give a column or one date "
             f"with {spell('start', 'COLUMN')}. If they are ages that the spreadsheet shows as dates, format them as "
@@ -236,7 +263,9 @@ def _set_clock(table: Table, roles: Roles, options: Options, starts: list[Column
             if not _is_date(column) and np.nan_to_num(rough(column)).any():
                 table.stop(
                     f"the times may be ages, or readings from which {column} must be subtracted. For readings give "
-                    f"{spell('start', column.name)}; for ages, {spell('time', [c.name for c in roles.times[:4]])}."
+                    f"{spell('start', column.name)}; for ages, {spell('time', [c.name for c in roles.times[:4]])}. "
+                    f"If it is the age at which watching began, give {spell('entry', column.name)}; if the inspection "
+                    f"before a failure, {spell('last_working', column.name)}."
                 )
     # Which of two end dates applies does not matter while no time is empty.
     ends = [column for column in ends if column.kind in ("number", "date") and (roles.dated or not _is_date(column))]
@@ -273,12 +302,3 @@ def _set_status(table: Table, roles: Roles, options: Options) -> None:
         table.stop(
             f"a failure code is given, but no column is clearly a status. Name it with {spell('status', 'COLUMN')}."
         )
-
-
-def head(roles: Roles, table: Table, shorter: Table) -> Roles:
-    """The same roles in a table that has lost its closing rows."""
-    same = dict(zip(table.columns, shorter.columns, strict=True))
-    lists = {name: columns for name, columns in vars(roles).items() if isinstance(columns, list)}
-    for column in {column for columns in lists.values() for column in columns} - set(same):
-        same[column] = replace(column, cells=column.cells[: len(shorter.rows)])
-    return Roles(**{name: [same[column] for column in columns] for name, columns in lists.items()}, dated=roles.dated)

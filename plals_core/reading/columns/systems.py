@@ -29,7 +29,7 @@ def _rank(column: Column) -> int:
         return 4
     if header.mark and header.phrase not in ("i", "n"):
         return 4
-    if header.has(words.NOTE, words.FAILURE, words.ORDER, words.COUNT, words.SURVIVAL, words.INDICATOR):
+    if header.has(words.NOTE, words.FAILURE, words.ORDER, words.COUNT, words.SURVIVAL, words.INDICATOR, words.REASON):
         return 4
     if header.has(words.SYSTEM):
         return 0
@@ -149,9 +149,6 @@ def name_rows(table: Table, columns: list[Column]) -> tuple[Ints, Cells]:
             if is_label(names[place]) or re.search(r"\stotal$", names[place], re.IGNORECASE):
                 table.refuse(columns[0], codes == place, "is a summary among the data, not a system. Delete its row.")
             break
-    if len(names) < len(codes) and folded != joined and joined.upper() != joined:
-        again = pd.Index(folded.split(JOINT)[1:-1], dtype=object).duplicated()
-        table.refuse(columns[0], again[codes], "differs from another system only in letter case. Spell each one way.")
     return codes, names
 
 

@@ -2,13 +2,21 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
+from plals_core.data import oddities
+from plals_core.data.conditions import NONE
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.description import Source
-from plals_core.reading.cells.table import Table
+from plals_core.reading.cells.table import Table, row_list, shorten
+from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.doubts import doubt_counts, doubt_that_all_failed
-from plals_core.reading.columns.roles import Roles, assign, head
+from plals_core.reading.columns.roles import assign
+from plals_core.reading.forms.by_system import completed, conditions_in
+from plals_core.reading.forms.logs import read_inspections, read_spans
 from plals_core.reading.forms.long import read_long
+from plals_core.reading.forms.meanings import judge
+from plals_core.reading.forms.replacements import without_replacements
 from plals_core.reading.forms.times import gaps_or_ages, parse, read_times
 from plals_core.reading.forms.wide import read_wide
 from plals_core.reading.options import Options, spell
@@ -20,32 +28,61 @@ def build(table: Table, options: Options) -> LoadShareData:
     roles = assign(table, options)
     _ask_about_gaps(table, roles, options)
     parsed = parse(table, roles, options)
-    if not roles.dated and (extra := count_unlabelled_summaries(table, [parsed[c] for c in roles.times], roles.system)):
-        shorter = table.head(len(table.rows) - extra)
-        table, roles = shorter, head(roles, table, shorter)
+    if not (roles.dated or roles.failed_so_far or roles.span_start or roles.count) and (
+        extra := count_unlabelled_summaries(table, [parsed[c] for c in roles.times], roles.system)
+    ):
+        table, roles = roles.take(table, slice(len(table.rows) - extra))
         parsed = parse(replace(table, notes=[]), roles, options)
     times = read_times(table, roles, options, parsed)
     doubt_counts(table, roles)
-    if not roles.status and not times.running.any():
+    if not (roles.status or roles.failed_so_far or times.running.any()):
         doubt_that_all_failed(table, roles, options)
-
-    fleet = (read_long if len(roles.times) == 1 else read_wide)(table, roles, options, times)
+    judge(table, roles, options, times)
+    form = read_inspections if roles.failed_so_far else read_spans if roles.span_start else read_wide
+    if form is read_wide and len(roles.times) == 1:
+        form, (table, roles, times) = read_long, without_replacements(table, roles, times)
+    fleet = completed(table, roles, options, times, form(table, roles, options, times))
+    for wrong, problem in oddities.contradictions(fleet.records):
+        if (rows := table.rows[wrong[fleet.codes]]).size:
+            name = "" if fleet.names is None else f" ({shorten(fleet.names[wrong][0])})"
+            table.stop(f"the system in row {rows[0]}{name} {problem}" + f" See {row_list(rows)}." * (rows.size > 1))
     described = roles.described()
+    rest = tuple(column for column in table.columns if column not in described)
     source = Source(
         table.name,
-        "dates" if roles.dated else "gaps" if options.gaps else fleet.form,
+        fleet.form
+        if roles.failed_so_far or roles.span_start
+        else "dates"
+        if roles.dated
+        else "gaps"
+        if options.gaps
+        else fleet.form,
         tuple((column.name, described[column]) for column in table.columns if column in described),
-        tuple(column.name for column in roles.rest(table)),
+        tuple(column.name for column in rest),
         tuple(table.notes),
     )
-    cautions = (*table.cautions, *fleet.records.cautions(fleet.names))
-    return LoadShareData._of(fleet.records, fleet.n_components, fleet.names, times.unit, source, cautions)
+    cautions = (*table.cautions, *oddities.cautions(fleet.records, fleet.names, fleet.positions))
+    unused = replace(table, columns=tuple(column for column in rest if column.named), notes=[], cautions=[])
+    conditions = partial(conditions_in, unused, options.decimal, fleet.codes, fleet.names, len(fleet.records.times))
+    parts = fleet.records, fleet.n_components, fleet.names, times.unit, source, cautions
+    return LoadShareData._of(*parts, conditions if unused.columns else NONE)
 
 
 def _ask_about_gaps(table: Table, roles: Roles, options: Options) -> None:
-    if options.gaps and (roles.dated or roles.start or roles.as_of):
-        table.stop(f"dates, start and as_of give ages, not times between failures. Leave out {spell('gaps', True)}.")
-    if options.gaps is not None or roles.dated:
+    if options.gaps and (
+        roles.dated
+        or roles.start
+        or roles.as_of
+        or roles.entry
+        or roles.last_working
+        or roles.failed_so_far
+        or options.fleet_size
+    ):
+        table.stop(
+            "dates, starts, ends, entries and inspections need ages, not times between failures. Leave out "
+            f"{spell('gaps', True)}."
+        )
+    if options.gaps is not None or roles.dated or roles.last_working or roles.span_start:
         return
     suggestive = [column for column in roles.times if column.header.gaps]
     if suggestive or re.search(r"between (\w+ )?failures|inter-?(arrival|failure)", table.title, re.IGNORECASE):

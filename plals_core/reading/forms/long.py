@@ -1,13 +1,15 @@
 """A table with a row for each component, or for each failure."""
 
 import numpy as np
+import pandas as pd
 
-from plals_core.arrays import Floats, Ints
+from plals_core.arrays import Flags, Floats, Ints
+from plals_core.data.oddities import look_alikes
 from plals_core.data.records import Records
 from plals_core.limits import MAX_COMPONENTS
 from plals_core.reading.cells.shapes import Cells
 from plals_core.reading.cells.table import Table, check_size
-from plals_core.reading.columns.roles import Roles
+from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.systems import fill_down, group, name_rows, refuse_repeats, some_names
 from plals_core.reading.forms.times import Fleet, Times, refuse_empty, warn_of_starts
 from plals_core.reading.options import Options, spell
@@ -29,10 +31,13 @@ def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fle
             roles.component[0],
             codes * len(distinct) + component,
             ", for the same system. A component fails once: delete the repeat. If it takes two columns to name a "
-            f"system, give both with {spell('system', 'COLUMN')}.",
+            f"system, give both with {spell('system', 'COLUMN')}. If it was replaced, say when each was put in, with "
+            f"{spell('start', 'COLUMN')}.",
         )
     has_status = bool(roles.status or roles.as_of or times.running.any())
-    n_components = _count_components(table, roles, options, counts, names, n_named, has_status)
+    n_components = _count_components(
+        table, roles, options, counts, names, n_named, has_status, bool(times.running.any())
+    )
     check_size(table.name, len(counts), int(counts.max()))
 
     keys: list[Floats | Ints] = [codes]
@@ -52,24 +57,68 @@ def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fle
         )
     if times.starts is not None:
         warn_of_starts(table, np.flatnonzero(times.starts[:, 0] != times.starts[order[firsts], 0][codes]))
-    partial = bool((counts < n_components).any())
-    if partial:
+    components = lower = None
+    if roles.component and not options.gaps:
+        components = np.full(slots.shape, "", dtype=object)
+        components[slots] = distinct[component[order]]
+    if times.last_working is not None:
+        lower = np.full(slots.shape, np.nan)
+        lower[slots] = times.last_working[order, 0]
+    records, short = Records(values, running, components, bool(options.gaps), lower), counts < n_components
+    if short.any():
+        records = _with_the_unlisted(table, records, short, times, codes, has_status)
+    if (short.any() or options.as_of is not None) and not times.running.any() and options.fleet_size is None:
+        table.warn(
+            "fleet-size-unknown",
+            "the table lists only failures. If some systems had none, or ran on after their last, the results are too "
+            f"pessimistic. Give when the log ends with {spell('as_of', 'AGE')}, and how many systems were watched with "
+            f"{spell('fleet_size', 'N')}. Or add a row for each survivor, such as 250+.",
+        )
+    positions = bool(roles.component) and (not all(map(str.isdecimal, distinct[:20])) or None)
+    return Fleet(
+        records, names, n_components, "failures only" if short.any() and not has_status else "long", codes, positions
+    )
+
+
+def _with_the_unlisted(
+    table: Table, records: Records, short: Flags, times: Times, codes: Ints, has_status: bool
+) -> Records:
+    """The components with no row run on, to a system's own end if the table gives one."""
+    latest, ends = np.fmax.reduce(records.times, axis=1), np.full(len(short), np.nan)
+    if times.last_seen is not None:
+        seen = pd.Series(times.last_seen[:, 0]).groupby(codes)
+        ends = np.where((seen.min() == seen.max()) & (seen.max() > latest), seen.max(), np.nan)
+    if records.last_working is not None:  # the inspection that found the last failure found no more
+        ends = np.fmax(ends, latest)
+    if not (rows := np.flatnonzero(short & ~records.running.any(axis=1) & ~np.isnan(ends))).size:
         table.notes.append(
             "Components with no row were taken to be running when their system's record ends: at its suspension if it "
             "has one, or else at its last failure."
             if has_status
             else "Each row is a failure, and a system's record ends at its last one."
         )
-    components = None
-    if roles.component and not options.gaps:
-        components = np.full(slots.shape, "", dtype=object)
-        components[slots] = distinct[component[order]]
-    records = Records(values, running, components, bool(options.gaps))
-    return Fleet(records, names, n_components, "failures only" if partial and not has_status else "long")
+        return records
+    table.notes.append("Components with no row were taken to be running when their system was last seen.")
+    places = rows, np.count_nonzero(~np.isnan(records.times[rows]), axis=1)
+    more = (0, 0), (0, int(places[1].max() == records.times.shape[1]))
+    fills = {"times": np.nan, "running": False, "components": "", "last_working": np.nan}
+    parts = {name: getattr(records, name) for name in fills}
+    records = records._replace(
+        **{name: np.pad(part, more, constant_values=fills[name]) for name, part in parts.items() if part is not None}
+    )
+    records.times[places], records.running[places] = ends[rows], True
+    return records
 
 
 def _count_components(
-    table: Table, roles: Roles, options: Options, counts: Ints, names: Cells | None, n_named: int, has_status: bool
+    table: Table,
+    roles: Roles,
+    options: Options,
+    counts: Ints,
+    names: Cells | None,
+    n_named: int,
+    has_status: bool,
+    some_running: bool,
 ) -> int:
     """``counts`` is each system's rows, and ``n_named`` the number of different names that components have."""
     most, given = int(counts.max()), options.n_components
@@ -102,6 +151,7 @@ def _count_components(
         table.stop(
             f"there is no status, so each row is a failure ({rows} for each system). Give the number of components in "
             f"a system, failed or not, with {ask}."
+            + "".join(f" {alike} differ only by case, spaces or punctuation." for alike in look_alikes(names)[:3])
         )
     if not even:
         usual = int(np.bincount(counts).argmax())
@@ -109,8 +159,9 @@ def _count_components(
             f"systems have from {counts.min()} to {most} rows. The usual number is {usual}, but not for "
             f"{some_names(names, np.flatnonzero(counts != usual))}. Give each component one row. If the components "
             f"with no row were still running, give the number in a system with {ask}."
+            + "".join(f" {alike} differ only by case, spaces or punctuation." for alike in look_alikes(names)[:3])
         )
-    if most < n_named <= len(counts):
+    if most < n_named <= len(counts) and not some_running:  # a table that lists survivors lists them all
         table.stop(
             f"each system has {most} rows, but {listing(roles.component)} names {n_named} "
             f"different components. Give the number in a system with {ask}."

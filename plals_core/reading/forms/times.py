@@ -1,6 +1,6 @@
 """From the columns of times, dates and statuses to each cell's age and whether it is a suspension."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,10 @@ from plals_core.options import ignored
 from plals_core.reading.cells.shapes import Cells
 from plals_core.reading.cells.table import Column, Table, row_list
 from plals_core.reading.cells.units import SECONDS_IN, unit_of
-from plals_core.reading.columns.roles import Roles
+from plals_core.reading.columns.cast import Roles
 from plals_core.reading.options import Options, spell
 from plals_core.reading.values.dates import read_dates
+from plals_core.reading.values.glance import keeping
 from plals_core.reading.values.numbers import HOW_TO_SUSPEND, Values, read_numbers
 from plals_core.reading.values.statuses import read_status
 from plals_core.wording import listing
@@ -25,15 +26,27 @@ class Times:
 
     values: Floats
     running: Flags
-    starts: Floats | None
+    starts: Floats | None  # in the unit of the ages, from any zero
     unit: str | None
+    last_seen: Floats | None = None  # these three are ages too
+    last_working: Floats | None = None  # or where a row is a span, its start
+    entry: Floats | None = None  # one column
+
+    def take(self, rows: Flags | Ints) -> "Times":
+        return replace(self, **{name: part[rows] for name, part in vars(self).items() if isinstance(part, np.ndarray)})
 
 
 def parse(table: Table, roles: Roles, options: Options) -> dict[Column, Values]:
-    columns = list(dict.fromkeys([*roles.times, *roles.start, *roles.as_of]))
-    if roles.dated:
-        return dict(zip(columns, read_dates(table, columns, options.dayfirst), strict=True))
-    return dict(zip(columns, read_numbers(table, columns, options.decimal), strict=True))
+    columns = list(
+        dict.fromkeys([*roles.times, *roles.start, *roles.as_of, *roles.last_working, *roles.span_start, *roles.entry])
+    )
+    for column in roles.entry:
+        if column.kind == "date" and not roles.dated:
+            table.stop(f"{column} says when watching began as a date, but the times are ages. Give it as an age too.")
+    # An upper bound that is missing or infinite leaves the failure open.
+    cells = [keeping(c, "number", "date", "text") if roles.last_working and c in roles.times else c for c in columns]
+    found = read_dates(table, cells, options.dayfirst) if roles.dated else read_numbers(table, cells, options.decimal)
+    return dict(zip(columns, found, strict=True))
 
 
 def read_times(table: Table, roles: Roles, options: Options, parsed: dict[Column, Values]) -> Times:
@@ -49,12 +62,23 @@ def read_times(table: Table, roles: Roles, options: Options, parsed: dict[Column
         values, running = parsed[column].values, parsed[column].marked
         empty = np.isnan(values)
         if statuses:
-            status, stated = roles.status[index], ~roles.status[index].blank
+            status, stated = roles.status[index], ~roles.status[index].blank | statuses[index]
             failed = stated & ~statuses[index]
             table.refuse(column, running & failed, f"is marked as still running, but {status} says that it failed.")
             table.refuse(column, empty & failed, f"has no time, but {status} says that it failed. Give the time.")
             table.refuse(status, ~(stated | empty | running), "is empty. Write F for a failure or S for a suspension.")
             running = running | statuses[index]
+        if roles.last_working:
+            before = roles.last_working[index]
+            lower, found = parsed[before].values, ~(running | empty)
+            table.refuse(before, found & (lower > values), f"comes after the failure in {column}. Correct one of them.")
+            if not (before.header.last_working or options.last_working):
+                problem = (
+                    "is empty. Write 0 for a failure before the first inspection, or its own time if that is exact."
+                )
+                table.refuse(before, found & np.isnan(lower), problem)
+            if not roles.as_of:
+                values, running = np.where(empty, lower, values), running | empty
         if roles.as_of:
             seen = roles.as_of[index]
             last = parsed[seen].values
@@ -79,8 +103,31 @@ def read_times(table: Table, roles: Roles, options: Options, parsed: dict[Column
         table.refuse(column, np.isinf(values), "is too large. Check the number and its unit.")
         ages.append(values / SECONDS_IN[unit or "days"] if roles.dated else values + 0.0)
         suspensions.append(running & ~np.isnan(values))
+    scale = SECONDS_IN[unit or "days"] if roles.dated else 1.0
     starts = np.column_stack([parsed[column].values for column in roles.start]) if roles.start else None
-    times = Times(np.column_stack(ages), np.column_stack(suspensions), starts, unit)
+
+    def since_start(columns: list[Column], what: str = "") -> Floats | None:
+        if not columns:
+            return None
+        found = np.column_stack([parsed[column].values for column in columns]) - (
+            0 if starts is None else starts[:, : len(columns)]
+        )
+        for column, wrong in zip(columns, (found < 0).T, strict=True):
+            table.refuse(column, wrong & bool(what), f"comes before the system started. Give {what}.")
+        return found / scale
+
+    entry = since_start(roles.entry, "" if roles.start else "the age at which watching began")
+    if entry is not None and np.isnan(entry).any():
+        table.notes.append(f"An empty cell in {roles.entry[0]} was read as watched from new.")
+    times = Times(
+        np.column_stack(ages),
+        np.column_stack(suspensions),
+        None if starts is None else starts / scale,
+        unit,
+        since_start(roles.as_of),
+        since_start(roles.last_working or roles.span_start, "a later one, or the start itself"),
+        None if entry is None else np.fmax(entry, 0),
+    )
     for column in roles.system_status:
         _check_system_status(table, column, times, options)
     return times
@@ -163,7 +210,7 @@ def warn_of_starts(table: Table, rows: Ints) -> None:
         table.warn(
             "staggered-starts",
             f"components of one system start at different times ({row_list(table.rows[rows])}). Each age was counted "
-            "from its own start, but the model assumes that they start together, and does not cover replacements.",
+            "from its own start, but the model assumes that they start together.",
         )
 
 
@@ -174,3 +221,5 @@ class Fleet(NamedTuple):
     names: Cells | None
     n_components: int
     form: str
+    codes: Ints  # the system of each of the table's rows
+    positions: bool | None = None  # whether the components' names are places in a system

@@ -3,9 +3,10 @@
 import numpy as np
 
 from plals_core.data.records import Records
+from plals_core.reading.cells import words
 from plals_core.reading.cells.shapes import objects
 from plals_core.reading.cells.table import Table
-from plals_core.reading.columns.roles import Roles
+from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.systems import name_rows, refuse_repeats
 from plals_core.reading.forms.times import Fleet, Times, gaps_or_ages, refuse_empty, warn_of_starts
 from plals_core.reading.options import Options, spell
@@ -47,9 +48,12 @@ def read_wide(table: Table, roles: Roles, options: Options, times: Times) -> Fle
             f"The columns are the first failures of {n_components} components; each record ends with them."
         )
     components = None if ordinal or options.gaps else objects([column.name for column in roles.times])
-    records = Records(values, running, components, bool(options.gaps))
+    records = Records(values, running, components, bool(options.gaps), times.last_working)
+    # "Pump 1" and "Pump 2" may be the failures in order, which "Pump A" and "Left pump" hardly are.
+    placed = all(column.header.has(words.COMPONENT) and column.header.place is None for column in roles.times)
+    positions = False if ordinal else placed or None
     if not roles.system:
-        return Fleet(records, None, n_components, "wide")
+        return Fleet(records, None, n_components, "wide", np.arange(len(values)), positions)
     codes, names = name_rows(table, roles.system)
     if len(names) < len(codes):
         refuse_repeats(
@@ -59,4 +63,4 @@ def read_wide(table: Table, roles: Roles, options: Options, times: Times) -> Fle
             f". With several columns of times ({listing(roles.times)}), each row must be a different system. Rename "
             f"or delete one, or name the columns with {spell('system', 'COLUMN')} and {spell('time', 'COLUMN')}.",
         )
-    return Fleet(records, names, n_components, "wide")
+    return Fleet(records, names, n_components, "wide", codes, positions)

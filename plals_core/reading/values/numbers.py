@@ -93,7 +93,10 @@ def refuse_unreadable(table: Table, column: Column, places: list[Ints], wanted: 
     elif is_uncomputed(cell):
         problem = "is a spreadsheet error. Mend the formula, or type the time."
     elif cell.startswith(("<", "≤")):
-        problem = "says only that the failure came earlier, which the model cannot use. Give the time of the failure."
+        problem = (
+            "says only that the failure came earlier. Give that time alone, with 0 or the inspection before it in a "
+            'column such as "Last inspected".'
+        )
     elif kind_of(cell) == "missing":
         problem = f"is not {wanted}, and a missing time is not a suspension. {HOW_TO_SUSPEND}"
     else:

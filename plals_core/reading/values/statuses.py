@@ -38,7 +38,7 @@ def is_flag(column: Column) -> bool:
 
 def is_status(column: Column) -> bool:
     header, found = column.header, codes(column)
-    if column.kind == "date" or header.has(NOTE) or not found:
+    if column.kind == "date" or header.has(NOTE) or header.so_far or not found:
         return False
     worded = [word for word in found if says_running(word) is not None]
     if column.kind == "number":
@@ -60,7 +60,8 @@ def is_status(column: Column) -> bool:
 
 
 def read_status(table: Table, columns: list[Column], failure_codes: tuple[Any, ...]) -> list[Flags]:
-    """For each column, True where the component was still running. An empty cell is False."""
+    """For each column, True where the component was still running. An empty cell is False,
+    unless all the others hold a failure code."""
     for column in columns:
         if len(column.groups[1]) > 50 * _MOST_CODES:
             table.stop(f"column {column} has too many different values to be a status. {_name_another()}")
@@ -79,8 +80,15 @@ def read_status(table: Table, columns: list[Column], failure_codes: tuple[Any, .
             f"could mean failed or still running. The column holds {_shown(set(words) - {''})}. Write F or S, or name "
             f"each value that means a failure with {spell('failure_code', 'VALUE')}.",
         )
+        if given and present <= given:
+            meanings = [not word for word in words]
         results.append(np.array([bool(meaning) for meaning in meanings])[column.groups[0]])
     return results
+
+
+def listed(column: Column) -> str:
+    """Its different values, for a message."""
+    return listing([f'"{shorten(cell)}"' if cell else "empty cells" for cell in column.groups[1]], _MOST_CODES)
 
 
 def _name_another() -> str:

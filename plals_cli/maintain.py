@@ -1,0 +1,101 @@
+"""``plals maintain``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from plals_cli import flags, output, text
+from plals_cli.predict import load_result
+from plals_core.files import replacing
+from plals_core.model.effects import in_words
+from plals_core.results.base import Result
+from plals_core.results.maintenance import Terms
+from plals_core.wording import exact, number, percent
+
+LIMIT = (
+    "A renewal makes the whole system new. Replacing one component while the others keep their wear is not modelled."
+)
+_COST, _MTBF = ("cost_rate", "lower", "upper"), ("mtbf", "mtbf_lower", "mtbf_upper")
+
+
+@click.command()
+@click.argument("saved", type=click.Path(path_type=Path))
+@flags.cost_options
+@click.option("--required", metavar="K", default=1, show_default=True, help="The system works while K components do.")
+@click.option("--level", default=0.95, show_default=True, help="The intervals' level.")
+@flags.under_option
+@click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw cost against age: PNG, SVG or PDF.")
+@flags.seed_option
+@flags.json_option
+def maintain(
+    saved: Path,
+    costs: dict[str, float],
+    required: int,
+    level: float,
+    under: dict[str, str] | None,
+    plot: Path | None,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """Say when to renew a system, from a result saved with --save and two costs.
+
+    \b
+      plals maintain motors.nc --planned-cost 1 --failure-cost 10 --lead-time 14
+    """
+    flags.check_output(plot)
+    if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"--plot names {plot}. Give a name that ends in .png, .svg or .pdf.")
+    asked: dict[str, Any] = costs | {"required": required, "level": level}
+    terms, (result, _) = Terms.checked(**asked), load_result(saved, level, seed, under)
+    table = result.maintenance(**asked)
+    if plot is not None:
+        from matplotlib.figure import Figure
+
+        draw_costs(result, table, terms, (figure := Figure(figsize=(6.4, 4.8), layout="constrained")).add_subplot())
+        with replacing(plot) as temporary:
+            figure.savefig(temporary, format=plot.suffix[1:].lower(), dpi=130)
+    found, sentence = output.cautions(result.data, result, table), table.attrs["recommendation"]
+    if as_json:
+        content = {"recommendation": sentence, "policies": table.to_dict("records"), "under": dict(result._stated)}
+        output.print_json(output.counts(result.data) | content, found)
+    else:
+        lead = f"At {in_words(result._stated)}: " * bool(result._stated)
+        note = (
+            f"Cost rate: the cost for each unit of running time{f' ({result.data.unit})' * bool(result.data.unit)}. "
+            "Best: the chance of being the cheapest row. MTBF: the mean time between system failures. * marks the "
+            f"recommendation. Intervals: {table['method'][0]}. {LIMIT}"
+        )
+        click.echo("\n\n".join([output.wrapped(lead + sentence), text.aligned(rows(table)), output.wrapped(note)]))
+    output.print_cautions(found)
+
+
+def policy_name(row: Any) -> str:
+    parts = [f"age {exact(row.age)}"] * (row.age > 0)
+    parts += [f"after {row.after_failures:.0f} failed"] * (row.after_failures > 0)
+    if not row.policy.startswith("best"):
+        return str(row.policy).capitalize()
+    return f"{row.policy.capitalize()}: " + (" or ".join(parts) if row.age > 0 else "no age helps")
+
+
+def rows(table: pd.DataFrame) -> list[list[str]]:
+    """Under a header."""
+    cells = [["Policy", "Cost rate", "Saving", "Best", "MTBF", *["Availability"] * ("availability" in table)]]
+    for row in table.to_dict("records"):
+        one = pd.Series(row)
+        mark = " *" * row["recommended"] + " (below the floor)" * (not row["allowed"])
+        cost, mtbf = ("{} ({} to {})".format(*(number(row[name]) for name in names)) for names in (_COST, _MTBF))
+        more = [percent(row["availability"])] if "availability" in row else []
+        cells.append([policy_name(one) + mark, cost, f"{row['saving']:.0%}", f"{row['chance_best']:.0%}", mtbf, *more])
+    return cells
+
+
+def draw_costs(result: Result, table: pd.DataFrame, terms: Terms, ax: Any) -> None:
+    """By age alone, and with the trigger of the best combination."""
+    from plals_core import plots
+
+    shared: dict[str, Any] = {"required": terms.required, "level": terms.level, "ax": ax}
+    plots.cost(result, *terms.costs, **shared)
+    if (count := table["after_failures"].iloc[-1]) > 0:
+        plots.cost(result, *terms.costs, after_failures=int(count), lead_time=terms.lead_time, **shared)

@@ -1,0 +1,38 @@
+"""What else was recorded of each system, such as its site or its stress."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from plals_core.errors import DataError
+
+
+class Conditions(NamedTuple):
+    columns: dict[str, NDArray[Any]]  # a value for each record: numbers with NaN, or text with None, where missing
+    varying: dict[str, str]  # the columns that change within a system, each with the name of one such system
+
+
+NONE = Conditions({}, {})
+
+
+def checked_conditions(given: pd.DataFrame | Mapping[str, Any] | None, n_rows: int) -> Conditions:
+    if given is None:
+        return NONE
+    if not hasattr(given, "items"):
+        raise DataError("conditions must be a DataFrame or a dict, with one value for each system under each name.")
+    columns = {}
+    for name, values in given.items():
+        if np.shape(values) != (n_rows,):
+            raise DataError(
+                f'The condition "{name}" has shape {np.shape(values)}, but there are {n_rows} systems. Give one value '
+                "for each row."
+            )
+        series = pd.Series(np.asarray(values, dtype=object)).infer_objects()
+        if series.dtype.kind in "iuf" or pd.api.types.infer_dtype(series.dropna()) in ("integer", "floating"):
+            columns[str(name)] = pd.to_numeric(series).to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+        else:
+            columns[str(name)] = np.array([None if pd.isna(each) else str(each) or None for each in series], object)
+    return Conditions(columns, {})

@@ -1,0 +1,157 @@
+"""One cycle of a renewal policy: its chance of ending in a system failure, and its mean length.
+
+A system is renewed at the first of a fixed age, a lead time after its ``count``-th component failure, and its own
+failure. A speed only scales the age and the lead time, so a spread is a sum over nodes.
+"""
+
+import math
+
+import numpy as np
+
+from plals_core.arrays import Floats, Ints, for_kernel
+from plals_core.compiled import inner, lean_kernel
+from plals_core.life import birth_chain, evaluation
+from plals_core.life.distribution import Life
+from plals_core.life.history import normal_nodes
+from plals_core.life.stages import Stages
+
+# Each pair is for full accuracy, and for figures that go into an interval, where 0.1% is lost among the draws.
+_SPEED_STEPS = 0.05, 0.6  # in standard deviations
+_LEAD_PANELS = 1024, 12  # across the lead time, on the stage clock
+_GAUSS_NODES = 8, 3  # in each panel of age, on the age clock
+_PANEL_GROWTH = 0.4, 1.0  # a panel's length over its distance from the last change of rate
+_NEGLIGIBLE = 1e-13, 1e-6  # chances of still running
+_ROUGH_REACH = 4.3  # in standard deviations
+
+
+def cycles(life: Life, ages: Floats, count: int | None, lead: float, rough: bool = False) -> Floats:
+    """``(2, draws, ages)``: the chance of a failure, and the mean length. An infinite age is none."""
+    found, (rising, order) = np.empty((2, len(life.spread), len(ages))), np.unique(ages, return_inverse=True)
+
+    def work(rows: Ints, part: Life) -> None:
+        z = normal_nodes(_SPEED_STEPS[rough]) if part.spread[0] else np.zeros(1)
+        z = z[np.abs(z) < _ROUGH_REACH] if rough else z
+        weights, speeds = np.exp(-0.5 * z**2), np.exp(part.spread[:, None] * z)[..., None]
+        method = _by_age if count is None else _on_age_clock if part.on_age[0] else _on_stage_clock
+        chances, lengths = method(part, speeds * rising, count or 0, speeds * lead, rough)
+        found[:, rows] = (weights @ np.array([chances, lengths / speeds]) / weights.sum())[..., order]
+
+    life.each(work, len(rising) * (1 if count is None else 4 if rough else 400) * 4)
+    return found
+
+
+def _ended(stages: Stages, on_age: bool, times: Floats, rough: bool) -> tuple[Floats, Floats]:
+    """The chance that a life has ended by each time ``(draws, ...)``, and its mean when cut short there."""
+    flat, mean = times.reshape(len(times), -1), evaluation.mean(stages, on_age)[:, None]
+    floor, endless = _NEGLIGIBLE[True] * rough / 100, flat == np.inf
+    curves = evaluation.evaluate(stages, on_age, np.where(endless, 0, flat), np.empty(0), not rough, floor)
+    risk, beyond = (
+        np.where(endless, 1, curves.unreliability),
+        np.where(endless, 0, np.nan_to_num(curves.rmt * curves.mrt)),
+    )
+    # The difference loses its digits at early times, where these bounds hold it.
+    lived = np.clip(mean - beyond, np.where(endless, 0, flat) * (1 - risk), flat)
+    return risk.reshape(times.shape), lived.reshape(times.shape)
+
+
+def _by_age(life: Life, ages: Floats, _count: int, _leads: Floats, rough: bool) -> tuple[Floats, Floats]:
+    return _ended(life.stages, bool(life.on_age[0]), ages, rough)
+
+
+def _on_stage_clock(life: Life, ages: Floats, count: int, leads: Floats, rough: bool) -> tuple[Floats, Floats]:
+    """What follows that failure is independent of it. For each time u in the lead time, the failure must have come by
+    the age less u: a Stieltjes integral, by the trapezoid rule and one step of Richardson's extrapolation."""
+    first, rest = life.stages.select(slice(count)), life.stages.select(slice(count, None))
+    reach = np.minimum(leads, ages)
+    if (reach > 30 * evaluation.mean(rest, False)[:, None, None]).any():
+        fractions = np.array([1 - _NEGLIGIBLE[rough]])
+        reach = np.minimum(
+            reach, evaluation.evaluate(rest, False, np.empty((len(ages), 0)), fractions).quantile[..., None]
+        )
+    if (ages == np.inf).all() or not leads.any():
+        (risk, lived), (come, before) = _ended(rest, False, reach, rough), _ended(first, False, ages, rough)
+        return come * risk, before + come * lived
+    times = reach[..., None] * np.linspace(0, 1, _LEAD_PANELS[rough] + 1) ** 2
+    after, (come, before) = (
+        np.array(_ended(rest, False, times, rough)),
+        _ended(first, False, ages[..., None] - times, rough),
+    )
+    fine, coarse = ((np.diff(after[..., ::k]) * (come[..., k::k] + come[..., :-k:k])).sum(axis=-1) / 2 for k in (1, 2))
+    risk, lived = np.maximum(fine + (fine - coarse) / 3, 0)
+    return risk, before[..., 0] + lived
+
+
+def _on_age_clock(life: Life, ages: Floats, count: int, leads: Floats, rough: bool) -> tuple[Floats, Floats]:
+    found, (nodes, weights) = np.empty((2, *ages.shape)), np.polynomial.legendre.leggauss(_GAUSS_NODES[rough])
+    given = life.stages.edges[:, 0], life.stages.rates.swapaxes(1, 2), ages, leads[..., 0], (nodes + 1) / 2, weights / 2
+    size = life.stages.edges.shape[1]
+    scratch = birth_chain.workspace(size), birth_chain.workspace(count)
+    _integrate(*map(for_kernel, given), count, _PANEL_GROWTH[rough], _NEGLIGIBLE[rough], *scratch, found)
+    return found[0], found[1]
+
+
+@inner
+def _walk(
+    edges: Floats, rates: Floats, size: int, piece: int, age: float, goal: float, precision: float, work: Floats
+) -> int:
+    """Advance the state of the first ``size`` stages from one age to another, and return its piece then."""
+    while age < goal:
+        while piece + 1 < len(edges) and edges[piece + 1] <= age:
+            piece += 1
+        stop = min(goal, edges[piece + 1]) if piece + 1 < len(edges) else goal
+        birth_chain.advance(rates[piece, :size], stop - age, precision, work)
+        age = stop
+    return piece
+
+
+@lean_kernel
+def _integrate(
+    all_edges: Floats,
+    all_rates: Floats,
+    ages: Floats,
+    leads: Floats,
+    nodes: Floats,
+    weights: Floats,
+    count: int,
+    growth: float,
+    least: float,
+    work: Floats,
+    early: Floats,
+    found: Floats,
+) -> None:
+    """A system is still in service at an age if it works, and a lead time earlier had fewer than ``count`` failures.
+
+    So ``early`` follows those first stages, and at each node a copy is taken on through the lead time. The chance of
+    being in service, and the rate of failing, are integrated over panels on which they are smooth.
+    """
+    size = all_rates.shape[2]
+    for draw in range(len(ages)):
+        edges, rates = all_edges[draw], all_rates[draw]
+        for m in range(ages.shape[1]):
+            lead, age, behind, piece, risk, lived, alive = leads[draw, m], 0.0, 0.0, 0, 0.0, 0.0, 1.0
+            for j in range(count + 2):
+                early[birth_chain.STATE, j] = j == 0
+            changed = 0.0
+            for a in range(ages.shape[2]):
+                while age < ages[draw, m, a] and alive > least:
+                    change, fastest = math.inf, 1e-300
+                    for k in range(len(edges)):
+                        end = edges[k + 1] if k + 1 < len(edges) else math.inf
+                        for shift in (0.0, lead):
+                            change = min(change, edges[k] + shift) if edges[k] + shift > age else change
+                            for j in range((count if shift else size) if edges[k] + shift <= age < end + shift else 0):
+                                fastest = max(fastest, rates[k, j])
+                    stop = min(min(change, ages[draw, m, a]), age + max(2 / fastest, growth * (age - changed)))
+                    for n in range(len(nodes)):
+                        time = age + nodes[n] * (stop - age)
+                        before = max(time - lead, 0.0)
+                        piece, behind = _walk(edges, rates, count, piece, behind, before, least, early), before
+                        for j in range(size + 2):
+                            work[birth_chain.STATE, j] = early[birth_chain.STATE, j] if j < count else 0.0
+                        now, alive = _walk(edges, rates, size, piece, before, time, least, work), 0.0
+                        for j in range(size):
+                            alive += work[birth_chain.STATE, j]
+                        lived += weights[n] * (stop - age) * alive
+                        risk += weights[n] * (stop - age) * work[birth_chain.STATE, size - 1] * rates[now, size - 1]
+                    age, changed = stop, stop if stop == change else changed
+                found[0, draw, m, a], found[1, draw, m, a] = risk, lived

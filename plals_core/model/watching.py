@@ -1,0 +1,123 @@
+"""Simulating a fleet as the data's own was watched: with its counts, late entries, inspections and conditions."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from plals_core.arrays import Flags, Floats, Ints, for_kernel
+from plals_core.compiled import lean_kernel
+from plals_core.data.spells import Spells
+from plals_core.life.stages import Stages
+from plals_core.model.simulation import FollowUp
+from plals_core.model.visits import Visits
+
+_MOST_GROUPS = 20  # of equal conditions, that are each censored in their own way; more are taken together
+
+
+@dataclass(frozen=True)
+class Watching:
+    """Each system begins as it stood at its entry."""
+
+    spells: Spells  # in which a row with a count has no failure
+    past: Spells
+    since: Floats  # the age from which each one's follow-up counts
+    groups: list[tuple[Ints, FollowUp]]
+    visits: Visits | None
+
+    @classmethod
+    def of(cls, spells: Spells, logged: Floats | None = None, one_by_one: bool = False) -> Self:
+        """``logged`` are each row's visits, if the records list them."""
+        if logged is not None and spells.counts is not None:
+            repeats = np.where(spells.events.any(axis=1) | one_by_one, spells.counts, 1)
+            logged = np.repeat(logged, repeats.astype(np.int64), axis=0)
+        spells = spells.one_by_one() if one_by_one else spells.failures_apart()
+        since, stopped, ages = np.zeros(len(spells.length)), spells.censored.any(axis=1), spells.total()
+        # Watching may stop at an age or after a time. The one that varies less is taken as the rule.
+        if spells.entry is not None and stopped.any() and (ages - spells.entry)[stopped].std() < ages[stopped].std():
+            since = spells.entry
+        kinds = np.zeros(len(ages), np.int64)
+        if spells.covariates is not None:
+            kinds = np.unique(spells.covariates, axis=0, return_inverse=True)[1].ravel()
+            kinds *= kinds.max() < _MOST_GROUPS
+        members = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+        groups = [(rows, FollowUp.like(spells.select(rows), since[rows])) for rows in members]
+        visits = None if spells.earliest is None else Visits.of(spells, logged)
+        if visits is not None and visits.whole and logged is None and not visits.exact.any():  # each was seen once
+            groups = [
+                (np.arange(len(ages)), FollowUp(len(ages), ages - since, np.full(len(ages), spells.length.shape[1])))
+            ]
+        return cls(spells, spells.past(), since, groups, visits)
+
+    def replicate(self, stages: Stages, on_age: bool, speeds: Floats, rng: np.random.Generator) -> Spells:
+        """One sample, from ``stages (S, N)`` and each row's speed."""
+        size, n_stages = self.spells.length.shape
+        ends, reach, rows = np.empty(size), np.full(size, n_stages), np.arange(size)
+        for members, follow_up in self.groups:
+            ends[members] = follow_up.draw_ends(1, rng)[0] + self.since[members]
+            reach[members] = n_stages if follow_up.reach is None else follow_up.reach
+        counts, risks = self.spells.counts, np.ones(size)
+        if counts is not None:
+            rows, counts, risks = self._struck(stages, on_age, speeds, counts, rng)
+        begun = self.past.select(rows)
+        levels = rng.standard_exponential(begun.length.shape)
+        with np.errstate(divide="ignore"):  # those that were picked to fail must do so in time, and the others not
+            levels[begun.censored] = np.where(risks > 0, -np.log1p(risks * np.expm1(-levels[begun.censored])), np.inf)
+        length, censored, ends = begun.length, begun.censored, ends[rows]
+        _live(*map(for_kernel, (*stages, speeds[rows], levels, ends, reach[rows])), on_age, length, censored)
+        exact = begun._replace(entry=None if self.spells.entry is None else self.spells.entry[rows], counts=counts)
+        return exact if self.visits is None else self.visits.inspect(exact, rows, ends, rng)
+
+    def _struck(
+        self, stages: Stages, on_age: bool, speeds: Floats, counts: Floats, rng: np.random.Generator
+    ) -> tuple[Ints, Floats, Floats]:
+        """Give a row of its own only to each system that fails: the rows, their counts, and their chances of that."""
+        lumps = np.flatnonzero(counts > 1)
+        clocks = self.spells.select(lumps).on_clock(on_age)[..., :2] * speeds[lumps, None, None]
+        begin, stop = (stages.cumulative_hazard(np.nan_to_num(side)) for side in clocks.T)
+        risks = np.ones(len(counts))
+        risks[lumps] = -np.expm1(-np.maximum(stop - begin, 0).sum(axis=0))
+        struck = rng.binomial(counts.astype(np.int64), risks)
+        apart, spared = np.repeat(np.arange(len(counts)), struck), np.flatnonzero(struck < counts)
+        return (
+            np.r_[apart, spared],
+            np.r_[np.ones(len(apart)), (counts - struck)[spared]],
+            np.r_[risks[apart], 0.0 * spared],
+        )
+
+
+@lean_kernel
+def _live(
+    edges: Floats,
+    rates: Floats,
+    speeds: Floats,
+    levels: Floats,
+    ends: Floats,
+    reach: Ints,
+    on_age: bool,
+    length: Floats,
+    censored: Flags,
+) -> None:
+    """Take each system on from its past, which ``length`` and ``censored`` hold."""
+    n_pieces = edges.shape[1]
+    for i in range(len(length)):
+        age, begun = 0.0, False
+        for j in range(reach[i]):
+            spent = length[i, j] if length[i, j] > 0 else 0.0
+            age, begun = age + spent, begun or censored[i, j]
+            if not begun:
+                continue
+            start, left = (age if on_age else spent) * speeds[i], levels[i, j]
+            time = max(start, edges[j, 0])
+            for k in range(n_pieces):
+                stop = edges[j, k + 1] if k + 1 < n_pieces else np.inf
+                if stop > time:
+                    if k + 1 == n_pieces or rates[j, k] * (stop - time) > left:
+                        time += left / rates[j, k]
+                        break
+                    time, left = stop, left - rates[j, k] * (stop - time)
+            stay = (time - start) / speeds[i]
+            censored[i, j] = age + stay > ends[i]
+            length[i, j], age = spent + max(min(stay, ends[i] - age), 0.0), age + stay
+            if censored[i, j]:
+                break

@@ -1,0 +1,139 @@
+"""The columns that say how systems were watched: counts, entries, bounds, spans and tallies of failures.
+
+Each is taken only where its header and its values agree, or the values alone leave no doubt.
+"""
+
+import re
+from itertools import permutations
+
+import numpy as np
+
+from plals_core.reading.cells import words
+from plals_core.reading.cells.table import Column, Table
+from plals_core.reading.columns.cast import Roles
+from plals_core.reading.columns.components import is_counter
+from plals_core.reading.columns.systems import group, has_repeats, long_system
+from plals_core.reading.options import Options, spell
+from plals_core.reading.values.glance import are_whole, glance, share_below, some_rows
+
+_OF_SYSTEMS = re.compile(r"(number|no|num|n|nr) (of )?(like |identical |such )?(systems|units|items|cases|in state)")
+_NEARLY_ALL = 0.85  # of the rows: the others are then slips, which are refused by name
+_FEWEST_LINKS = 3  # between rows, for spans under headers that say nothing
+
+
+def count_column(table: Table, columns: list[Column]) -> list[Column]:
+    """The column of how many like systems a row stands for. "Frequency" may also be a load's."""
+    found = []
+    for column in columns:
+        header, rest = column.header, set(column.header.stem) - {"system", "systems", "unit", "units", "of"}
+        named = _OF_SYSTEMS.fullmatch(header.phrase) or (len(rest) == 1 and header.has(words.COUNT) and not header.mark)
+        if column.kind != "number" or header.measured or header.unit or not (named or header.phrase == "frequency"):
+            continue
+        values = glance(table, column)
+        levels, doubled = np.unique(values[~np.isnan(values)]), header.phrase in ("freq", "frequency")
+        if doubled and (not are_whole(levels) or (len(levels) <= 3 and levels[0] >= 10)):
+            continue
+        if (len(levels) == 1 and levels[0] > 1) or (doubled and levels[0] > 5) or found:
+            table.stop(
+                f"{column} may say how many like systems a row stands for. If so, give {spell('count', column.name)}. "
+                f"If not, give {spell('ignore', column.name)}."
+            )
+        found.append(column)
+    return found
+
+
+def entry_column(table: Table, columns: list[Column], has_start: bool) -> list[Column]:
+    """With dates and no other start, "Entry" is when the system entered service."""
+    found = [c for c in columns if c.header.entry and c.kind in ("number", "date") and not is_counter(c, [])]
+    others = has_start or any(column.header.start and column not in found for column in columns)
+    found = [c for c in found if others or not (c.header.start and (c.kind == "date" or c.header.has(words.DATE)))]
+    found = [column for column in found if not {"reading", "meter", "odometer"} & set(column.header.stem)]
+    if len(found) > 1:
+        table.stop(
+            f"both {found[0]} and {found[1]} may say when watching began. Choose with {spell('entry', 'COLUMN')}."
+        )
+    return found
+
+
+def bound_columns(table: Table, columns: list[Column]) -> tuple[list[Column], list[Column]]:
+    """The lower and the upper bounds of failures, where headers differ by such a word and the values agree."""
+    sides: list[dict[str, Column]] = [{}, {}]
+    for column in columns:
+        phrase = column.header.phrase.split()
+        for side, vocabulary in zip(sides, (words.LOWER, words.UPPER), strict=True):
+            for place in [place for place, word in enumerate(phrase) if word in vocabulary][-1:]:
+                side[" ".join(phrase[:place] + phrase[place + 1 :])] = column
+    pairs = [(low, sides[1][key]) for key, low in sides[0].items() if key in sides[1] and low is not sides[1][key]]
+    pairs = [(low, high) for low, high in pairs if low.kind in ("number", "date") and not low.header.covariate]
+    if not pairs or (len(pairs) == 1 and pairs[0][0].header.has(words.COMPONENT)):  # a lower and an upper bearing
+        return [], []
+    lower, upper = (np.concatenate([glance(table, column) for column in side]) for side in zip(*pairs, strict=True))
+    return (
+        ([low for low, _ in pairs], [high for _, high in pairs])
+        if share_below(lower, upper) >= _NEARLY_ALL
+        else ([], [])
+    )
+
+
+def last_working_columns(table: Table, columns: list[Column], times: list[Column]) -> list[Column]:
+    """Those headed like "Last inspected" that come before one of the possible ``times``, and not after them."""
+    return [
+        column
+        for column in columns
+        if column.header.last_working
+        and any(
+            time.kind == column.kind
+            and not time.header.last_working
+            and share_below(glance(table, column), glance(table, time)) >= _NEARLY_ALL
+            for time in times
+        )
+    ]
+
+
+def find_spans(table: Table, roles: Roles, options: Options, columns: list[Column]) -> bool:
+    """Take two columns as each row's start and stop, if a system's rows follow on from each other."""
+    columns = [column for column in dict.fromkeys(columns + roles.times) if not column.header.has(words.COMPONENT)]
+    if not 2 <= len(columns) <= 6 or len(roles.times) > 1:
+        return False
+    for first, second in permutations(columns, 2):
+        if (
+            first.kind != second.kind
+            or roles.times not in ([], [second])
+            or share_below(glance(table, first), glance(table, second)) < 1
+        ):
+            continue
+        others = [column for column in roles.rest(table) if column not in (first, second)]
+        system = roles.system or long_system(table, others, options, insist=False)
+        if (
+            not system
+            or not has_repeats(system[0])
+            or any(c.header.has(words.COMPONENT) and c.kind != "number" for c in others)
+        ):
+            continue
+        codes = group(system)[0]
+        rows = some_rows(codes)
+        begin, end = glance(table, first, rows), glance(table, second, rows)
+        order = np.lexsort((begin, end, codes[rows]))
+        linked = (begin[order][1:] == end[order][:-1])[np.diff(codes[rows][order]) == 0]
+        headed = first.header.start or first.header.phrase in ("tstart", "from")
+        if "install" in first.header.phrase:
+            continue  # one component after another in its place
+        if linked.size and (linked.mean() >= _NEARLY_ALL if headed else linked.all() and linked.size >= _FEWEST_LINKS):
+            roles.span_start, roles.times, roles.system = [first], [second], system
+            return True
+    return False
+
+
+def tally_column(table: Table, roles: Roles) -> list[Column]:
+    """A column headed like "Failed so far", unless it only numbers a system's failures or gives their total."""
+    found = [column for column in roles.rest(table) if column.header.so_far and column.kind == "number"]
+    if len(found) != 1:
+        return []
+    codes = group(roles.system)[0]
+    rows = some_rows(codes)
+    values = glance(table, found[0], rows)
+    order = np.lexsort((values, codes[rows]))
+    values, follows = values[order], np.append(False, np.diff(codes[rows][order]) == 0)
+    numbering = (values == np.where(follows, np.roll(values, 1) + 1, 1)).all()
+    total = not np.diff(values)[follows[1:]].any() and (values.any() or roles.status)
+    return [] if numbering or total else found
