@@ -10,7 +10,7 @@ import plals_bayes
 from plals_bayes.checks.mixing import Mixing, diagnostics
 from plals_bayes.model.choices import Choices
 from plals_bayes.model.design import prepare
-from plals_core import LoadShareData, LoadShareModel, PlalsWarning, datasets, read
+from plals_core import LoadShareData, LoadShareModel, PlalsWarning, datasets, read, reliability
 
 TRUTH = LoadShareModel([5.0], [0.01, 0.1], [[34.7], [13.9]])
 
@@ -106,4 +106,12 @@ def draws_thousand() -> Row:
     return _against_nuts("n = 1,000", LoadShareData.from_gaps(gaps))
 
 
-ROWS = [draws_motors, draws_kim_kvam, draws_thousand, effective_draws, sampling_a_million]
+def maintenance() -> Row:
+    theirs, post = timed(lambda: plals_bayes.fit(datasets.two_motors(), rng=1, progress=False))
+    seconds, table = timed(lambda: post.maintenance(1, 10, lead_time=14))
+    exact = reliability.cost_rate(post.model, 1, 10, after_failures=1, lead_time=14).mean()
+    assert abs(table["cost_rate"][2] / exact - 1) < 1e-3
+    return Row("the comparison of renewal policies for the motors", "the default fit itself", seconds, theirs, None)
+
+
+ROWS = [maintenance, draws_motors, draws_kim_kvam, draws_thousand, effective_draws, sampling_a_million]

@@ -13,7 +13,8 @@ import pandas as pd
 from harness import Row, extra_data, timed
 from truths import TRUTHS
 
-from plals_core import datasets
+import plals_mle
+from plals_core import datasets, read, reliability
 
 MOTORS = str(Path(datasets.__file__).with_name("two_motors.csv"))
 
@@ -76,6 +77,28 @@ def plain_wires_command() -> Row:
     return _against_import("the same on the stage clock with no spread", "bayes", *flags, *_AS_IN_PAPER)
 
 
+def ruled_wires_command() -> Row:
+    flags = str(extra_data("wire_breaks.csv")), "--components", "35", "--required", "26", "--load-rule", "power"
+    conditions = "--effect", "stress_range:power", "--under", "stress_range=60"
+    return _against_import("the wires with a stress effect and the load rule", "bayes", *flags, *conditions, runs=2)
+
+
+def inspected_fit() -> Row:
+    rng = np.random.default_rng(1)
+    ages = TRUTHS["damage ×2"][0].ages(10_000, rng)
+    visits = np.sort(rng.uniform(0, 1.6, (10_000, 20)))
+    columns = (
+        np.repeat(np.arange(10_000), 20),
+        visits.ravel(),
+        (ages[:, None] <= visits[..., None]).sum(axis=-1).ravel(),
+    )
+    log = pd.DataFrame(dict(zip(["System", "Age", "Failed so far"], columns, strict=True)))
+    seconds, fit = timed(lambda: plals_mle.fit(read(log, n_components=2)))
+    assert abs(reliability.mttf(fit.model) / ages[:, 1].mean() - 1) < 0.05
+    work = "read and fit 10,000 systems with 20 inspections each, with the search"
+    return Row(work, "`import pymc`", seconds, timed(lambda: python("-c", "import pymc"))[0], None)
+
+
 def _large_command(count: int) -> Row:
     """Survivors keep their damage, which neither clock matches: with many systems, that is the slow case."""
     with tempfile.TemporaryDirectory() as folder:
@@ -99,6 +122,8 @@ ROWS = [
     report_command,
     wires_command,
     plain_wires_command,
+    ruled_wires_command,
     ten_thousand_command,
     million_command,
+    inspected_fit,
 ]

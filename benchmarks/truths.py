@@ -28,6 +28,7 @@ class Known:
 class Truth:
     ages: Ages
     censoring: str = ""  # "stopped": one end date for all; "staggered": uniform ages. Either censors 40% of systems
+    watching: str = ""  # "inspected": five times in a mean life, on days of its own; "late": see `_entering_late`
 
     @cached_property
     def known(self) -> Known:
@@ -49,8 +50,27 @@ class Truth:
         return self.known.end * (rng.random((n, 1)) if self.censoring == "staggered" else np.ones((n, 1)))
 
     def sample(self, n: int, rng: np.random.Generator) -> LoadShareData:
+        if self.watching == "late":
+            return self._entering_late(n, rng)
         ages, ends = self.ages(n, rng), self.ends(n, rng)
+        if self.watching == "inspected":
+            step = self.known.figures[0] / 5
+            return inspected(ages, step, step * rng.random((n, 1)))
         return LoadShareData.from_failure_times(np.minimum(ages, ends), ages > ends)
+
+    def _entering_late(self, n: int, rng: np.random.Generator) -> LoadShareData:
+        """At uniform ages up to the median life. Only systems that then have all their components are taken."""
+        ages, entry = self.ages(20 * n, rng), rng.uniform(0, self.known.times[2], 20 * n)
+        kept = np.flatnonzero(ages[:, 0] > entry)[:n]
+        return LoadShareData.from_failure_times(ages[kept], entry=entry[kept])
+
+
+def inspected(ages: np.ndarray, step: float, first: np.ndarray) -> LoadShareData:
+    """Each system is seen at its ``first`` visit, and then at even steps."""
+    visit = np.ceil((ages - first) / step)
+    return LoadShareData.from_failure_times(
+        first + step * visit, last_working=np.maximum(first + step * (visit - 1), 0)
+    )
 
 
 def anew(*stages: Gap) -> Ages:
@@ -117,4 +137,6 @@ TRUTHS = {
     "damage, J = 3": (Truth(damaged(weibull(1, 3), 1, 1.5, 3)), 50),
     "damage, J = 4": (Truth(damaged(weibull(1, 3), 1, 4 / 3, 2, 4)), 30),
     "damage ×2, test stopped": (Truth(_DAMAGE, "stopped"), 50),
+    "damage ×2, inspected": (Truth(_DAMAGE, watching="inspected"), 50),
+    "damage ×2, systems differ, late entry": (Truth(differing(_DAMAGE, 0.35), watching="late"), 50),
 }

@@ -11,14 +11,14 @@ from plals_core.errors import PlalsWarning
 # docs/python.md explains each. A code that has been released keeps its meaning and its class.
 _CODES = {
     errors.DataWarning: "failure-after-suspension names-alike fleet-size-unknown replacements-left-out "
-    "possible-meaning count-ignored possible-status running-in-notes staggered-starts "
+    "possible-meaning position-differs count-ignored possible-status running-in-notes staggered-starts "
     "no-system-column components-guessed no-header short-rows summary-row-dropped summary-row-kept few-failures",
     errors.ConstraintWarning: "stage-pooled order-binds order-contradicted",
     errors.ConvergenceWarning: "replicates-failed samples-failed not-converged shape-not-converged divergences",
     errors.ExtrapolationWarning: "beyond-data elapsed-beyond-data horizon-beyond-data stage-unseen piece-unreached "
     "too-rare figures-missing before-entry beyond-conditions load-rule-extrapolates",
     errors.FitWarning: "lives-misfit hazard-falls count-misfit timing-misfit systems-differ wear-carried "
-    "cuts-out-of-step clock-misfit clocks-disagree position-differs load-rule-misfit condition-explains",
+    "cuts-out-of-step clock-misfit clocks-disagree load-rule-misfit condition-explains",
     errors.IntervalWarning: "as-published impossible-values weight-capped",
     errors.OriginWarning: "failure-free-period",
     errors.OptionWarning: "option-ignored age-clock-only",

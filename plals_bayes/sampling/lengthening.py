@@ -24,7 +24,8 @@ from plals_core.storage.netcdf import model_of
 USUAL_DRAWS = 1000  # from four chains, enough to place the ends of a 95% interval
 TARGET_ACCEPT = 0.9  # above the usual 0.8, since the data are often few
 LEAST_WEIGHT = 0.005  # a clock with less gives no draws, so its chains need not be waited for
-_IMPATIENCE = 15  # a spread leaves the shape vague and slow to mix, so it gets this many times fewer steps
+_IMPATIENCE = 15  # a spread or many stages leave the shape vague and slow to mix: it gets this many times fewer steps
+_MANY_STAGES = 8
 _FEW_SYSTEMS = 60
 _MANY_SYSTEMS = 400  # with a failure: enough to show any spread that would move a figure
 _MOST_SPEEDS = 60_000_000  # steps with a spread times systems, in a chain: about ten seconds
@@ -123,7 +124,7 @@ class Run:
 
     @property
     def _patience(self) -> int:
-        return self.plan.limit // (_IMPATIENCE if self.varied > 0.5 else 1)
+        return self.plan.limit // (_IMPATIENCE if self.varied > 0.5 or len(self.design.origin) > _MANY_STAGES else 1)
 
     @property
     def promising(self) -> bool:

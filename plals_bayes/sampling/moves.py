@@ -37,6 +37,7 @@ from plals_bayes.sampling.layout import (
     SPREAD,
     STATE_WIDTH,
     TERMS,
+    TILT,
     T,
 )
 from plals_core.arrays import Floats

@@ -98,7 +98,7 @@ def _for_names(labels: NDArray[Any] | None) -> Iterator[PlalsWarning]:
 
 
 def _for_positions(records: Records, positions: bool | None) -> Iterator[PlalsWarning]:
-    """Among the systems in which one component plainly failed first, is it too often the same one?"""
+    """Where one component plainly failed first, is it too often the same one? A row counts once."""
     times, names, size = records.times, records.components, records.times.shape[1]
     if records.are_gaps or size < 2:
         return
@@ -108,13 +108,12 @@ def _for_positions(records: Records, positions: bool | None) -> Iterator[PlalsWa
     leading &= (leading.sum(axis=0) == 1) & (first < np.inf)
     if records.running.any():
         leading &= first <= records.first_suspension()[:, 0]
-    weights = np.ones(len(first)) if records.counts is None else records.counts
     if names is not None and names.ndim == 2:
         codes, names = pd.factorize(names.T[leading])
-        counts = np.bincount(codes, np.broadcast_to(weights, leading.shape)[leading], 1)
+        counts = np.bincount(codes, minlength=1)
         size = max(size, len(names))
     else:
-        counts = leading @ weights
+        counts = leading.sum(axis=1)
     most, total = counts.max(), counts.sum()
     if most * (size - 1) <= _EXCESS * (total - most) or most - total / size < 2 * (total / size) ** 0.5:
         return
@@ -126,7 +125,7 @@ def _for_positions(records: Records, positions: bool | None) -> Iterator[PlalsWa
         name = f"Column {counts.argmax() + 1}" if names is None else f'"{printable(names[counts.argmax()], 40)}"'
         yield caution(
             "position-differs",
-            f"{name} failed first in {most:,.0f} of {total:,.0f} systems, far more often than chance allows. The model "
+            f"{name} failed first in {most:,.0f} of {total:,.0f} records, far more often than chance allows. The model "
             "takes the components as alike. If that position is weaker or more loaded, gamma understates the load "
             "sharing, and the life left depends on which one has failed.",
         )

@@ -15,7 +15,8 @@ from plals_core.life.distribution import Life
 from plals_core.life.history import normal_nodes
 from plals_core.life.stages import Stages
 
-# Each pair is for full accuracy, and for figures that go into an interval, where 0.1% is lost among the draws.
+# Each pair is for full accuracy, and for figures that go into an interval, where a draw's own error is lost among
+# the others: it is about 0.1%, or up to 1% with a spread and a sharp jump.
 _SPEED_STEPS = 0.05, 0.6  # in standard deviations
 _LEAD_PANELS = 1024, 12  # across the lead time, on the stage clock
 _GAUSS_NODES = 8, 3  # in each panel of age, on the age clock

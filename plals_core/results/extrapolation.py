@@ -77,7 +77,11 @@ def for_origin(
 ) -> Iterator[PlalsWarning]:
     """The caution for high-reliability ``figures`` from a model with a failure-free period."""
     origins = model.origin[..., failed : data.n_components - required + 1]
-    if figures and (period := float(np.median(origins.sum(axis=-1) - np.minimum(origins[..., 0], elapsed)))):
+    if (
+        figures
+        and origins.size
+        and (period := float(np.median(origins.sum(axis=-1) - np.minimum(origins[..., 0], elapsed))))
+    ):
         yield caution(
             "failure-free-period",
             f"Do not rely on {listing(figures)}: the fit's origins say that the system cannot fail in the "

@@ -224,7 +224,7 @@ def _by_record(
 def _cautions(
     evidence: Evidence, data: LoadShareData, required: int, running: Ints, horizon: float, moved: bool
 ) -> Iterator[PlalsWarning]:
-    model, ahead = evidence.reference, np.full(len(running), horizon)
+    model, ahead = evidence.reference, np.full(len(running), float(horizon))
     if model._effects and not moved:
         ahead *= np.exp(model._effects.covariates(data)[running] @ evidence.slopes)
     data = at_centre(model, data)

@@ -27,7 +27,9 @@ class SavedPosterior(NamedTuple):
     notes: Document
 
 
-def model_of(draws: xr.Dataset, constants: xr.Dataset, n_components: int, effects: Effects) -> LoadShareModel:
+def model_of(
+    draws: xr.Dataset, constants: xr.Dataset, n_components: int, effects: Effects | None = None
+) -> LoadShareModel:
     """The model in a ``posterior`` or ``prior`` group."""
     gamma, on_age = draws.get("gamma", np.empty((*draws["b"].shape[:-1], 0))), np.array(draws.get("age_clock", 0), bool)
     cuts: Any = constants.get("cuts")

@@ -169,6 +169,9 @@ def _times(table: Table, roles: Roles, options: Options, starts: list[Column], e
             f"{spell('time', [column.name for column in ages[:4]])}."
         )
     chosen = (failure_dates or dates) if not numbers or (failure_dates and not ages) else numbers
+    named = any(c.header.timed or c.header.mark or c.header.has(words.FAILURE, words.COMPONENT) for c in numbers)
+    if chosen is numbers and not named and sum(column.kind == "date" for column in roles.rest(table)) > 1:
+        chosen = []  # the dates may be the record, and the numbers anything
     if not chosen:
         table.stop(
             f"none of the columns {table.listing()} is clearly a time to failure. Name the columns of times with "

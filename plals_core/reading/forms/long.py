@@ -87,7 +87,9 @@ def _with_the_unlisted(
     latest, ends = np.fmax.reduce(records.times, axis=1), np.full(len(short), np.nan)
     if times.last_seen is not None:
         seen = pd.Series(times.last_seen[:, 0]).groupby(codes)
-        ends = np.where((seen.min() == seen.max()) & (seen.max() > latest), seen.max(), np.nan)
+        ends = np.where(
+            (seen.min() == seen.max()) & ((seen.max() > latest) | (np.ptp(times.last_seen) == 0)), seen.max(), np.nan
+        )
     if records.last_working is not None:  # the inspection that found the last failure found no more
         ends = np.fmax(ends, latest)
     if not (rows := np.flatnonzero(short & ~records.running.any(axis=1) & ~np.isnan(ends))).size:

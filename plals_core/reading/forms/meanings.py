@@ -65,6 +65,11 @@ def judge(table: Table, roles: Roles, options: Options, times: Times) -> None:
         _judge_last_seen(table, roles, look)
     if long and roles.status and not (roles.component or roles.span_start or options.status or options.gaps):
         _judge_visits(table, roles, look)
+    time = roles.times[0]
+    if long and not (options.time or time.header.familiar) and look.follows.any() and look.is_constant(look.latest):
+        table.stop(
+            f"{time} never changes within a system, so it may not be a time. Name that with {spell('time', 'COLUMN')}."
+        )
     for column in roles.rest(table):
         if doubt := _doubt(table, roles, options, look, column):
             name = column.name if column.named else column.place
