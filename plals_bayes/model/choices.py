@@ -83,8 +83,9 @@ class Choices(NamedTuple):
         if data.inspected and clock != "age":
             clocks = ("age",)
             cautions = [caution("age-clock-only", _AGE_CLOCK_ONLY)]
-        if beliefs.spread and (data._spells.hidden & ~data._spells.events).any():
-            reason = "some systems entered after failures at unknown ages, so all systems were taken as alike."
+        # The chance of such a past can peak between any nodes of the speed, and the chains would be drawn there.
+        if beliefs.spread and data._spells.entry is not None and (data.failed & ~data._spells.events).any():
+            reason = "some systems entered after a failure, so all systems were taken as alike."
             cautions, beliefs = cautions + ignored(reason, **{"The prior spread": True}), replace(beliefs, spread=0.0)
         stated = not isinstance(beliefs.spread, Unstated)
         if beliefs.spread and (why or by_nuts):

@@ -41,8 +41,6 @@ from plals_core.model.by_system import EDGE, LOG_RATE, RATE, REACH, USED, at_spe
 
 COMB = 0.8  # between the values of z that one move compares. Any step is valid; a finer one is slower, and accepts more
 GROUP_STEP = 0.4  # between the fixed nodes of a group of systems
-_PEAKED = 0.97  # of a sum over nodes, in two of them
-_UNRESOLVED = 1e100  # stands for a log chance that finer nodes do not find either, and so rules that state out
 COUNT, EFFECT = 2, 3  # the columns of `Fleet.systems` that follow z now and on trial; the last is a log speed
 
 
@@ -213,16 +211,7 @@ def entering(fleet: Fleet, extras: Any, spread: float, which: int) -> float:
         effect = 0.0
         for p in range(extras.slopes.shape[1]):
             effect += extras.past_rows[i, 1 + p] * extras.slopes[which, p]
-        lowest, step, chance = -REACH, GROUP_STEP, _UNRESOLVED
-        for _ in range(2):  # a peak between nodes would be missed, and the chains would be drawn to it
-            found = over_speeds(extras.pasts[i], fleet.hazard, effect, spread, lowest, step, fleet.nodes)
-            peak = 0
-            for m in range(len(fleet.nodes) - 1):
-                peak = m if fleet.nodes[m] + fleet.nodes[m + 1] > _PEAKED else peak
-            if not spread or fleet.nodes[peak] + fleet.nodes[peak + 1] <= _PEAKED:
-                chance = found
-                break
-            lowest, step = max(lowest + step * (peak - 2), -REACH), step * 5 / len(fleet.nodes)
+        chance = over_speeds(extras.pasts[i], fleet.hazard, effect, spread, -REACH, GROUP_STEP, fleet.nodes)
         total += extras.past_rows[i, 0] * chance
     return total
 

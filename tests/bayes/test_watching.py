@@ -18,7 +18,7 @@ from plals_core.storage.netcdf import model_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 AGES = np.array([[3.0, 4.1, 5.0], [1.2, 4.4, 4.6], [6.5, 7.0, 8.0], [8.0, 8.0, 8.0], [2.2, 2.9, 6.1]])
-LATE = {"entry": [2.5, 4.0, 6.0, 5.0, 0.0]}
+LATE = {"entry": [2.5, 1.1, 6.0, 5.0, 0.0]}
 FOUND = {"times": np.ceil(AGES / 2) * 2, "last_working": np.ceil(AGES / 2) * 2 - 2}
 STRESS = {"effects": {"stress": "power"}, "load_rule": "power"}
 
@@ -109,7 +109,7 @@ def test_a_late_entry_with_a_spread_is_the_ratio_of_two_integrals():
 
 @pytest.mark.parametrize("options", [{"load_rule": "power"}, STRESS])
 def test_the_steps_density_is_the_models(options):
-    data = few(**LATE)
+    data = few(entry=[2.5, 4.0, 6.0, 5.0, 0.0])
     model = plals_bayes.build_model(data, **options, clock="age")
     design = prepare(data, Choices.checked(data, clock="age", priors={"spread": 0}, **options), "age")
     chain, logp = Chain(design, np.random.default_rng(1)), model.compile_logp(mode="FAST_COMPILE")
@@ -147,7 +147,7 @@ def test_inspections_get_the_age_clock_and_it_says_so(tmp_path):
         fit(data, clock="stage")
     with pytest.raises(ValueError, match="default model"):
         fit(data, cuts=[4])
-    with pytest.warns(OptionWarning, match="after failures at unknown ages"):
+    with pytest.warns(OptionWarning, match="entered after a failure"):
         assert fit(few(**FOUND, entry=[4, 0, 0, 0, 0]), clock="age").verdict.spread_chance is None
 
 
