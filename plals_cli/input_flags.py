@@ -57,8 +57,9 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 def _read(file: Path, options: dict[str, Any], conditions: Iterable[str] = ()) -> LoadShareData:
     """Naming a column as a condition settles what it is. If there is no such column, the fit says so."""
     if conditions:
+        aside: dict[str, Any] = {"ignore": (*options.get("ignore", ()), *conditions)}
         with suppress(DataError):
-            return read(file, **options | {"ignore": (*options.get("ignore", ()), *conditions)})
+            return read(file, **options | aside)
     return read(file, **options)
 
 

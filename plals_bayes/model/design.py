@@ -112,6 +112,7 @@ def prepare(data: LoadShareData, choices: Choices, clock: str = "stage") -> Desi
         spells, log_speeds = spells._replace(covariates=x @ pilot.loadings.T), x @ pilot.loadings.T @ pilot.guess
         guide = guide.scaled(np.exp(log_speeds))
     sparse = (ruled or effects) and cuts is None and len(origins) > 2 and np.median(guide.failures()) < _FEW_FAILURES
+    shares: Floats | None
     if alike := bool(sparse and not (on_age or origins.any())):
         places, shares = grid.place_alike(guide, data.n_components, ruled)
     else:

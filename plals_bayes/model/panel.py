@@ -85,7 +85,9 @@ def _grouped(spells: Spells, log_speeds: Floats | None) -> Spells:
     some.length[:, 0] = means(ages)
     covariates = None if spells.covariates is None else np.column_stack(list(map(means, spells.covariates.T)))
     return some._replace(
-        entry=None if spells.entry is None else means(spells.entry), counts=sizes, covariates=covariates
+        entry=None if spells.entry is None else means(spells.entry),
+        counts=sizes.astype(np.float64),
+        covariates=covariates,
     )
 
 

@@ -58,7 +58,7 @@ def extras_of(design: Design, rows: Floats, slopes: Floats) -> Extras:
             x[spells.entry > 0],
         ]
         pasts, which = np.unique(keys, axis=0, return_inverse=True)
-        counts = np.bincount(which.ravel(), late.weights)
+        counts = np.bincount(which.ravel(), late.weights).astype(np.float64)
     return Extras(
         spans(spells)[: size * (spells.earliest is not None)] / scale,
         entry,

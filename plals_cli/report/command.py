@@ -99,8 +99,8 @@ def report(
         import plals_bayes
 
         asked: dict[str, Any] = {"times": () if effects else request.times, "required": request.required}
-        asked |= {name: model_settings[name] for name in _FOR_BOTH & set(model_settings)}
-        posterior = plals_bayes.fit(data, **asked | {"clock": clock}, priors=priors, rng=seed, **sampler)
+        asked |= {name: model_settings[name] for name in _FOR_BOTH & set(model_settings)} | {"clock": clock}
+        posterior = plals_bayes.fit(data, **asked, priors=priors, rng=seed, **sampler)
     findings = gather(fit, posterior, request)
     main = findings.methods[0]
     if save is not None:

@@ -68,7 +68,7 @@ def first_rows(spells: Spells, labels: NDArray[Any] | None, most: int = FIRST_LO
         "watched from": None if some.entry is None else list(map(age, some.entry)),
         "failures at the ages": list(map(failures, range(size))),
         "still running at": [
-            age(end) * bool(on) for end, on in zip(some.total(), some.censored.any(axis=1), strict=True)
+            age(end) * bool(on) for end, on in zip(some.total(), some.censored.sum(axis=1), strict=True)
         ],
     }
     return [list(row) for row in zip(*([name, *cells] for name, cells in columns.items() if cells), strict=True)]

@@ -25,7 +25,7 @@ def contradictions(records: Records) -> Iterator[tuple[Flags, str]]:
     if records.last_working is None and records.entry is None:
         return
     spells = records.spells()
-    if spells.earliest is not None:
+    if spells.earliest is not None and records.last_working is not None:
         lower, upper = spells.earliest, spells.end
         same = (lower[:, 1:] == lower[:, :-1]) & (spells.length[:, 1:] == 0)
         crossed = ((lower[:, 1:] * ON_EDGE < upper[:, :-1]) & ~same).any(axis=1)
@@ -44,7 +44,7 @@ def contradictions(records: Records) -> Iterator[tuple[Flags, str]]:
         )
         if spells.earliest is not None:
             yield (
-                (spells.events & (spells.earliest * ON_EDGE < entry[:, None])).any(axis=1),
+                (spells.events & (spells.earliest * ON_EDGE < entry[:, None])).sum(axis=1) > 0,
                 "has a failure that may have come before or after the system entered. If the component worked at "
                 "entry, give that age as when it was last working.",
             )

@@ -88,7 +88,7 @@ class Spells(NamedTuple):
         """With a row for each system that had a failure while it was watched. The others keep their counts."""
         if self.counts is None:
             return self
-        struck = self.events.any(axis=1)
+        struck = self.events.sum(axis=1) > 0
         rows = np.repeat(np.arange(len(struck)), np.where(struck, self.counts, 1).astype(np.int64))
         return self.select(rows)._replace(counts=np.where(struck, 1.0, self.counts)[rows])
 

@@ -60,7 +60,7 @@ NEW = History()
 
 
 def normal_nodes(step: float) -> Floats:
-    return step * np.arange(-math.ceil(_REACH / step), math.ceil(_REACH / step) + 1)
+    return step * np.arange(-math.ceil(_REACH / step), math.ceil(_REACH / step) + 1, dtype=np.float64)
 
 
 def speed_weights(stages: Stages, on_age: bool, spread: Floats, z: Floats, ages: Floats) -> Floats:

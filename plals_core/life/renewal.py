@@ -87,7 +87,7 @@ def _on_age_clock(life: Life, ages: Floats, count: int, leads: Floats, rough: bo
     given = life.stages.edges[:, 0], life.stages.rates.swapaxes(1, 2), ages, leads[..., 0], (nodes + 1) / 2, weights / 2
     size = life.stages.edges.shape[1]
     scratch = birth_chain.workspace(size), birth_chain.workspace(count)
-    _integrate(*map(for_kernel, given), count, _PANEL_GROWTH[rough], _NEGLIGIBLE[rough], *scratch, found)
+    _integrate(*map(for_kernel, given), count, _PANEL_GROWTH[rough], _NEGLIGIBLE[rough], *scratch, found)  # type: ignore[arg-type, call-arg]
     return found[0], found[1]
 
 

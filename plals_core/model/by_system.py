@@ -134,7 +134,7 @@ def at_nodes(life: Life, spells: Spells, effects: Floats, z: Floats) -> Floats:
     whole, out = spells._replace(entry=None).select(stages=slice(n_stages)), np.empty((*effects.shape, len(z)))
     hazards, records = as_hazards(life.stages.select(slice(n_stages))), whole.on_clock(bool(life.on_age[0]))
     scratch = np.zeros((2, *life.stages.edges.shape[1:])), workspace(n_stages)
-    _at_nodes(*map(for_kernel, (records, whole.legs(), hazards, effects, life.spread, z)), *scratch, out)
+    _at_nodes(*map(for_kernel, (records, whole.legs(), hazards, effects, life.spread, z)), *scratch, out)  # type: ignore[call-arg]
     return out
 
 

@@ -22,6 +22,7 @@ class Visits(NamedTuple):
     @classmethod
     def of(cls, spells: Spells, logged: Floats | None) -> Self:
         """``logged`` are each row's visits, if the records list them."""
+        assert spells.earliest is not None
         hidden, ages, size = spells.hidden & spells.events, spells.end, len(spells.length)
         shown = spells.events & ~hidden
         shares = spells.tally(shown) / np.maximum(spells.failures(), 1)
@@ -40,12 +41,12 @@ class Visits(NamedTuple):
                 exact,
             )
         begun, widths = np.zeros(size) if spells.entry is None else spells.entry, np.fmax.reduce(upper - lower, axis=1)
-        usual = np.nanmedian(widths) if (widths > 0).any() else np.max((ages - spells.earliest)[hidden], initial=0)  # type: ignore[operator]
+        usual = np.nanmedian(widths) if (widths > 0).any() else np.max((ages - spells.earliest)[hidden], initial=0)
         once = not (lower > begun[:, None]).any()
         pooled = np.unique(np.append(0, [lower, upper]))
         inside = np.searchsorted(pooled, ages[hidden] / ON_EDGE) - np.searchsorted(
             pooled, spells.earliest[hidden] * ON_EDGE, "right"
-        )  # type: ignore[index]
+        )
         if not (once or (inside > 0).any()):
             return cls(pooled[None], np.full(size, np.fmax.reduce(np.append(widths, usual))), False, exact)
         ends = np.where(spells.censored.any(axis=1), spells.total(), np.nan)
@@ -58,7 +59,7 @@ class Visits(NamedTuple):
         lower = np.where(spells.events | (spells.earliest is None), np.nan, spells.earliest)  # type: ignore[arg-type]
         begun = np.zeros(len(rows)) if spells.entry is None else spells.entry
         given = self.known, rows * (len(self.known) > 1), self.steps[rows], begun, ends, spells.events, exact
-        _inspect(*map(for_kernel, given), self.whole, lower, upper)
+        _inspect(*map(for_kernel, given), self.whole, lower, upper)  # type: ignore[arg-type, call-arg]
         return spells._replace(length=np.maximum(np.diff(upper, axis=1, prepend=0.0), 0), earliest=lower)
 
 

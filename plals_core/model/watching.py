@@ -64,7 +64,7 @@ class Watching:
         with np.errstate(divide="ignore"):  # those that were picked to fail must do so in time, and the others not
             levels[begun.censored] = np.where(risks > 0, -np.log1p(risks * np.expm1(-levels[begun.censored])), np.inf)
         length, censored, ends = begun.length, begun.censored, ends[rows]
-        _live(*map(for_kernel, (*stages, speeds[rows], levels, ends, reach[rows])), on_age, length, censored)
+        _live(*map(for_kernel, (*stages, speeds[rows], levels, ends, reach[rows])), on_age, length, censored)  # type: ignore[arg-type, call-arg]
         exact = begun._replace(entry=None if self.spells.entry is None else self.spells.entry[rows], counts=counts)
         return exact if self.visits is None else self.visits.inspect(exact, rows, ends, rng)
 

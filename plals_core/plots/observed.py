@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from plals_core import reliability
-from plals_core.arrays import Floats
 from plals_core.data.dataset import lives_of, spells_of
 from plals_core.data.nonparametric import Durations, Steps, kaplan_meier, nelson_aalen, shares_failing, turnbull
 from plals_core.model.definition import thinned
@@ -79,7 +78,7 @@ def stays(result: Result, stage: int, cumulative: bool = False) -> Observed | No
     if stage or not (since := float(data.entry[data._spells.past().censored[:, 0]].min() if data.entry.any() else 0)):
         return Observed(steps, label)
     left = float(np.median(reliability.rmt(thinned(result.model, _DRAWS), since, required=data.n_components)))
-    values: Floats = steps.values - np.log(left) if cumulative else steps.values * left
+    values = steps.values - np.log(left) if cumulative else steps.values * left
     return Observed(Steps(steps.times, values, -np.log(left) if cumulative else left), _named(label, since), since)
 
 

@@ -78,7 +78,7 @@ class Result(Frozen, ABC):
         return result
 
     def _under(self, stated: Mapping[str, Any]) -> Self:
-        source = self._source or self
+        source: Any = self._source or self
         general, cautions = source.model._recentred(stated), source.model._effects.cautions(stated)
         result = replace(source, model=general._centred, warnings=(*source.warnings, *cautions))
         result._set(_stated=dict(stated), _general=general, _source=source)

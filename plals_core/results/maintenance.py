@@ -69,7 +69,7 @@ class Terms:
 class Outcomes(NamedTuple):
     """Of one trigger, at some ages. An infinite age is none."""
 
-    count: int | None
+    trigger: int | None  # the number of failures
     ages: Floats
     costs: Floats  # (draws, ages)
     estimates: Floats  # (3, ages): the cost rate, the MTBF and the availability
@@ -85,7 +85,7 @@ class Outcomes(NamedTuple):
         )
 
     def at(self, place: int) -> "Outcomes":
-        return Outcomes(self.count, *(part[..., [place]] for part in self[1:]))  # type: ignore[index]
+        return Outcomes(self.trigger, *(part[..., [place]] for part in self[1:]))  # type: ignore[index, arg-type]
 
     def beats(self, simpler: "Outcomes") -> bool:
         return bool(
@@ -129,7 +129,7 @@ def compare(evidence: Evidence, data: LoadShareData, terms: Terms) -> pd.DataFra
     """The table that `Result.maintenance` returns."""
     required, most = terms.required, most_draws(evidence.draws, terms.required)
     checked_trigger(evidence.draws, None, terms.lead_time, required)
-    model, point = thinned(evidence.draws, most), evidence.point and evidence.point._life(required)
+    model, point = thinned(evidence.draws, most), None if evidence.point is None else evidence.point._life(required)
     full, quick = (
         _Trials(each._life(required), point, terms) for each in (model, thinned(model, max(most // _SEARCH_SHARE, 40)))
     )
@@ -141,7 +141,7 @@ def compare(evidence: Evidence, data: LoadShareData, terms: Terms) -> pd.DataFra
     rows |= {f"after {counted(count, 'failure')}": plain[count] for count in counts}
     if counts:
         best = min(curves[1:], key=lambda curve: (not curve.allowed.any(), curve.costs[:, curve.best()].mean()))
-        rows["best combination"] = _refined(full, best, plain[best.count or 0])
+        rows["best combination"] = _refined(full, best, plain[best.trigger or 0])
     chosen = "run to failure"
     for name, row in rows.items():
         chosen = name if row.beats(rows[chosen]) else chosen
@@ -166,7 +166,7 @@ def _refined(trials: _Trials, curve: Outcomes, ageless: Outcomes) -> Outcomes:
     centre, reach = curve.ages[place], max(math.log(curve.ages[max(place, 1)] / curve.ages[max(place, 1) - 1]), 0.12)
     for _ in range(8):  # the first search had few draws, so the best may lie beyond the first round
         ages = np.unique([float(f"{age:.3g}") for age in centre * np.exp(np.linspace(-reach, reach, _FINER))])
-        found = trials(ages, curve.count)
+        found = trials(ages, curve.trigger)
         centre, inside = ages[place := found.best()], 0 < found.best() < len(ages) - 1
         if reach < 0.1 or not (found.at(place).beats(ageless) or (curve.allowed.any() and not ageless.allowed[0])):
             break
@@ -190,7 +190,7 @@ def _table(rows: dict[str, Outcomes], evidence: Evidence, terms: Terms) -> pd.Da
     columns = {
         "policy": list(rows),
         "age": np.where(ages < np.inf, ages, np.nan),
-        "after_failures": [row.count or np.nan for row in rows.values()],
+        "after_failures": [row.trigger or np.nan for row in rows.values()],
         **with_interval("cost_rate", estimates[0], costs, ""),
         **with_interval("saving", 1 - estimates[0] / estimates[0, 0], 1 - costs / costs[:, :1]),
         "chance_best": np.bincount(cheapest, minlength=len(rows)) / len(costs) * allowed,
@@ -222,7 +222,7 @@ def _cautions(
             "the model assumes that the hazard has stopped changing. If wear continues, an earlier renewal is better.",
         )
     for name, each in [pair for pair in aged if pair[0] == chosen] or aged[:1]:
-        curve = curves[each.count or 0]
+        curve = curves[each.trigger or 0]
         means = np.where(curve.allowed, curve.costs.mean(axis=0), np.inf)
         near = curve.ages[means <= (1 + _FLAT) * means.min()]
         if curve.allowed.any() and near[-1] > _WIDE * near[0]:

@@ -71,7 +71,7 @@ def decode_data(content: Document) -> LoadShareData:
         None if content[key] is None else np.array(content[key], dtype=object) for key in ("names", "components")
     )
     records = Records(*checked_times("times", content["times"], content["running"]), components, content["are_gaps"])
-    records = records._replace(**{name: np.array(content[name], dtype=float) for name in ARRAYS[2:] if name in content})
+    records = records._replace(**{name: np.array(content[name], dtype=float) for name in ARRAYS[2:] if name in content})  # type: ignore[arg-type]
     conditions = checked_conditions(content["conditions"], len(records.times))
     source = content["source"] and Source(**tupled(content["source"]))
     cautions = decode_warnings(content["warnings"])

@@ -30,7 +30,7 @@ def window(spells: Spells, counts: Ints, span: tuple[float, float]) -> tuple[Int
         last = np.maximum(counts - 1, 0)
         return np.ceil(span[0] * last).astype(np.int64), (span[1] * last).astype(np.int64)
     so_far = np.cumsum(spells.counts[np.nonzero(spells.events)[1]][np.argsort(spells.end[spells.events])])
-    last = max(so_far.max(initial=0) - 1, 0)
+    last = np.maximum(so_far.max(initial=0) - 1, 0)
     return np.searchsorted(so_far, [np.ceil(span[0] * last)], "right"), np.searchsorted(
         so_far, [span[1] * last], "right"
     )

@@ -85,7 +85,7 @@ class Problem(NamedTuple):
     def _climb(self, pin: int, value: float) -> tuple[float, Floats]:
         assert self.cases is not None
         assert self.point is not None
-        point, tables = self.point.copy(), np.empty(self.cases[2].shape)
+        point, tables = self.point.copy(), np.empty_like(self.cases[2])
         if pin >= 0 and self.least(pin) < 0:
             point[pin + 1] = value
         rules, work = self.rules._replace(pin=pin), workspace(tables.shape[1])
@@ -93,7 +93,7 @@ class Problem(NamedTuple):
 
     def _expect(self, point: Floats) -> tuple[Floats, Floats]:
         assert self.cases is not None
-        tables = np.empty(self.cases[2].shape)
+        tables = np.empty_like(self.cases[2])
         own = np.empty((len(self.cases[0].covariates), 2, tables.shape[1], 1))
         iteration.expect(*self.cases, self.rules.n_components, point, tables, own, workspace(tables.shape[1]))
         return tables, own

@@ -115,7 +115,7 @@ class Procedure:
         if self.origin == "min" and isinstance(samples, Spells):
             first = np.where(samples.events, samples.length, np.inf).min(axis=0)
             edges[..., 0] = np.where(first < np.inf, first, 0)
-        elif self.origin == "min":
+        elif self.origin == "min" and not isinstance(samples, Spells):
             _first_failures(samples, edges)
         elif self.origin != "zero":
             edges[..., 0] = self.origin
@@ -149,7 +149,7 @@ class Procedure:
         else:
             loglik, point, cuts = Places(spells, rules, in_window=self.search == "together").search(self.n_pieces - 1)
         edges[..., 1:], (loads, b, slopes) = cuts, np.split(point[None], np.cumsum(edges.shape[1:]), axis=1)
-        loglik -= spells.failures() @ np.log(rules.n_components - np.arange(edges.shape[1]))
+        loglik -= float(spells.failures() @ np.log(rules.n_components - np.arange(edges.shape[1])))
         return Estimates(np.array([loglik]), np.exp(loads) * (loads > -400), np.exp(b), edges, slopes)
 
     def values_from_data(self, n_stages: int) -> int:

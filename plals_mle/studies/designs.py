@@ -90,7 +90,7 @@ def study(
         raise ValueError("model must be one LoadShareModel, without draws, stage_shape or spread, such as fit.model.")
     model._refuse_effects()
     model = model._extended(model.n_components)
-    model = LoadShareModel(**model.parameters() | {"load_exponent": None}, n_components=model.n_components)
+    model = LoadShareModel(model.gamma, model.b, model.cuts, model.origin, model.n_components, clock=model.clock)
     model.stages(required)
     sizes = [whole("n", size, 2, _MOST_GAPS // model.n_stages) for size in np.ravel(n).tolist()]
     at = floats("times", times).ravel()

@@ -23,7 +23,7 @@ _FEWEST_LINKS = 3  # between rows, for spans under headers that say nothing
 
 def count_column(table: Table, columns: list[Column]) -> list[Column]:
     """The column of how many like systems a row stands for. "Frequency" may also be a load's."""
-    found = []
+    found: list[Column] = []
     for column in columns:
         header, rest = column.header, set(column.header.stem) - {"system", "systems", "unit", "units", "of"}
         named = _OF_SYSTEMS.fullmatch(header.phrase) or (len(rest) == 1 and header.has(words.COUNT) and not header.mark)

@@ -1,5 +1,7 @@
 """A table with a row for each component, or for each failure."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -103,10 +105,10 @@ def _with_the_unlisted(
     table.notes.append("Components with no row were taken to be running when their system was last seen.")
     places = rows, np.count_nonzero(~np.isnan(records.times[rows]), axis=1)
     more = (0, 0), (0, int(places[1].max() == records.times.shape[1]))
-    fills = {"times": np.nan, "running": False, "components": "", "last_working": np.nan}
+    fills: dict[str, Any] = {"times": np.nan, "running": False, "components": "", "last_working": np.nan}
     parts = {name: getattr(records, name) for name in fills}
     records = records._replace(
-        **{name: np.pad(part, more, constant_values=fills[name]) for name, part in parts.items() if part is not None}
+        **{name: np.pad(part, more, constant_values=fills[name]) for name, part in parts.items() if part is not None}  # type: ignore[arg-type]
     )
     records.times[places], records.running[places] = ends[rows], True
     return records

@@ -167,7 +167,7 @@ def _may_be_status(roles: Roles, look: _Look, column: Column) -> bool:
     header, marks = column.header, [time.header.mark for time in roles.times]
     own = marks.index(header.mark) if header.mark and header.mark in marks else 0 if len(marks) == 1 else None
     failed = ~(look.times.running | np.isnan(look.times.values))
-    failed = failed.all(axis=1) if own is None else failed[:, own]
+    failed = failed.min(axis=1) if own is None else failed[:, own]
     levels, cells = pd.factorize(np.array([as_text(cell) for cell in column.cells[look.rows].tolist()], dtype=object))
     used = np.unique(levels[failed])
     if len(used) < 2 or len(used) > max(_MOST_LEVELS, 0.5 * failed.sum() * header.has(words.REASON)):

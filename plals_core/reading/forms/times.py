@@ -33,7 +33,7 @@ class Times:
     entry: Floats | None = None  # one column
 
     def take(self, rows: Flags | Ints) -> "Times":
-        return replace(self, **{name: part[rows] for name, part in vars(self).items() if isinstance(part, np.ndarray)})
+        return replace(self, **{name: part[rows] for name, part in vars(self).items() if isinstance(part, np.ndarray)})  # type: ignore[arg-type]
 
 
 def parse(table: Table, roles: Roles, options: Options) -> dict[Column, Values]:
