@@ -127,7 +127,7 @@ def test_priors_can_switch_every_term_off(motors):
 
 def test_cuts_never_split_tied_times_and_reach_past_the_censoring():
     times = np.random.default_rng(0).exponential(4, (500, 1)).round()
-    cuts = grid.place(LoadShareData.from_gaps(np.minimum(times, 3), times > 3), np.zeros(1)).cuts[0]
+    cuts = grid.place(LoadShareData.from_gaps(np.minimum(times, 3), times > 3)._spells, np.zeros(1)).cuts[0]
     assert set(cuts[cuts < 3]) == {0.5, 1.5, 2.5}
     assert cuts[-1] > 10
 

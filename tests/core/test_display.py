@@ -40,11 +40,15 @@ def test_a_number_keeps_three_digits(value):
     assert float(wording.number(value).replace(",", "")) == pytest.approx(value, rel=0.0051, abs=0)
 
 
-def test_data_show_their_first_gaps_and_what_is_left_out(fleet):
+def test_data_show_their_first_systems_and_what_is_left_out(fleet):
     text, rows = parsed(fleet)
-    assert rows[:3] == [["system", "stage 0", "stage 1"], [MARKUP, "240+", ""], [r"$\frac$", "240+", ""]]
+    assert rows[:3] == [
+        ["system", "failures at the ages", "still running at"],
+        [MARKUP, "none", "240"],
+        [r"$\frac$", "none", "240"],
+    ]
     assert "18 systems of 2 components" in text
-    assert "10 more systems" in text
+    assert "10 more rows" in text
     assert r"$\frac$" not in fleet._repr_html_()  # or MathJax would typeset it
 
 

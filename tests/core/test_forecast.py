@@ -20,7 +20,7 @@ def fleet(model, n, rng, oldest):
 
 
 def known(model, data, horizon, required=1):
-    return forecast(Evidence(model[None], model, "known model"), data, horizon, required, 0.9, 1)
+    return forecast(Evidence(model[None], model, "known model"), data, horizon, required, 0.9, 1, {})
 
 
 @pytest.mark.parametrize(("n_components", "required"), [(2, 1), (4, 1), (4, 2)])
@@ -73,7 +73,7 @@ def test_ninety_percent_interval_covers():
 
 
 def test_names_stay_text_in_a_spreadsheet(tmp_path):
-    names = ["=1+1", "+A1", " @x", "-2", "a;=1", "Pumpe Süd"]
+    names = ["=1+1", "+B1", " @x", "-2", "a;=1", "Pumpe Süd"]
     data = LoadShareData.from_gaps(np.ones((6, 1)), np.ones((6, 1), bool), names=names)
     known(LoadShareModel([], [1.0]), data, 1).to_csv(tmp_path / "forecast.csv")
     content = (tmp_path / "forecast.csv").read_text(encoding="utf-8-sig")

@@ -15,7 +15,7 @@ from plals_mle.intervals import replicates
 
 
 def as_data(records):
-    return LoadShareData._of(Records(*as_spells(records), are_gaps=True), len(records))
+    return LoadShareData._of(Records(*as_spells(records)[:2], are_gaps=True), len(records))
 
 
 @pytest.mark.parametrize("end", [np.inf, 300])

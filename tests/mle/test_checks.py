@@ -43,7 +43,7 @@ def test_misfit_is_found(clock):
 def test_censored_statistic_is_the_weighted_distance_from_kaplan_meier(censored):
     fit, total = plals_mle.fit(censored), 0
     for stage in range(2):
-        gaps, failed = spells_of(censored).in_stage(stage)
+        gaps, failed, *_ = spells_of(censored).in_stage(stage)
         seen = KaplanMeierFitter().fit(gaps, failed).survival_function_at_times(gaps[failed]).to_numpy()
         fitted = np.exp(-fit.model.stages().cumulative_hazard(gaps[failed])[stage])
         total += np.abs(seen - fitted).max() * np.sqrt(failed.sum() / censored.failed[:, 0].sum())

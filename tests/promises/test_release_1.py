@@ -75,3 +75,12 @@ def test_format_version_3_gives_the_figures_that_it_was_saved_with(name, load):
     table = load(SAVED / name).reliability([30], failures=[13], age=15)
     expected = json.loads((SAVED / "figures-v3.json").read_text())[name]
     assert_allclose(table[["estimate", "lower", "upper"]], expected, rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+@pytest.mark.parametrize(("name", "load"), [("field-v4.json", plals_mle.load), ("field-v4.nc", plals_bayes.load)])
+def test_format_version_4_keeps_counts_entries_inspections_and_conditions(name, load):
+    result, expected = load(SAVED / name), json.loads((SAVED / "figures-v4.json").read_text())[name]
+    assert result.data.describe() == expected["described"]
+    assert_allclose(result.reliability([150])[["estimate", "lower", "upper"]], expected["figures"], rtol=1e-3)
+    assert result.forecast(30).expected == pytest.approx(expected["forecast"], rel=1e-3)

@@ -141,7 +141,7 @@ def test_suspensions_written_in_an_unusual_way_are_not_taken_for_failures(refusa
         ("System,A,B / 1,102,65 / 2,84,90 / 2,84,90", 'row 4, column "System": 2 is also in row 3'),
         ("system,motor,time,status / 1,A,5,1 / 1,B,6,1 / 2,A,7,1 / 2,a,8,1", "is also in row 4, for the same system"),
         ("system,time,status / 1,5,1 / 1,6,1 / 2,7,1 / 3,8,1 / 3,9,0", "but not for 2"),
-        ("system,time,status / P1,5,1 / p1,6,1 / P2,7,1 / P2,8,1", "only in letter case"),
+        ("system,time,status / P1,5,1 / p1,6,1 / P2,7,1 / P2,8,1", "differ only by case"),
         ("system,time / a,5 / a,6 / a Total,11 / b,7 / b,8", "is a summary among the data"),
         ("system,time / 1,5 / 2,6", "the only column of times"),
         ("First failure,Second failure / 65,37 / 84,64", "gaps=True (--gaps)"),
@@ -171,7 +171,8 @@ def test_failure_after_a_suspension_warns_and_one_at_the_same_time_counts(read_t
 def test_failures_only_needs_the_number_of_components(read_text, refusal, stages):
     content = "rope,load,cycles / a,200,30 / a,200,10 / b,150,7 / b,150,7 / c,150,2 / c,150,3"
     assert "n_components=J (--components J)" in refusal(content)
-    data = read_text(content, n_components=5)
+    with pytest.warns(DataWarning, match="lists only failures"):
+        data = read_text(content, n_components=5)
     assert (stages(data), data.n_components, data.names) == ("10 20, 7 0, 2 1", 5, ["a", "b", "c"])
     assert (data.source.form, data.source.ignored, data.unit) == ("failures only", ("load",), "cycles")
     assert "has 2 rows" in refusal(content, n_components=1)

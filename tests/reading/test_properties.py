@@ -109,7 +109,9 @@ def test_random_data_in_a_random_form_reads_back_exactly(path, data):
         csv.writer(text, delimiter=container).writerows(title + rows)
         path.write_bytes(text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))))
         options["decimal"] = {",": None, ";": ",", "\t": "."}[container]
-    found = read(pd.DataFrame(rows[1:], columns=rows[0]) if container == "frame" else path, **options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*lists only failures")
+        found = read(pd.DataFrame(rows[1:], columns=rows[0]) if container == "frame" else path, **options)
     np.testing.assert_array_equal(found.gaps, expected.gaps)
     np.testing.assert_array_equal(found.censored, expected.censored)
     assert (found.n_components, found.names) == (expected.n_components, names)

@@ -18,6 +18,8 @@ from plals_core.reading.options import Options, spell
 from plals_core.reading.values.numbers import read_numbers
 from plals_core.wording import listing
 
+_FAR_FROM_NONE = 3  # failures: if every system in a log has this many, it is unlikely that some had none
+
 
 def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fleet:
     refuse_empty(table, roles, options, np.isnan(times.values))
@@ -69,7 +71,10 @@ def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fle
     records, short = Records(values, running, components, bool(options.gaps), lower), counts < n_components
     if short.any():
         records = _with_the_unlisted(table, records, short, times, codes, has_status)
-    if (short.any() or options.as_of is not None) and not times.running.any() and options.fleet_size is None:
+    log = (short.any() or options.as_of is not None) and not times.running.any() and options.fleet_size is None
+    if log and options.as_of is None and counts.min() >= _FAR_FROM_NONE:
+        table.notes.append("A system with no failure would not be listed: as_of and fleet_size can add such.")
+    elif log:
         table.warn(
             "fleet-size-unknown",
             "the table lists only failures. If some systems had none, or ran on after their last, the results are too "
