@@ -1,10 +1,12 @@
 """What the commands print: text for people, or one JSON object for programs."""
 
+import copy
 import json
 import math
 import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -79,6 +81,17 @@ def wrapped(text: str) -> str:
     )
 
 
+def _described(result: Result) -> str:
+    """The data, without calling a column ignored that an effect has used."""
+    data, used = copy.copy(result.data), result._fitted._effects.forms()
+    if (source := data.source) is not None:
+        columns = (*source.columns, *((name, "condition") for name in used))
+        data._set(
+            source=replace(source, columns=columns, ignored=tuple(name for name in source.ignored if name not in used))
+        )
+    return data.describe()
+
+
 def show(
     result: Result,
     parameters: pd.DataFrame,
@@ -94,7 +107,7 @@ def show(
     if as_json:
         print_json(document(result, parameters, figures, level) | content, found)
     else:
-        parts = [wrapped(f"{result.data.describe()}\n\n{heading}")]
+        parts = [wrapped(f"{_described(result)}\n\n{heading}")]
         if len(parameters):
             ruled = parameters.index.str.startswith("gamma_") & (result.model.load_exponent is not None)
             parameters = parameters[~ruled | (parameters.index == "gamma_1")]  # the exponent gives the others

@@ -20,6 +20,7 @@ from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import in_words
 from plals_core.options import check_level, choice, floats
 from plals_core.results.base import Result
+from plals_core.results.conditions import at_centre
 from plals_core.results.evidence import Evidence
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
 from plals_core.storage import envelope
@@ -305,7 +306,7 @@ class Fit(Result):
     ) -> MonteCarloTest:
         """Test whether a failure raises the survivors' hazard, against independent components of any life distribution.
 
-        It compares components of equal age, and takes nothing from the fit but its order: without that, a lowered
+        It compares components of equal age, after any effects. Without the fit's order, a lowered
         hazard counts too. A condition that a system's components share also makes their failures cluster.
 
         Parameters
@@ -324,7 +325,9 @@ class Fit(Result):
         MonteCarloTest
             A small p-value says that the components are not independent. ``factor`` says by how much.
         """
-        return against_independence(self.data, self._procedure.ordered, n, check_level(level), rng, progress)
+        return against_independence(
+            at_centre(self._fitted, self.data), self._procedure.ordered, n, check_level(level), rng, progress
+        )
 
     def compare(self) -> pd.DataFrame:
         """Set this model beside exponential and Weibull stages, no load sharing and the other clock, where they apply.

@@ -38,7 +38,7 @@ def for_figures(
     yield from for_origin(model, data, required, failed, elapsed, names[early].tolist())
     yield from for_stages(model, data, required, failed)
     if not history:
-        yield from _for_entry(data)
+        yield from for_entry(data)
     longest, spent = longest_record(data, required, failed), elapsed
     if model._on_age.any() and history.age is not None:
         longest, spent = longest_record(data, required), history.age
@@ -110,7 +110,7 @@ def for_stages(model: LoadShareModel, data: LoadShareData, required: int, failed
         )
 
 
-def _for_entry(data: LoadShareData) -> Iterator[PlalsWarning]:
+def for_entry(data: LoadShareData) -> Iterator[PlalsWarning]:
     spells = data._spells
     if spells.entry is not None and (first := spells.entry[spells.past().censored[:, 0]].min(initial=np.inf)) > 0:
         yield caution(

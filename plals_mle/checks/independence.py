@@ -29,7 +29,7 @@ def against_independence(
     data: LoadShareData, ordered: bool, n: int | None, level: float, rng: Seed, progress: Progress | None
 ) -> MonteCarloTest:
     spells, count = spells_of(data), how_many(n, data, 1_000)
-    if data.inspected:
+    if (spells.hidden & spells.events).any():
         raise DataError(
             "Load sharing cannot be tested by ranks, since inspections hide the order of the failures. Set the fit "
             'beside "independent components" in compare() (--checks), which assumes its pieces.'

@@ -127,10 +127,11 @@ def _is_order(column: Column) -> bool:
 
 
 def _is_date(column: Column) -> bool:
-    """Dates, or numbers under a header that says "date": a spreadsheet's serial numbers, or 20240131."""
+    """Dates, or numbers under a header such as "date": a spreadsheet's serial numbers, or 20240131."""
     if column.kind != "number" or not (column.header.has(words.DATE) or column.header.start):
         return column.kind == "date"
-    return column.header.has(words.DATE) and _could_be_dates(column)
+    put_in = column.header.phrase in ("installed", "commissioned")
+    return (column.header.has(words.DATE) or put_in) and _could_be_dates(column)
 
 
 def _could_be_dates(column: Column) -> bool:

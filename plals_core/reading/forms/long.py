@@ -18,7 +18,7 @@ from plals_core.reading.options import Options, spell
 from plals_core.reading.values.numbers import read_numbers
 from plals_core.wording import listing
 
-_FAR_FROM_NONE = 3  # failures: if every system in a log has this many, it is unlikely that some had none
+_FAR_FROM_NONE = 5  # failures: if most systems in a log have this many, few can have had none
 
 
 def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fleet:
@@ -72,7 +72,7 @@ def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fle
     if short.any():
         records = _with_the_unlisted(table, records, short, times, codes, has_status)
     log = (short.any() or options.as_of is not None) and not times.running.any() and options.fleet_size is None
-    if log and options.as_of is None and counts.min() >= _FAR_FROM_NONE:
+    if log and options.as_of is None and np.median(counts) >= _FAR_FROM_NONE:
         table.notes.append("A system with no failure would not be listed: as_of and fleet_size can add such.")
     elif log:
         table.warn(

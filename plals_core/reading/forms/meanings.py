@@ -70,6 +70,11 @@ def judge(table: Table, roles: Roles, options: Options, times: Times) -> None:
         table.stop(
             f"{time} never changes within a system, so it may not be a time. Name that with {spell('time', 'COLUMN')}."
         )
+    if time.header.last_working and not (options.time or look.times.running.all()):
+        table.stop(
+            f"{time} says when a component last worked, and no column says when it was found failed. Add one; or if "
+            f"these are the times of failure, give {spell('time', time.name)}."
+        )
     for column in roles.rest(table):
         if doubt := _doubt(table, roles, options, look, column):
             name = column.name if column.named else column.place

@@ -77,6 +77,8 @@ def read_times(table: Table, roles: Roles, options: Options, parsed: dict[Column
                     "is empty. Write 0 for a failure before the first inspection, or its own time if that is exact."
                 )
                 table.refuse(before, found & np.isnan(lower), problem)
+            if (exact := found & np.isnan(lower)).any():
+                table.notes.append(f"Read as exact, since {before} is empty: {row_list(table.rows[exact])}.")
             if not roles.as_of:
                 values, running = np.where(empty, lower, values), running | empty
         if roles.as_of:
