@@ -53,9 +53,8 @@ def kaplan_meier(durations: Floats, ended: Flags, begun: Floats | None = None, c
 def shares_failing(seen: Durations) -> tuple[Floats, Floats]:
     """The distinct times of failure, and at each the share of those at risk that failed."""
     durations, ended, begun, counts = seen
-    times, events = np.unique(durations[ended], return_counts=True)
-    if counts is not None:
-        events = np.bincount(np.searchsorted(times, durations[ended]), counts[ended], len(times))
+    times, rows = np.unique(durations[ended], return_counts=True)
+    events = rows if counts is None else np.bincount(np.searchsorted(times, durations[ended]), counts[ended])
     at_risk = reaching(durations, counts, times)
     if begun is not None:
         at_risk -= reaching(np.where(begun > 0, begun, -1), counts, times)

@@ -64,7 +64,7 @@ class Spells(NamedTuple):
 
     def tally(self, marked: Flags) -> Floats:
         """How many systems are marked, in each column."""
-        return marked.sum(axis=0) if self.counts is None else self.counts @ marked
+        return np.asarray(marked.sum(axis=0) if self.counts is None else self.counts @ marked)
 
     def failures(self) -> Floats:
         """How many were seen in each stage."""

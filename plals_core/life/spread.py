@@ -37,9 +37,8 @@ def evaluate(
     if (begun := times <= 0).any():  # no speed moves these, and only the mean life is left to scale
         plain = evaluation.evaluate(stages, on_age, np.zeros((len(times), 1)), fractions[:0], small_risks)
         factor = np.exp(spread[:, None] ** 2 / 2)
-        for whole, part in zip(
-            found, (1.0, 0.0, plain.density * factor * (times == 0), plain.mrt * factor - times), strict=False
-        ):
+        new: list[Floats | float] = [1.0, 0.0, plain.density * factor * (times == 0), plain.mrt * factor - times]
+        for whole, part in zip(found, new, strict=False):
             np.copyto(whole[:, :n_times], part, where=begun)
     waiting = (centres > 0) & (centres < np.inf) & np.r_[np.ones(n_times, bool), inner]
     # A quantile moves from the plain life's by about the speed's own quantile at most, so its nodes reach further.

@@ -55,7 +55,7 @@ def are_whole(values: Floats) -> bool:
 def are_labels(values: Floats) -> bool:
     """Small whole numbers that repeat."""
     known = values[~np.isnan(values)]
-    return are_whole(known) and known.max() <= _MOST_LABEL and len(np.unique(known)) <= 0.75 * len(known)
+    return bool(are_whole(known) and known.max() <= _MOST_LABEL and len(np.unique(known)) <= 0.75 * len(known))
 
 
 def share_below(lower: Floats, upper: Floats) -> float:
