@@ -17,6 +17,7 @@ _BODY = (np.arange(1, 20) / 20) ** 1.5
 # They start close together, since a hazard that wears leaves few systems far out.
 _REACH = np.array([0.08, 0.2, 0.45, 1])
 _TAIL = len(_REACH)
+_TIE = 1e-9  # of the longest time: closer ones differ by rounding error alone
 LEVELS = np.concatenate([_BODY, np.ones(_TAIL)])
 
 
@@ -70,9 +71,11 @@ def place_alike(spells: Spells, n_components: int, ruled: bool) -> Grid:
 
 
 def _row(stays: Durations, start: float, n_systems: float) -> tuple[Floats, Floats]:
-    times, ended, _, counts = stays
+    times, ended, begun, counts = stays
     body = _body(times[ended] - start, None if counts is None else counts[ended], float(times.max() - start))
-    hazard = max(float(nelson_aalen(*stays).at(start + body[-1])), 0.5 / n_systems)
+    tick = _TIE * (times.max() or 1.0)  # in whole ticks, ties stay ties in any unit
+    steps = nelson_aalen(np.round(times / tick), ended, None if begun is None else np.round(begun / tick), counts)
+    hazard = max(float(steps.at(np.round((start + body[-1]) / tick))), 0.5 / n_systems)
     # The tail reaches to where a constant hazard would leave 2% of the systems.
     tail, unseen = np.maximum((4 / hazard) ** _REACH, 1.08 ** np.arange(1, _TAIL + 1)), np.exp(-hazard)
     # Nothing can rule a change out where much is unseen, and a surprise there would be costly, so it gets more.
@@ -82,7 +85,7 @@ def _row(stays: Durations, start: float, n_systems: float) -> tuple[Floats, Floa
 
 def _body(failures: Floats, counts: Floats | None, longest: float) -> Floats:
     """Quantiles that pass midway between neighbouring failures, and that never come before the first."""
-    tie = 1e-9 * longest
+    tie = _TIE * longest
     if not (failures > tie).any():
         failures, counts = np.append(failures, longest), None if counts is None else np.append(counts, 1)
     times = np.sort(failures)

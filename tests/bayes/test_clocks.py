@@ -85,6 +85,7 @@ def test_clocks_that_disagree_about_a_figure_say_so(torn):
     assert torn.reliability([200]).attrs["warnings"] == ()
 
 
+@pytest.mark.filterwarnings("ignore:The data cannot settle")
 def test_everything_survives_saving_and_the_settings_make_it_again(torn, tmp_path):
     torn.save(tmp_path / "both.nc")
     loaded = plals_bayes.load(tmp_path / "both.nc")

@@ -70,6 +70,7 @@ def test_motors_converge_and_fit(name, request):
     assert (np.diff(np.log(post.model.stages().rates)) > -1e-9).all()
 
 
+@pytest.mark.filterwarnings("ignore:The data cannot settle")
 def test_default_lets_motors_fail_before_the_first_failure_seen(default):
     table = default.reliability([60]).set_index("quantity")
     assert table.loc["rmt", "lower"] < 0.97

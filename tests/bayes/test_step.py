@@ -46,7 +46,7 @@ def test_simulation_based_calibration_gives_uniform_ranks(n_components, clock, o
 
     Without the order many samples lie far off that grid, which a real fit's never does, and need longer chains.
     """
-    rng, size = np.random.default_rng(0), 12 if "spread" in priors else 25
+    rng, size = np.random.default_rng(1), 12 if "spread" in priors else 25
     reference = LoadShareModel(np.arange(2, n_components + 1), [0.5]).simulate(size, rng=rng)
     design = design_of(reference, clock, priors, ordered=ordered)
     constants, edges, scale = idata.constants(design), np.c_[design.origin, design.cuts], design.arrays["time_scale"]

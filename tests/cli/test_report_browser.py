@@ -136,6 +136,7 @@ def test_users_text_stays_text_on_a_phone_too(browser, motors, tmp_path):
     with source.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([["System", MARKUP, FORMULA, long], *rows])
     flags = [str(source), "-o", str(path), "--no-bayes", "--horizon", "3e6", "--unit", FORMULA]
+    flags += ["--time", MARKUP, "--time", FORMULA]
     assert CliRunner().invoke(report, flags).exit_code == 0
     with opened(browser, path, WIDTHS["phone"]) as page:
         assert page.locator("script, h1 i").count() == 0

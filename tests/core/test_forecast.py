@@ -79,7 +79,7 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
     content = (tmp_path / "forecast.csv").read_text(encoding="utf-8-sig")
     assert [row["system"] for row in csv.DictReader(content.splitlines())] == [
         "'=1+1",
-        "'+A1",
+        "'+B1",
         "' @x",
         "'-2",
         *names[4:],

@@ -136,7 +136,7 @@ def test_ignored_column_that_changes_the_meaning_is_warned_of(read_text):
     with pytest.warns(DataWarning, match='row 3 says "still running"'):
         read_text(wide("A,B,Note", ["", "B still running", "", "", "", ""]))
     with pytest.warns(DataWarning, match="each row counts once"):
-        read_text(wide("A,B,Start count", [1, 1, 5, 1, 3, 1]))
+        read_text(wide("A,B,Site count", [1, 1, 5, 1, 3, 1]))
 
 
 def test_options_that_name_no_column_list_the_columns(refusal):
