@@ -69,7 +69,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=200)
     parser.add_argument("--workers", type=int, default=-1)
-    parser.add_argument("--truths", nargs="+", choices=TRUTHS, help="run only these, and only print the table")
+    parser.add_argument("--truths", nargs="+", choices=TRUTHS, help="run only these, and keep the other rows")
     parser.add_argument("--sizes", nargs="+", type=int, help="with --truths: only these numbers of systems")
     options = parser.parse_args()
     BLOCKS.mkdir(parents=True, exist_ok=True)
@@ -80,8 +80,8 @@ def main() -> None:
     rows["width"] = rows["upper"] - rows["lower"]
     groups = rows.groupby(["method", "truth", "n", "figure"], sort=False)
     table = groups[["coverage", "width", "age_weight"]].mean().round(4).assign(sets=groups.size())
-    if not (options.truths or options.sizes):
-        write_csv(HERE / "results" / "coverage.csv", table.reset_index())
+    saved = pd.read_csv(path := HERE / "results" / "coverage.csv", index_col=table.index.names)
+    write_csv(path, pd.concat([saved.drop(table.index, errors="ignore"), table]).reset_index())
     print(table["coverage"].unstack("figure")[FIGURES].round(1).to_string())
 
 

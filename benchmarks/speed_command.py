@@ -42,16 +42,16 @@ _AS_IN_PAPER = "--clock", "stage", "--prior-spread", "0"
 
 
 def _against_import(work: str, *arguments: str, runs: int = 3, empty_caches: bool = False) -> Row:
-    """The two take turns, so that both meet the machine in the same mood."""
+    """The two take turns, so that both meet the machine in the same mood. The row says if the chains had not mixed."""
     ours, theirs = [], []
     for _ in range(runs):
         with tempfile.TemporaryDirectory() as folder:
             caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor"}
             command = ["-m", "plals_cli", *(word.format(folder) for word in arguments), "--json"]
             seconds, (printed, peak) = timed(partial(python, *command, **caches if empty_caches else {}), 1)
-        assert "not-converged" not in json.loads(printed)["warning_codes"]
         ours.append(seconds)
         theirs.append(timed(lambda: python("-c", "import pymc"), 1)[0])
+    work += ": **not converged**" * ("not-converged" in json.loads(printed)["warning_codes"])
     return Row(work, "`import pymc`", min(ours), min(theirs), peak)
 
 
@@ -99,20 +99,29 @@ def inspected_fit() -> Row:
     return Row(work, "`import pymc`", seconds, timed(lambda: python("-c", "import pymc"))[0], None)
 
 
-def _large_command(count: int) -> Row:
-    """Survivors keep their damage, which neither clock matches: with many systems, that is the slow case."""
+def _large_command(count: int, truth: str) -> Row:
     with tempfile.TemporaryDirectory() as folder:
-        ages = TRUTHS["damage ×2"][0].ages(count, np.random.default_rng(1))
+        rng = np.random.default_rng(1)
+        ages = rng.permuted(TRUTHS[truth][0].ages(count, rng), axis=1)
         pd.DataFrame(1000 * ages, columns=["pump A", "pump B"]).to_csv(path := f"{folder}/pumps.csv", index=False)
-        return _against_import(f"`plals bayes` on {count:,} systems that carry damage", "bayes", path, runs=1)
+        return _against_import(f"`plals bayes` on {count:,} systems, {truth}", "bayes", path, runs=1)
 
 
 def ten_thousand_command() -> Row:
-    return _large_command(10_000)
+    return _large_command(10_000, "Weibull 1.5")
 
 
 def million_command() -> Row:
-    return _large_command(1_000_000)
+    return _large_command(1_000_000, "Weibull 1.5")
+
+
+def ten_thousand_damaged_command() -> Row:
+    """Neither clock matches, so the fit tries a spread: with many systems, that is the slow case."""
+    return _large_command(10_000, "damage ×2")
+
+
+def million_damaged_command() -> Row:
+    return _large_command(1_000_000, "damage ×2")
 
 
 ROWS = [
@@ -125,5 +134,7 @@ ROWS = [
     ruled_wires_command,
     ten_thousand_command,
     million_command,
+    ten_thousand_damaged_command,
+    million_damaged_command,
     inspected_fit,
 ]

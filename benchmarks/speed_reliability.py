@@ -92,7 +92,7 @@ def read_a_million() -> Row:
     with tempfile.TemporaryDirectory() as folder:
         for n in (100_000, 1_000_000):
             ages = np.cumsum(LoadShareModel([5.0], [0.01, 0.1], [[34.7], [13.9]]).simulate(n, rng=1).gaps, axis=1)
-            path = Path(folder) / f"{n}.csv"
+            ages, path = np.random.default_rng(1).permuted(ages, axis=1), Path(folder) / f"{n}.csv"
             pd.DataFrame(ages.round(4), columns=["motor A", "motor B"]).to_csv(path, index_label="system")
 
             def work(path: Path = path) -> plals_mle.Fit:

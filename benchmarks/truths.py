@@ -139,4 +139,6 @@ TRUTHS = {
     "damage ×2, test stopped": (Truth(_DAMAGE, "stopped"), 50),
     "damage ×2, inspected": (Truth(_DAMAGE, watching="inspected"), 50),
     "damage ×2, systems differ, late entry": (Truth(differing(_DAMAGE, 0.35), watching="late"), 50),
+    "exponential, systems differ": (Truth(differing(anew(weibull(1, 1), weibull(0.4, 1)), 0.5)), 18, 100),
+    "falling hazard": (Truth(anew(weibull(1, 0.6), weibull(0.4, 0.6))), 100),
 }

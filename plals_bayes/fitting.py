@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from plals_bayes.checks import predictive
+from plals_bayes.checks import falling, predictive
 from plals_bayes.checks.explanation import for_spread
 from plals_bayes.checks.mixing import Mixing
 from plals_bayes.checks.verdict import Verdict
@@ -180,7 +180,10 @@ def _verdict(runs: list[Run], posterior: xr.Dataset, age_weight: float | None, t
         predictive.check(run.model, run.data, design.ordered, design.chances is None, age_weight is None)
         for run in runs
     ]
-    check = predictive.averaged(checks, [run.share for run in runs])
+    check, data = predictive.averaged(checks, [run.share for run in runs]), runs[0].data
+    if design.ordered and np.mean(spreads > 0) > 0.5 and not (check.problem or design.effects or data.inspected):
+        found = falling.check([run.left_out for run in runs], data)
+        check = check if found is None else found._replace(load_rule=check.load_rule)
     figures, shapes = (Mixing.worst(getattr(run, name) for run in runs) for name in ("figures", "shapes"))
     disputed = []
     if len(runs) > 1:

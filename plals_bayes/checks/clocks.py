@@ -9,6 +9,7 @@ import pandas as pd
 from plals_bayes.model.panel import sample_of
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.spells import Spells
 from plals_core.model.by_system import log_likelihoods, with_covariates
 from plals_core.model.definition import LoadShareModel, thinned
 
@@ -21,10 +22,15 @@ _BOOTSTRAPS = 2_000
 _CONCENTRATION = 0.8
 
 
+def scored(spells: Spells) -> Spells:
+    """The records on which predictions are compared."""
+    return sample_of(spells, _MOST_SYSTEMS)
+
+
 def left_out(model: LoadShareModel, data: LoadShareData) -> tuple[Floats, Floats]:
     """The log density of each record, given the others, by truncated importance sampling (Ionides 2008); and for how
     many systems it stands."""
-    spells = sample_of(with_covariates(model, data), _MOST_SYSTEMS)
+    spells = scored(with_covariates(model, data))
     draws = int(np.clip(_MOST_VALUES // len(spells.length), _DRAWS // 5, _DRAWS))
     logs = log_likelihoods(thinned(model, draws), spells)
     least = logs.min(axis=0)

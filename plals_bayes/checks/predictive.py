@@ -27,11 +27,11 @@ _DRAWS = 400  # enough to place an average p-value
 _MOST_SYSTEMS = 20_000  # more would cost time, and would find only misfits too small to matter
 _MOST_WITH_SPEEDS, _MOST_SPEEDS = 2_000, 50_000  # systems, and those times draws, where each needs a speed drawn
 # Predictive p-values cluster around one half when the model is right, so this level gives few false alarms.
-_LEVEL = 0.05
+LEVEL = 0.05
 # The p-value for dependence is not cautious in that way, so it is multiplied by this.
 _DEPENDENCE_FACTOR = 10
 _HINT = -1.5  # a z that one data set in fifteen passes by chance
-_UNORDERED = "Refit with ordered=False (--unordered)."
+UNORDERED = "Refit with ordered=False (--unordered)."
 
 
 class Check(NamedTuple):
@@ -55,8 +55,8 @@ def check(model: LoadShareModel, data: LoadShareData, ordered: bool, given_cuts:
     ).cuts
     within = _within_stages(stages, own, places, on_age, ordered, given_cuts)
     between = _between_stages(stages, own, on_age, one_clock and not data.inspected)
-    worst = within if within.pvalue < max(_LEVEL, between.pvalue) else between
-    worst = worst if worst.pvalue < _LEVEL else Check(min(worst.pvalue, 1.0))
+    worst = within if within.pvalue < max(LEVEL, between.pvalue) else between
+    worst = worst if worst.pvalue < LEVEL else Check(min(worst.pvalue, 1.0))
     return worst if model.load_exponent is None else worst._replace(load_rule=_against_free(draws, own, ordered))
 
 
@@ -87,7 +87,7 @@ def averaged(checks: list[Check], weights: list[float]) -> Check:
     worst = checks[int(np.argmax([weight * bool(each.problem) for each, weight in zip(checks, weights, strict=True)]))]
     rules = [each.load_rule for each in checks if each.load_rule is not None]
     rule = float(np.average(rules, weights=weights)) if len(rules) == len(checks) else None
-    return (worst if pvalue < _LEVEL else Check(pvalue))._replace(pvalue=pvalue, load_rule=rule)
+    return (worst if pvalue < LEVEL else Check(pvalue))._replace(pvalue=pvalue, load_rule=rule)
 
 
 def _within_stages(
@@ -111,7 +111,7 @@ def _within_stages(
         typical = float(np.median(n_expected[:, stage]))
         held_by_order = ordered and (stage > 0 if n_seen[stage] < typical else stage < len(origin) - 1)
         problem = f"Stage {stage} has {n_seen[stage]:.0f} failures where the model expects {typical:.0f}. "
-        order = f"A failure may lower the survivors' hazard, which the order forbids. {_UNORDERED} "
+        order = f"A failure may lower the survivors' hazard, which the order forbids. {UNORDERED} "
         problem += order * held_by_order + "If you set priors, they may contradict the data."
         return Check(pvalue, problem, "hazard-falls" if held_by_order else "count-misfit")
     remedy = (
@@ -124,7 +124,7 @@ def _within_stages(
         return Check(
             pvalue,
             f"In stage {stage}, more failures come early and fewer late than the model allows: the hazard seems to "
-            f"fall with time, as it does when weak units fail first. {_UNORDERED}" + f" Or: {remedy}" * given_cuts,
+            f"fall with time, as it does when weak units fail first. {UNORDERED}" + f" Or: {remedy}" * given_cuts,
             "hazard-falls",
         )
     problem = f"In stage {stage}, the failures do not come when the model expects them. {remedy}"

@@ -213,10 +213,10 @@ def _for_size(spells: Spells) -> Iterator[PlalsWarning]:
     if crowded := np.flatnonzero(spells.failures() > MOST_FAILURES).tolist():
         yield caution(
             "weight-capped",
-            f"Stage {listing(crowded)} has more than {MOST_FAILURES:,} failures. All are used, but with the weight of "
-            f"{MOST_FAILURES:,}, since narrower intervals would claim more than the default grid of cuts can resolve; "
-            "whether and how systems differ is judged on an even sample of that size. Give cuts or n_pieces to use "
-            "their full weight.",
+            f"There are more than {MOST_FAILURES:,} failures in stage{'s' * (len(crowded) > 1)} {listing(crowded)}. "
+            f"All are used, but with the weight of {MOST_FAILURES:,}, since narrower intervals would claim more than "
+            "the default grid of cuts can resolve; whether and how systems differ is judged on an even sample of that "
+            "size. Give cuts or n_pieces to use their full weight.",
         )
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 from plals_core.arrays import Floats, Ints
 from plals_core.data.spells import Spells
 
-MOST_FAILURES = (
-    5_000  # in a stage. More count as this many, or the error of 24 pieces would exceed the posterior's width
-)
+# In a stage. More count as this many, or the error of 24 pieces would exceed the posterior's width.
+MOST_FAILURES = 5_000
+_POOL = 40_000  # rows that a check's sample is picked from: sorting a million would take longer than the fit
 _MOST_UNFAILED = 1_500  # systems with no failure that are followed one by one; more are put in groups by age
 _GROUPS, _BANDS = 64, 8  # by age; and by each of the age at entry and the speed that conditions give
 
@@ -50,7 +50,14 @@ def sample_of(spells: Spells, most: int) -> Spells:
     """
     if spells.counts is None and len(spells.length) <= most:
         return spells
-    parts = [_some(spells.select(rows), most) for rows in (spells.failed[:, 0], ~spells.failed[:, 0]) if rows.any()]
+    parts = []
+    for rows in filter(len, map(np.flatnonzero, (spells.failed[:, 0], ~spells.failed[:, 0]))):
+        if spells.counts is None and len(rows) > _POOL:
+            pool = spells.select(rows[np.random.default_rng(0).choice(len(rows), _POOL, replace=False)])
+        else:
+            pool = spells.select(rows)
+        some = _some(pool, most)
+        parts.append(some._replace(counts=some.weights * (len(rows) / len(pool.length))))
     both = _joined(parts)
     return both._replace(counts=both.weights / both.weights[0])
 

@@ -16,6 +16,7 @@ from plals_mle.checks import rounding
 from plals_mle.estimation.procedure import Procedure, usual_origin
 
 _FLATTERED = "Origins and cuts sit on heavy ties, which flatters it."
+_CLEAR_GAIN = 1.92  # in the log-likelihood, for one parameter at the 5% level
 _SHAPES = (1e-3, 1e3)  # of a Weibull: beyond them, the estimate counts as infinite
 
 
@@ -82,15 +83,25 @@ def _weibull_stages(stages: list[Durations]) -> tuple[float, int, int, str]:
         found = _weibull(stays)
         if found is None:
             flat.append(stage)
-        loglik += _exponential(stays) if found is None else found
+        loglik += _exponential(stays) if found is None else found[0]
     notes = ["Gaps of zero count as half the stage's shortest other gap."] if zeros else []
     if flat:
         notes.append(f"Exponential in stage {listing(flat)}, where the failures are too few or too alike for a shape.")
     return loglik, 2 * len(stages) - len(flat), 0, " ".join(notes)
 
 
-def _weibull(stays: Durations) -> float | None:
-    """The highest log-likelihood, with the scale profiled out; None if the shape has no finite estimate."""
+def falling_weibull(stages: list[Durations]) -> tuple[int, float] | None:
+    """The stage whose hazard most clearly falls, if any does, and how well a Weibull for each stage would predict.
+
+    That is Akaike's estimate: the log-likelihood less the number of parameters.
+    """
+    gains = [found[0] - _exponential(stays) if (found := _weibull(stays)) and found[1] < 1 else 0.0 for stays in stages]
+    loglik, size, *_ = _weibull_stages(stages)
+    return (int(np.argmax(gains)), loglik - size) if max(gains) > _CLEAR_GAIN else None
+
+
+def _weibull(stays: Durations) -> tuple[float, float] | None:
+    """The highest log-likelihood, with the scale profiled out, and the shape; None if that has no finite estimate."""
     from scipy.optimize import brentq
 
     (gaps, failed, begun, _), weights = stays, stays.weights
@@ -112,4 +123,5 @@ def _weibull(stays: Durations) -> float | None:
     if not score(high) < 0 < score(low):
         return None
     shape = math.exp(brentq(score, low, high))
-    return count * (math.log(shape * count / (weights @ np.exp(shape * logs)) / longest) + (shape - 1) * mean - 1)
+    level = math.log(shape * count / (weights @ np.exp(shape * logs)) / longest)
+    return count * (level + (shape - 1) * mean - 1), shape
