@@ -152,7 +152,7 @@ def test_users_text_stays_text_on_a_phone_too(browser, motors, tmp_path):
             f"Mission time ({FORMULA})",
         } <= in_plots
         shown = {name: value for name, value, _ in numbers(page)}
-    forecast = plals_mle.fit(read(source)).forecast(3e6, level=0.95)
+    forecast = plals_mle.fit(read(source, time=[MARKUP, FORMULA])).forecast(3e6, level=0.95)
     assert [shown[f"forecast {name}"] for name in ("expected", "lower", "upper")] == [
         forecast.expected,
         forecast.lower,

@@ -22,12 +22,7 @@ _STILL_RUNNING = re.compile(
 def doubt_counts(table: Table, roles: Roles) -> None:
     for column in roles.rest(table):
         header = column.header
-        if (
-            header.has(words.COUNT)
-            and not header.has(words.FAILURE, words.COMPONENT)
-            and not header.covariate
-            and (rough(column) > 1).any()
-        ):
+        if header.has(words.COUNT) and not header.has(words.FAILURE, words.COMPONENT) and (rough(column) > 1).any():
             table.warn(
                 "count-ignored",
                 f"{column} was ignored, so each row counts once. If it says for how many like systems a row stands, "
