@@ -123,7 +123,15 @@ def plain_log(ax: Axes, which: str) -> None:
     if high < 4 * low:
         axis.set_major_locator(ticker.MaxNLocator(5))
     else:
-        subs = (1, 2, 3, 5) if high < 12 * low else (1, 2, 5) if high < 150 * low else (1,)
+        subs = (
+            (1, 1.5, 2, 3, 5, 7)
+            if high < 7 * low
+            else (1, 2, 3, 5)
+            if high < 12 * low
+            else (1, 2, 5)
+            if high < 150 * low
+            else (1,)
+        )
         axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=12 if which == "y" else 8))
     axis.set_major_formatter(ticker.FuncFormatter(_tick))
     axis.set_minor_locator(ticker.NullLocator())

@@ -103,6 +103,7 @@ def test_large_sample_on_given_cuts_agrees_with_maximum_likelihood():
     assert_allclose(posterior["se"], mle["se"], rtol=0.1)
 
 
+@pytest.mark.slow
 def test_simulation_based_calibration_gives_uniform_ranks():
     """The prior's scale comes from one reference sample, so that it is the same for every simulated one."""
     rng = np.random.default_rng(0)

@@ -41,6 +41,7 @@ def drawn(design, rng, draws, thin):
         (3, "age", True, {"spread": 0.5, "cuts": 1}),
     ],
 )
+@pytest.mark.slow
 def test_simulation_based_calibration_gives_uniform_ranks(n_components, clock, ordered, priors):
     """The grid and the prior's scale come from one reference sample, so they are the same for every simulated one.
 
@@ -120,6 +121,7 @@ def simulated(shapes, n, end=np.inf):
     [None, simulated([1, 1], 30), simulated([3, 3], 60, end=1.3), simulated([1, 3], 40), simulated([0.7, 1.5], 25)],
     ids=["motors", "exponential", "censored wear", "own shapes", "falling"],
 )
+@pytest.mark.slow
 def test_the_two_samplers_agree_within_monte_carlo_error(data, ordered, motors):
     import arviz_stats as azs
 

@@ -44,6 +44,7 @@ def fit(data, **options):
     ],
     ids=["late", "late with effects", "inspected", "all at once", "effects"],
 )
+@pytest.mark.slow
 def test_the_chain_agrees_with_weighting_the_prior_by_the_exact_likelihood(data, clock, options):
     """The chain draws hidden ages and speeds, and undoes moves for late entry. The weights do none of that."""
     design = prepare(data, Choices.checked(data, clock=clock, priors={"spread": 0.6}, **options), clock)

@@ -61,6 +61,7 @@ def test_count_for_identical_systems_is_binomial():
     assert (result.lower, result.upper) == stats.binom(60, 0.5).interval(0.9)
 
 
+@pytest.mark.slow
 def test_ninety_percent_interval_covers():
     model, rng, covered = LoadShareModel([5.0], [0.01, 0.04], [[34.7], [13.9]]), np.random.default_rng(0), []
     for _ in range(300):
