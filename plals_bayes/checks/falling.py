@@ -20,7 +20,8 @@ def check(left_out: list[tuple[Floats, Floats]], data: LoadShareData) -> Check |
         return None
     stage, score = rival
     # By Markov's inequality, another model predicts k times as well as the true one with a chance of at most 1 / k.
-    pvalue = math.exp(min(max(densities @ weights for densities, weights in left_out) - score, 0))
+    best = max(float(densities @ weights) for densities, weights in left_out)
+    pvalue = math.exp(min(best - score, 0))
     problem = (
         f"In stage {stage} the hazard seems to fall with time, as it does when weak units fail first. That explains "
         f"the data better than systems that differ, and means more early failures. {UNORDERED}"

@@ -116,6 +116,10 @@ def stage_clock(stage: int, data: LoadShareData, on_age: bool = False) -> str:
     return in_unit("Age" if on_age else f"Time since failure {stage}" if stage else "Time since the start", data)
 
 
+# In each decade, by the ratio of an axis's ends up to which there is room for them.
+_TICKS = {7: (1, 1.5, 2, 3, 5, 7), 12: (1, 2, 3, 5), 150: (1, 2, 5), 1000: (1, 3)}
+
+
 def plain_log(ax: Axes, which: str) -> None:
     """A logarithmic axis labelled 1, 2, 5 rather than in powers. Call it once the limits are set."""
     axis = ax.xaxis if which == "x" else ax.yaxis
@@ -123,15 +127,7 @@ def plain_log(ax: Axes, which: str) -> None:
     if high < 4 * low:
         axis.set_major_locator(ticker.MaxNLocator(5))
     else:
-        subs = (
-            (1, 1.5, 2, 3, 5, 7)
-            if high < 7 * low
-            else (1, 2, 3, 5)
-            if high < 12 * low
-            else (1, 2, 5)
-            if high < 150 * low
-            else (1,)
-        )
+        subs = next((subs for most, subs in _TICKS.items() if high < most * low), (1,))
         axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=12 if which == "y" else 8))
     axis.set_major_formatter(ticker.FuncFormatter(_tick))
     axis.set_minor_locator(ticker.NullLocator())
