@@ -155,7 +155,7 @@ def replacements(f):
     table = f.long(Installed=f.dates(0), Removed=f.dates(f.ages), Status=f.status())
     new = table.iloc[(np.arange(f.n) * f.size + f.lives.argmin(axis=1))[put_in[:, 0] < np.inf]].copy()
     new.iloc[:, 2] = new.iloc[:, 3] + np.timedelta64(3, "D")
-    new.iloc[:, 3], new.iloc[:, 4] = new.iloc[:, 3] + pd.Timedelta(days=40), "S"
+    new.iloc[:, 3], new.iloc[:, 4] = new.iloc[:, 3] + np.timedelta64(40, "D"), "S"
     f.running, f.ages = f.running | (f.ages > put_in), np.minimum(f.ages, put_in)
     return pd.concat([table, new], ignore_index=True), {}, f.data()
 
