@@ -41,17 +41,21 @@ def fit_command() -> Row:
 _AS_IN_PAPER = "--clock", "stage", "--prior-spread", "0"
 
 
-def _against_import(work: str, *arguments: str, runs: int = 3, empty_caches: bool = False) -> Row:
-    """The two take turns, so that both meet the machine in the same mood. The row says if the chains had not mixed."""
+def _against_import(
+    work: str, *arguments: str, runs: int = 3, empty_caches: bool = False, must_mix: bool = True
+) -> Row:
+    """The two take turns, so that both meet the machine in the same mood."""
     ours, theirs = [], []
     for _ in range(runs):
         with tempfile.TemporaryDirectory() as folder:
             caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor"}
             command = ["-m", "plals_cli", *(word.format(folder) for word in arguments), "--json"]
             seconds, (printed, peak) = timed(partial(python, *command, **caches if empty_caches else {}), 1)
+        mixed = "not-converged" not in json.loads(printed)["warning_codes"]
+        assert mixed or not must_mix
         ours.append(seconds)
         theirs.append(timed(lambda: python("-c", "import pymc"), 1)[0])
-    work += ": **not converged**" * ("not-converged" in json.loads(printed)["warning_codes"])
+    work += ": **not converged**" * (not mixed)
     return Row(work, "`import pymc`", min(ours), min(theirs), peak)
 
 
@@ -99,12 +103,12 @@ def inspected_fit() -> Row:
     return Row(work, "`import pymc`", seconds, timed(lambda: python("-c", "import pymc"))[0], None)
 
 
-def _large_command(count: int, truth: str) -> Row:
+def _large_command(count: int, truth: str, must_mix: bool = True) -> Row:
     with tempfile.TemporaryDirectory() as folder:
         rng = np.random.default_rng(1)
         ages = rng.permuted(TRUTHS[truth][0].ages(count, rng), axis=1)
         pd.DataFrame(1000 * ages, columns=["pump A", "pump B"]).to_csv(path := f"{folder}/pumps.csv", index=False)
-        return _against_import(f"`plals bayes` on {count:,} systems, {truth}", "bayes", path, runs=1)
+        return _against_import(f"`plals bayes` on {count:,} systems, {truth}", "bayes", path, runs=1, must_mix=must_mix)
 
 
 def ten_thousand_command() -> Row:
@@ -116,8 +120,11 @@ def million_command() -> Row:
 
 
 def ten_thousand_damaged_command() -> Row:
-    """Neither clock matches, so the fit tries a spread: with many systems, that is the slow case."""
-    return _large_command(10_000, "damage ×2")
+    """Neither clock matches, so the fit tries a spread: with many systems, that is the slow case.
+
+    The chains are known not to settle within their limit here, and the row says so.
+    """
+    return _large_command(10_000, "damage ×2", must_mix=False)
 
 
 def million_damaged_command() -> Row:

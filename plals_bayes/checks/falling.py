@@ -19,8 +19,8 @@ def check(left_out: list[tuple[Floats, Floats]], data: LoadShareData) -> Check |
     if (rival := falling_weibull([spells.in_stage(stage) for stage in range(data.n_stages)])) is None:
         return None
     stage, score = rival
-    # By Markov's inequality, another model predicts k times as well as the true one with a chance of at most 1 / k.
     best = max(float(densities @ weights) for densities, weights in left_out)
+    # By Markov's inequality, another model predicts k times as well as the true one with a chance of at most 1 / k.
     pvalue = math.exp(min(best - score, 0))
     problem = (
         f"In stage {stage} the hazard seems to fall with time, as it does when weak units fail first. That explains "

@@ -96,8 +96,10 @@ def falling_weibull(stages: list[Durations]) -> tuple[int, float] | None:
     That is Akaike's estimate: the log-likelihood less the number of parameters.
     """
     gains = [found[0] - _exponential(stays) if (found := _weibull(stays)) and found[1] < 1 else 0.0 for stays in stages]
+    if not max(gains) > _CLEAR_GAIN:
+        return None
     loglik, size, *_ = _weibull_stages(stages)
-    return (int(np.argmax(gains)), loglik - size) if max(gains) > _CLEAR_GAIN else None
+    return int(np.argmax(gains)), loglik - size
 
 
 def _weibull(stays: Durations) -> tuple[float, float] | None:
