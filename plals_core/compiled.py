@@ -3,25 +3,24 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 from numba.extending import register_jitable
 
+from plals_core.code_cache import CodeCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function, **more: Any) -> Function:
-    """Compile on first use, cache on disk, and release the GIL.
-
-    Numba's cache notices edits only to a kernel's own file: after editing a kernel that kernels in other files call,
-    delete the ``__pycache__`` folders.
-    """
+    """Compile on first use, cache on disk, and release the GIL."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}} | more
-    try:
-        return numba.njit(cache=True, no_cfunc_wrapper=True, **options)(function)
-    except RuntimeError:  # no writable place for the cache
-        return numba.njit(**options)(function)
+    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    with suppress(RuntimeError, OSError):  # there is no folder to write in, or no source to read
+        compiled._cache = CodeCache(function)
+    return compiled
 
 
 def lean_kernel(function: Function) -> Function:

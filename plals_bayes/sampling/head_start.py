@@ -28,7 +28,7 @@ reliability.rmt(model, 1)
 def begin() -> None:
     folder = sweeps.advance.stats.cache_path  # type: ignore[attr-defined]
     is_python = Path(sys.executable or "").name.lower().startswith("python")  # and not a program that embeds it
-    if folder and is_python and n_threads() > 1 and not any(Path(folder).glob("sweeps.advance*.nbi")):
+    if folder and is_python and n_threads() > 1 and not any(Path(folder).glob("sweeps.advance*.nbc")):
         threading.Thread(target=_compile, daemon=True).start()
 
 
