@@ -19,7 +19,14 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "--components",
         {"type": int, "metavar": "J", "help": "Components in a system, where the file lists only the first failures."},
     ),
-    "system": ("--system", {"metavar": "COLUMN", "help": "The column that names each system."}),
+    "system": (
+        "--system",
+        {
+            "metavar": "COLUMN",
+            "multiple": True,
+            "help": "The column that names each system. Repeat if it takes several.",
+        },
+    ),
     "time": (
         "--time",
         {"metavar": "COLUMN", "multiple": True, "help": "A column of times or failure dates. Repeat for each."},
@@ -51,6 +58,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         {"type": int, "metavar": "N", "help": "Systems watched, if only failures are listed."},
     ),
     "ignore": ("--ignore", {"metavar": "COLUMN", "multiple": True, "help": "A column that does not change the times."}),
+    "zero": ("--zero", {"type": click.Choice(["failed", "running"]), "help": "What a time of 0 means."}),
 }
 
 

@@ -12,16 +12,18 @@ from plals_core.errors import PlalsWarning
 _CODES = {
     errors.DataWarning: "failure-after-suspension names-alike fleet-size-unknown replacements-left-out "
     "possible-meaning position-differs count-ignored possible-status running-in-notes staggered-starts "
-    "no-system-column components-guessed no-header short-rows summary-row-dropped summary-row-kept few-failures",
+    "no-system-column components-guessed no-header short-rows summary-row-dropped summary-row-kept few-failures "
+    "failure-at-zero components-unlisted",
     errors.ConstraintWarning: "stage-pooled order-binds order-contradicted",
-    errors.ConvergenceWarning: "replicates-failed samples-failed not-converged shape-not-converged divergences",
+    errors.ConvergenceWarning: "replicates-failed samples-failed not-converged shape-not-converged divergences "
+    "few-draws",
     errors.ExtrapolationWarning: "beyond-data elapsed-beyond-data horizon-beyond-data stage-unseen piece-unreached "
     "too-rare figures-missing before-entry beyond-conditions load-rule-extrapolates",
     errors.FitWarning: "lives-misfit hazard-falls count-misfit timing-misfit systems-differ wear-carried "
     "cuts-out-of-step clock-misfit clocks-disagree load-rule-misfit condition-explains",
     errors.IntervalWarning: "as-published impossible-values weight-capped",
     errors.OriginWarning: "failure-free-period",
-    errors.OptionWarning: "option-ignored age-clock-only",
+    errors.OptionWarning: "option-ignored age-clock-only required-differs",
     errors.PlalsWarning: "part-missing other cost-flat nothing-pays floor-unmet",
 }
 CLASS_OF = {code: category for category, codes in _CODES.items() for code in codes.split()}

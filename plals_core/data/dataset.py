@@ -300,10 +300,18 @@ class LoadShareData(Frozen):
         """
         head = (
             f"{counted(self.n_systems, 'system')} of {counted(self.n_components, 'component')}: "
-            f"{counted(self.n_failures, 'failure')}, {counted(self.n_suspensions, 'suspension')}."
+            f"{counted(self.n_failures, 'failure')}, {self._suspended_in_words()}."
         )
         unit = f" Times in {self.unit}." if self.unit else ""
         return "\n".join([head + unit, *how_watched(self._spells), *(self.source.lines() if self.source else ())])
+
+    def _suspended_in_words(self) -> str:
+        """A system that was still running may have had several components that were."""
+        working = self.n_components - np.arange(self.censored.shape[1])
+        n_components = int(self._spells.tally(self.censored) @ working)
+        if n_components == self.n_suspensions:
+            return counted(n_components, "suspension")
+        return f"{counted(n_components, 'suspended component')} in {counted(self.n_suspensions, 'system')}"
 
     def __repr__(self) -> str:
         return f"LoadShareData: {self.describe()}"

@@ -30,6 +30,22 @@ class Options:
     failed_so_far: tuple[Name, ...]
     fleet_size: int | None
     ignore: tuple[Name, ...]
+    zero: str | None
+
+    def has(self, option: str) -> bool:
+        """Whether it was given. A message must not ask for one that was."""
+        value = getattr(self, option)
+        return value is not None and not (isinstance(value, tuple) and not value)
+
+    def offer(self, option: str, value: Any, sentence: str) -> str:
+        """A sentence of advice, with ``{}`` for the option and a space before it. Nothing if the option was given."""
+        return "" if self.has(option) else " " + sentence.replace("{}", spell(option, value))
+
+    def set_aside(self, option: str, column: Name) -> str:
+        """How to say that a column does not have the role that it was read in."""
+        if self.has(option):
+            return f"name another column for {option}"
+        return f"give {spell('ignore', column)}"
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:

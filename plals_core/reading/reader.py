@@ -4,6 +4,7 @@ import datetime as dt
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from plals_core.cautions import issue
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
 from plals_core.limits import MAX_COMPONENTS, MAX_COUNT, MAX_FILE_BYTES
-from plals_core.options import flag, ignored, whole
+from plals_core.options import choice, flag, ignored, whole
 from plals_core.reading.formats.frame import read_frame
 from plals_core.reading.formats.layout import Grid, find_table
 from plals_core.reading.formats.text import read_text
@@ -43,6 +44,7 @@ def read(
     failed_so_far: str | int | None = None,
     fleet_size: int | None = None,
     ignore: str | int | Sequence[str | int] | None = None,
+    zero: Literal["failed", "running"] | None = None,
 ) -> LoadShareData:
     """Read failure records from a CSV, TSV, text or xlsx file, or from a DataFrame.
 
@@ -89,6 +91,8 @@ def read(
         How many systems were watched, where the table lists only those that had a failure. It needs ``as_of``.
     ignore
         Columns that do not change what the times mean. They can still be conditions.
+    zero
+        What a time of 0 means: "failed" at once, or still "running", like an empty cell.
 
     Returns
     -------
@@ -102,6 +106,8 @@ def read(
     """
     if decimal not in (None, ".", ","):
         raise DataError(f"decimal is {decimal!r}. Give {spell('decimal', '.')} or {spell('decimal', ',')}.")
+    if zero is not None:
+        choice("zero", zero, "failed", "running")
     options = Options(
         gaps=None if gaps is None else flag("gaps", gaps),
         n_components=_check_components(n_components),
@@ -120,6 +126,7 @@ def read(
         failed_so_far=as_tuple(failed_so_far),
         fleet_size=None if fleet_size is None else whole("fleet_size", fleet_size, 1, MAX_COUNT),
         ignore=as_tuple(ignore),
+        zero=zero,
     )
     if isinstance(source, pd.DataFrame) or hasattr(source, "to_pandas"):
         table = read_frame(source if isinstance(source, pd.DataFrame) else source.to_pandas())

@@ -95,6 +95,9 @@ def test_random_data_in_a_random_form_reads_back_exactly(path, data):
     label = draw(st.sampled_from(["t{}", "Pump {} (h)", "MOTOR_{}"]))
     rows, options, expected = table_in_form(form, ages, running, names, draw(st.sampled_from(STATUSES)), label)
 
+    if form != "dates" and (expected.gaps[expected.failed[:, 0], 0] == 0).any():
+        options["zero"] = "failed"
+
     def written(cell):
         if isinstance(cell, tuple):
             return f"{written(cell[0])}+"

@@ -71,6 +71,7 @@ REASON = Vocabulary("reason reasons why outcome disposition action grund *grund 
 CAUSE = Vocabulary("cause causes mode mechanism fault defect *ursache")
 LOWER = Vocabulary("lower low lo lb min from earliest after untere untergrenze von")
 UPPER = Vocabulary("upper high hi ub max to latest before obere obergrenze bis")
+LEFT, RIGHT = Vocabulary("left l"), Vocabulary("right r")
 COUNT = Vocabulary("count counts qty quantity freq multiplicity anzahl")
 ORDER = Vocabulary("stage order rank sequence seq")
 START = Vocabulary(

@@ -14,7 +14,7 @@ from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.options import Options, spell
 from plals_core.wording import listing
 
-_DERIVED = words.Vocabulary("total sum mean average avg min max minimum maximum diff difference range ratio")
+DERIVED = words.Vocabulary("total sum mean average avg min max minimum maximum diff difference range ratio")
 
 
 def rough(column: Column) -> Floats:
@@ -98,13 +98,13 @@ def _ask(table: Table, columns: list[Column], likely: list[Column]) -> NoReturn:
     table.stop(
         f"it is not clear which of {listing(columns, 12)} are times to failure. Name each one that is, as in "
         f"{spell('time', names if len(names) > 1 else names[0])}. Give any other its role, with count, entry, "
-        "last_working or failed_so_far (--count and so on), or set it aside with ignore (--ignore)."
+        "as_of, last_working or failed_so_far (--count and so on), or set it aside with ignore (--ignore)."
     )
 
 
 def _is_derived(column: Column, family: list[Column]) -> bool:
     """Whether a column is the others' sum, mean, range, or one of them in order, such as the system's life."""
-    if column.header.has(_DERIVED) and not column.header.has(words.COMPONENT):
+    if column.header.has(DERIVED) and not column.header.has(words.COMPONENT):
         return True
     values, times = rough(column), np.sort(np.column_stack([rough(member) for member in family]), axis=1)
     known = np.isfinite(values) & np.isfinite(times).all(axis=1)
@@ -154,7 +154,7 @@ def _without_family(table: Table, columns: list[Column], options: Options) -> li
         return columns  # "motora", "motorb"
     timed = [column for column in columns if column.header.timed or column.header.has(words.FAILURE)]
     # "Time" or "Total" beside other numbers is not the name of a component.
-    general = (words.TIME, words.FAILURE, words.SYSTEM, words.ITEM, _DERIVED)
+    general = (words.TIME, words.FAILURE, words.SYSTEM, words.ITEM, DERIVED)
     specific = all(header.mark or any(all(w not in v for v in general) for w in header.stem) for header in headers)
     if 0 < len(timed) < len(columns) or not specific or not all(c.named for c in columns) or not _alike(columns):
         _ask(table, columns, timed or columns)

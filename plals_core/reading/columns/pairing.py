@@ -5,12 +5,12 @@ from collections import Counter
 import numpy as np
 
 from plals_core.reading.cells.table import Column, Table
-from plals_core.reading.options import spell
+from plals_core.reading.options import Options, spell
 from plals_core.wording import listing
 
 
 def pair(
-    table: Table, option: str, times: list[Column], others: list[Column], *, in_order: bool = False
+    table: Table, options: Options, option: str, times: list[Column], others: list[Column], *, in_order: bool = False
 ) -> list[Column]:
     """For each time, the column that goes with it: the one with its mark or name, or else the one beside it.
 
@@ -31,6 +31,11 @@ def pair(
         steps = {other.place - time.place for time, other in zip(ordered, beside, strict=True)}
         if len(steps) == 1 and abs(steps.pop()) < min(np.diff([column.place for column in ordered])):
             return [beside[ordered.index(time)] for time in times]
+    if options.has(option):
+        table.stop(
+            f"{option} names {listing(others)}, but the times are in {listing(times)}. Name one column for each of "
+            "those, in their order."
+        )
     needed = "Give one for each time" if len(times) > 1 and not shared else "Name the right one"
     table.stop(
         f"it is not clear how {listing(others)} goes with {listing(times)}. {needed} with {spell(option, 'COLUMN')}"

@@ -12,11 +12,13 @@ from plals_core.reading.columns.components import choose_components, is_counter,
 from plals_core.reading.columns.pairing import pair
 from plals_core.reading.columns.systems import component_columns, has_repeats, long_system, wide_system
 from plals_core.reading.columns.watching import (
+    ask_about_bounds,
     bound_columns,
     count_column,
     entry_column,
     find_spans,
     last_working_columns,
+    open_bounds,
     tally_column,
 )
 from plals_core.reading.options import Options, spell
@@ -39,6 +41,8 @@ def assign(table: Table, options: Options) -> Roles:
     ends = [column for column in roles.rest(table) if _is_end(column) and column not in starts]
     if not roles.times:
         roles.times = _times(table, roles, options, starts, ends)
+    if not (roles.last_working or options.gaps):
+        ask_about_bounds(table, roles.times)
     if len(roles.times) > MAX_COMPONENTS:
         table.stop(f"{len(roles.times):,} components is past the limit of {MAX_COMPONENTS:,}. Is each row one system?")
     _set_clock(table, roles, options, starts, [column for column in ends if column not in roles.times])
@@ -46,14 +50,14 @@ def assign(table: Table, options: Options) -> Roles:
         roles.system = roles.system or long_system(table, roles.rest(table), options)
         if roles.system and not roles.span_start:
             roles.failed_so_far = roles.failed_so_far or tally_column(table, roles)
-            roles.component = [] if roles.failed_so_far else component_columns(roles.rest(table))
+            roles.component = [] if roles.failed_so_far else component_columns(roles.rest(table), roles.system)
             roles.order = [column for column in roles.rest(table) if options.gaps and _is_order(column)][:1]
     else:
         roles.system = roles.system or wide_system(roles.rest(table))
         if options.gaps and not options.time:
             roles.times = _in_stage_order(roles.times)
     in_order = bool(options.time and options.last_working)
-    roles.last_working = pair(table, "last_working", roles.times, roles.last_working, in_order=in_order)
+    roles.last_working = pair(table, options, "last_working", roles.times, roles.last_working, in_order=in_order)
     _set_status(table, roles, options)
     return roles
 
@@ -76,6 +80,8 @@ def _find_bounds_or_spans(table: Table, roles: Roles, options: Options) -> None:
     rest = [column for column in roles.rest(table) if column.named]
     possible = [column for column in rest if _could_be_time(table, column, True) and not is_flag(column)]
     lower, upper = bound_columns(table, rest + roles.times)
+    if not lower:
+        lower, upper = open_bounds(table, rest + roles.times)
     if len(lower) == 1 and find_spans(table, roles, options, lower + upper):  # "from" and "to" may head either
         return
     if lower and (not roles.times or set(roles.times) == set(upper)):
@@ -267,16 +273,16 @@ def _set_clock(table: Table, roles: Roles, options: Options, starts: list[Column
             if not _is_date(column) and np.nan_to_num(rough(column)).any():
                 table.stop(
                     f"the times may be ages, or readings from which {column} must be subtracted. For readings give "
-                    f"{spell('start', column.name)}; for ages, {spell('time', [c.name for c in roles.times[:4]])}. "
-                    f"If it is the age at which watching began, give {spell('entry', column.name)}; if the inspection "
-                    f"before a failure, {spell('last_working', column.name)}."
+                    f"{spell('start', column.name)}; for ages, {spell('time', [c.name for c in roles.times[:4]])}."
+                    + options.offer("entry", column.name, "If it is the age at which watching began, give {}.")
+                    + options.offer("last_working", column.name, "If it is the inspection before a failure, give {}.")
                 )
     # Which of two end dates applies does not matter while no time is empty.
     ends = [column for column in ends if column.kind in ("number", "date") and (roles.dated or not _is_date(column))]
     if not roles.as_of and not options.gaps and (len(ends) == 1 or any(column.blank.any() for column in roles.times)):
         roles.as_of = ends
-    roles.start = pair(table, "start", roles.times, roles.start)
-    roles.as_of = pair(table, "as_of", roles.times, roles.as_of)
+    roles.start = pair(table, options, "start", roles.times, roles.start)
+    roles.as_of = pair(table, options, "as_of", roles.times, roles.as_of)
 
 
 def _in_stage_order(times: list[Column]) -> list[Column]:
@@ -301,7 +307,9 @@ def _set_status(table: Table, roles: Roles, options: Options) -> None:
     if n_times > 1 and len(roles.status) in (1, n_times + 1):
         roles.system_status = [column for column in roles.status if not column.header.mark][-1:]
         roles.status = [column for column in roles.status if column not in roles.system_status]
-    roles.status = pair(table, "status", roles.times, roles.status, in_order=bool(options.time and options.status))
+    roles.status = pair(
+        table, options, "status", roles.times, roles.status, in_order=bool(options.time and options.status)
+    )
     if options.failure_code and not roles.status and not roles.system_status:
         table.stop(
             f"a failure code is given, but no column is clearly a status. Name it with {spell('status', 'COLUMN')}."

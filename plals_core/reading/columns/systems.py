@@ -91,7 +91,7 @@ def _looks_like_systems(column: Column, n_components: int | None) -> bool:
     return bool(len(names) > largest or (together and (len(names) == largest or largest <= (n_components or 0))))
 
 
-def component_columns(columns: list[Column]) -> list[Column]:
+def component_columns(columns: list[Column], system: list[Column]) -> list[Column]:
     """The columns of a long table that tell a system's components apart."""
     return [
         column
@@ -100,7 +100,16 @@ def component_columns(columns: list[Column]) -> list[Column]:
         and _rank(column) < 4
         and not column.blank.any()
         and len(column.groups[1]) > 1
+        and not _is_of_the_whole_system(column, system)
     ]
+
+
+def _is_of_the_whole_system(column: Column, system: list[Column]) -> bool:
+    """Whether it is the same on all of a system's rows, as which eye was treated is, or the make of the pumps."""
+    systems = group(system)[0]
+    values, some_value = column.groups[0], np.zeros(systems.max() + 1, np.int64)
+    some_value[systems] = values
+    return len(some_value) < len(systems) and np.array_equal(values, some_value[systems])
 
 
 def group(columns: list[Column], *, loosely: bool = False) -> tuple[Ints, Cells]:

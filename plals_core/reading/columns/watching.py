@@ -9,6 +9,7 @@ from itertools import permutations
 import numpy as np
 
 from plals_core.reading.cells import words
+from plals_core.reading.cells.shapes import is_dash, kind_of
 from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.components import is_counter
@@ -21,13 +22,22 @@ _NEARLY_ALL = 0.85  # of the rows: the others are then slips, which are refused 
 _FEWEST_LINKS = 3  # between rows, for spans under headers that say nothing
 
 
+def is_headed_as_count(column: Column) -> bool:
+    header = column.header
+    if header.measured or header.unit:
+        return False
+    if header.phrase == "frequency" or _OF_SYSTEMS.fullmatch(header.phrase):
+        return True
+    nouns = set(header.stem) - {"system", "systems", "unit", "units", "of"}
+    return len(nouns) == 1 and header.has(words.COUNT) and not header.mark
+
+
 def count_column(table: Table, columns: list[Column]) -> list[Column]:
     """The column of how many like systems a row stands for. "Frequency" may also be a load's."""
     found: list[Column] = []
     for column in columns:
-        header, rest = column.header, set(column.header.stem) - {"system", "systems", "unit", "units", "of"}
-        named = _OF_SYSTEMS.fullmatch(header.phrase) or (len(rest) == 1 and header.has(words.COUNT) and not header.mark)
-        if column.kind != "number" or header.measured or header.unit or not (named or header.phrase == "frequency"):
+        header = column.header
+        if column.kind != "number" or not is_headed_as_count(column):
             continue
         values = glance(table, column)
         levels, doubled = np.unique(values[~np.isnan(values)]), header.phrase in ("freq", "frequency")
@@ -57,22 +67,60 @@ def entry_column(table: Table, columns: list[Column], has_start: bool) -> list[C
 
 def bound_columns(table: Table, columns: list[Column]) -> tuple[list[Column], list[Column]]:
     """The lower and the upper bounds of failures, where headers differ by such a word and the values agree."""
+    lower, upper = _headed_as_pairs(columns, words.LOWER, words.UPPER)
+    return (lower, upper) if lower and _ordered(table, lower, upper) else ([], [])
+
+
+def _ordered(table: Table, lower: list[Column], upper: list[Column]) -> bool:
+    low, high = (np.concatenate([glance(table, column) for column in side]) for side in (lower, upper))
+    return share_below(low, high) >= _NEARLY_ALL
+
+
+def _headed_as_pairs(
+    columns: list[Column], low_words: words.Vocabulary, high_words: words.Vocabulary
+) -> tuple[list[Column], list[Column]]:
     sides: list[dict[str, Column]] = [{}, {}]
     for column in columns:
         phrase = column.header.phrase.split()
-        for side, vocabulary in zip(sides, (words.LOWER, words.UPPER), strict=True):
+        for side, vocabulary in zip(sides, (low_words, high_words), strict=True):
             for place in [place for place, word in enumerate(phrase) if word in vocabulary][-1:]:
                 side[" ".join(phrase[:place] + phrase[place + 1 :])] = column
     pairs = [(low, sides[1][key]) for key, low in sides[0].items() if key in sides[1] and low is not sides[1][key]]
     pairs = [(low, high) for low, high in pairs if low.kind in ("number", "date") and not low.header.covariate]
-    if not pairs or (len(pairs) == 1 and pairs[0][0].header.has(words.COMPONENT)):  # a lower and an upper bearing
+    if len(pairs) == 1 and pairs[0][0].header.has(words.COMPONENT):  # a lower and an upper bearing
         return [], []
-    lower, upper = (np.concatenate([glance(table, column) for column in side]) for side in zip(*pairs, strict=True))
-    return (
-        ([low for low, _ in pairs], [high for _, high in pairs])
-        if share_below(lower, upper) >= _NEARLY_ALL
-        else ([], [])
-    )
+    return [low for low, _ in pairs], [high for _, high in pairs]
+
+
+def open_bounds(table: Table, columns: list[Column]) -> tuple[list[Column], list[Column]]:
+    """The same for "Left" and "Right", as R heads them. Those may be components too, unless the right is left open."""
+    lower, upper = _headed_as_pairs(columns, words.LEFT, words.RIGHT)
+    if any(_is_open_above(table, low, high) for low, high in zip(lower, upper, strict=True)) and _ordered(
+        table, lower, upper
+    ):
+        return lower, upper
+    return [], []
+
+
+def ask_about_bounds(table: Table, times: list[Column]) -> None:
+    """Under other headers, two such columns are not taken for bounds unasked, nor advised to be components."""
+    if len(times) != 2 or any(column.header.ordinal or column.header.has(words.COMPONENT) for column in times):
+        return
+    lower, upper = times
+    if _is_open_above(table, lower, upper):
+        names = [column.name if column.named else column.place for column in times]
+        table.stop(
+            f"{lower} never exceeds {upper}, which is sometimes infinite or missing, so the two may be the bounds of "
+            f"one failure. If so, give {spell('last_working', names[0])} and {spell('time', names[1])}. If they are "
+            "two components, write the age of one that still runs with a plus sign, such as 250+."
+        )
+
+
+def _is_open_above(table: Table, lower: Column, upper: Column) -> bool:
+    if lower.kind != "number" or not any(kind_of(cell) == "missing" and not is_dash(cell) for cell in upper.sample):
+        return False
+    low, high = glance(table, lower), glance(table, upper)
+    return not (low > high).any() and not np.isnan(low[np.isnan(high)]).any()
 
 
 def last_working_columns(table: Table, columns: list[Column], times: list[Column]) -> list[Column]:

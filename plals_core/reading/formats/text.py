@@ -13,6 +13,7 @@ import numpy as np
 
 from plals_core.arrays import Ints
 from plals_core.errors import DataError
+from plals_core.limits import MAX_CELLS
 from plals_core.reading.cells.shapes import Cells, kind_of, objects
 from plals_core.reading.cells.table import check_size
 from plals_core.reading.formats.layout import Grid
@@ -31,6 +32,7 @@ _SAMPLE = 1 << 16  # characters that are looked at to judge the encoding and the
 
 
 def read_text(name: str, content: bytes, encoding: str | None) -> Grid:
+    _check_size_early(name, content)
     notes: list[str] = []
     text = _decode(name, content, encoding, notes)
     if len(re.findall(r"[\0-\x08\x0e-\x19]", text[:_SAMPLE])) > 2 + len(text[:_SAMPLE]) // 5:
@@ -50,7 +52,18 @@ def read_text(name: str, content: bytes, encoding: str | None) -> Grid:
     return Grid(name, cells, np.arange(1, len(cells) + 1), np.arange(1, cells.shape[1] + 1), notes, separator, lengths)
 
 
+def _check_size_early(name: str, content: bytes) -> None:
+    """From the lines, and the cells in the first of them. Counting every cell of such a file takes many seconds."""
+    if len(content) <= MAX_CELLS:
+        return
+    start = content[:_SAMPLE].replace(b"\0", b"").decode("latin-1").replace("\r", "")
+    rows = list(_records(start, _separator(start), strict=False))
+    rows_in_a_line = min(len(rows) / max(start.count("\n"), 1), 1)  # a quoted cell may hold several lines
+    check_size(name, int(content.count(b"\n") * rows_in_a_line), max(map(len, rows), default=0))
+
+
 def _decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -> str:
+    remedy = "give the right one" if encoding else f"name it with {spell('encoding', 'NAME')}"
     encoding = encoding or _marked_encoding(content)
     if encoding is None:
         with suppress(UnicodeDecodeError):
@@ -68,8 +81,8 @@ def _decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -
     except UnicodeError as error:
         row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise DataError(
-            f"{name}, row {row}: the text is not valid {encoding}. Save the file as CSV in UTF-8, or name its "
-            f"encoding with {spell('encoding', 'NAME')}."
+            f"{name}, row {row}: the text is not valid {encoding}. Save the file as CSV in UTF-8. If it has another "
+            f"encoding, {remedy}."
         ) from None
     return text
 

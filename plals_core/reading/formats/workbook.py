@@ -17,7 +17,7 @@ from plals_core.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 from plals_core.reading.cells.shapes import as_text, kind_of, objects, plain
 from plals_core.reading.cells.table import check_size
 from plals_core.reading.formats.layout import Grid
-from plals_core.reading.formats.number_formats import shows_suspension
+from plals_core.reading.formats.number_formats import shown_as
 from plals_core.reading.options import Name, spell
 from plals_core.wording import listing
 
@@ -48,7 +48,8 @@ def _read(name: str, content: bytes, wanted: Name | None) -> Grid:
             )
         if not any(member.endswith("workbook.xml") for member in archive.namelist()):
             raise DataError(f"{name} is an archive, but not an xlsx workbook. Save the table as xlsx or CSV.")
-        if any(_STRICT in archive.read(member) for member in archive.namelist() if member.endswith("workbook.xml")):
+        settings = b"".join(archive.read(member) for member in archive.namelist() if member.endswith("workbook.xml"))
+        if _STRICT in settings:
             content = _transitional(archive)
 
     from openpyxl import load_workbook
@@ -63,10 +64,12 @@ def _read(name: str, content: bytes, wanted: Name | None) -> Grid:
     if re.search(rb"[<:]f[\s>/]", xml):
         with closing(load_workbook(io.BytesIO(content), read_only=True, keep_links=False)) as book:
             formulas = {(c.row, c.column): c.value for c in _cells(name, book[sheet.title]) if c.data_type == "f"}
-        # Programs that write formulas without computing them store either no result or zero for all.
-        all_zero = bool(book.calculation and book.calculation.fullCalcOnLoad) and not any(map(values.get, formulas))
+        # Programs that write formulas without computing them store no result, or zeros and a request to compute.
+        # openpyxl cannot say whether that request was made: it reports one wherever the workbook is silent.
+        unsure = re.search(rb"""fullCalcOnLoad=["'](1|true)""", settings)
+        computed = {column for row, column in formulas if values.get((row, column))}
         for place, formula in formulas.items():
-            if place not in values or (all_zero and values[place] == 0):
+            if place not in values or (unsure and place[1] not in computed and values[place] == 0):
                 values[place] = formula if isinstance(formula, str) else "=..."
 
     # Only rows and columns in use take room, however far apart they lie.
@@ -157,5 +160,12 @@ def _value(cell: Any) -> str | float:
     value = plain(cell.value, "hours")
     if isinstance(value, str) and not isinstance(cell.value, dt.date | dt.time | dt.timedelta):
         return value
-    marked = shows_suspension(cell.number_format, 1.0 if isinstance(value, str) else value)
-    return f"{as_text(value)}+" if marked else value
+    if isinstance(value, str):  # a date or a duration, which has its own unit
+        return value + "+" * shown_as(cell.number_format, 1.0).suspension
+    shown = shown_as(cell.number_format, value)
+    if not (shown.suspension or (shown.unit and value)):  # zero is the same in any unit
+        return value
+    text = as_text(value / 1000**shown.thousands if shown.unit else value)
+    if re.fullmatch(r"\d+\.\d{3}", text):  # which could be taken for thousands
+        text += "0"
+    return f"{text} {shown.unit or ''}".strip() + "+" * shown.suspension

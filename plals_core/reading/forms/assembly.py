@@ -12,11 +12,14 @@ from plals_core.reading.cells.table import Table, row_list, shorten
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.doubts import doubt_counts, doubt_that_all_failed
 from plals_core.reading.columns.roles import assign
+from plals_core.reading.columns.uncomputed import refuse_unread_cells, refuse_unread_columns
 from plals_core.reading.forms.by_system import completed, conditions_in
 from plals_core.reading.forms.logs import read_inspections, read_spans
 from plals_core.reading.forms.long import read_long
 from plals_core.reading.forms.meanings import judge
+from plals_core.reading.forms.placeholders import refuse_nines, settle_zeros
 from plals_core.reading.forms.replacements import without_replacements
+from plals_core.reading.forms.sizes import check_stated
 from plals_core.reading.forms.times import gaps_or_ages, parse, read_times
 from plals_core.reading.forms.wide import read_wide
 from plals_core.reading.options import Options, spell
@@ -25,7 +28,10 @@ from plals_core.reading.values.summary_rows import count_unlabelled_summaries, w
 
 def build(table: Table, options: Options) -> LoadShareData:
     table = without_labelled_summaries(table)
+    refuse_unread_columns(table, options)
     roles = assign(table, options)
+    refuse_unread_cells(table, roles)
+    check_stated(table, roles)
     _ask_about_gaps(table, roles, options)
     parsed = parse(table, roles, options)
     if not (roles.dated or roles.failed_so_far or roles.span_start or roles.count) and (
@@ -33,6 +39,8 @@ def build(table: Table, options: Options) -> LoadShareData:
     ):
         table, roles = roles.take(table, slice(len(table.rows) - extra))
         parsed = parse(replace(table, notes=[]), roles, options)
+    settle_zeros(table, roles, options, parsed)
+    refuse_nines(table, roles, parsed)
     times = read_times(table, roles, options, parsed)
     doubt_counts(table, roles)
     if not (roles.status or roles.failed_so_far or times.running.any()):

@@ -25,17 +25,19 @@ def completed(table: Table, roles: Roles, options: Options, times: Times, fleet:
     records = fleet.records
     for column in roles.count:
         (counts,) = read_numbers(table, [column], options.decimal)
-        values = _one_each(table, column, counts.values, fleet)
-        wrong = ~((values >= 1) & (values <= MAX_COUNT) & (values % 1 == 0))[fleet.codes] | counts.marked
-        problem = (
-            "is not a count of systems, from 1 on. Correct it or delete its row, or give "
-            f"{spell('ignore', column.name)}."
+        otherwise = options.set_aside("count", column.name)
+        values = _one_each(table, column, counts.values, fleet, otherwise)
+        problem = f"is past the limit of {MAX_COUNT:,} systems in a row. Correct it, or {otherwise}."
+        table.refuse(column, counts.values > MAX_COUNT, problem)
+        wrong = ~((values >= 1) & (values % 1 == 0))[fleet.codes] | counts.marked
+        table.refuse(
+            column, wrong, f"is not a count of systems, from 1 on. Correct it, delete its row, or {otherwise}."
         )
-        table.refuse(column, wrong, problem)
         records = records._replace(counts=values)
     if times.entry is not None:
         ages = np.where(roles.entry[0].blank, np.nan, times.entry[:, 0])
-        entry = np.nan_to_num(_one_each(table, roles.entry[0], ages, fleet))
+        otherwise = options.set_aside("entry", roles.entry[0].name)
+        entry = np.nan_to_num(_one_each(table, roles.entry[0], ages, fleet, otherwise))
         records = records._replace(entry=entry if records.entry is None else np.maximum(entry, records.entry))
     fleet = fleet._replace(records=records.tidied())
     return fleet if options.fleet_size is None else _whole_fleet(table, options.fleet_size, times, fleet)
@@ -46,10 +48,10 @@ def _first_known(values: NDArray[Any], codes: Ints) -> NDArray[Any]:
     return pd.Series(values, dtype=values.dtype).groupby(codes).first().to_numpy(dtype=values.dtype)
 
 
-def _one_each(table: Table, column: Column, values: Floats, fleet: Fleet) -> Floats:
+def _one_each(table: Table, column: Column, values: Floats, fleet: Fleet, otherwise: str) -> Floats:
     firsts = _first_known(values, fleet.codes)
     differs = np.abs(values - firsts[fleet.codes]) > 1e-9 * values
-    table.refuse(column, differs, f"differs within one system. Give each one value, or {spell('ignore', column.name)}.")
+    table.refuse(column, differs, f"differs within one system. Give each one value, or {otherwise}.")
     return np.array(firsts)
 
 
@@ -60,11 +62,12 @@ def _whole_fleet(table: Table, size: int, times: Times, fleet: Fleet) -> Fleet:
     if size < counts.sum():
         table.stop(f"there are {counts.sum():,.0f} systems, more than {option}. Give the number that were watched.")
     ends = np.empty(0) if times.last_seen is None else times.last_seen[~np.isnan(times.last_seen)]
-    if not ends.size or np.ptp(ends) > 1e-9 * ends.max() or (records.entry is not None and np.ptp(records.entry)):
+    if not ends.size:
+        table.stop(f"{option} needs the age to which all systems were watched. Give it with {spell('as_of', 'AGE')}.")
+    if np.ptp(ends) > 1e-9 * ends.max() or (records.entry is not None and np.ptp(records.entry)):
         table.stop(
-            f"{option} needs one span of age over which all systems were watched: give its end with "
-            f"{spell('as_of', 'AGE')}. If that differs between them, add a row for each that had no failure, such as "
-            "250+."
+            "the systems were watched over different spans of age, so that of the ones that are not listed is unknown. "
+            f"Leave out {option}, and add a row for each that had no failure, such as 250+."
         )
     if size == counts.sum():
         return fleet

@@ -47,9 +47,9 @@ def read_inspections(table: Table, roles: Roles, options: Options, times: Times)
     (column,), ages = roles.failed_so_far, times.values[:, 0]
     if len(roles.times) > 1 or not roles.system or roles.status or roles.last_working or times.running.any():
         table.stop(
-            f"with {column}, each row is an inspection, and needs only the system's name and one time. Name those "
-            f"with {spell('system', 'COLUMN')} and {spell('time', 'COLUMN')}, and set a status aside with "
-            f"{spell('ignore', 'COLUMN')}."
+            f"with {column}, each row is an inspection, and needs only the system's name and one time. Set any status "
+            f"or other time aside with {spell('ignore', 'COLUMN')}."
+            + ("" if roles.system else f" Name the systems' column with {spell('system', 'COLUMN')}.")
         )
     (tally,) = read_numbers(table, [column], options.decimal)
     codes, names, order, first, size = _in_order(table, roles, options, "an inspection", ages, tally.values)

@@ -13,10 +13,11 @@ from plals_core.reading.cells.shapes import Cells
 from plals_core.reading.cells.table import Table, check_size
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.systems import fill_down, group, name_rows, refuse_repeats, some_names
+from plals_core.reading.forms.sizes import check_rows
 from plals_core.reading.forms.times import Fleet, Times, refuse_empty, warn_of_starts
 from plals_core.reading.options import Options, spell
-from plals_core.reading.values.numbers import read_numbers
-from plals_core.wording import listing
+from plals_core.reading.values.numbers import SPLIT_BY_SIZE, read_numbers
+from plals_core.wording import counted, listing
 
 _FAR_FROM_NONE = 5  # failures: if most systems in a log have this many, few can have had none
 
@@ -34,10 +35,13 @@ def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fle
             table,
             roles.component[0],
             codes * len(distinct) + component,
-            ", for the same system. A component fails once: delete the repeat. If it takes two columns to name a "
-            f"system, give both with {spell('system', 'COLUMN')}. If it was replaced, say when each was put in, with "
-            f"{spell('start', 'COLUMN')}.",
+            ", for the same system. A component fails once: delete the repeat. "
+            f"If {roles.component[0]} does not name the component, give {spell('ignore', roles.component[0].name)}."
+            + (" If it takes two columns to name a system, name both." if options.system else "")
+            + options.offer("system", "COLUMN", "If it takes two columns to name a system, give each with {}.")
+            + options.offer("start", "COLUMN", "If it was replaced, say when each was put in, with {}."),
         )
+    check_rows(table, roles, codes, times.running[:, 0])
     has_status = bool(roles.status or roles.as_of or times.running.any())
     n_components = _count_components(
         table, roles, options, counts, names, n_named, has_status, bool(times.running.any())
@@ -77,9 +81,15 @@ def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fle
     elif log:
         table.warn(
             "fleet-size-unknown",
-            "the table lists only failures. If some systems had none, or ran on after their last, the results are too "
-            f"pessimistic. Give when the log ends with {spell('as_of', 'AGE')}, and how many systems were watched with "
-            f"{spell('fleet_size', 'N')}. Or add a row for each survivor, such as 250+.",
+            "the table lists only failures. If some systems had none, the results are too pessimistic: give how many "
+            f"were watched with {spell('fleet_size', 'N')}."
+            + options.offer("as_of", "AGE", "So they are if some ran on after their last: give when the log ends, {}.")
+            + " Or add a row for each survivor, such as 250+.",
+        )
+    if counts.min() == counts.max() < n_components and (times.running.any() or roles.status):
+        table.notes.append(
+            f"Each system has {counted(int(counts[0]), 'row')}, and was taken to have had {n_components} components: "
+            f'the others outlived its record. This does not ask "what if we had {n_components}?"'
         )
     positions = bool(roles.component) and (not all(map(str.isdecimal, distinct[:20])) or None)
     return Fleet(
@@ -137,7 +147,8 @@ def _count_components(
         largest = some_names(names, np.flatnonzero(counts == most)[:1])
         table.stop(
             f"system {largest} has {most:,} rows, more than {bound}. Check "
-            f"that {listing(roles.system)} names the systems, or give {spell('system', 'COLUMN')}."
+            f"that {listing(roles.system)} names the systems."
+            + options.offer("system", "COLUMN", "If it takes others, give each with {}.")
         )
     if given and names is None:
         table.warn(
@@ -149,9 +160,11 @@ def _count_components(
         return given
     if names is None or most == 1:
         table.stop(
-            f"{roles.times[0]} is the only column of times, and no system has a second row. Name the other times with "
-            f"{spell('time', 'COLUMN')}, or the column that groups the rows with {spell('system', 'COLUMN')}. If each "
-            f"row is a system's first failure, give the number of components with {ask}."
+            f"{roles.times[0]} is the only column of times, and no system has a second row."
+            + (" If there are more, name them all." if options.time else "")
+            + options.offer("time", "COLUMN", "If there are more, name each with {}.")
+            + options.offer("system", "COLUMN", "If rows belong together, name the column that groups them with {}.")
+            + f" If each row is a system's first failure, give the number of components with {ask}."
         )
     even = counts.min() == most
     listed = n_named in (most, counts.sum())
@@ -160,14 +173,15 @@ def _count_components(
         table.stop(
             f"there is no status, so each row is a failure ({rows} for each system). Give the number of components in "
             f"a system, failed or not, with {ask}."
+            + ("" if even else f" That number must be the same for all. {SPLIT_BY_SIZE}")
             + "".join(f" {alike} differ only by case, spaces or punctuation." for alike in look_alikes(names)[:3])
         )
     if not even:
         usual = int(np.bincount(counts).argmax())
         table.stop(
             f"systems have from {counts.min()} to {most} rows. The usual number is {usual}, but not for "
-            f"{some_names(names, np.flatnonzero(counts != usual))}. Give each component one row. If the components "
-            f"with no row were still running, give the number in a system with {ask}."
+            f"{some_names(names, np.flatnonzero(counts != usual))}. {SPLIT_BY_SIZE} If all have as "
+            f"many components, and those with no row were still running, give that number with {ask}."
             + "".join(f" {alike} differ only by case, spaces or punctuation." for alike in look_alikes(names)[:3])
         )
     if most < n_named <= len(counts) and not some_running:  # a table that lists survivors lists them all

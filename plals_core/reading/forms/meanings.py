@@ -108,8 +108,8 @@ def _doubt(table: Table, roles: Roles, options: Options, look: _Look, column: Co
             return doubt
     if not (roles.status or roles.failed_so_far) and column.kind != "date" and _may_be_status(roles, look, column):
         return (
-            f"may say which times are not failures: it holds {listed(column)}. If so, give {spell('status', name)}, "
-            f"and each value that means a failure with {spell('failure_code', 'VALUE')}."
+            f"may say which times are not failures: it holds {listed(column)}. If so, give {spell('status', name)}."
+            + options.offer("failure_code", "VALUE", "Name each value that means a failure with {}.")
         )
     return None
 
@@ -149,20 +149,31 @@ def _as_age(roles: Roles, options: Options, look: _Look, values: Floats, name: s
         and np.nanmin(values) >= 0
         and np.nanmax(values / np.maximum(latest, 1e-300)) >= _NEAR
     ):
-        return (
-            f"never exceeds the times, so it may be the age from which a system was watched, {spell('entry', name)}, "
-            f"or the inspection before a failure, {spell('last_working', name)}."
-        )
+        meanings = {
+            "entry": "the age from which a system was watched",
+            "last_working": "the inspection before a failure",
+        }
+        open_ones = [
+            f"{meaning}, {spell(role, name)}" for role, meaning in meanings.items() if not getattr(roles, role)
+        ]
+        if open_ones:
+            return f"never exceeds the times, so it may be {', or '.join(open_ones)}."
     near = share_below(latest, values) == 1 and np.nanmedian(values - latest) < np.nanmax(latest)
     if near and look.is_constant(values) and options.n_components and not (roles.as_of or look.times.running.any()):
         return (
             "is never below the times, so it may be when each system was last seen. If so, give "
             f"{spell('as_of', name)}."
         )
-    if near and not look.is_constant(values) and np.nanmedian(values - latest) < np.nanmedian(latest):
+    if (
+        near
+        and not roles.last_working
+        and not look.is_constant(values)
+        and np.nanmedian(values - latest) < np.nanmedian(latest)
+    ):
+        as_time = "make it the time" if options.time else f"give {spell('time', name)}"
         return (
-            f"is never below the times, so the two may be bounds. If so, give {spell('time', name)} and "
-            f"{spell('last_working', roles.times[0].name)}."
+            f"is never below the times, so the two may be bounds. If so, {as_time} and "
+            f"give {spell('last_working', roles.times[0].name)}."
         )
     return None
 

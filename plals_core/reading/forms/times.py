@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.records import Records
@@ -15,7 +16,7 @@ from plals_core.reading.columns.cast import Roles
 from plals_core.reading.options import Options, spell
 from plals_core.reading.values.dates import read_dates
 from plals_core.reading.values.glance import keeping
-from plals_core.reading.values.numbers import HOW_TO_SUSPEND, Values, read_numbers
+from plals_core.reading.values.numbers import HOW_TO_SUSPEND, IF_ABSENT, Values, read_numbers
 from plals_core.reading.values.statuses import read_status
 from plals_core.wording import listing
 
@@ -28,6 +29,7 @@ class Times:
     running: Flags
     starts: Floats | None  # in the unit of the ages, from any zero
     unit: str | None
+    absent: Flags  # the cell gave no time, and no status or word said that its component was running
     last_seen: Floats | None = None  # these three are ages too
     last_working: Floats | None = None  # or where a row is a span, its start
     entry: Floats | None = None  # one column
@@ -57,7 +59,7 @@ def read_times(table: Table, roles: Roles, options: Options, parsed: dict[Column
     if options.dayfirst is not None:
         table.cautions.extend(ignored("the times are not dates.", dayfirst=not roles.dated))
     statuses = read_status(table, roles.status, options.failure_code) if roles.status else []
-    ages, suspensions = [], []
+    ages, suspensions, absences = [], [], []
     for index, column in enumerate(roles.times):
         values, running = parsed[column].values, parsed[column].marked
         empty = np.isnan(values)
@@ -68,6 +70,7 @@ def read_times(table: Table, roles: Roles, options: Options, parsed: dict[Column
             table.refuse(column, empty & failed, f"has no time, but {status} says that it failed. Give the time.")
             table.refuse(status, ~(stated | empty | running), "is empty. Write F for a failure or S for a suspension.")
             running = running | statuses[index]
+        absences.append(empty & ~running & _says_nothing(column) & (not roles.last_working))
         if roles.last_working:
             before = roles.last_working[index]
             lower, found = parsed[before].values, ~(running | empty)
@@ -126,6 +129,7 @@ def read_times(table: Table, roles: Roles, options: Options, parsed: dict[Column
         np.column_stack(suspensions),
         None if starts is None else starts / scale,
         unit,
+        np.column_stack(absences),
         since_start(roles.as_of),
         since_start(roles.last_working or roles.span_start, "a later one, or the start itself"),
         None if entry is None else np.fmax(entry, 0),
@@ -133,6 +137,12 @@ def read_times(table: Table, roles: Roles, options: Options, parsed: dict[Column
     for column in roles.system_status:
         _check_system_status(table, column, times, options)
     return times
+
+
+def _says_nothing(column: Column) -> Flags:
+    if column.cells.dtype != object:
+        return column.blank
+    return column.blank | pd.Series(column.cells).isin(["-", "--", "–", "—"]).to_numpy()
 
 
 def _check_system_status(table: Table, column: Column, times: Times, options: Options) -> None:
@@ -163,12 +173,25 @@ def _to_one_unit(table: Table, roles: Roles, options: Options, parsed: list[Valu
             places = places[~taken[places]]
             taken[places] = True
             parts += [(result, unit, places)] if places.size else []
+        if result.units:
+            _check_bare_numbers(table, options, result, ~taken & (result.values != 0))
     units = list(dict.fromkeys(unit for _, unit, _ in parts))
     target = _target_unit(table, units, options.unit, list(dict.fromkeys(result.column for result, _, _ in parts)))
     for result, unit, places in parts:
         if target is not None and unit != target:
             result.values[places] = result.values[places] * SECONDS_IN[unit] / SECONDS_IN[target]
     return target
+
+
+def _check_bare_numbers(table: Table, options: Options, result: Values, bare: Flags) -> None:
+    """Numbers with no unit, in a column whose other cells have one, are safe only if nothing is converted."""
+    units = {unit for unit, _ in result.units}
+    if bare.any() and units == {"seconds"} and not options.unit:
+        problem = "may be in seconds, or suspended. Write a suspension as 250+, or write the unit in every cell."
+        table.refuse(result.column, result.units[0][1], problem)
+    if options.unit and units != {unit_of(options.unit)}:
+        problem = f"has no unit, though other cells are in {listing(sorted(units))}. Put the unit in the header."
+        table.refuse(result.column, bare, problem)
 
 
 def _target_unit(table: Table, units: list[str], wanted: str | None, columns: list[Column]) -> str | None:
@@ -201,6 +224,8 @@ def refuse_empty(table: Table, roles: Roles, options: Options, empty: Flags) -> 
         remedy = (
             f"If it is still running, say when it was last seen: a date or a column, with {spell('as_of', 'DATE')}."
         )
+    if len(roles.times) > 1:
+        remedy += f" {IF_ABSENT}"
     for column, bad in zip(roles.times, empty.T, strict=True):
         if bad.any():
             what = "is empty, and an empty time is not a suspension" if column.blank[bad.argmax()] else "gives no time"

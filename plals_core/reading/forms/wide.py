@@ -8,9 +8,10 @@ from plals_core.reading.cells.shapes import objects
 from plals_core.reading.cells.table import Table
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.systems import name_rows, refuse_repeats
+from plals_core.reading.forms.sizes import check_columns
 from plals_core.reading.forms.times import Fleet, Times, gaps_or_ages, refuse_empty, warn_of_starts
 from plals_core.reading.options import Options, spell
-from plals_core.wording import listing
+from plals_core.wording import counted, listing
 
 
 def read_wide(table: Table, roles: Roles, options: Options, times: Times) -> Fleet:
@@ -20,7 +21,8 @@ def read_wide(table: Table, roles: Roles, options: Options, times: Times) -> Fle
     if n_components < n_columns:
         table.stop(
             f"there are {n_columns} columns of times ({listing(roles.times)}), more than "
-            f"{spell('n_components', n_components)}. Name the right ones with {spell('time', 'COLUMN')}."
+            f"{spell('n_components', n_components)}. Correct that number."
+            + options.offer("time", "COLUMN", "Or name the right columns with {}.")
         )
     empty = np.isnan(values)
     ordinal = all(column.header.ordinal for column in roles.times)
@@ -35,6 +37,7 @@ def read_wide(table: Table, roles: Roles, options: Options, times: Times) -> Fle
             if options.gaps:
                 table.refuse(column, bad, "follows a suspension or an empty cell, so that stage was never reached.")
     else:
+        check_columns(table, roles, values, running, times.absent)
         refuse_empty(table, roles, options, empty)
     if ordinal and options.gaps is None:
         order = np.argsort([column.header.place or 0 for column in roles.times])
@@ -44,9 +47,7 @@ def read_wide(table: Table, roles: Roles, options: Options, times: Times) -> Fle
     if times.starts is not None:
         warn_of_starts(table, np.flatnonzero(np.ptp(times.starts, axis=1) > 0))
     if n_components > n_columns:
-        table.notes.append(
-            f"The columns are the first failures of {n_components} components; each record ends with them."
-        )
+        _say_what_is_unlisted(table, n_components, n_columns, in_stages=ordinal or bool(options.gaps))
     components = None if ordinal or options.gaps else objects([column.name for column in roles.times])
     records = Records(values, running, components, bool(options.gaps), times.last_working)
     # "Pump 1" and "Pump 2" may be the failures in order, which "Pump A" and "Left pump" hardly are.
@@ -61,6 +62,21 @@ def read_wide(table: Table, roles: Roles, options: Options, times: Times) -> Fle
             roles.system[0],
             codes,
             f". With several columns of times ({listing(roles.times)}), each row must be a different system. Rename "
-            f"or delete one, or name the columns with {spell('system', 'COLUMN')} and {spell('time', 'COLUMN')}.",
+            "or delete one."
+            + options.offer("system", "COLUMN", "If other columns name the systems, give each with {}.")
+            + options.offer("time", "COLUMN", "If a row is one component, name its time with {}."),
         )
     return Fleet(records, names, n_components, "wide", codes, positions)
+
+
+def _say_what_is_unlisted(table: Table, n_components: int, n_columns: int, in_stages: bool) -> None:
+    """A warning, unless the headers or ``gaps`` have already said that the columns are the first failures."""
+    meaning = (
+        f"the {n_columns} columns were read as the first failures of {n_components} components. So each system really "
+        f"had {counted(n_components - n_columns, 'more component')}, which outlived its record. This does not ask "
+        f'"what if we had {n_components}?"'
+    )
+    if in_stages:
+        table.notes.append(meaning[0].upper() + meaning[1:])
+    else:
+        table.warn("components-unlisted", f"{meaning} If they had {n_columns}, leave out n_components (--components).")

@@ -13,6 +13,7 @@ from plals_core.reading.options import spell
 from plals_core.reading.values.numbers import Values, is_no_time, refuse_unreadable
 
 _DAY = 86400
+_SUMMER_TIME = 60  # minutes: zones that differ by no more are one place's
 _SERIAL_1970 = 25569  # spreadsheets count days from 1900
 SERIALS = (18264, 73051)  # 1950 to 2100
 _COMPACT = re.compile(r"(?P<year>9999)(?P<month>99)(?P<day>99)")
@@ -36,6 +37,11 @@ class _Written:
         start, end = self.match.span(name)
         return (self.characters[:, start:end] - ord("0")) @ 10 ** np.arange(end - start - 1, -1, -1)
 
+    def offset(self) -> Ints:
+        """Of the time zone, in minutes ahead of UTC."""
+        minutes = self.field("zone_hour") * 60 + self.field("zone_minute")
+        return -minutes if self.shape("sign") == "-" else minutes
+
     def refuse(self, table: Table, bad: Flags, problem: str) -> None:
         table.refuse(self.target.column, self.places[bad], problem)
 
@@ -49,12 +55,35 @@ def read_dates(table: Table, columns: list[Column], dayfirst: bool | None) -> li
         for group in clocked:
             if not group.shape("zone"):
                 table.refuse(group.target.column, group.places, "has no time zone, but others do. Give all or none.")
+    usual_offset = _usual_offset(table, results, written)
     if dayfirst is None:
         dayfirst = _day_comes_first(table, [group for group in written if group.shape("first")])
     for group in written:
         group.target.values[group.places] = _seconds(table, group, dayfirst)
+        if group.shape("zone"):
+            group.target.values[group.places] += 60 * (usual_offset - group.offset())
         group.target.marked[group.places] = bool(group.shape("above") or group.shape("plus"))
     return results
+
+
+def _usual_offset(table: Table, results: list[Values], written: list[_Written]) -> int:
+    """All times are put in their commonest zone, and a date with no time of day is taken to be in it."""
+    zoned = [group.offset() for group in written if group.shape("zone")]
+    if not zoned:
+        return 0
+    offsets, counts = np.unique(np.concatenate(zoned), return_counts=True)
+    usual = int(offsets[counts.argmax()])
+    bare = [(group.target.column, group.places) for group in written if not group.shape("zone")]
+    bare += [(each.column, np.flatnonzero(~np.isnan(each.values))) for each in results]  # serial numbers
+    bare = [(column, places) for column, places in bare if places.size]
+    if bare and np.ptp(offsets) > _SUMMER_TIME:
+        problem = "has no time zone, and the other times are in several. Give it one, as in 2024-01-31T00:00+09:00."
+        table.refuse(*bare[0], problem)
+    if bare:
+        hours, minutes = divmod(abs(usual), 60)
+        zone = f"UTC{'-' if usual < 0 else '+'}{hours:02}:{minutes:02}"
+        table.notes.append(f"Dates with no time zone were taken to be in that of the other times, {zone}.")
+    return usual
 
 
 def _scan(table: Table, result: Values) -> list[_Written]:
@@ -114,6 +143,5 @@ def _seconds(table: Table, group: _Written, dayfirst: bool) -> Floats:
     )
     if group.shape("half"):
         hour = hour % 12 + 12 * (group.shape("half").lower() == "pm")
-    offset = (group.field("zone_hour") * 60 + group.field("zone_minute")) * (-1 if group.shape("sign") == "-" else 1)
-    whole = (first + day - 1) * _DAY + hour * 3600 + (minute - offset) * 60 + second
+    whole = (first + day - 1) * _DAY + hour * 3600 + minute * 60 + second
     return whole + group.field("fraction") / 10 ** len(group.shape("fraction"))

@@ -12,7 +12,6 @@ from plals_core.reading.cells.shapes import (
     Cells,
     by_shape,
     is_dash,
-    is_uncomputed,
     kind_of,
     match_number,
     objects,
@@ -76,6 +75,8 @@ def read_numbers(table: Table, columns: list[Column], decimal: str | None) -> li
 
 
 HOW_TO_SUSPEND = "For a component that is still running, write its age with a plus sign, such as 250+."
+SPLIT_BY_SIZE = "Systems of different sizes cannot be fitted together: put each size in a file of its own."
+IF_ABSENT = "If the system has no such component, put it in a file with those of its own size."
 
 
 def is_no_time(shape: str) -> bool:
@@ -88,17 +89,13 @@ def refuse_unreadable(table: Table, column: Column, places: list[Ints], wanted: 
         return
     bad = np.concatenate(places)
     cell = str(column.cells[bad.min()])
-    if cell.startswith("="):
-        problem = "is a formula with no saved result. Open the file in a spreadsheet and save it again."
-    elif is_uncomputed(cell):
-        problem = "is a spreadsheet error. Mend the formula, or type the time."
-    elif cell.startswith(("<", "≤")):
+    if cell.startswith(("<", "≤")):
         problem = (
             "says only that the failure came earlier. Give that time alone, with 0 or the inspection before it in a "
             'column such as "Last inspected".'
         )
     elif kind_of(cell) == "missing":
-        problem = f"is not {wanted}, and a missing time is not a suspension. {HOW_TO_SUSPEND}"
+        problem = f"is not {wanted}, and a missing time is not a suspension. {HOW_TO_SUSPEND} {IF_ABSENT}"
     else:
         problem = f"is not {wanted}. Give one time in each cell, with a plus sign after it if it is still running."
     table.refuse(column, bad, problem)

@@ -64,12 +64,15 @@ def read_status(table: Table, columns: list[Column], failure_codes: tuple[Any, .
     unless all the others hold a failure code."""
     for column in columns:
         if len(column.groups[1]) > 50 * _MOST_CODES:
-            table.stop(f"column {column} has too many different values to be a status. {_name_another()}")
+            table.stop(f"column {column} has too many different values to be a status. Name another as the status.")
     written = [[code(cell) for cell in column.groups[1]] for column in columns]
     present = {word for words in written for word in words} - {""}
     given = {code(as_text(plain(value))) for value in failure_codes}
     if given and not given & present:
         table.stop(f"no status is {listing(sorted(given))}, the failure code given. They are {_shown(present)}.")
+    remedy = f"Write F or S, or name each value that means a failure with {spell('failure_code', 'VALUE')}."
+    if given:
+        remedy = "Write what happened to the component."
     results = []
     for column, words in zip(columns, written, strict=True):
         meanings = [_given(word, given) if given else _meaning(column, word, present) for word in words]
@@ -77,8 +80,7 @@ def read_status(table: Table, columns: list[Column], failure_codes: tuple[Any, .
         table.refuse(
             column,
             unknown[column.groups[0]] & (np.cumsum(unknown[column.groups[0]]) == 1),
-            f"could mean failed or still running. The column holds {_shown(set(words) - {''})}. Write F or S, or name "
-            f"each value that means a failure with {spell('failure_code', 'VALUE')}.",
+            f"could mean failed or still running. The column holds {_shown(set(words) - {''})}. {remedy}",
         )
         if given and present <= given:
             meanings = [not word for word in words]
@@ -89,10 +91,6 @@ def read_status(table: Table, columns: list[Column], failure_codes: tuple[Any, .
 def listed(column: Column) -> str:
     """Its different values, for a message."""
     return listing([f'"{shorten(cell)}"' if cell else "empty cells" for cell in column.groups[1]], _MOST_CODES)
-
-
-def _name_another() -> str:
-    return f"Name the right one with {spell('status', 'COLUMN')}."
 
 
 def _shown(words: set[str]) -> str:
