@@ -44,34 +44,41 @@ def choose_components(table: Table, columns: list[Column], rest: list[Column], o
     """The columns that are times, among those that could be. ``rest`` is every column that has no role yet."""
     if not any(column.named for column in columns):
         return _without_header(table, columns)
-    stems = Counter(column.header.stem for column in columns if column.named and column.header.mark)
-    if not stems:
-        stems = Counter(column.header.stem for column in columns if column.named and len(_family(column, columns)) > 1)
-    families = [
-        # A namesake that is empty or full of mistakes is still a component, and must be reported.
-        [c for c in rest if c.named and c.header.stem == stem and (c in columns or _is_namesake(c))]
-        for stem in stems
-    ]
-    families = [family for family in families if len(family) > 1]
-    if len(families) > 1:
-        preferred = [family for family in families if _is_by_component(family) != bool(options.gaps)]
-        families = preferred if len(preferred) == 1 else families
+    families = _families(columns, rest, options)
     if len(families) > 1:
         _ask(table, columns, families[0])
-    if not families:
-        unfailed = [column for column in rest if len(columns) > 1 and _is_unfailed_component(column)]
-        return sorted(_without_family(table, columns, options) + unfailed, key=lambda column: column.place)
-    family = families[0]
+    if families:
+        return _beside_family(table, columns, families[0], options)
+    unfailed = [column for column in rest if _is_unfailed_component(column)] if len(columns) > 1 else []
+    return sorted(_without_family(table, columns, options) + unfailed, key=lambda column: column.place)
+
+
+def _families(columns: list[Column], rest: list[Column], options: Options) -> list[list[Column]]:
+    """Columns whose headers differ only by a mark, as "Pump A" and "Pump B" do."""
+    named = [column for column in columns if column.named]
+    founders = [column for column in named if column.header.mark]
+    if not founders:
+        founders = [column for column in named if len(_family(column, columns)) > 1]
+    # A namesake that is empty or full of mistakes is still a component, and must be reported.
+    members = [column for column in rest if column.named and (column in columns or _is_namesake(column))]
+    by_stem = {founder.header.stem: _family(founder, members) for founder in founders}
+    families = [family for family in by_stem.values() if len(family) > 1]
+    of_the_form_asked = [family for family in families if _is_by_component(family) != bool(options.gaps)]
+    return of_the_form_asked if len(of_the_form_asked) == 1 else families
+
+
+def _beside_family(table: Table, columns: list[Column], family: list[Column], options: Options) -> list[Column]:
+    """The family, once every other column that could be a time is explained."""
     others = [column for column in columns if column not in family]
     derived = [column for column in others if _is_derived(column, family)]
     if derived:
         table.notes.append(f"Worked out from the other times, so not components: {listing(derived)}.")
-    if len(derived) < len(others):
-        if options.gaps is not False and all(c.header.gaps or c.header.ordinal for c in columns):
-            return columns
-        _ask(table, [column for column in columns if column not in derived], family)
-    _check_family(table, family)
-    return family
+    if len(derived) == len(others):
+        _check_family(table, family)
+        return family
+    if options.gaps is not False and all(column.header.gaps or column.header.ordinal for column in columns):
+        return columns
+    _ask(table, [column for column in columns if column not in derived], family)
 
 
 def _family(column: Column, columns: list[Column]) -> list[Column]:

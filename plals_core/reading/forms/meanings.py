@@ -28,6 +28,7 @@ _NO_FAILURE = re.compile(
     r"schedul|overhaul|preventi|planned|\bpm\b|retire|decommission|\bsold\b|in service|(end of|ended)\b"
 )
 _MOST_LEVELS = 12  # of a status
+_MOST_WORDS = 4  # in one
 _UNLIKELY = 0.02  # that a pattern in a column is chance
 _FEWEST = 4  # rows, for a column to be said never to exceed another
 _NEAR = 0.25  # of a time: a column that stays below this share could hardly change it
@@ -180,29 +181,53 @@ def _as_age(roles: Roles, options: Options, look: _Look, values: Floats, name: s
 
 def _may_be_status(roles: Roles, look: _Look, column: Column) -> bool:
     """Text, blanks or codes that split the times which were read as failures."""
-    header, marks = column.header, [time.header.mark for time in roles.times]
-    own = marks.index(header.mark) if header.mark and header.mark in marks else 0 if len(marks) == 1 else None
-    failed = ~(look.times.running | np.isnan(look.times.values))
-    failed = failed.min(axis=1) if own is None else failed[:, own]
-    levels, cells = pd.factorize(np.array([as_text(cell) for cell in column.cells[look.rows].tolist()], dtype=object))
+    header, own = column.header, _own_time(roles, column)
+    failures = ~(look.times.running | np.isnan(look.times.values))
+    failed = failures.all(axis=1) if own is None else failures[:, own]
+    levels, texts = pd.factorize(np.array([as_text(cell) for cell in column.cells[look.rows].tolist()], dtype=object))
     used = np.unique(levels[failed])
-    if len(used) < 2 or len(used) > max(_MOST_LEVELS, 0.5 * failed.sum() * header.has(words.REASON)):
+    most_levels = max(_MOST_LEVELS, failed.sum() / 2) if header.has(words.REASON) else _MOST_LEVELS
+    if not 2 <= len(used) <= most_levels:
         return False
-    remark = header.has(words.NOTE) and not header.has(words.CAUSE, words.REASON)
-    planned = any(len(cell.split()) <= 4 and _NO_FAILURE.search(cell.casefold()) for cell in cells[used])
+
+    # A time that is headed "End" or "Removed" does not say that the end was a failure.
     ending = any(time.header.has(words.END) and not time.header.has(words.FAILURE) for time in roles.times)
-    if (header.has(words.REASON) and (ending or not header.has(words.FAILURE))) or (planned and not remark):
+    if header.has(words.REASON) and (ending or not header.has(words.FAILURE)):
+        return True
+    if _names_a_planned_end(column, list(texts[used])):
         return True
     if look.times.running.any() and not ending:  # the table has its own way to mark suspensions
         return False
-    if own is not None and header.has(words.CAUSE) and ("" in cells[used] or ending):
+    if own is not None and header.has(words.CAUSE) and (ending or "" in texts[used]):
         return True
-    if len(marks) == 1 and roles.system and tells_components_apart(roles.system[0], column):
+    if len(roles.times) == 1 and roles.system and tells_components_apart(roles.system[0], column):
         return False
-    known = header.covariate or header.identifier or header.has(words.NOTE, words.CAUSE, words.COMPONENT, words.ORDER)
-    if own is not None and column.kind == "text" and not known and (len(marks) > 1 or not look.is_constant(levels)):
+    by_component = len(roles.times) > 1 or not look.is_constant(levels)
+    if own is not None and by_component and _is_unexplained_text(column):
         return True
     return not header.ordinal and any(_ends_records(look, failed & (levels == level), failed) for level in used)
+
+
+def _own_time(roles: Roles, column: Column) -> int | None:
+    """Which column of times it goes with, as "Cause A" does with "Pump A". None if it is about the whole row."""
+    marks = [time.header.mark for time in roles.times]
+    if column.header.mark and column.header.mark in marks:
+        return marks.index(column.header.mark)
+    return 0 if len(marks) == 1 else None
+
+
+def _names_a_planned_end(column: Column, texts: list[str]) -> bool:
+    """In a few words, such as "scheduled overhaul". Remarks may mention anything."""
+    if column.header.has(words.NOTE) and not column.header.has(words.CAUSE, words.REASON):
+        return False
+    return any(len(text.split()) <= _MOST_WORDS and _NO_FAILURE.search(text.casefold()) for text in texts)
+
+
+def _is_unexplained_text(column: Column) -> bool:
+    header = column.header
+    if column.kind != "text" or header.covariate or header.identifier:
+        return False
+    return not header.has(words.NOTE, words.CAUSE, words.COMPONENT, words.ORDER)
 
 
 def _ends_records(look: _Look, marked: Flags, among: Flags) -> bool:

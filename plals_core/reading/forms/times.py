@@ -53,90 +53,134 @@ def parse(table: Table, roles: Roles, options: Options) -> dict[Column, Values]:
 
 def read_times(table: Table, roles: Roles, options: Options, parsed: dict[Column, Values]) -> Times:
     if roles.dated:
-        unit: str | None = _target_unit(table, ["days"], options.unit, roles.times)
+        unit = _target_unit(table, ["days"], options.unit, roles.times)
+        scale = SECONDS_IN[unit or "days"]  # dates are parsed as seconds
     else:
-        unit = _to_one_unit(table, roles, options, list(parsed.values()))
+        unit, scale = _to_one_unit(table, roles, options, list(parsed.values())), 1.0
     if options.dayfirst is not None:
         table.cautions.extend(ignored("the times are not dates.", dayfirst=not roles.dated))
     statuses = read_status(table, roles.status, options.failure_code) if roles.status else []
-    ages, suspensions, absences = [], [], []
-    for index, column in enumerate(roles.times):
-        values, running = parsed[column].values, parsed[column].marked
-        empty = np.isnan(values)
-        if statuses:
-            status, stated = roles.status[index], ~roles.status[index].blank | statuses[index]
-            failed = stated & ~statuses[index]
-            table.refuse(column, running & failed, f"is marked as still running, but {status} says that it failed.")
-            table.refuse(column, empty & failed, f"has no time, but {status} says that it failed. Give the time.")
-            table.refuse(status, ~(stated | empty | running), "is empty. Write F for a failure or S for a suspension.")
-            running = running | statuses[index]
-        absences.append(empty & ~running & _says_nothing(column) & (not roles.last_working))
-        if roles.last_working:
-            before = roles.last_working[index]
-            lower, found = parsed[before].values, ~(running | empty)
-            table.refuse(before, found & (lower > values), f"comes after the failure in {column}. Correct one of them.")
-            if not (before.header.last_working or options.last_working):
-                problem = (
-                    "is empty. Write 0 for a failure before the first inspection, or its own time if that is exact."
-                )
-                table.refuse(before, found & np.isnan(lower), problem)
-            if (exact := found & np.isnan(lower)).any():
-                table.notes.append(f"Read as exact, since {before} is empty: {row_list(table.rows[exact])}.")
-            if not roles.as_of:
-                values, running = np.where(empty, lower, values), running | empty
-        if roles.as_of:
-            seen = roles.as_of[index]
-            last = parsed[seen].values
-            latest = np.fmax.reduce([parsed[other].values for other in roles.times])
-            if roles.dated:  # a date with no time of day covers any failure on that day
-                last = np.where((last % 86400 == 0) & (latest // 86400 == last // 86400), latest, last)
-            else:  # either may have passed through single precision, or a change of unit
-                last = np.where(np.abs(latest - last) <= np.finfo(np.float32).eps * last, np.fmax(latest, last), last)
-            if seen.place < 0:
-                table.refuse(column, values > last, f"comes after {seen.name}. Give the end of the whole record.")
-            values, running = np.where(empty, last, values), running | empty
-            table.refuse(seen, np.isnan(values), f"is empty, and so is {column}. Say when it was last seen running.")
-        if roles.start:
-            start = roles.start[index]
-            table.refuse(start, np.isnan(parsed[start].values), "is empty. Say when the system started.")
-            values = values - parsed[start].values
-            if roles.as_of:
-                table.refuse(roles.as_of[index], empty & (values < 0), f"comes before its start in {start}.")
-            table.refuse(column, values < 0, f"comes before its start in {start}. Correct one of them.")
-        what = "between failures" if options.gaps else "ages since the system started"
-        table.refuse(column, values < 0, f"is negative. Times are {what}.")
-        table.refuse(column, np.isinf(values), "is too large. Check the number and its unit.")
-        ages.append(values / SECONDS_IN[unit or "days"] if roles.dated else values + 0.0)
-        suspensions.append(running & ~np.isnan(values))
-    scale = SECONDS_IN[unit or "days"] if roles.dated else 1.0
-    starts = np.column_stack([parsed[column].values for column in roles.start]) if roles.start else None
+    sheet = _Sheet(table, roles, options, parsed, statuses, scale)
 
-    def since_start(columns: list[Column], what: str = "") -> Floats | None:
-        if not columns:
-            return None
-        found = np.column_stack([parsed[column].values for column in columns]) - (
-            0 if starts is None else starts[:, : len(columns)]
-        )
-        for column, wrong in zip(columns, (found < 0).T, strict=True):
-            table.refuse(column, wrong & bool(what), f"comes before the system started. Give {what}.")
-        return found / scale
-
-    entry = since_start(roles.entry, "" if roles.start else "the age at which watching began")
-    if entry is not None and np.isnan(entry).any():
-        table.notes.append(f"An empty cell in {roles.entry[0]} was read as watched from new.")
+    ages, running, absent = map(np.column_stack, zip(*map(sheet.component, range(len(roles.times))), strict=True))
+    entry = sheet.entry()
     times = Times(
-        np.column_stack(ages),
-        np.column_stack(suspensions),
-        None if starts is None else starts / scale,
+        ages,
+        running,
+        sheet.values(roles.start) / scale if roles.start else None,
         unit,
-        np.column_stack(absences),
-        since_start(roles.as_of),
-        since_start(roles.last_working or roles.span_start, "a later one, or the start itself"),
-        None if entry is None else np.fmax(entry, 0),
+        absent,
+        last_seen=sheet.since_start(roles.as_of),
+        last_working=sheet.since_start(roles.last_working or roles.span_start, "a later one, or the start itself"),
+        entry=entry,
     )
     for column in roles.system_status:
         _check_system_status(table, column, times, options)
     return times
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    """The parsed columns. An ``index`` picks one column of times, and the column that goes with it in each role."""
+
+    table: Table
+    roles: Roles
+    options: Options
+    parsed: dict[Column, Values]
+    statuses: list[Flags]  # whether each says "running"
+    scale: float  # the parsed values in one unit of time
+
+    def values(self, columns: list[Column]) -> Floats:
+        return np.column_stack([self.parsed[column].values for column in columns])
+
+    def component(self, index: int) -> tuple[Floats, Flags, Flags]:
+        """Its column of `Times`' values, running and absent."""
+        roles, column = self.roles, self.roles.times[index]
+        values, running = self.parsed[column].values, self.parsed[column].marked
+        empty = np.isnan(values)
+        if self.statuses:
+            self._check_status(index, empty, running)
+            running = running | self.statuses[index]
+        absent = empty & ~running & _says_nothing(column) & (not roles.last_working)
+        if roles.last_working:
+            self._check_last_working(index, values, ~(running | empty))
+
+        if roles.as_of:
+            values, running = self._or_last_seen(index, values), running | empty
+        elif roles.last_working:
+            values, running = np.where(empty, self.parsed[roles.last_working[index]].values, values), running | empty
+        if roles.start:
+            values = self._less_start(index, values, empty)
+
+        what = "between failures" if self.options.gaps else "ages since the system started"
+        self.table.refuse(column, values < 0, f"is negative. Times are {what}.")
+        self.table.refuse(column, np.isinf(values), "is too large. Check the number and its unit.")
+        return values / self.scale + 0.0, running & ~np.isnan(values), absent  # adding zero turns -0 into 0
+
+    def _check_status(self, index: int, empty: Flags, marked: Flags) -> None:
+        column, status, refuse = self.roles.times[index], self.roles.status[index], self.table.refuse
+        stated = ~status.blank | self.statuses[index]
+        failed = stated & ~self.statuses[index]
+        refuse(column, marked & failed, f"is marked as still running, but {status} says that it failed.")
+        refuse(column, empty & failed, f"has no time, but {status} says that it failed. Give the time.")
+        refuse(status, ~(stated | empty | marked), "is empty. Write F for a failure or S for a suspension.")
+
+    def _check_last_working(self, index: int, values: Floats, failed: Flags) -> None:
+        table, column, before = self.table, self.roles.times[index], self.roles.last_working[index]
+        lower = self.parsed[before].values
+        table.refuse(before, failed & (lower > values), f"comes after the failure in {column}. Correct one of them.")
+        unbounded = failed & np.isnan(lower)
+        if not (before.header.last_working or self.options.last_working):
+            problem = "is empty. Write 0 for a failure before the first inspection, or its own time if that is exact."
+            table.refuse(before, unbounded, problem)
+        if unbounded.any():
+            table.notes.append(f"Read as exact, since {before} is empty: {row_list(table.rows[unbounded])}.")
+
+    def _or_last_seen(self, index: int, values: Floats) -> Floats:
+        """The values, with the time that the system was last seen for those that are empty."""
+        column, seen = self.roles.times[index], self.roles.as_of[index]
+        last = self.parsed[seen].values
+        latest = np.fmax.reduce([self.parsed[other].values for other in self.roles.times])
+        if self.roles.dated:  # a date with no time of day covers any failure on that day
+            day = SECONDS_IN["days"]
+            last = np.where((last % day == 0) & (latest // day == last // day), latest, last)
+        else:  # either may have passed through single precision, or a change of unit
+            last = np.where(np.abs(latest - last) <= np.finfo(np.float32).eps * last, np.fmax(latest, last), last)
+        if seen.place < 0:  # one time for all, from an option
+            self.table.refuse(column, values > last, f"comes after {seen.name}. Give the end of the whole record.")
+        values = np.where(np.isnan(values), last, values)
+        self.table.refuse(seen, np.isnan(values), f"is empty, and so is {column}. Say when it was last seen running.")
+        return values
+
+    def _less_start(self, index: int, values: Floats, empty: Flags) -> Floats:
+        start, refuse = self.roles.start[index], self.table.refuse
+        refuse(start, np.isnan(self.parsed[start].values), "is empty. Say when the system started.")
+        ages = values - self.parsed[start].values
+        if self.roles.as_of:
+            refuse(self.roles.as_of[index], empty & (ages < 0), f"comes before its start in {start}.")
+        refuse(self.roles.times[index], ages < 0, f"comes before its start in {start}. Correct one of them.")
+        return ages
+
+    def since_start(self, columns: list[Column], remedy: str | None = None) -> Floats | None:
+        """These columns as ages. Given a ``remedy``, one that is negative is refused."""
+        if not columns:
+            return None
+        ages = self.values(columns)
+        if self.roles.start:
+            ages = ages - self.values(self.roles.start[: len(columns)])
+        if remedy:
+            for column, negative in zip(columns, (ages < 0).T, strict=True):
+                self.table.refuse(column, negative, f"comes before the system started. Give {remedy}.")
+        return ages / self.scale
+
+    def entry(self) -> Floats | None:
+        """A system that started after watching began was watched from new."""
+        ages = self.since_start(self.roles.entry, None if self.roles.start else "the age at which watching began")
+        if ages is None:
+            return None
+        if np.isnan(ages).any():
+            self.table.notes.append(f"An empty cell in {self.roles.entry[0]} was read as watched from new.")
+        return np.fmax(ages, 0)
 
 
 def _says_nothing(column: Column) -> Flags:
