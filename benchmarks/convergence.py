@@ -18,7 +18,7 @@ TRUTH = LoadShareModel([5.0], [0.01, 0.15], [[34.7], [13.9]])
 def one(seed: int) -> dict[str, float]:
     with warnings.catch_warnings(action="ignore", category=PlalsWarning):
         post = plals_bayes.fit(TRUTH.simulate(500, rng=seed), rng=seed, progress=False)
-    verdict, rough = post.verdict, any(each.code == "shape-not-converged" for each in post.warnings)
+    verdict, rough = post.verdict, any(each.code.endswith("-not-converged") for each in post.warnings)
     return {"converged": verdict.converged, "shape_too": verdict.converged and not rough, "steps": verdict.steps}
 
 

@@ -8,8 +8,8 @@ from harness import Row, extra_data, peak_bytes, timed
 
 import plals_bayes
 from plals_bayes.checks.mixing import Mixing, diagnostics
-from plals_bayes.model.choices import Choices
-from plals_bayes.model.design import prepare
+from plals_bayes.model.design import design_for
+from plals_bayes.model.options import Options
 from plals_core import LoadShareData, LoadShareModel, PlalsWarning, datasets, read, reliability
 
 TRUTH = LoadShareModel([5.0], [0.01, 0.1], [[34.7], [13.9]])
@@ -29,7 +29,7 @@ def per_observation(data: LoadShareData) -> object:
     import pymc as pm
     import pytensor.tensor as pt
 
-    given = prepare(data, Choices.checked(data, TRUTH.cuts, ordered=True, priors=None)).arrays
+    given = design_for(Options.checked(data, TRUTH.cuts), "stage").given._asdict()
     late = data.gaps > TRUTH.cuts.T
     exposure = np.stack([np.minimum(data.gaps, TRUTH.cuts.T), np.maximum(data.gaps - TRUTH.cuts.T, 0)], axis=-1)
     with pm.Model() as model:

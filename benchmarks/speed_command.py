@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from harness import Row, extra_data, timed
-from truths import TRUTHS
+from truths import TRUTHS, damaged, weibull
 
 import plals_mle
 from plals_core import datasets, read, reliability
@@ -41,10 +41,8 @@ def fit_command() -> Row:
 _AS_IN_PAPER = "--clock", "stage", "--prior-spread", "0"
 
 
-def _against_import(
-    work: str, *arguments: str, runs: int = 3, empty_caches: bool = False, must_mix: bool = True
-) -> Row:
-    """The two take turns, so that both meet the machine in the same mood."""
+def _against_import(work: str, *arguments: str, runs: int = 3, empty_caches: bool = False) -> Row:
+    """The two take turns, so that both meet the machine in the same mood. A run that has not mixed says so."""
     ours, theirs = [], []
     for _ in range(runs):
         with tempfile.TemporaryDirectory() as folder:
@@ -52,7 +50,6 @@ def _against_import(
             command = ["-m", "plals_cli", *(word.format(folder) for word in arguments), "--json"]
             seconds, (printed, peak) = timed(partial(python, *command, **caches if empty_caches else {}), 1)
         mixed = "not-converged" not in json.loads(printed)["warning_codes"]
-        assert mixed or not must_mix
         ours.append(seconds)
         theirs.append(timed(lambda: python("-c", "import pymc"), 1)[0])
     work += ": **not converged**" * (not mixed)
@@ -103,12 +100,20 @@ def inspected_fit() -> Row:
     return Row(work, "`import pymc`", seconds, timed(lambda: python("-c", "import pymc"))[0], None)
 
 
-def _large_command(count: int, truth: str, must_mix: bool = True) -> Row:
+def _on_ages(work: str, command: str, ages: np.ndarray) -> Row:
     with tempfile.TemporaryDirectory() as folder:
-        rng = np.random.default_rng(1)
-        ages = rng.permuted(TRUTHS[truth][0].ages(count, rng), axis=1)
-        pd.DataFrame(1000 * ages, columns=["pump A", "pump B"]).to_csv(path := f"{folder}/pumps.csv", index=False)
-        return _against_import(f"`plals bayes` on {count:,} systems, {truth}", "bayes", path, runs=1, must_mix=must_mix)
+        table = pd.DataFrame(1000 * np.random.default_rng(1).permuted(ages, axis=1))
+        table.rename(columns=lambda place: f"pump {place + 1}").to_csv(path := f"{folder}/pumps.csv", index=False)
+        return _against_import(f"`plals {command}` on {work}", command, path, runs=1)
+
+
+def _large_command(count: int, truth: str) -> Row:
+    return _on_ages(f"{count:,} systems, {truth}", "bayes", TRUTHS[truth][0].ages(count, np.random.default_rng(1)))
+
+
+def _cables(count: int, n_strands: int) -> np.ndarray:
+    """Each strand wears in proportion to its share of the load."""
+    return damaged(weibull(1, 3), *(n_strands / np.arange(n_strands, 0, -1)))(count, np.random.default_rng(1))
 
 
 def ten_thousand_command() -> Row:
@@ -119,16 +124,33 @@ def million_command() -> Row:
     return _large_command(1_000_000, "Weibull 1.5")
 
 
-def ten_thousand_damaged_command() -> Row:
-    """Neither clock matches, so the fit tries a spread: with many systems, that is the slow case.
+def two_thousand_damaged_command() -> Row:
+    """Neither clock matches, so the fit tries a spread: with many systems, that is the slow case."""
+    return _large_command(2_000, "damage ×2")
 
-    The chains are known not to settle within their limit here, and the row says so.
-    """
-    return _large_command(10_000, "damage ×2", must_mix=False)
+
+def two_thousand_differing_command() -> Row:
+    return _large_command(2_000, "damage ×2, systems differ")
+
+
+def ten_thousand_damaged_command() -> Row:
+    return _large_command(10_000, "damage ×2")
+
+
+def ten_thousand_differing_command() -> Row:
+    return _large_command(10_000, "damage ×2, systems differ")
 
 
 def million_damaged_command() -> Row:
     return _large_command(1_000_000, "damage ×2")
+
+
+def cables_command() -> Row:
+    return _on_ages("10 cables of 100 strands", "bayes", _cables(10, 100))
+
+
+def thousand_strands_command() -> Row:
+    return _on_ages("10 cables of 1,000 strands", "fit", _cables(10, 1_000))
 
 
 ROWS = [
@@ -141,7 +163,12 @@ ROWS = [
     ruled_wires_command,
     ten_thousand_command,
     million_command,
+    two_thousand_damaged_command,
+    two_thousand_differing_command,
     ten_thousand_damaged_command,
+    ten_thousand_differing_command,
     million_damaged_command,
+    cables_command,
+    thousand_strands_command,
     inspected_fit,
 ]

@@ -11,12 +11,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from plals_bayes import groups
 from plals_bayes.checks import clocks
 from plals_bayes.checks.mixing import diagnostics
 from plals_bayes.checks.verdict import Verdict
-from plals_bayes.model.formulas import N_WEAR
 from plals_bayes.model.importing import quietly
-from plals_bayes.sampling import idata
+from plals_bayes.model.terms import N_WEAR
+from plals_bayes.restated import restated
 from plals_core import reliability
 from plals_core.arrays import Flags, Floats
 from plals_core.cautions import issue
@@ -24,7 +25,7 @@ from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.files import PathLike
 from plals_core.model.definition import LoadShareModel, on_clock
-from plals_core.options import check_level, ignored, whole
+from plals_core.options import ONE, check_level, ignored, whole
 from plals_core.results.base import Result
 from plals_core.results.clocks import for_clocks
 from plals_core.results.evidence import Evidence, bounds, filled
@@ -77,7 +78,14 @@ class Posterior(Result):
         """Everything, for ArviZ. Past 50 million draws times gaps it lacks the pointwise groups: see `pointwise`."""
         if self._pointwise_size <= _POINTWISE_IN_MEMORY:
             return self.pointwise()
-        return xr.DataTree.from_dict(dict(self._groups)).copy(deep=True)
+        return xr.DataTree.from_dict(self._groups | self._restated).copy(deep=True)
+
+    @cached_property
+    def _restated(self) -> netcdf.Groups:
+        """The groups that stated conditions change."""
+        if self._source is None:
+            return {}
+        return restated(self._groups, self._source.model, self._stated, self._settings["required"])
 
     def to_arviz(self) -> Any:
         """Give `idata` in the form that the installed ``arviz`` takes, as in ``arviz.summary(post.to_arviz())``.
@@ -112,7 +120,10 @@ class Posterior(Result):
             Every group.
         """
         kept = {"draw": slice(None, None, whole("thin", thin, 1))}
-        trees = {name: group.isel(kept, missing_dims="ignore").copy(deep=True) for name, group in self._groups.items()}
+        trees, changed = (
+            {name: group.isel(kept, missing_dims="ignore").copy(deep=True) for name, group in some.items()}
+            for some in (self._groups, self._restated)
+        )
         rng, data = np.random.default_rng(self._predictive_seed), self.data
         if data.n_systems > len(data.gaps) and self._pointwise_size > 20 * thin * _POINTWISE_IN_MEMORY:
             raise DataError(f"A value for each of {data.n_systems:,} systems would not fit in memory. Raise thin.")
@@ -123,12 +134,15 @@ class Posterior(Result):
             for name in ("prior", "posterior")
         )
         for name, like, group in (
-            ("log_likelihood", "posterior", idata.pointwise(posterior, data)),
-            ("posterior_predictive", "posterior", idata.predictive(posterior, data, rng)),
-            ("prior_predictive", "prior", idata.predictive(prior, data, rng)),
+            ("log_likelihood", "posterior", groups.pointwise(posterior, data)),
+            ("posterior_predictive", "posterior", groups.predictive(posterior, data, rng)),
+            ("prior_predictive", "prior", groups.predictive(prior, data, rng)),
         ):
             trees[name] = group.assign_coords(draw=trees[like]["draw"])
-        return xr.DataTree.from_dict(trees | {"observed_data": idata.observed(data)})
+        return xr.DataTree.from_dict(trees | changed | {"observed_data": groups.observed(data)})
+
+    def _for_remaining_life(self) -> tuple[PlalsWarning, ...]:
+        return self.verdict._for_remaining_life()
 
     def _draws(self) -> Evidence:
         fixed = self._settings["cuts"] is not None and self.model.n_pieces > 1
@@ -165,7 +179,7 @@ class Posterior(Result):
         at: ArrayLike | None = None,
         at_least: float = -np.inf,
         at_most: float = np.inf,
-        required: int = 1,
+        required: int = ONE,
     ) -> float | Floats:
         """Give the posterior probability that a requirement is met, as in ``probability("rmt", at=100, at_least=0.9)``.
 
@@ -206,6 +220,7 @@ class Posterior(Result):
             rows = {"quantity": quantity, "at": np.ravel(np.nan if at is None else at).astype(float)}
             table = pd.DataFrame(rows).assign(estimate=np.ravel(np.median(values, axis=(0, 1))))
             issue(figure_cautions(table, self._evidence(), self._seen, question))
+            issue(self._for_required(required))
             issue(for_clocks(self.model, figure_names(table), values.reshape(-1, len(table))))
         shares = np.mean((values >= at_least) & (values <= at_most), axis=(0, 1))
         return shares if shares.ndim else float(shares)
@@ -221,7 +236,11 @@ class Posterior(Result):
         """
         if self._clocks is not None:
             return self._clocks.copy()
-        return clocks.table({self._favoured: clocks.left_out(self._fitted, self.data)}, self.data.n_systems)
+        model, log_speeds = self._fitted, None
+        if model._effects:
+            log_speeds = model._effects.covariates(self.data) @ self._draws().slopes
+        scored = clocks.scored(self.data, model._effects, log_speeds)
+        return clocks.table({self._favoured: clocks.left_out(model, scored)}, scored.weights, self.data.n_systems)
 
     @property
     def _favoured(self) -> str:
@@ -250,13 +269,12 @@ class Posterior(Result):
                 time,
                 *_either(active[:, [0, stage + 1]][..., cuts == time], chances[[0, stage + 1]][:, cuts == time]),
             )
-            for stage, cuts in enumerate(self._groups["constant_data"]["age_" * (chosen == "age") + "cuts"].to_numpy())
+            for stage, cuts in enumerate(
+                (self._groups | self._restated)["constant_data"]["age_" * (chosen == "age") + "cuts"].to_numpy()
+            )
             for time in np.unique(cuts)
         ]
-        table = pd.DataFrame(rows, columns=["stage", "time", "probability", "prior"]).assign(clock=chosen)
-        if self._source is not None:
-            table["time"] *= np.median(self._source.model.b[..., 0] / self.model.b[..., 0])
-        return table
+        return pd.DataFrame(rows, columns=["stage", "time", "probability", "prior"]).assign(clock=chosen)
 
     def stage_shapes(self, *, clock: Literal["stage", "age"] | None = None) -> pd.DataFrame:
         """Say what kind of hazard each stage has.
@@ -311,14 +329,16 @@ class Posterior(Result):
         path
             The file to write. An old one is replaced only once the new one is whole.
         """
-        trees = self._groups
+        trees = self._groups | self._restated
         if self._pointwise_size <= _POINTWISE_ON_DISK:
             trees = {name: child.to_dataset() for name, child in self.pointwise().children.items()}
+        trees |= {netcdf.AS_FITTED + name: self._groups[name] for name in self._restated}
         notes = {
             "settings": self._settings,
             "verdict": asdict(self.verdict),
             "warnings": encode_warnings((self._source or self).warnings),
             "under": dict(self._stated),
+            "required": self._required,
             "predictive_seed": self._predictive_seed,
             "clocks": None if self._clocks is None else self._clocks.to_dict("index"),
         }
@@ -370,4 +390,5 @@ def load(path: PathLike) -> Posterior:
         verdict, cautions = Verdict(**notes["verdict"]), decode_warnings(notes["warnings"])
         table = pd.DataFrame.from_dict(notes["clocks"], "index").rename_axis("clock") if notes.get("clocks") else None
         post = Posterior(data, model, verdict, cautions, notes["settings"], trees, notes["predictive_seed"], table)
+        post = post._requiring(notes["required"])
         return post._under(notes["under"]) if notes["under"] else post

@@ -9,6 +9,7 @@ import click
 from plals_cli import flags, output
 from plals_cli.input_flags import input_options
 from plals_cli.output import show
+from plals_core import progress
 from plals_core.data.dataset import LoadShareData
 from plals_core.results.figure_table import Question
 
@@ -44,7 +45,7 @@ def bayes(
     """
     import plals_bayes
 
-    flags.check_output(save)
+    flags.check_output(save, "netCDF")
     data = read_data(effects := model_settings.get("effects", {}))
     flags.check_conditions(data, effects, under, flags.asks_for_figures())
     Question(**question)
@@ -53,6 +54,7 @@ def bayes(
     post = plals_bayes.fit(data, **model_settings, **sampler, **asked, rng=seed)
     post = post.under(under) if under else post
     if save is not None:
+        progress.doing("Saving")
         post.save(save)
     parameters, figures = post.summary(level=question["level"]), output.figures_of(post, False, **question)
     verdict, averaged = post.verdict, post.settings["cuts"] is None
@@ -66,4 +68,4 @@ def bayes(
     found = output.cautions(data, post, parameters, figures)
     if averaged and not as_json:  # one by one, the 24 values of b say little
         parameters = parameters[~parameters.index.str.startswith("b_")]
-    show(post, parameters, figures, content, "\n".join(lines), found, as_json)
+    show(post, question["required"], parameters, figures, content, "\n".join(lines), found, as_json)

@@ -11,8 +11,7 @@ import plals_mle
 from plals_cli import flags, no_failure, output
 from plals_cli.input_flags import input_options
 from plals_cli.output import show
-from plals_cli.progress import progress_bar
-from plals_core import LoadShareData
+from plals_core import LoadShareData, progress
 from plals_core.errors import DataError
 
 _METHODS = ["profile", "observed", "expected", "as-published", "percentile", "normal"]
@@ -50,21 +49,21 @@ def fit(
     \b
       plals fit motors.csv --at 102,350
     """
-    flags.check_output(save)
+    flags.check_output(save, "JSON")
     data = read_data(model_settings.get("effects", ()))
     if not data.n_failures:
         return no_failure.show(data, *no_failure.bounds(data, question, requirement), as_json)
     flags.check_conditions(data, model_settings.get("effects"), under, flags.asks_for_figures())
+    progress.doing("Fitting")
     result = plals_mle.fit(data, **model_settings, search=search)
     result = result.under(under) if under else result
     result.model.stages(question["required"])
-    with progress_bar("Bootstrap") as progress:
-        boot = result.bootstrap(replicates, rng=seed, progress=progress)
+    progress.doing("Bootstrapping")
+    boot = result.bootstrap(replicates, rng=seed, progress=progress.advance)
+    progress.doing("Working out the parameters' intervals")
     source: Any = boot if method in ("percentile", "normal") else result
-    parameters, figures = (
-        source.summary(method=method, level=question["level"]),
-        output.figures_of(boot, False, **question),
-    )
+    parameters = source.summary(method=method, level=question["level"])
+    figures = output.figures_of(boot, False, **question)
     model = result.model
     content: dict[str, Any] = {
         "clock": model.clock,
@@ -81,13 +80,13 @@ def fit(
     ]
     tests, tail = {}, ""
     if checks:
-        with progress_bar("Tests") as progress:
-            sharing = partial(result.load_sharing_test, level=question["level"])
-            for name, run in (("goodness_of_fit", result.goodness_of_fit), ("load_sharing", sharing)):
-                try:
-                    tests[name] = run(rng=seed, progress=progress)
-                except DataError as error:
-                    lines.append(str(error))
+        sharing = partial(result.load_sharing_test, level=question["level"])
+        for name, run in (("goodness_of_fit", result.goodness_of_fit), ("load_sharing", sharing)):
+            progress.doing(f"Testing the {name.replace('_', ' ')}")
+            try:
+                tests[name] = run(rng=seed, progress=progress.advance)
+            except DataError as error:
+                lines.append(str(error))
         comparison = result.compare()
         for name, test in tests.items():
             content[name] = {
@@ -99,6 +98,6 @@ def fit(
         content["comparison"] = comparison.reset_index(names="model").to_dict("records")
         tail = "\n" + comparison.to_string(float_format="{:.2f}".format)
     if save is not None:
-        boot.save(save)
+        boot._requiring(question["required"]).save(save)
     found = output.cautions(data, boot, parameters, figures, *tests.values()) + no_failure.unused(requirement)
-    show(boot, parameters, figures, content, "\n".join(lines), found, as_json, tail)
+    show(boot, question["required"], parameters, figures, content, "\n".join(lines), found, as_json, tail)

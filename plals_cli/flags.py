@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 from plals_core.data.dataset import LoadShareData
-from plals_core.files import writable
+from plals_core.files import check_name, writable
 from plals_core.model.effects import Effects
+from plals_core.results.base import Result
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -88,6 +89,13 @@ def _model(unordered: bool = False, cuts: tuple[list[float], ...] = (), **rest: 
 _LIST: dict[str, Any] = {"type": Numbers(), "multiple": True, "callback": _merged}
 _RANGE: dict[str, Any] = {"type": Numbers(), "metavar": "LOW,HIGH"}
 
+required_option = click.option(
+    "--required",
+    metavar="K",
+    default=1,
+    help="The system works while K components do.  [default: 1, or what a saved result was fitted with]",
+)
+
 # The command gets `question`, for `Result.reliability(**question)`. Only "times" may be missing from it.
 question_options = _gathered(
     "question",
@@ -96,9 +104,7 @@ question_options = _gathered(
         "quantiles": click.option(
             "--quantiles", **_LIST, default=["0.1,0.5,0.9"], show_default=True, help="Life quantiles; 0.1 is B10 life."
         ),
-        "required": click.option(
-            "--required", metavar="K", default=1, show_default=True, help="The system works while K components do."
-        ),
+        "required": required_option,
         "level": click.option("--level", default=0.95, show_default=True, help="The intervals' level."),
     },
 )
@@ -199,14 +205,16 @@ save_option = click.option(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
-def check_output(path: Path | None) -> None:
-    """Before any work is done, refuse a path that cannot be written or that would replace the command's input."""
+def check_output(path: Path | None, kind: str | None) -> None:
+    """Before any work is done, refuse a path that cannot be written, is the command's input, or names another kind."""
     if path is None:
         return
     target, flags = writable(path), click.get_current_context().params
     source = flags.get("file") or flags.get("saved")
     if source and target.exists() and source.expanduser().exists() and target.samefile(source.expanduser()):
         raise ValueError(f"{path} is the input, and writing there would destroy it. Choose another name.")
+    if kind is not None:
+        check_name(path, kind)
 
 
 def check_conditions(data: LoadShareData, forms: Any, under: Any, needed: bool) -> None:
@@ -218,8 +226,16 @@ def check_conditions(data: LoadShareData, forms: Any, under: Any, needed: bool) 
         raise ValueError(f"Life depends on the conditions, and none were given. {effects.wanted()}")
 
 
+def was_given(name: str) -> bool:
+    source = click.get_current_context().get_parameter_source(name)
+    return source not in (None, click.core.ParameterSource.DEFAULT)
+
+
 def asks_for_figures() -> bool:
     """Whether a flag was given that only the figures use."""
-    context = click.get_current_context()
-    names = {"times", "quantiles", "failed", "elapsed", "failures", "age", "side"} & set(context.params)
-    return any(context.get_parameter_source(name) != click.core.ParameterSource.DEFAULT for name in names)
+    return any(map(was_given, ("times", "quantiles", "failed", "elapsed", "failures", "age", "side")))
+
+
+def required_for(result: Result) -> int:
+    """The flag's value, or else the one that the result was saved with."""
+    return click.get_current_context().params["required"] if was_given("required") else result._required

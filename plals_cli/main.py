@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 import warnings
+from contextlib import ExitStack
 from typing import Any
 
 import click
@@ -12,23 +13,34 @@ import click
 from plals_cli.bayes import bayes
 from plals_cli.fit import fit
 from plals_cli.maintain import maintain
-from plals_cli.output import wrapped
+from plals_cli.output import PROGRESS, wrapped
 from plals_cli.predict import predict
 from plals_cli.read import read
+from plals_cli.repeats import refuse_repeats
 from plals_cli.report import report
 from plals_cli.study import study
-from plals_core import PlalsWarning, __version__
+from plals_core import PlalsWarning, __version__, progress
 
 
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, arguments = super().resolve_command(ctx, args)
+        if command is not None:
+            refuse_repeats(command, arguments)
+        return name, command, arguments
+
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PlalsWarning)  # each command prints those that its results carry
             try:
-                return super().invoke(ctx)
+                with ExitStack() as ctx.meta[PROGRESS]:
+                    ctx.meta[PROGRESS].enter_context(progress.shown("Reading"))
+                    return super().invoke(ctx)
             except BrokenPipeError:
                 raise
             except (ValueError, OSError) as error:

@@ -1,5 +1,6 @@
 """``plals maintain``."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from plals_cli import flags, output, text
 from plals_cli.predict import load_result
+from plals_core import progress
 from plals_core.files import replacing
 from plals_core.model.effects import in_words
 from plals_core.results.base import Result
@@ -17,13 +19,12 @@ from plals_core.wording import exact, number, percent
 LIMIT = (
     "A renewal makes the whole system new. Replacing one component while the others keep their wear is not modelled."
 )
-_COST, _MTBF = ("cost_rate", "lower", "upper"), ("mtbf", "mtbf_lower", "mtbf_upper")
 
 
 @click.command()
 @click.argument("saved", type=click.Path(path_type=Path))
 @flags.cost_options
-@click.option("--required", metavar="K", default=1, show_default=True, help="The system works while K components do.")
+@flags.required_option
 @click.option("--level", default=0.95, show_default=True, help="The intervals' level.")
 @flags.under_option
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw cost against age: PNG, SVG or PDF.")
@@ -44,11 +45,15 @@ def maintain(
     \b
       plals maintain motors.nc --planned-cost 1 --failure-cost 10 --lead-time 14
     """
-    flags.check_output(plot)
+    flags.check_output(plot, None)
     if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--plot names {plot}. Give a name that ends in .png, .svg or .pdf.")
-    asked: dict[str, Any] = costs | {"required": required, "level": level}
-    terms, (result, _) = Terms.checked(**asked), load_result(saved, level, seed, under)
+    asked: dict[str, Any] = costs | {"level": level}
+    Terms.checked(**asked)  # before a bootstrap is run
+    result, _ = load_result(saved, level, seed, under)
+    asked["required"] = required = flags.required_for(result)
+    terms = Terms.checked(**asked)
+    progress.doing("Comparing policies")
     table = result.maintenance(**asked)
     if plot is not None:
         from matplotlib.figure import Figure
@@ -59,6 +64,7 @@ def maintain(
     found, sentence = output.cautions(result.data, result, table), table.attrs["recommendation"]
     if as_json:
         content = {"recommendation": sentence, "policies": table.to_dict("records"), "under": dict(result._stated)}
+        content |= {"required": required, "notes": table.attrs["notes"]}
         output.print_json(output.counts(result.data) | content, found)
     else:
         lead = f"At {in_words(result._stated)}: " * bool(result._stated)
@@ -67,7 +73,9 @@ def maintain(
             "Best: the chance of being the cheapest row. MTBF: the mean time between system failures. * marks the "
             f"recommendation. Intervals: {table['method'][0]}. {LIMIT}"
         )
-        click.echo("\n\n".join([output.wrapped(lead + sentence), text.aligned(rows(table)), output.wrapped(note)]))
+        opening = output.wrapped(f"{lead}{sentence}\n{text.works_while(required, result)}")
+        notes = [output.wrapped(each) for each in (*table.attrs["notes"], note)]
+        output.echo("\n\n".join([opening, text.aligned(rows(table, terms)), *notes]))
     output.print_cautions(found)
 
 
@@ -79,13 +87,23 @@ def policy_name(row: Any) -> str:
     return f"{row.policy.capitalize()}: " + (" or ".join(parts) if row.age > 0 else "no age helps")
 
 
-def rows(table: pd.DataFrame) -> list[list[str]]:
+def mtbf_range(row: Any, terms: Terms) -> str:
+    """Its interval, or why it is infinite."""
+    if row.mtbf < math.inf:
+        return f"{number(row.mtbf_lower)} to {number(row.mtbf_upper)}"
+    if row.after_failures > 0 and not terms.lead_time:
+        return "as the lead time is 0"
+    return "by the fit's origins"
+
+
+def rows(table: pd.DataFrame, terms: Terms) -> list[list[str]]:
     """Under a header."""
     cells = [["Policy", "Cost rate", "Saving", "Best", "MTBF", *["Availability"] * ("availability" in table)]]
     for row in table.to_dict("records"):
         one = pd.Series(row)
         mark = " *" * row["recommended"] + " (below the floor)" * (not row["allowed"])
-        cost, mtbf = ("{} ({} to {})".format(*(number(row[name]) for name in names)) for names in (_COST, _MTBF))
+        cost = f"{number(one.cost_rate)} ({number(one.lower)} to {number(one.upper)})"
+        mtbf = f"{number(one.mtbf)} ({mtbf_range(one, terms)})"
         more = [percent(row["availability"])] if "availability" in row else []
         cells.append([policy_name(one) + mark, cost, f"{row['saving']:.0%}", f"{row['chance_best']:.0%}", mtbf, *more])
     return cells

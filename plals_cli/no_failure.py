@@ -7,7 +7,7 @@ import click
 import pandas as pd
 
 import plals_mle
-from plals_cli import output, text
+from plals_cli import flags, output, text
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import PlalsWarning
 from plals_core.options import ignored
@@ -30,7 +30,7 @@ def bounds(
     )
     context = click.get_current_context()
     given = {
-        param.opts[0]: context.get_parameter_source(param.name) != click.core.ParameterSource.DEFAULT
+        param.opts[0]: flags.was_given(param.name)
         for param in context.command.params
         if param.name in _FOR_A_FIT.split()
     }
@@ -74,7 +74,7 @@ def show(data: LoadShareData, table: pd.DataFrame, found: list[PlalsWarning], as
             output.counts(data) | {"parameters": [], "reliability": table.to_dict("records")} | more, found
         )
     else:
-        click.echo(
+        output.echo(
             "\n\n".join(
                 [
                     output.wrapped(f"{data.describe()}\n\n{HEADLINE}"),

@@ -13,11 +13,21 @@ import click
 import pandas as pd
 
 from plals_cli import text
-from plals_core import PlalsWarning
+from plals_core import PlalsWarning, progress
 from plals_core.data.dataset import LoadShareData
 from plals_core.model.effects import in_words
 from plals_core.results.base import Result
 from plals_core.wording import printable
+
+PROGRESS = "plals.progress"  # in the context: what closes the show of progress
+
+
+def echo(text: str, err: bool = False) -> None:
+    """The first thing that a command prints ends its show of progress."""
+    context = click.get_current_context(silent=True)
+    if context is not None and PROGRESS in context.meta:
+        context.meta[PROGRESS].close()
+    click.echo(text, err=err)
 
 
 def cautions(*sources: Any) -> list[PlalsWarning]:
@@ -31,7 +41,7 @@ def cautions(*sources: Any) -> list[PlalsWarning]:
 
 def print_cautions(found: Iterable[PlalsWarning]) -> None:
     for caution in found:
-        click.echo(wrapped(f"Warning: {caution}"), err=True)
+        echo(wrapped(f"Warning: {caution}"), err=True)
 
 
 def counts(data: LoadShareData) -> dict[str, Any]:
@@ -41,6 +51,7 @@ def counts(data: LoadShareData) -> dict[str, Any]:
 
 def figures_of(result: Result, asked: bool, **question: Any) -> pd.DataFrame:
     """A result with effects and no conditions has none, which is an error only if some were ``asked`` for."""
+    progress.doing("Working out the figures")
     return result.reliability(**question) if asked or not result.model._effects else pd.DataFrame()
 
 
@@ -58,7 +69,7 @@ def document(result: Result, parameters: pd.DataFrame, figures: pd.DataFrame, le
 def print_json(content: dict[str, Any], found: Sequence[PlalsWarning]) -> None:
     """Strict JSON: a missing or infinite number is null."""
     said = {"warnings": [str(each) for each in found], "warning_codes": [each.code for each in found]}
-    click.echo(json.dumps(_strict(content | said), allow_nan=False))
+    echo(json.dumps(_strict(content | said), allow_nan=False))
 
 
 def _strict(value: Any) -> Any:
@@ -94,6 +105,7 @@ def _described(result: Result) -> str:
 
 def show(
     result: Result,
+    required: int,
     parameters: pd.DataFrame,
     figures: pd.DataFrame,
     content: dict[str, Any],
@@ -105,9 +117,9 @@ def show(
     """Print a result. ``content`` adds to the JSON; ``heading`` and ``tail`` go around the text's tables."""
     level = figures["level"].iloc[0] if len(figures) else 0.95
     if as_json:
-        print_json(document(result, parameters, figures, level) | content, found)
+        print_json(document(result, parameters, figures, level) | {"required": required} | content, found)
     else:
-        parts = [wrapped(f"{_described(result)}\n\n{heading}")]
+        parts = [wrapped(f"{_described(result)}\n{text.works_while(required, result)}\n\n{heading}")]
         if len(parameters):
             ruled = parameters.index.str.startswith("gamma_") & (result.model.load_exponent is not None)
             parameters = parameters[~ruled | (parameters.index == "gamma_1")]  # the exponent gives the others
@@ -126,5 +138,5 @@ def show(
             if len(figures)
             else f"Life depends on the conditions. For figures, give {text.under_flags(result)}."
         )
-        click.echo("\n".join(filter(None, [*parts, tail])) + "\n\n" + wrapped(last))
+        echo("\n".join(filter(None, [*parts, tail])) + "\n\n" + wrapped(last))
     print_cautions(found)

@@ -8,6 +8,7 @@ import click
 import plals_mle
 from plals_cli import flags, output, text
 from plals_cli.output import show
+from plals_core import progress
 from plals_core.life.history import History
 from plals_core.options import ignored
 from plals_core.results.base import Result
@@ -56,11 +57,12 @@ def predict(
       plals predict motors.nc --failures 130 --age 150 --at 30
       plals predict fleet.nc --horizon 90 -o forecast.csv
     """
-    flags.check_output(csv)
+    flags.check_output(csv, "CSV")
     if csv is not None and horizon is None:
         raise ValueError("-o writes the fleet forecast. Add --horizon to say how far ahead it looks.")
     unused = ignored("it is for --horizon.", **{"--forecast-level": horizon is None and forecast_level != 0.9})
     result, parameters = load_result(saved, question["level"], seed, under)
+    question["required"] = flags.required_for(result)
     figures = output.figures_of(
         result,
         flags.asks_for_figures() or horizon is None,
@@ -76,6 +78,7 @@ def predict(
     content: dict[str, Any] = history._asdict() | {"age": history.age}
     sources, tail = [result.data, result, parameters, figures], ""
     if horizon is not None:
+        progress.doing("Forecasting")
         forecast = result.forecast(horizon, required=question["required"], level=forecast_level, rng=seed)
         if csv is not None:
             forecast.to_csv(csv)
@@ -85,7 +88,17 @@ def predict(
             content["forecast"]["systems"] = forecast.systems.to_dict("records")
         sources, tail = [*sources, forecast], _ranking(forecast)
     shown = parameters if as_json else parameters.iloc[:0]
-    show(result, shown, figures, content, heading, [*unused, *output.cautions(*sources)], as_json, tail)
+    show(
+        result,
+        question["required"],
+        shown,
+        figures,
+        content,
+        heading,
+        [*unused, *output.cautions(*sources)],
+        as_json,
+        tail,
+    )
 
 
 def load_result(path: Path, level: float, seed: int, under: dict[str, str] | None) -> tuple[Result, Any]:
@@ -98,6 +111,7 @@ def load_result(path: Path, level: float, seed: int, under: dict[str, str] | Non
         return post, post.summary(level=level)
     result = plals_mle.load(path)
     result = result.under(under) if under else result
+    progress.doing("Working out intervals")
     boot = result.bootstrap(rng=seed) if isinstance(result, plals_mle.Fit) else result
     return boot, boot.fit.summary(level=level)
 

@@ -39,7 +39,7 @@ def read(read_data: Callable[..., LoadShareData], most: int, as_json: bool) -> N
         said += [f"Read from {data.source.name} in the {data.source.form} form.", *data.source.notes]
         columns = text.aligned([["Column", "Read as"], *([printable(name, 50), role] for name, role in roles)])
         table, rest = text.aligned([[name.capitalize() for name in header], *systems]), len(data.gaps) - len(systems)
-        click.echo(
+        output.echo(
             "\n\n".join([output.wrapped("\n".join(said)), columns, table]) + f"\nand {rest:,} more." * (rest > 0)
         )
     output.print_cautions(data.warnings)

@@ -9,8 +9,8 @@ import pandas as pd
 
 import plals_mle
 from plals_cli.flags import Numbers, json_option, search_option, seed_option
-from plals_cli.output import cautions, print_cautions, print_json
-from plals_cli.progress import progress_bar
+from plals_cli.output import cautions, echo, print_cautions, print_json
+from plals_core import progress
 from plals_core.files import write_csv
 from plals_core.model.definition import LoadShareModel
 
@@ -35,7 +35,7 @@ _LEGEND = {
 @click.option("-n", "--systems", "n", type=Numbers(int), help="The sample sizes to try, such as 20,50,100.")
 @click.option("--stop-at", type=float, help="The age at which the test ends, censoring what still runs.")
 @click.option("--at", "times", type=Numbers(), help="Also study the RMT at these times.")
-@click.option("--required", type=int, help="The system works while this many components do.  [default: 1]")
+@click.option("--required", type=int, help="The system works while this many components do.  [default: 1, or as saved]")
 @click.option("--level", type=float, help="The intervals' level.  [default: 0.95]")
 @click.option("--origin", type=click.Choice(["min", "zero"]), help="Each fit's origins.  [default: min]")
 @search_option
@@ -75,32 +75,35 @@ def study(tables: Any, saved: str | None, seed: int, output: Path, as_json: bool
             "The paper's tables have their own sample sizes and settings. To choose them, give a model too: --from "
             "SAVED, or --gamma, --b and --cuts."
         )
-    with progress_bar("Simulating") as progress:
-        given |= {"rng": seed, "checkpoint": output / "cells", "progress": progress}
-        if own:
-            ordered = not given.pop("unordered", False)
-            results = {"study": plals_mle.study(_model(saved, described), ordered=ordered, **given)}
-        else:
-            results = plals_mle.paper_study(tables=tables or "all", **given)
+    progress.doing("Simulating")
+    given |= {"rng": seed, "checkpoint": output / "cells", "progress": progress.advance}
+    if own:
+        ordered = not given.pop("unordered", False)
+        model, required = _truth(saved, described)
+        given.setdefault("required", required)
+        results = {"study": plals_mle.study(model, ordered=ordered, **given)}
+    else:
+        results = plals_mle.paper_study(tables=tables or "all", **given)
     for name, table in results.items():
         write_csv(output / f"{name}.csv", table)
     found = cautions(*results.values())
     if as_json:
         print_json({"tables": {name: table.to_dict("records") for name, table in results.items()}, "seed": seed}, found)
     else:
-        click.echo(_text(results))
+        echo(_text(results))
     print_cautions(found)
-    click.echo(f"Wrote {', '.join(f'{name}.csv' for name in results)} in {output}", err=True)
+    echo(f"Wrote {', '.join(f'{name}.csv' for name in results)} in {output}", err=True)
 
 
-def _model(saved: str | None, described: dict[str, Any]) -> LoadShareModel:
+def _truth(saved: str | None, described: dict[str, Any]) -> tuple[LoadShareModel, int]:
+    """The true model, and the components that its systems need unless --required says otherwise."""
     if saved is not None:
         if described:
             raise click.UsageError(
                 "--from gives the whole model. Leave out --gamma, --b, --cuts, --clock and --components."
             )
         result = plals_mle.load(saved)
-        return (result.fit if isinstance(result, plals_mle.Bootstrap) else result).model
+        return (result.fit if isinstance(result, plals_mle.Bootstrap) else result).model, result._required
     if "b" not in described:
         raise click.UsageError("The model needs --b, the hazard of one component on each piece.")
     gamma, b, cuts = described.get("gamma", []), described["b"], described.get("cuts", ())
@@ -111,7 +114,7 @@ def _model(saved: str | None, described: dict[str, Any]) -> LoadShareModel:
             f"--gamma and --b describe {len(gamma) + 1} stages of {len(b)} pieces. Give --cuts once for each stage, "
             "with one time fewer than the pieces, and not at all for one piece."
         )
-    return LoadShareModel(gamma, b, cuts, n_components=described.get("components"), clock=clock)
+    return LoadShareModel(gamma, b, cuts, n_components=described.get("components"), clock=clock), 1
 
 
 def _text(results: dict[str, pd.DataFrame]) -> str:

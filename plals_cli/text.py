@@ -37,6 +37,14 @@ def section(title: str, *columns: tuple[str, dict[str, list[str]]]) -> str:
     return "\n" + aligned([[title, *(method for method, _ in columns)], *cells])
 
 
+def works_while(required: int, result: Result) -> str:
+    verb = "does" if required == 1 else "do"
+    return (
+        f"A system works while at least {required} of its {result.data.n_components} components {verb} "
+        f"(--required {required})."
+    )
+
+
 def under_flags(result: Result) -> str:
     return " ".join(f'--under "{name}=VALUE"' for name in result._fitted._effects.forms())
 

@@ -29,6 +29,11 @@ def evenly_spaced(count: int, most: int) -> Ints:
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
+def streams(rng: np.random.Generator, count: int) -> list[np.random.Generator]:
+    """Independent generators. Unlike ``rng.spawn``, they follow from its state, and any generator has them."""
+    return [np.random.default_rng(seed) for seed in rng.integers(1 << 63, size=(count, 2)).tolist()]
+
+
 def for_kernel(array: NDArray[Any]) -> NDArray[Any]:
     """A read-only view in C order. Numba compiles once for each kind of array, so kernels are given only this kind."""
     view = np.ascontiguousarray(array).view()

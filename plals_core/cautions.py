@@ -16,11 +16,11 @@ _CODES = {
     "failure-at-zero components-unlisted",
     errors.ConstraintWarning: "stage-pooled order-binds order-contradicted",
     errors.ConvergenceWarning: "replicates-failed samples-failed not-converged shape-not-converged divergences "
-    "few-draws",
+    "few-draws gamma-not-converged",
     errors.ExtrapolationWarning: "beyond-data elapsed-beyond-data horizon-beyond-data stage-unseen piece-unreached "
     "too-rare figures-missing before-entry beyond-conditions load-rule-extrapolates",
     errors.FitWarning: "lives-misfit hazard-falls count-misfit timing-misfit systems-differ wear-carried "
-    "cuts-out-of-step clock-misfit clocks-disagree load-rule-misfit condition-explains",
+    "cuts-out-of-step clock-misfit clocks-disagree load-rule-misfit condition-explains remaining-life-off",
     errors.IntervalWarning: "as-published impossible-values weight-capped",
     errors.OriginWarning: "failure-free-period",
     errors.OptionWarning: "option-ignored age-clock-only required-differs",

@@ -7,8 +7,10 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
+from plals_core import progress
 from plals_core.code_cache import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,6 +25,23 @@ def kernel(function: Function, **more: Any) -> Function:
     return compiled
 
 
+class _SayCompiling(event.Listener):
+    """Numba tells of each kernel that it compiles, and of those that it compiles meanwhile for it."""
+
+    depth = 0
+
+    def on_start(self, _event: event.Event) -> None:
+        self.depth += 1
+        progress.compiling(True)
+
+    def on_end(self, _event: event.Event) -> None:
+        self.depth -= 1
+        progress.compiling(self.depth > 0)
+
+
+event.register("numba:compile", _SayCompiling())
+
+
 def lean_kernel(function: Function) -> Function:
     """A kernel that makes no arrays. Numba then counts no references, which halves the time to run and to compile."""
     return kernel(function, _nrt=False)
@@ -31,6 +50,17 @@ def lean_kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """A lean kernel that only other kernels may call. It compiles sooner, as it needs no door for Python."""
     return register_jitable(_nrt=False, forceinline=True, error_model="numpy", fastmath={"contract"})(function)
+
+
+def outlined(function: Function) -> Function:
+    """An `inner` function that is called, not copied into its callers. A long one compiles much sooner so."""
+    return register_jitable(_nrt=False, error_model="numpy", fastmath={"contract"})(function)
+
+
+def pasted(function: Function) -> Function:
+    """An `inner` function that Numba pastes into its one caller. It suits one that mostly calls long ones, which
+    Numba would otherwise compile over again for it."""
+    return numba.njit(inline="always")(function)
 
 
 def unordered(function: Function) -> Function:

@@ -13,6 +13,30 @@ import pandas as pd
 PathLike = str | os.PathLike[str]
 
 
+# The endings by which each kind of file that plals writes is known. The first is the usual one.
+ENDINGS = {
+    "CSV": (".csv", ".txt"),
+    "HTML": (".html", ".htm"),
+    "JSON": (".json", ".txt"),
+    "netCDF": (".nc", ".nc4", ".netcdf", ".h5", ".hdf5"),
+}
+# A name that ends in any other way promises nothing.
+_OTHER_ENDINGS = (
+    ".xlsx .xlsm .xls .ods .tsv .parquet .pdf .doc .docx .md .xml .png .svg .jpg .zip .gz .pkl .pickle .npz"
+)
+
+
+def check_name(path: PathLike, kind: str) -> None:
+    """Refuse a name that promises another kind of file."""
+    ending = Path(path).suffix.lower()
+    known = {each for endings in ENDINGS.values() for each in endings} | set(_OTHER_ENDINGS.split())
+    if ending in known and ending not in ENDINGS[kind]:
+        raise ValueError(
+            f"{path} would hold {kind}, which is not what its name says. Name it "
+            f"{Path(path).with_suffix(ENDINGS[kind][0])}."
+        )
+
+
 def writable(path: PathLike) -> Path:
     """The file that ``path`` means, once it is seen that it may be written."""
     target = Path(os.path.realpath(Path(path).expanduser()))
@@ -52,6 +76,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 def write_csv(path: PathLike, table: pd.DataFrame) -> None:
     """Write a table for a spreadsheet, in which no text may run as a formula."""
+    check_name(path, "CSV")
 
     def inert(cell: object) -> object:
         risky = isinstance(cell, str) and (cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] in ("\t", "\r"))

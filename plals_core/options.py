@@ -8,6 +8,13 @@ from plals_core.cautions import caution
 from plals_core.errors import DataError, PlalsWarning
 
 
+class _Unstated(int):
+    """A default that can be told from the same number when it is stated."""
+
+
+ONE = _Unstated(1)
+
+
 def floats(name: str, value: ArrayLike) -> Floats:
     """A C-ordered float copy of an option, which must hold no NaN."""
     try:

@@ -18,7 +18,7 @@ from plals_core.files import PathLike
 from plals_core.model.by_system import with_covariates
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import in_words
-from plals_core.options import check_level, choice, floats
+from plals_core.options import ONE, check_level, choice, floats
 from plals_core.results.base import Result
 from plals_core.results.conditions import at_centre
 from plals_core.results.evidence import Evidence
@@ -225,17 +225,17 @@ class Fit(Result):
             The replicates, with methods for intervals and figures.
         """
         if self._source is not None:
-            return self._source.bootstrap(n, rng=rng, progress=progress)._under(self._stated)
+            return self._source.bootstrap(n, rng=rng, progress=progress)._requiring(self._required)._under(self._stated)
         draws, n_failed, cautions = draw_replicates(self.data, self.model, self._procedure, n, rng, progress)
         issue(cautions)
-        return Bootstrap(self, self.data, draws, n_failed, self.warnings + cautions)
+        return Bootstrap(self, self.data, draws, n_failed, self.warnings + cautions)._requiring(self._required)
 
     def reliability(
         self,
         times: ArrayLike = (),
         quantiles: ArrayLike = (),
         *,
-        required: int = 1,
+        required: int = ONE,
         level: float = 0.95,
         side: Literal["both", "lower", "upper"] = "both",
         failed: int = 0,
@@ -359,6 +359,7 @@ class Fit(Result):
             "warnings": encode_warnings(source.warnings),
             "data": data_as_json(self.data, source.model._effects),
             "under": dict(self._stated),
+            "required": self._required,
         }
 
     @cached_property
@@ -466,7 +467,7 @@ class Bootstrap(Result):
         content["fit"] = {name: content.pop(name) for name in ("model", "loglik", "warnings")}
         source = self._source or self
         own = {"model": encode_model(source.model), "warnings": encode_warnings(source.warnings)}
-        envelope.write_json(path, "bootstrap", content | own | {"n_failed": self.n_failed})
+        envelope.write_json(path, "bootstrap", content | own | {"n_failed": self.n_failed, "required": self._required})
 
     def _draws(self) -> Evidence:
         return Evidence(self._fitted, self.fit._fitted, _PERCENTILE)

@@ -25,11 +25,18 @@ def public(*more):
     found = {name: thing for name, thing in found.items() if callable(thing)} | {each.__name__: each for each in more}
     for name, thing in list(found.items()):
         if inspect.isclass(thing) and not issubclass(thing, Exception):
-            members = {key: getattr(thing, key) for key in dir(thing) if not key.startswith("_")}
+            members = {
+                key: getattr(thing, key) for key in dir(thing) if not key.startswith("_") and is_ours(thing, key)
+            }
             found |= {
                 f"{name}.{key}": value for key, value in members.items() if callable(value) or hasattr(value, "__get__")
             }
     return found
+
+
+def is_ours(cls, name):
+    """Not one of the methods by which PyMC drives a step."""
+    return not any(name in vars(base) for base in cls.__mro__ if base.__module__.startswith("pymc"))
 
 
 def run_examples(page, motors_csv):

@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+@pytest.mark.filterwarnings("ignore:PyTensor could not link")
 def test_examples_run(page, motors_csv, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_examples(page, motors_csv)

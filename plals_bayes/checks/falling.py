@@ -6,20 +6,18 @@ time, and sees nothing wrong. But the early failures are then under-predicted, s
 
 import math
 
-from plals_bayes.checks.clocks import scored
 from plals_bayes.checks.predictive import LEVEL, UNORDERED, Check
 from plals_core.arrays import Floats
-from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.spells import Spells
 from plals_mle.checks.rivals import falling_weibull
 
 
-def check(left_out: list[tuple[Floats, Floats]], data: LoadShareData) -> Check | None:
+def check(left_out: list[Floats], spells: Spells) -> Check | None:
     """From each clock's `clocks.left_out`. None if nothing is wrong."""
-    spells = scored(spells_of(data))
-    if (rival := falling_weibull([spells.in_stage(stage) for stage in range(data.n_stages)])) is None:
+    if (rival := falling_weibull([spells.in_stage(stage) for stage in range(spells.length.shape[1])])) is None:
         return None
     stage, score = rival
-    best = max(float(densities @ weights) for densities, weights in left_out)
+    best = max(float(densities @ spells.weights) for densities in left_out)
     # By Markov's inequality, another model predicts k times as well as the true one with a chance of at most 1 / k.
     pvalue = math.exp(min(best - score, 0))
     problem = (

@@ -1,23 +1,26 @@
 """R-hat and effective sample sizes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from plals_core.arrays import Floats
+from plals_core.arrays import Floats, evenly_spaced
+from plals_core.cautions import caution
 from plals_core.compiled import in_chunks
+from plals_core.errors import PlalsWarning
 
 # As Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) advise.
 MOST_R_HAT, LEAST_ESS = 1.01, 400
+_MOST_ENTRIES = 72  # all of the shapes of three stages
 
 
 def diagnostics(draws: Floats) -> tuple[Floats, Floats, Floats]:
     """R-hat, bulk ESS and tail ESS of draws ``(chain, draw, variable)``. They are NaN for a constant.
 
-    These are ArviZ's figures, and a test holds them so. ArviZ takes one variable at a time, and there may be hundreds.
+    These are arviz-stats' figures, and a test holds them so. Importing and calling it would add half to a small fit.
     """
     found = np.full((3, draws.shape[-1]), np.nan)
     varied = np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 1e-9 * np.abs(draws).max(axis=(0, 1)))
@@ -85,7 +88,11 @@ class Mixing(NamedTuple):
 
     @classmethod
     def of(cls, group: xr.Dataset) -> "Mixing":
-        draws = np.concatenate([values.to_numpy().reshape(*values.shape[:2], -1) for values in group.values()], axis=-1)
+        """A long variable is judged by some of its entries, evenly spaced."""
+        if not group:
+            return cls(1.0, LEAST_ESS)
+        variables = [values.to_numpy().reshape(*values.shape[:2], -1) for values in group.values()]
+        draws = np.concatenate([each[..., evenly_spaced(each.shape[-1], _MOST_ENTRIES)] for each in variables], axis=-1)
         r_hat, *sizes = diagnostics(draws[..., np.isfinite(draws).all(axis=(0, 1))])
         return cls(float(np.nanmax(r_hat, initial=0)), float(np.nanmin(sizes, initial=draws[..., 0].size)))
 
@@ -94,13 +101,18 @@ class Mixing(NamedTuple):
         r_hats, sizes = zip(*several, strict=True)
         return cls(max(r_hats), min(sizes))
 
-    def diluted(self, share: float) -> "Mixing":
-        """For draws that are mixed with others, of which there are 1 / ``share`` times as many."""
-        return Mixing(float(1 + (self.r_hat - 1) * share), float(self.ess / share))
-
     @property
     def enough(self) -> bool:
         return self.r_hat <= MOST_R_HAT and self.ess >= LEAST_ESS
 
     def __str__(self) -> str:
         return f"R-hat {self.r_hat:.3f}, effective sample size {self.ess:,.0f}"
+
+
+def for_few_draws(count: int) -> Iterator[PlalsWarning]:
+    if count < LEAST_ESS:
+        yield caution(
+            "few-draws",
+            f"The chains have mixed, but only {count} draws were kept, so the ends of the intervals are rough. Raise "
+            f"draws (--draws) until all the chains together keep {LEAST_ESS} or more.",
+        )

@@ -11,21 +11,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from plals_bayes.checks.distance import Distance, measure
 from plals_bayes.model import grid
-from plals_bayes.model.panel import sample_of
+from plals_bayes.model.options import Options
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
 from plals_core.life.stages import Stages
-from plals_core.model.by_system import draw_speeds, effects_on, with_covariates
+from plals_core.model.by_system import draw_speeds, effects_on
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.model.hidden_ages import drawn
 from plals_mle.estimation.solver import solve
 
 _DRAWS = 400  # enough to place an average p-value
-_MOST_SYSTEMS = 20_000  # more would cost time, and would find only misfits too small to matter
-_MOST_WITH_SPEEDS, _MOST_SPEEDS = 2_000, 50_000  # systems, and those times draws, where each needs a speed drawn
+_MOST_SPEEDS = 50_000  # draws times systems, where each needs a speed drawn
 # Predictive p-values cluster around one half when the model is right, so this level gives few false alarms.
 LEVEL = 0.05
 # The p-value for dependence is not cautious in that way, so it is multiplied by this.
@@ -39,30 +39,47 @@ class Check(NamedTuple):
     problem: str | None = None  # in plain words, with the remedy
     code: str | None = None
     load_rule: float | None = None  # the p-value of the load rule against free gammas
+    distance: Distance | None = None  # if it fails on large data: by how much
 
 
-def check(model: LoadShareModel, data: LoadShareData, ordered: bool, given_cuts: bool, one_clock: bool = True) -> Check:
+def check(model: LoadShareModel, scored: Spells, options: Options, one_clock: bool) -> Check:
     """``model`` is on one clock. If most of its draws have a spread, the records are put in each system's own time."""
-    varied = np.broadcast_to(np.greater(model.spread, 0), model.shape)
-    with_speeds, on_age = bool(varied.mean() > 0.5), model.clock == "age"
-    model, scaled = model[varied == with_speeds], with_speeds or bool(model._effects)
-    spells, rng = _exact(model, data, _MOST_WITH_SPEEDS if scaled else _MOST_SYSTEMS), np.random.default_rng(0)
-    draws = thinned(model, int(np.clip(_MOST_SPEEDS // len(spells.length), 10, _DRAWS)) if scaled else _DRAWS)
-    speeds = draw_speeds(draws, spells, rng) if scaled else np.ones((1, len(spells.length)))
+    on_age, has_spread = model.clock == "age", np.broadcast_to(np.greater(model.spread, 0), model.shape)
+    mostly_differ = bool(has_spread.mean() > 0.5)
+    model = model[has_spread == mostly_differ]
+    spells = _exact(model, scored)
+    if mostly_differ or model._effects:
+        draws = thinned(model, int(np.clip(_MOST_SPEEDS // len(spells.length), 10, _DRAWS)))
+        speeds = draw_speeds(draws, spells, np.random.default_rng(0))
+    else:
+        draws, speeds = thinned(model, _DRAWS), np.ones((1, len(spells.length)))
     own, stages = spells._replace(covariates=None).scaled(speeds), draws.stages().flat()
-    places = grid.place(
-        spells.scaled(np.exp(effects_on(draws, spells).mean(axis=0))), stages.edges[0, :, 0], on_age
-    ).cuts
-    within = _within_stages(stages, own, places, on_age, ordered, given_cuts)
-    between = _between_stages(stages, own, on_age, one_clock and not data.inspected)
-    worst = within if within.pvalue < max(LEVEL, between.pvalue) else between
-    worst = worst if worst.pvalue < LEVEL else Check(min(worst.pvalue, 1.0))
-    return worst if model.load_exponent is None else worst._replace(load_rule=_against_free(draws, own, ordered))
+
+    alike = spells.scaled(np.exp(effects_on(draws, spells).mean(axis=0)))
+    places = grid.by_age(alike).cuts if on_age else grid.by_stage(alike, options.origin).cuts
+    worst = _within_stages(stages, own, places, on_age, options.ordered, options.cuts is not None)
+    between = _between_stages(stages, own, on_age, one_clock and not options.data.inspected)
+    if worst.pvalue >= max(LEVEL, between.pvalue):
+        worst = between
+    if worst.pvalue >= LEVEL:
+        worst = Check(min(worst.pvalue, 1.0))
+    if options.ruled:
+        return worst._replace(load_rule=_against_free(draws, own, options.ordered))
+    return worst
 
 
-def _exact(model: LoadShareModel, data: LoadShareData, most: int) -> Spells:
-    """At most so many records. Failures that were found at inspections get ages from one of the draws."""
-    spells = sample_of(with_covariates(model, data), most)
+def if_it_matters(found: Check, model: LoadShareModel, data: LoadShareData, scored: Spells) -> Check:
+    """With large data, a misfit is a problem only if it would move a figure."""
+    if found.problem is None:
+        return found
+    distance = measure(model, data, _exact(model, scored))
+    if distance is None or distance.matters:
+        return found._replace(distance=distance)
+    return found._replace(problem=None, code=None, distance=distance)
+
+
+def _exact(model: LoadShareModel, spells: Spells) -> Spells:
+    """Failures that were found at inspections get ages from one of the draws."""
     if spells.earliest is None:
         return spells
     one, rng = model[np.unravel_index([0], model.shape)], np.random.default_rng(0)
@@ -131,9 +148,9 @@ def _within_stages(
     return Check(pvalue, problem, "timing-misfit")
 
 
-def hints_at_a_spread(model: LoadShareModel, data: LoadShareData) -> bool:
+def hints_at_a_spread(model: LoadShareModel, scored: Spells) -> bool:
     """Whether systems that enter a stage early also leave it early, by a model that takes them as alike."""
-    spells, draws = _exact(model, data, _MOST_SYSTEMS // 4), thinned(model, _DRAWS)
+    spells, draws = _exact(model, scored), thinned(model, _DRAWS)
     own = spells.scaled(np.exp(effects_on(draws, spells).mean(axis=0, keepdims=True)))
     return bool(_dependence(draws.stages().flat(), own, model.clock == "age")[0] < _HINT)
 

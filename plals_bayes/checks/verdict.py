@@ -12,6 +12,7 @@ from plals_core.errors import PlalsWarning
 from plals_mle.checks.constraints import CLEARLY
 
 _SLIGHT = 0.1  # a spread this small may only be smoothing the hazard's steps
+_NOTICEABLE = 0.05  # a gap in a chance of lasting
 _LEANING, _CLEAR = 0.7, 0.9  # weights and probabilities from which the words change
 
 
@@ -22,22 +23,27 @@ class Verdict:
     Attributes
     ----------
     r_hat, ess : float
-        The worst R-hat and effective sample size over gamma, MTTF, RMT and MRT.
+        The worst R-hat and effective sample size over the figures: MTTF, RMT, MRT and any effects.
+    gamma_r_hat, gamma_ess : float or None
+        The same over gamma, the load rule's exponent and the spread. The first two releases counted gamma among the
+        figures, and their files have None.
     shape_r_hat, shape_ess : float
         The same over b and the stages' shapes.
     divergences : int
         Draws that NUTS could not follow. Our own sampler cannot diverge, so for it zero is no evidence.
     sampler : str
-        "metropolis" or "nuts".
+        "metropolis" for our own, "nuts", or "pymc" for draws from `from_pymc`.
     steps : int
         The steps that each chain took after tuning.
     predictive_pvalue : float
         That of the posterior predictive check.
     misfit, misfit_code : str or None
         What that check found wrong, in words and as a caution's code.
+    rmt_gap, remaining_gap : float or None
+        If the check fails on large data: the most by which the model's RMT differs from the records' own, and the same
+        for remaining life after an early or a late failure. If those are too small to matter, there is no ``misfit``.
     age_weight : float or None
-        The age clock's weight, if both clocks were fitted. Each clock's chains are then judged on their own, and the
-        faults of the lighter one count in proportion to its weight.
+        The age clock's weight, if both clocks were fitted.
     disputed : str or None
         Those of the MTTF and the figures at the fit's ``times`` on which the two clocks disagree.
     spread_chance : float or None
@@ -63,12 +69,16 @@ class Verdict:
     spread_chance: float | None = None
     spread: float = 0.0
     load_rule_pvalue: float | None = None
+    gamma_r_hat: float | None = None
+    gamma_ess: float | None = None
+    rmt_gap: float | None = None
+    remaining_gap: float | None = None
 
     _limits: ClassVar = Mixing(MOST_R_HAT, LEAST_ESS)
 
     @property
     def converged(self) -> bool:
-        """Whether the sampler can be trusted for gamma and the reliability figures."""
+        """Whether the sampler can be trusted for the reliability figures."""
         return Mixing(self.r_hat, self.ess).enough and not self.divergences
 
     @property
@@ -85,35 +95,46 @@ class Verdict:
         )
 
     def _cautions(self) -> Iterator[PlalsWarning]:
-        figures, shapes = Mixing(self.r_hat, self.ess), Mixing(self.shape_r_hat, self.shape_ess)
-        wanted = f"at most {MOST_R_HAT} and at least {LEAST_ESS} are wanted"
-        longer = f"Raise max_draws (--max-draws; the chains took {self.steps:,} steps)"
         if self.misfit is not None:
-            p = f"p = {self.predictive_pvalue:.2g}" if self.predictive_pvalue > 1e-4 else "p < 0.0001"
-            yield caution(
-                self.misfit_code or "timing-misfit",
-                f"The model does not fit these data, so do not rely on its figures ({p}). {self.misfit}",
-            )
+            words = f"The model does not fit these data, so do not rely on its figures ({self._p}). {self.misfit}"
+            yield caution(self.misfit_code or "timing-misfit", f"{words} {self._on_distance()}".strip())
         if self.load_rule_pvalue is not None and self.load_rule_pvalue < CLEARLY:
             advice = "Leave out load_rule where the data reach, and distrust it beyond them."
             yield caution("load-rule-misfit", f"{self._on_load_rule()} {advice}")
+        yield from self._on_mixing()
+        if self.divergences:
+            yield caution(
+                "divergences",
+                f"The sampler diverged in {self.divergences:,} draws, so it may have missed part of the posterior. "
+                "Raise target_accept to 0.99, or give the cuts.",
+            )
+
+    def _on_mixing(self) -> Iterator[PlalsWarning]:
+        """The first that applies."""
+        figures, shapes = Mixing(self.r_hat, self.ess), Mixing(self.shape_r_hat, self.shape_ess)
+        gammas = Mixing(self.gamma_r_hat or 1.0, self.gamma_ess or LEAST_ESS)
+        wanted = f"at most {MOST_R_HAT} and at least {LEAST_ESS} are wanted"
+        longer = f"Raise max_draws (--max-draws; the chains took {self.steps:,} steps)"
+        if self.sampler == "pymc":
+            longer = "Give pm.sample more draws"
         if not figures.enough:
             yield caution(
                 "not-converged",
-                f"The chains have not mixed on gamma and the reliability figures ({figures}; {wanted}), so the "
-                f"intervals may move from one seed to another. {longer}, or give the cuts.",
+                f"The chains have not mixed on the reliability figures ({figures}; {wanted}), so the intervals may "
+                f"move from one seed to another. {longer}, or give the cuts.",
+            )
+        elif not gammas.enough:
+            rough = "gamma or the spread" if self.spread else "gamma"
+            yield caution(
+                "gamma-not-converged",
+                f"The chains agree on the reliability figures, but not on {rough} ({gammas}; {wanted}). Take those, b "
+                f"and the chances of cuts as rough. {longer} to refine them.",
             )
         elif not shapes.enough:
             yield caution(
                 "shape-not-converged",
                 f"The chains agree on gamma and the reliability figures, but not on the hazard's exact shape "
                 f"({shapes}; {wanted}). Take b and the chances of cuts as rough. {longer} to refine them.",
-            )
-        if self.divergences:
-            yield caution(
-                "divergences",
-                f"The sampler diverged in {self.divergences:,} draws, so it may have missed part of the posterior. "
-                "Raise target_accept to 0.99, or give the cuts.",
             )
 
     def __str__(self) -> str:
@@ -122,9 +143,41 @@ class Verdict:
             ending = ", no divergences." if self.sampler == "nuts" else ". Divergences do not apply to this sampler."
             lines.append(f"The sampler converged: {Mixing(self.r_hat, self.ess)}{ending}")
         if self.misfit is None:
-            lines.append(f"The predictive check found no sign of misfit (p = {self.predictive_pvalue:.2g}).")
-        lines += [self._on_load_rule()] * ((self.load_rule_pvalue or 0) >= CLEARLY)
+            lines.append(self._on_fit())
+        if self.load_rule_pvalue is not None and self.load_rule_pvalue >= CLEARLY:
+            lines.append(self._on_load_rule())
         return "\n".join([*lines, *filter(None, (self._on_clocks(), self._on_spread()))])
+
+    @property
+    def _p(self) -> str:
+        return f"p = {self.predictive_pvalue:.2g}" if self.predictive_pvalue > 1e-4 else "p < 0.0001"
+
+    def _on_fit(self) -> str:
+        if self.rmt_gap is None:
+            return f"The predictive check found no sign of misfit ({self._p})."
+        return (
+            f"So many records show that the model is not exact ({self._p}), but it is close. {self._on_distance()} "
+            "Allow that much beyond the intervals."
+        )
+
+    def _for_remaining_life(self) -> tuple[PlalsWarning, ...]:
+        """Where the model fits well enough for new systems, but less well after a failure."""
+        if self.misfit is not None or (self.remaining_gap or 0) < _NOTICEABLE:
+            return ()
+        message = (
+            f"After an unusually early or late failure, the model's chance of lasting is off by up to "
+            f"{self.remaining_gap:.2f} in these data, which the intervals do not allow for. After a typical one it is "
+            "nearer."
+        )
+        return (caution("remaining-life-off", message),)
+
+    def _on_distance(self) -> str:
+        if self.rmt_gap is None:
+            return ""
+        words = f"Its RMT differs from the records' own by up to {self.rmt_gap:.3f}"
+        if not self.remaining_gap:
+            return f"{words}."
+        return f"{words}, and by up to {self.remaining_gap:.2f} for the life left after an early or a late failure."
 
     def _on_load_rule(self) -> str:
         if (pvalue := self.load_rule_pvalue) is None:

@@ -1,1 +1,1 @@
-"""The model: its priors, its grid of cuts, its formulas and its PyMC graph."""
+"""What is believed and what was seen, as a few small arrays; and the PyMC model that they define."""

@@ -28,49 +28,58 @@ class Grid(NamedTuple):
     shares: Floats  # of the stage's expected number of real cuts that falls to each place
 
 
-def place(spells: Spells, origin: Floats, on_age: bool = False) -> Grid:
-    """On the age clock the stages share one grid, at quantiles of all the ages at failure."""
-    if on_age:
-        # Each component counts as one life, which is censored when its system's record ends.
-        rows, ages, lives = np.nonzero(spells.events)[0], spells.end[spells.events], spells.total()
-        left = len(origin) - spells.failed.sum(axis=1)
-        owners, weights = np.r_[rows, np.flatnonzero(left)], np.r_[np.ones(len(rows)), left[left > 0]]
-        stays = Durations(
-            np.r_[ages, lives[left > 0]],
-            np.arange(len(owners)) < len(rows),
-            None if spells.entry is None else spells.entry[owners],
-            None if spells.counts is None and left.max() < 2 else weights * spells.weights[owners],
-        )
-        found = [_row(stays, 0.0, spells.weights.sum() * len(origin))] * len(origin)
-    else:
-        found = [_row(stays := spells.in_stage(j), start, stays.weights.sum()) for j, start in enumerate(origin)]
-    cuts, shares = np.swapaxes(found, 0, 1)
+def by_stage(spells: Spells, origin: Floats) -> Grid:
+    """On the stage clock each stage has its own, at quantiles of its gaps."""
+    rows = []
+    for stage, start in enumerate(origin):
+        stays = spells.in_stage(stage)
+        rows.append(_row(stays, start, stays.weights.sum()))
+    cuts, shares = np.swapaxes(rows, 0, 1)
     return Grid(cuts + origin[:, None], shares)
 
 
-def place_alike(spells: Spells, n_components: int, ruled: bool) -> Grid:
+def by_age(spells: Spells) -> Grid:
+    """On the age clock the stages share one, at quantiles of all the ages at failure.
+
+    Each component counts as one life, which is censored when its system's record ends.
+    """
+    n_stages = spells.length.shape[1]
+    struck = np.nonzero(spells.events)[0]  # the system of each failure
+    n_left = n_stages - spells.failed.sum(axis=1)
+    spared = np.flatnonzero(n_left)
+    systems = np.r_[struck, spared]
+    counts = np.r_[np.ones(len(struck)), n_left[spared]] * spells.weights[systems]
+    lives = Durations(
+        durations=np.r_[spells.end[spells.events], spells.total()[spared]],
+        ended=np.arange(len(systems)) < len(struck),
+        begun=None if spells.entry is None else spells.entry[systems],
+        counts=None if (counts == 1).all() else counts,
+    )
+    cuts, shares = _row(lives, 0.0, spells.weights.sum() * n_stages)
+    return Grid(np.tile(cuts, (n_stages, 1)), np.tile(shares, (n_stages, 1)))
+
+
+def pooled(spells: Spells, n_components: int, ruled: bool) -> Grid:
     """One grid on the stage clock, from all the gaps, each measured in its stage's mean by a constant hazard.
 
     Cuts between a stage's own few failures would fit those, and so hold the effects wherever they were guessed.
     """
-    tables, n_stages = tabulate(spells, np.zeros((spells.length.shape[1], 1))), spells.length.shape[1]
-    loads = np.append(1, solve(tables.events, tables.component_time(n_components), True, ruled=n_components * ruled)[1])
-    rates, stages = loads * (n_components - np.arange(n_stages)), [spells.in_stage(j) for j in range(n_stages)]
-    parts = [
-        (
-            each.durations * rate,
-            each.ended,
-            rate * (0 * each.weights if each.begun is None else each.begun),
-            each.weights,
-        )
-        for rate, each in zip(rates, stages, strict=True)
-    ]
-    pooled = Durations(*map(np.concatenate, zip(*parts, strict=True)))
-    cuts, shares = _row(pooled, 0.0, pooled.weights.sum())
+    n_stages = spells.length.shape[1]
+    tables = tabulate(spells, np.zeros((n_stages, 1)))
+    gamma = solve(tables.events, tables.component_time(n_components), True, ruled=n_components * ruled)[1]
+    rates = np.append(1, gamma) * (n_components - np.arange(n_stages))
+    parts = []
+    for stage, rate in enumerate(rates):
+        stays = spells.in_stage(stage)
+        begun = np.zeros(len(stays.ended)) if stays.begun is None else stays.begun
+        parts.append((stays.durations * rate, stays.ended, begun * rate, stays.weights))
+    gaps = Durations(*map(np.concatenate, zip(*parts, strict=True)))
+    cuts, shares = _row(gaps, 0.0, gaps.weights.sum())
     return Grid(cuts / rates[:, None], np.tile(shares, (n_stages, 1)))
 
 
 def _row(stays: Durations, start: float, n_systems: float) -> tuple[Floats, Floats]:
+    """One stage's cuts, counted from its ``start``, and their shares."""
     times, ended, begun, counts = stays
     body = _body(times[ended] - start, None if counts is None else counts[ended], float(times.max() - start))
     tick = _TIE * (times.max() or 1.0)  # in whole ticks, ties stay ties in any unit

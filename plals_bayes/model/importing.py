@@ -5,9 +5,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-from plals_bayes.model.design import Design
 
 
 @contextmanager
@@ -26,15 +23,3 @@ def quietly() -> Iterator[None]:
                 f"PyMC keeps files in your home folder, {Path.home()}, and cannot write there ({error}). Set the "
                 "environment variable HOME to a folder that you can write in."
             ) from error
-
-
-def pymc_model(design: Design, packed: bool = False) -> Any:
-    with quietly():
-        from plals_bayes.model import graph
-
-        return graph.build(design, packed)
-
-
-def by_shape(design: Design) -> tuple[Any, ...]:
-    """Designs that agree in this differ only in their ``pm.Data``."""
-    return design.on_age and "widths" in design.arrays, *((name, value.shape) for name, value in design.arrays.items())

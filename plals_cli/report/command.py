@@ -11,6 +11,7 @@ import plals_mle
 from plals_cli import flags, no_failure, output
 from plals_cli.input_flags import input_options
 from plals_cli.report.findings import Request, gather
+from plals_core import progress
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
 from plals_core.files import writable
@@ -79,10 +80,10 @@ def report(
         )
     if horizon is not None and not 0 < horizon < math.inf:
         raise ValueError(f"--horizon is {horizon:g}. Give a positive time, in the unit of the data.")
-    flags.check_output(page)
-    flags.check_output(save)
+    flags.check_output(page, "HTML")
     if save is not None and writable(save) == writable(page):
         raise ValueError(f"-o and --save both name {page}. Give the saved result a name of its own.")
+    flags.check_output(save, "JSON" if no_bayes else "netCDF")
 
     terms = Terms.checked(**costs, required=question["required"], level=question["level"]) if costs else None
     request = Request(**question, horizon=horizon, seed=seed, under=under, terms=terms)
@@ -90,10 +91,11 @@ def report(
     if not data.n_failures:
         return _without_failures(data, question, requirement, page, as_json)
     request.check(data, "load_rule" in model_settings)
-    flags.check_conditions(data, effects, under, flags.asks_for_figures() or bool(costs))
+    flags.check_conditions(data, effects, under, needed=False)
     clock = model_settings.get("clock")
     if clock == "both" and not no_bayes:
         del model_settings["clock"]
+    progress.doing("Fitting")
     fit, posterior = _likelihood_fit(data, model_settings | ({"search": search} if search else {}), no_bayes), None
     if not no_bayes:
         import plals_bayes
@@ -104,18 +106,21 @@ def report(
     findings = gather(fit, posterior, request)
     main = findings.methods[0]
     if save is not None:
-        (main.result if under else main.result._source or main.result).save(save)
+        (main.result if under else main.result._source or main.result)._requiring(request.required).save(save)
 
+    progress.doing("Drawing the page")
     from plals_cli.report.page import write_page  # matplotlib is slow to import
 
     write_page(findings, page)
     output.print_cautions(cautions := findings.cautions + no_failure.unused(requirement))
     if as_json:
         content = output.document(main.result, main.parameters, main.figures, request.level) | {"report": str(page)}
+        content["required"] = request.required
         if (policies := findings.policies) is not None:
             content |= {"recommendation": policies.attrs["recommendation"], "policies": policies.to_dict("records")}
+            content["notes"] = policies.attrs["notes"]
         output.print_json(content, cautions)
-    click.echo(f"Wrote the report to {printable(str(page))}", err=as_json)
+    output.echo(f"Wrote the report to {printable(str(page))}", err=as_json)
 
 
 def _without_failures(
@@ -126,7 +131,7 @@ def _without_failures(
     table, found = no_failure.bounds(data, question, requirement)
     write_bounds(data, table, found, page)
     no_failure.show(data, table, found, as_json, report=str(page))
-    click.echo(f"Wrote the report to {printable(str(page))}", err=as_json)
+    output.echo(f"Wrote the report to {printable(str(page))}", err=as_json)
 
 
 def _likelihood_fit(data: LoadShareData, settings: dict[str, Any], needed: bool) -> Fit | DataError:

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 import pandas as pd
 
 from plals_cli import output
-from plals_cli.progress import progress_bar
-from plals_core import DataError, LoadShareData, PlalsWarning
+from plals_core import DataError, LoadShareData, PlalsWarning, progress
 from plals_core.cautions import caution
 from plals_core.data.estimable import check_estimable
 from plals_core.options import stages_survived
@@ -108,9 +107,9 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
     missing: dict[str, str] = {}
 
     def attempt(name: str, description: str, work: Callable[..., Answer]) -> Answer | None:
+        progress.doing(description)
         try:
-            with progress_bar(description) as progress:
-                return work(rng=request.seed, progress=progress)
+            return work(rng=request.seed, progress=progress.advance)
         except DataError as error:
             if name == "fit" and posterior is None:
                 raise
@@ -139,6 +138,7 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
                 "sharing", "Testing for load sharing", partial(fit.load_sharing_test, level=request.level)
             )
             made, rivals = fit, fit.compare()
+        progress.doing("Working out the figures")
         first, draws = next(iter(sources.values()))
         required, level = request.required, request.level
         times = request.times or round_times(first.model, first._seen, required)
@@ -153,6 +153,7 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
                 forecast = own.forecast(request.horizon, required=required, level=level, rng=request.seed)
             except DataError as error:
                 missing["forecast"] = str(error)
+        progress.doing("Comparing policies")
         policies = request.terms and compare(draws._evidence(), draws._seen, request.terms)
     return Findings(
         data=first.data,

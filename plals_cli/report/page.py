@@ -20,7 +20,7 @@ from plals_core import ConvergenceWarning, __version__, wording
 from plals_core.data.dataset import LoadShareData, longest_record
 from plals_core.data.description import how_watched
 from plals_core.errors import PlalsWarning
-from plals_core.files import PathLike, replacing
+from plals_core.files import PathLike, check_name, replacing
 from plals_core.model.effects import in_words
 from plals_core.results.figure_table import disagree
 from plals_core.wording import level_percent
@@ -63,6 +63,7 @@ def _tallies(data: LoadShareData) -> dict[str, Any]:
 
 
 def _write(html: str, path: PathLike) -> None:
+    check_name(path, "HTML")
     with replacing(path) as temporary:
         temporary.write_text(html, encoding="utf-8", errors="replace")
 
@@ -188,6 +189,7 @@ def _templates() -> jinja2.Environment:
         "percent": wording.percent,
         "datum": _datum,
         "policy": maintain.policy_name,
+        "mtbf_range": maintain.mtbf_range,
         "field": _field,
         "setting": _setting,
     }

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from plals_core.arrays import Flags, Floats
 
-_MOST_CELLS = 400  # in Turnbull's estimate: finer steps could not be seen
+_MOST_CELLS = 1_000  # in Turnbull's estimate: finer steps could not be seen
 
 
 class Durations(NamedTuple):

@@ -17,6 +17,11 @@ _MANY_DRAWS = 20  # from which sums over speeds are coarser
 _WORK_AT_ONCE = 1_600_000  # draws times nodes times points times pieces, in a thread's turn: some milliseconds
 
 
+def step_for(n_draws: int) -> float:
+    """Between the nodes of a sum over speeds, in standard deviations."""
+    return COARSE if n_draws >= _MANY_DRAWS else FINE
+
+
 class Life(NamedTuple):
     """``stages`` has one axis of draws, and runs from the first stage to the last that the system survives."""
 
@@ -107,31 +112,25 @@ class Life(NamedTuple):
         return gaps
 
     def failure_within(
-        self, ages: Floats, horizon: float, paces: Floats | None = None, weigh: Callable[..., Floats] | None = None
+        self, ages: Floats, horizon: float, so_far: Floats, to_come: Floats, weigh: Callable[..., Floats], z: Floats
     ) -> Floats:
         """The chance ``(draws, systems)`` of failing within ``horizon``, for systems with as many failures each.
 
-        ``ages (systems, failed + 1)`` are their ages at those failures, and now. ``paces (2, draws, systems)`` are
-        known factors on their speeds, so far and from now on. ``weigh(rows, part, z)`` replaces `speed_weights`.
+        ``ages (systems, failed + 1)`` are their ages at those failures, and now. ``so_far`` and ``to_come``, both
+        ``(draws, systems)``, are the known parts of their log speeds. With a spread, ``weigh(rows, part)`` gives the
+        chance ``(draws, systems, nodes)`` that the rest lies ``z`` standard deviations out.
         """
         chances, failed = np.empty((len(self.spread), len(ages))), ages.shape[1] - 1
 
         def work(rows: Ints, part: Life) -> None:
             on_age, varied = bool(part.on_age[0]), bool(part.spread[0])
-            z = normal_nodes(2 * self._step) if varied else np.zeros(1)
-            weights = (
-                1.0
-                if not varied
-                else weigh(rows, part, z)
-                if weigh
-                else speed_weights(part.stages, on_age, part.spread, z, ages)
-            )
-            speeds = np.exp(part.spread[:, None, None] * z) * np.ones((len(ages), 1))
-            past, speeds = (speeds, speeds) if paces is None else speeds * paces[:, rows, :, None]
-            clocks = past * (ages if on_age else np.diff(ages, prepend=0.0))[:, -1:]
+            weights = weigh(rows, part) if varied else 1.0
+            unknown = part.spread[:, None, None] * (z if varied else 0.0)
+            clocks = np.exp(so_far[rows, :, None] + unknown) * (ages if on_age else np.diff(ages, prepend=0.0))[:, -1:]
+            horizons = np.exp(to_come[rows, :, None] + unknown) * horizon
             later, flat = part.stages.select(slice(failed, None)), (len(rows), -1)
-            found = evaluation.failure_within(later, on_age, clocks.reshape(flat), horizon * speeds.reshape(flat))
-            chances[rows] = np.clip((weights * found.reshape(speeds.shape)).sum(axis=-1), 0, 1)
+            found = evaluation.failure_within(later, on_age, clocks.reshape(flat), horizons.reshape(flat))
+            chances[rows] = np.clip((weights * found.reshape(clocks.shape)).sum(axis=-1), 0, 1)
 
         self.each(work, len(ages))
         return chances
@@ -168,9 +167,5 @@ class Life(NamedTuple):
     def _many(self) -> bool:
         return len(self.spread) >= _MANY_DRAWS
 
-    @property
-    def _step(self) -> float:
-        return COARSE if self._many else FINE
-
     def _mixture(self, part: "Life") -> Mixture:
-        return Mixture.of(part.stages, bool(part.on_age[0]), part.spread, self.history, self._step)
+        return Mixture.of(part.stages, bool(part.on_age[0]), part.spread, self.history, step_for(len(self.spread)))

@@ -5,14 +5,15 @@ take a hundred times as long. A *record* is a row of `Spells.on_clock`.
 """
 
 import math
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from plals_core.arrays import Floats, Ints, for_kernel
-from plals_core.compiled import in_chunks, inner, lean_kernel
+from plals_core.compiled import inner, lean_kernel, outlined
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.spells import BEGIN, FAILED, FROM_STAGE, ROW, SINCE, STAYS, STOP, TO_STAGE, UNTIL, Spells
+from plals_core.data.tables import piece_of
 from plals_core.life.distribution import Life
 from plals_core.life.passage import passage, workspace
 from plals_core.life.stages import Stages
@@ -22,11 +23,36 @@ from plals_core.model.definition import LoadShareModel
 EDGE, RATE, LOG_RATE, USED = range(4)  # the rows of a hazard ``(S, 4, N)``; the last is cumulative, at each edge
 REACH = 4.4  # in standard deviations: one system in 100,000 has a speed beyond it
 NODES = np.linspace(-REACH, REACH, 89)
-# Below these values of the spread times the root of the stages, a record's likelihood is broad enough in its speed for
-# every fourth node, or every second.
-_BROAD = 0.5, 1.2
+# Below each limit on the spread times the root of the stages, a record's likelihood is broad enough in its speed for
+# one node in so many.
+_STRIDES = (0.5, 4), (1.2, 2), (math.inf, 1)
 _ONE = np.uint64(1)  # an unsigned index spares Numba the check for a negative one
-_RECORDS_AT_ONCE = 20_000  # times draws, in a thread's turn
+
+
+class Records(NamedTuple):
+    """Spells on one clock and counted from new, as the kernels take them."""
+
+    records: Floats  # (n, S, 3)
+    legs: Floats  # (L, 6), in the order of their records
+    first_legs: Ints  # (n + 1,): where each record's begin
+
+    @classmethod
+    def of(cls, spells: Spells, on_age: bool) -> "Records":
+        whole = spells._replace(entry=None)
+        legs = whole.legs()
+        first_legs = np.searchsorted(legs[:, ROW], np.arange(len(whole.length) + 1))
+        return cls(*map(for_kernel, (whole.on_clock(on_age), legs, first_legs)))
+
+
+class Room(NamedTuple):
+    """For `passage` to work in."""
+
+    tables: Floats
+    work: Floats
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...]) -> "Room":
+        return cls(np.zeros((2, *shape)), workspace(shape[0]))
 
 
 @inner
@@ -35,22 +61,30 @@ def at_speeds(
 ) -> None:
     """Fill ``logs`` with the record's log chance less z²/2, at the speeds exp(effect + spread z) of rising z's."""
     slowest, factor = math.exp(effect + spread * z), math.exp(spread * step)
+    n_failures = 0.0
+    for j in range(len(record)):
+        n_failures += record[j, FAILED] if record[j, STOP] >= 0 else 0.0
     for m in range(count):
-        logs[m] = -0.5 * (z + m * step) ** 2
-    for place in range(2 * len(record)):
-        j, stops = place >> 1, place & 1
-        rows, k, time, failed = (
-            hazard[j],
-            np.uint64(0),
-            record[j, STOP if stops else BEGIN] * slowest,
-            record[j, FAILED] * stops,
-        )
-        for m in range(count if record[j, STOP] >= 0 and (time > 0 or failed) else 0):
-            while k + _ONE < rows.shape[1] and rows[EDGE, k + _ONE] * ON_EDGE < time:
-                k += _ONE
-            used = rows[USED, k] + rows[RATE, k] * max(time - rows[EDGE, k], 0.0)
-            logs[m] += failed * (rows[LOG_RATE, k] + effect + spread * (z + m * step)) + (-used if stops else used)
-            time *= factor
+        node = z + m * step
+        logs[m] = n_failures * (effect + spread * node) - 0.5 * node * node
+    for j in range(len(record)):
+        begin, stop, failed = record[j, BEGIN], record[j, STOP], record[j, FAILED]
+        if stop > 0 or (stop == 0 and failed):
+            _add_moment(hazard[j], stop * slowest, factor, -1.0, failed, logs, count)
+            if begin > 0:
+                _add_moment(hazard[j], begin * slowest, factor, 1.0, 0.0, logs, count)
+
+
+@inner
+def _add_moment(rows: Floats, time: float, factor: float, sign: float, failed: float, logs: Floats, count: int) -> None:
+    """One end of a spell, at each speed: the cumulative hazard with its ``sign``, and the log hazard if it failed."""
+    k = np.uint64(piece_of(rows[EDGE], time))
+    for m in range(count):
+        while k + _ONE < rows.shape[1] and rows[EDGE, k + _ONE] * ON_EDGE < time:
+            k += _ONE
+        used = rows[USED, k] + rows[RATE, k] * max(time - rows[EDGE, k], 0.0)
+        logs[m] += failed * rows[LOG_RATE, k] + sign * used
+        time *= factor
 
 
 @inner
@@ -58,65 +92,96 @@ def over_speeds(
     record: Floats, hazard: Floats, effect: float, spread: float, z: float, step: float, weights: Floats
 ) -> float:
     """The log chance of a record, summed over nodes from ``z`` up to the reach. ``weights`` gets each node's share."""
-    count, top, total = min(int((REACH - z) / step + 1e-9) + 1, len(weights)) if spread else 1, -math.inf, 0.0
+    count = n_nodes(spread, z, step)
     at_speeds(record, hazard, effect, spread, z if spread else 0.0, step, weights, count)
-    for m in range(count):
-        top = max(top, weights[m])
-    for m in range(count):
-        weights[m] = math.exp(weights[m] - top)
-        total += weights[m]
-    for m in range(len(weights)):
-        weights[m] = weights[m] * (1 / total) if m < count else 0.0
-    return top + math.log(total * step / math.sqrt(2 * math.pi)) if spread else top
+    return _summed(weights, count, spread, step)
 
 
 @inner
-def pick(weights: Floats, chance: float) -> int:
+def n_nodes(spread: float, z: float, step: float) -> int:
+    return int((REACH - z) / step + 1e-9) + 1 if spread else 1
+
+
+@inner
+def _summed(logs: Floats, count: int, spread: float, step: float) -> float:
+    """The integral of what `at_speeds` gave. The logs become the nodes' shares of it."""
+    top, total = -1e300, 0.0
+    for m in range(count):
+        top = max(top, logs[m])
+    for m in range(count):
+        logs[m] = math.exp(logs[m] - top)
+        total += logs[m]
+    for m in range(count):
+        logs[m] *= 1 / total
+    if not spread:
+        return top + math.log(total)
+    return top + math.log(total * step / math.sqrt(2 * math.pi))
+
+
+@inner
+def pick(weights: Floats, count: int, chance: float) -> int:
     m = 0
-    while m + 1 < len(weights) and chance >= weights[m] + 1e-12:
+    while m + 1 < count and chance >= weights[m] + 1e-12:
         m, chance = m + 1, chance - weights[m]
     return m
 
 
-@lean_kernel
-def _by_system(
-    records: Floats, hazards: Floats, spreads: Floats, chances: Floats, weights: Floats, out: Floats
+@inner
+def _leg_at_speed(leg: Floats, edges: Floats, rates: Floats, log_speed: float, room: Room) -> float:
+    speed = math.exp(log_speed)
+    stage, goal, stays = int(leg[FROM_STAGE]), int(leg[TO_STAGE]), leg[STAYS] > 0
+    return passage(
+        edges, rates, leg[SINCE] * speed, leg[UNTIL] * speed, stage, goal, stays, 0.0, room.tables, room.work
+    )
+
+
+@outlined
+def _whole_at_speeds(
+    fleet: Records, i: int, hazard: Floats, effect: float, spread: float, z: Floats, room: Room, logs: Floats
 ) -> None:
-    for draw in range(len(hazards)):
-        sharpness = spreads[draw] * math.sqrt(records.shape[1])
-        stride = 4 if sharpness < _BROAD[0] else 2 if sharpness < _BROAD[1] else 1
-        step, some = 2 * REACH * stride / (len(weights) - 1), weights[: (len(weights) - 1) // stride + 1]
-        for i in range(len(records)):
-            out[draw, 0, i] = over_speeds(records[i], hazards[draw], 0.0, spreads[draw], -REACH, step, some)
-            out[draw, 1, i] = spreads[draw] * (step * pick(some, chances[(draw + i) % len(chances)]) - REACH)
+    """`at_speeds` with the record's legs, at evenly spaced nodes."""
+    step = z[1] - z[0] if len(z) > 1 else 0.0
+    at_speeds(fleet.records[i], hazard, effect, spread, z[0], step, logs, len(z))
+    for leg in fleet.legs[fleet.first_legs[i] : fleet.first_legs[i + 1]]:
+        for m in range(len(z)):
+            logs[m] += _leg_at_speed(leg, hazard[0, EDGE], hazard[:, RATE], effect + spread * z[m], room)
 
 
 @lean_kernel
 def _at_nodes(
-    records: Floats,
-    legs: Floats,
-    hazards: Floats,
-    effects: Floats,
-    spreads: Floats,
-    z: Floats,
-    unused: Floats,
-    work: Floats,
-    out: Floats,
+    fleet: Records, hazards: Floats, effects: Floats, spreads: Floats, z: Floats, room: Room, out: Floats
 ) -> None:
     for draw in range(len(hazards)):
-        hazard, spread = hazards[draw], spreads[draw]
-        for i in range(len(records)):
-            at_speeds(
-                records[i], hazard, effects[draw, i], spread, z[0], z[min(1, len(z) - 1)] - z[0], out[draw, i], len(z)
-            )
-        for leg in legs:
-            i, stage, goal = int(leg[ROW]), int(leg[FROM_STAGE]), int(leg[TO_STAGE])
-            for m in range(len(z)):
-                speed = math.exp(effects[draw, i] + spread * z[m])
-                since, until = leg[SINCE] * speed, leg[UNTIL] * speed
-                out[draw, i, m] += passage(
-                    hazard[0, EDGE], hazard[:, RATE], since, until, stage, goal, leg[STAYS] > 0, 0.0, unused, work
-                )
+        for i in range(len(fleet.records)):
+            _whole_at_speeds(fleet, i, hazards[draw], effects[draw, i], spreads[draw], z, room, out[draw, i])
+
+
+@lean_kernel
+def _by_system(
+    fleet: Records, hazards: Floats, effects: Floats, spreads: Floats, z: Floats, room: Room, logs: Floats, out: Floats
+) -> None:
+    """``out (draws, 2, n)`` gets each record's log chance. Its uniform numbers are replaced by log speeds."""
+    step = z[1] - z[0] if len(z) > 1 else 0.0
+    for draw in range(len(hazards)):
+        for i in range(len(fleet.records)):
+            _whole_at_speeds(fleet, i, hazards[draw], effects[draw, i], spreads[draw], z, room, logs)
+            out[draw, 0, i] = _summed(logs, len(z), spreads[draw], step)
+            out[draw, 1, i] = effects[draw, i] + spreads[draw] * z[pick(logs, len(z), out[draw, 1, i])]
+
+
+@lean_kernel
+def _legs_at_speeds(legs: Floats, edges: Floats, rates: Floats, log_speeds: Floats, room: Room, out: Floats) -> None:
+    for leg in legs:
+        i = int(leg[ROW])
+        for m in range(len(log_speeds)):
+            out[m, i] += _leg_at_speed(leg, edges, rates, log_speeds[m, i], room)
+
+
+def legs_at_speeds(legs: Floats, edges: Floats, rates: Floats, log_speeds: Floats) -> Floats:
+    """The log chance of each record's legs alone, at ``log_speeds (nodes, n)``."""
+    out = np.zeros(log_speeds.shape)
+    _legs_at_speeds(*map(for_kernel, (legs, edges, rates, log_speeds)), Room.of(rates.shape), out)  # type: ignore[call-arg, arg-type]
+    return out
 
 
 def as_hazards(stages: Stages) -> Floats:
@@ -130,11 +195,10 @@ def at_nodes(life: Life, spells: Spells, effects: Floats, z: Floats) -> Floats:
 
     ``effects (draws, n)`` is the part of each log speed that is known, and the nodes ``z`` are evenly spaced.
     """
-    n_stages = min(life.stages.edges.shape[1], spells.length.shape[1])
-    whole, out = spells._replace(entry=None).select(stages=slice(n_stages)), np.empty((*effects.shape, len(z)))
-    hazards, records = as_hazards(life.stages.select(slice(n_stages))), whole.on_clock(bool(life.on_age[0]))
-    scratch = np.zeros((2, *life.stages.edges.shape[1:])), workspace(n_stages)
-    _at_nodes(*map(for_kernel, (records, whole.legs(), hazards, effects, life.spread, z)), *scratch, out)  # type: ignore[call-arg]
+    stages = slice(min(life.stages.edges.shape[1], spells.length.shape[1]))
+    fleet, out = Records.of(spells.select(stages=stages), bool(life.on_age[0])), np.empty((*effects.shape, len(z)))
+    given = as_hazards(life.stages.select(stages)), effects, life.spread, z
+    _at_nodes(fleet, *map(for_kernel, given), Room.of(life.stages.edges.shape[1:]), out)  # type: ignore[call-arg, arg-type]
     return out
 
 
@@ -147,35 +211,28 @@ def effects_on(model: LoadShareModel, spells: Spells) -> Floats:
 
 def _evaluate(model: LoadShareModel, spells: Spells, chances: Floats) -> Floats:
     """``(draws, 2, n)``: each record's log chance from new, and a log speed picked by one of the ``chances``."""
-    life, out = model._centred._life(), np.empty((int(np.prod(model.shape)), 2, len(spells.length)))
-    spells = spells._replace(entry=None, counts=None)
-    if not spells.plain:
-        life.each(partial(_with_more, spells, effects_on(model, spells), chances, out), 4 * len(spells.length))
-        return out
-    hazards = as_hazards(life.stages)
-    for on_age in np.unique(life.on_age).tolist():
-        draws, records = np.flatnonzero(life.on_age == on_age), spells.on_clock(on_age)
+    life, effects, size = model._centred._life(), effects_on(model, spells), len(spells.length)
+    fleets = {on_age: Records.of(spells, on_age) for on_age in np.unique(life.on_age).tolist()}
+    out = np.empty((len(life.spread), 2, size))
 
-        def work(part: slice, draws: Ints = draws, records: Floats = records) -> None:
-            rows = draws[part]
-            found = out[rows]
-            _by_system(records, hazards[rows], life.spread[rows], np.roll(chances, -rows[0]), NODES.copy(), found)
-            out[rows] = found
+    def work(rows: Ints, part: Life) -> None:
+        z = _nodes_for(part.spread.max() * math.sqrt(spells.length.shape[1]))
+        found = out[rows]
+        found[:, 1] = chances[(rows[:, None] + np.arange(size)) % len(chances)]
+        given = as_hazards(part.stages), effects[rows], part.spread, z
+        room = Room.of(part.stages.edges.shape[1:])
+        _by_system(fleets[bool(part.on_age[0])], *map(for_kernel, given), room, np.empty(len(z)), found)  # type: ignore[call-arg, arg-type]
+        out[rows] = found
 
-        in_chunks(work, len(draws), max(1, _RECORDS_AT_ONCE // len(records)))
+    life.each(work, size)
     return out
 
 
-def _with_more(spells: Spells, effects: Floats, chances: Floats, out: Floats, rows: Ints, life: Life) -> None:
-    """The same for some draws, with inspections or effects."""
-    sharpness = life.spread.max() * math.sqrt(spells.length.shape[1])
-    z = NODES[:: 4 if sharpness < _BROAD[0] else 2 if sharpness < _BROAD[1] else 1] if sharpness else np.zeros(1)
-    logs = at_nodes(life, spells, effects[rows], z)
-    top = logs.max(axis=-1, keepdims=True, initial=-1e300)
-    sums = np.cumsum(np.exp(logs - top) + 1e-300, axis=-1)
-    out[rows, 0] = top[..., 0] + np.log(sums[..., -1] * ((z[1] - z[0]) / math.sqrt(2 * math.pi) if sharpness else 1))
-    wanted = chances[(rows[:, None] + np.arange(len(spells.length))) % len(chances)] * sums[..., -1]
-    out[rows, 1] = effects[rows] + life.spread[:, None] * z[(sums[..., :-1] < wanted[..., None]).sum(axis=-1)]
+def _nodes_for(sharpness: float) -> Floats:
+    """``sharpness`` is the spread times the root of the stages."""
+    if not sharpness:
+        return np.zeros(1)
+    return NODES[:: next(stride for limit, stride in _STRIDES if sharpness < limit)]
 
 
 def log_likelihoods(model: LoadShareModel, spells: Spells) -> Floats:

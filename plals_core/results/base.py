@@ -1,5 +1,6 @@
 """What every fit, bootstrap and posterior can answer."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,13 +12,13 @@ from numpy.typing import ArrayLike
 
 from plals_core import jupyter
 from plals_core.arrays import Frozen, Seed
-from plals_core.cautions import issue
+from plals_core.cautions import caution, issue
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import PlalsWarning
 from plals_core.jupyter import MOST_ROWS
 from plals_core.life.history import History
 from plals_core.model.definition import LoadShareModel
-from plals_core.options import check_level
+from plals_core.options import ONE, check_level
 from plals_core.results.conditions import acceleration, at_centre
 from plals_core.results.evidence import Evidence
 from plals_core.results.figure_table import Question, figure_table
@@ -37,6 +38,7 @@ class Result(Frozen, ABC):
     _stated: ClassVar[Mapping[str, Any]] = {}
     _general: ClassVar[LoadShareModel | None] = None
     _source: ClassVar[Any] = None
+    _required: ClassVar[int] = 1  # as stated when it was fitted. The command's later questions start from it
 
     @abstractmethod
     def _draws(self) -> Evidence:
@@ -81,8 +83,27 @@ class Result(Frozen, ABC):
         source: Any = self._source or self
         general, cautions = source.model._recentred(stated), source.model._effects.cautions(stated)
         result = replace(source, model=general._centred, warnings=(*source.warnings, *cautions))
-        result._set(_stated=dict(stated), _general=general, _source=source)
+        result._set(_stated=dict(stated), _general=general, _source=source, _required=self._required)
         return result
+
+    def _requiring(self, required: int) -> Self:
+        result = copy.copy(self)
+        result._set(_required=int(required))
+        return result
+
+    def _for_remaining_life(self) -> tuple[PlalsWarning, ...]:
+        """The cautions that concern only systems which have had a failure."""
+        return ()
+
+    def _for_required(self, required: int) -> tuple[PlalsWarning, ...]:
+        """The caution for a question that leaves out what the fit stated."""
+        if required is not ONE or self._required == 1:
+            return ()
+        message = (
+            f"This answer is for a system that works while 1 component does, but the fit had required={self._required}"
+            f". Give required={self._required} here too, or required=1 if that is meant."
+        )
+        return (caution("required-differs", message),)
 
     def acceleration(self, against: Mapping[str, Any] | None = None, *, level: float = 0.95) -> pd.DataFrame:
         """Say how many times faster systems age in other conditions than in those given to `under`.
@@ -112,7 +133,7 @@ class Result(Frozen, ABC):
         times: ArrayLike = (),
         quantiles: ArrayLike = (),
         *,
-        required: int = 1,
+        required: int = ONE,
         level: float = 0.95,
         side: Literal["both", "lower", "upper"] = "both",
         failed: int = 0,
@@ -153,10 +174,13 @@ class Result(Frozen, ABC):
         question = Question(times, quantiles, required, level, side, history)
         self.model._given(history)._life(required)  # refuse before any bootstrap is run
         table = figure_table(self._evidence(), self._seen, question)
+        table.attrs["warnings"] += self._for_required(required)
+        if history.failed:
+            table.attrs["warnings"] += self._for_remaining_life()
         issue(table.attrs["warnings"])
         return table
 
-    def forecast(self, horizon: float, *, required: int = 1, level: float = 0.9, rng: Seed = 0) -> Forecast:
+    def forecast(self, horizon: float, *, required: int = ONE, level: float = 0.9, rng: Seed = 0) -> Forecast:
         """Forecast which of the systems still running in the data will fail, and how many.
 
         With effects, each goes on in its own conditions, unless this result is from `under`.
@@ -178,6 +202,10 @@ class Result(Frozen, ABC):
             The number to expect with its interval, and each system's chance.
         """
         result = forecast(self._draws(), self.data, horizon, required, level, rng, self._stated)
+        more = self._for_required(required)
+        if result.systems["failed"].any():
+            more += self._for_remaining_life()
+        result = replace(result, warnings=result.warnings + more)
         issue(result.warnings)
         return result
 
@@ -187,7 +215,7 @@ class Result(Frozen, ABC):
         failure_cost: float | None = None,
         *,
         lead_time: float = 0.0,
-        required: int = 1,
+        required: int = ONE,
         level: float = 0.95,
         planned_downtime: float | None = None,
         failure_downtime: float | None = None,
@@ -218,11 +246,13 @@ class Result(Frozen, ABC):
         DataFrame
             A row for each ``policy``, with its ``age`` and ``after_failures`` (NaN for none); ``cost_rate`` with
             ``lower`` and ``upper``; ``saving``, ``mtbf`` and any ``availability``, each with its bounds;
-            ``chance_best``, ``allowed`` and ``recommended``. ``attrs`` has the ``recommendation`` and the ``warnings``.
+            ``chance_best``, ``allowed`` and ``recommended``. ``attrs`` has the ``recommendation``, ``notes`` that
+            explain the table, and the ``warnings``.
         """
         floors = planned_downtime, failure_downtime, min_mtbf, min_availability
         terms, seen = Terms.checked(planned_cost, failure_cost, lead_time, required, level, *floors), self._seen
         table = compare(self._evidence(), seen, terms)
+        table.attrs["warnings"] += self._for_required(required)
         issue(table.attrs["warnings"])
         return table
 

@@ -8,24 +8,21 @@ import numpy as np
 import pandas as pd
 
 from plals_core import jupyter
-from plals_core.arrays import Floats, Ints, Seed
+from plals_core.arrays import Ints, Seed
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, longest_record
-from plals_core.data.spells import Spells
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.files import PathLike, write_csv
 from plals_core.jupyter import FIRST_LOOK
-from plals_core.life.distribution import Life
-from plals_core.model.by_system import at_nodes, effects_on, with_covariates
-from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.model.by_system import with_covariates
 from plals_core.options import check_level
 from plals_core.results import extrapolation
+from plals_core.results.chances import Outlook
 from plals_core.results.clocks import for_clocks
 from plals_core.results.conditions import at_centre
-from plals_core.results.evidence import Evidence, bounds
+from plals_core.results.evidence import Evidence
 from plals_core.wording import exact, level_percent, percent
 
-_MOST_STATES = 1_000  # in a stage; beyond it, chances are interpolated in the time elapsed
 _SIMULATIONS = 20_000  # of the number of failures, at least
 
 
@@ -116,7 +113,8 @@ def forecast(
     if not 0 < horizon < np.inf:
         raise ValueError(f"horizon is {horizon}. Give a positive time, in the unit of the data.")
     check_level(level)
-    model, life = evidence.draws, evidence.draws._centred._life(required)
+    model, outlook = evidence.draws, Outlook(evidence.draws, required, horizon, moved=bool(stated))
+    model.stages(required)  # it refuses a life that the model does not reach
     spells = data._spells._replace(covariates=with_covariates(model, data).covariates)
     failed, elapsed = data.states()
     running = np.flatnonzero(data.n_components - failed >= required)
@@ -131,20 +129,10 @@ def forecast(
     columns = np.empty((3, len(running)))
     for stage in np.unique(failed).tolist():
         here = failed == stage
-        some = spells.select(running[here])
-        ages = np.c_[some.end[:, :stage], some.total()]
-        if model._effects or (stage and data.inspected and np.any(model.spread)):
-            chances, index = _by_record(model, life, some, ages, horizon, bool(stated))
-        else:
-            states, index = _by_elapsed(elapsed[here], stage) if not stage or model._as_in_paper else _by_history(ages)
-            chances = life.failure_within(states, horizon)
-        sizes = np.bincount(index.round().astype(np.int64), some.weights, chances.shape[1]).astype(np.int64)
-        lower, _, upper = bounds(chances, level)
-        columns[:, here] = [
-            np.interp(index, np.arange(len(sizes)), curve) for curve in (chances.mean(axis=0), lower, upper)
-        ]
+        found = outlook.chances(spells.select(running[here]), level)
+        columns[:, here] = found.figures
         for repeat in counts:
-            repeat += generator.binomial(sizes, chances).sum(axis=1)
+            repeat += generator.binomial(found.sizes, found.by_draw).sum(axis=1)
     systems = pd.DataFrame(
         {
             "system": np.array(data.names, dtype=object)[running],
@@ -173,51 +161,6 @@ def forecast(
             *(model._effects.cautions(stated) if stated else ()),
             *_cautions(evidence, data, required, running, horizon, bool(stated)),
         ),
-    )
-
-
-def _by_elapsed(elapsed: Floats, stage: int) -> tuple[Floats, Floats]:
-    """Histories at which to compute, and where each system lies among them, if only the time in the stage matters."""
-    states = np.unique(elapsed)
-    if len(states) > _MOST_STATES:
-        steps = np.linspace(0, 1, _MOST_STATES // 2)
-        states = np.unique(np.concatenate([np.quantile(elapsed, steps), states[0] + steps * (states[-1] - states[0])]))
-    return np.c_[np.zeros((len(states), stage)), states], np.interp(elapsed, states, np.arange(len(states)))
-
-
-def _grouped(keys: Floats, first: Floats, second: Floats) -> Ints:
-    """A number for each distinct row of ``keys``. Too many are grouped by the quantiles of two values."""
-    if len(np.unique(keys, axis=0)) > _MOST_STATES:
-        keys = np.ceil(pd.DataFrame(np.c_[first, second]).rank(pct=True).to_numpy() * _MOST_STATES**0.5)
-    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-
-
-def _by_history(ages: Floats) -> tuple[Floats, Floats]:
-    """The same for whole histories, grouped if need be by age and by the time since the last failure."""
-    index = _grouped(ages, ages[:, -1], ages[:, -1] - ages[:, -2])
-    return pd.DataFrame(ages).groupby(index).mean().to_numpy(), index.astype(float)
-
-
-def _by_record(
-    model: LoadShareModel, life: Life, spells: Spells, ages: Floats, horizon: float, moved: bool
-) -> tuple[Floats, Floats]:
-    """The chances themselves, where conditions or inspections tell of a system's speed, and each one's column."""
-    paces = np.exp(effects_on(thinned(model, 20), spells).mean(axis=0))
-    clocks = paces * (spells.states()[1] if model._as_in_paper else ages[:, -1])
-    known = [np.nan_to_num(part, nan=-1) for part in (spells.earliest, spells.covariates) if part is not None]
-    index = _grouped(np.hstack([ages, *known]), clocks, paces if model._effects else ages[:, -2])
-    order, sizes = np.lexsort((clocks, index)), np.bincount(index)
-    middle = order[np.cumsum(sizes) - (sizes + 1) // 2]
-    some = spells.select(middle)
-    effects = effects_on(model, some)
-
-    def weigh(rows: Ints, part: Life, z: Floats) -> Floats:
-        logs = at_nodes(part, some, effects[rows], z)
-        weights = np.exp(logs - logs.max(axis=-1, keepdims=True, initial=-1e300)) + 1e-300
-        return weights / weights.sum(axis=-1, keepdims=True)
-
-    return life.failure_within(ages[middle], horizon, np.exp([effects, effects * (not moved)]), weigh), index.astype(
-        float
     )
 
 

@@ -158,6 +158,7 @@ def compare(evidence: Evidence, data: LoadShareData, terms: Terms) -> pd.DataFra
         *_cautions(rows, chosen, curves, data, terms),
     )
     table.attrs |= {"warnings": found, "recommendation": _in_a_sentence(table, data, terms)}
+    table.attrs["notes"] = (*_on_infinite_mtbf(table, terms), *_on_the_likeliest(table))
     return table
 
 
@@ -261,3 +262,28 @@ def _in_a_sentence(table: pd.DataFrame, data: LoadShareData, terms: Terms) -> st
         "to failure and is the cheapest of the policies compared with probability "
         f"{min(row['chance_best'], 0.99):.0%}."
     )
+
+
+def _on_infinite_mtbf(table: pd.DataFrame, terms: Terms) -> Iterator[str]:
+    endless = table[np.isinf(table["mtbf"])]
+    instant = (endless["after_failures"] > 0) & (terms.lead_time == 0)
+    if instant.any():
+        yield (
+            "An MTBF of ∞ follows from the lead time of 0: a system is renewed the moment that a component fails, so "
+            "the rest never get the chance to. If a renewal takes time to arrange, give lead_time (--lead-time)."
+        )
+    if not instant.all():
+        yield (
+            "An MTBF of ∞ follows from the fit's origins, by which a system cannot fail before it is renewed. The "
+            "data cannot prove that: use the default posterior (plals bayes)."
+        )
+
+
+def _on_the_likeliest(table: pd.DataFrame) -> Iterator[str]:
+    chosen, likeliest = table[table["recommended"]], table.loc[table["chance_best"].idxmax()]
+    if len(chosen) and chosen["chance_best"].iloc[0] < likeliest["chance_best"]:
+        yield (
+            f'"{likeliest["policy"].capitalize()}" is more often the cheapest ({likeliest["chance_best"]:.0%}), but it '
+            "is not recommended. The advice goes by the cost to expect, which also counts how much a policy loses "
+            f"when it is not the cheapest. It also keeps the simpler policy unless another saves {_WORTH_IT:.1%}."
+        )

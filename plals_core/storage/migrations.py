@@ -36,7 +36,7 @@ _CODES_IN_VERSION_1 = {
 
 def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
     """``content`` is changed in place. A posterior's has its tables of records in ``content["data"]``, as a fit's."""
-    for step in (_to_version_2, _to_version_3, _to_version_4)[version - 1 :]:
+    for step in (_to_version_2, _to_version_3, _to_version_4, _to_version_5)[version - 1 :]:
         step(content)
     return content
 
@@ -66,6 +66,16 @@ def _to_version_4(content: dict[str, Any]) -> None:
     content.get("data", {})["conditions"] = {}
     if "priors" in content.get("settings", {}):
         content["effects"] = []
+
+
+def _to_version_5(content: dict[str, Any]) -> None:
+    """Until then only a posterior kept ``required``, and it did not say whether that was stated."""
+    settings = content.get("settings", {})
+    content["required"] = settings.get("required", 1)
+    if settings.get("load_rule") and "required" in settings:
+        unstated = content["data"]["n_components"] - len(settings["origin"]) + 1
+        if settings["required"] == unstated:  # as far as the data reach, but the load rule reaches further
+            content["required"] = 1
 
 
 def _code(message: str) -> str:

@@ -1,6 +1,7 @@
 """A posterior's file: netCDF that ArviZ opens, with everything else as JSON attributes of its root."""
 
 import hashlib
+import io
 import json
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from plals_core.data.dataset import LoadShareData
-from plals_core.files import PathLike, replacing
+from plals_core.files import PathLike, check_name, replacing
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import Effects
 from plals_core.storage import envelope
@@ -18,6 +19,8 @@ from plals_core.storage.envelope import Document
 from plals_core.storage.migrations import upgraded
 
 Groups = dict[str, xr.Dataset]
+# In a file for stated conditions, a group that they change is kept as it was fitted too, with this before its name.
+AS_FITTED = "fitted_"
 
 
 class SavedPosterior(NamedTuple):
@@ -46,6 +49,7 @@ def model_of(
 
 
 def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, effects: Effects, notes: Document) -> None:
+    check_name(path, "netCDF")
     description, arrays = encode_data(data, effects)
     tables = {
         name: (("record", "visit" if name == "visits" else "column")[: array.ndim], array)
@@ -63,7 +67,8 @@ def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, effects
 
 def read_posterior(path: PathLike) -> SavedPosterior:
     with envelope.reading(path):
-        with xr.open_datatree(Path(path).expanduser(), engine="h5netcdf") as tree:
+        # From the bytes, since HDF5 will not open by name a file that another program has locked.
+        with xr.open_datatree(io.BytesIO(Path(path).expanduser().read_bytes()), engine="h5netcdf") as tree:
             attributes = dict(tree.attrs)
             envelope.check_header(path, attributes)
             groups = {name: child.to_dataset().load().drop_encoding() for name, child in tree.children.items()}
@@ -71,6 +76,9 @@ def read_posterior(path: PathLike) -> SavedPosterior:
         notes = {str(name): json.loads(value) for name, value in attributes.items() if name not in outer}
         if attributes["checksum"] != _checksum(groups, notes):
             raise envelope.damaged(path)
+        for name in [name for name in groups if name.startswith(AS_FITTED)]:
+            restated = name.removeprefix(AS_FITTED)
+            groups[restated] = groups.pop(name)
         notes["data"] |= {name: array.to_numpy() for name, array in groups.pop("records").items()}
         data = decode_data(upgraded(notes, attributes["format_version"]).pop("data"))
         model = model_of(

@@ -135,7 +135,7 @@ def _excess_failures(spells: Spells, stages: Stages) -> Floats:
     On the age clock systems enter a stage late, which makes its Kaplan-Meier curve far too noisy to compare with.
     """
     ages, counts = failure_ages(spells)
-    places = np.take_along_axis(ages, even_ranks(0 * counts, counts - 1), axis=1)
+    places = np.take_along_axis(ages, even_ranks(0 * counts, counts - 1, _MOST_PLACES), axis=1)
     places = np.sort(np.c_[places, stages.edges[:, 0, 1:]])
     totals, rates = totals_at(spells, places), stages.hazard(np.c_[places, np.full(len(places), np.inf)][:, None])
     expected = np.cumsum(rates * np.diff(totals[:, EXPOSURE], prepend=0.0), axis=-1)

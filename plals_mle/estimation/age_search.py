@@ -36,7 +36,7 @@ def window(spells: Spells, counts: Ints, span: tuple[float, float]) -> tuple[Int
     )
 
 
-def even_ranks(low: Ints, high: Ints, most: int = _MOST_PLACES) -> Ints:
+def even_ranks(low: Ints, high: Ints, most: int) -> Ints:
     """From ``low`` to ``high``, along a new last axis. Some repeat where a span is shorter than the longest."""
     steps = np.linspace(0, 1, int(np.clip((high - low).max() + 1, 1, most)))
     return (low[..., None] + steps * np.maximum(high - low, 0)[..., None]).round().astype(np.int64)
@@ -54,10 +54,8 @@ def search_ages(
 ) -> None:
     """Fill the estimates of a batch. ``in_window`` keeps a cut between the rules' quantiles of the ages at failure."""
     ages, counts = failure_ages(spells)
-    ranks, n_cuts = (
-        even_ranks(*window(spells, counts, (rules.low, rules.high) if in_window else (0, 1))),
-        b.shape[1] - 1,
-    )
+    quantiles = (rules.low, rules.high) if in_window else (0, 1)
+    ranks, n_cuts = even_ranks(*window(spells, counts, quantiles), _MOST_PLACES), b.shape[1] - 1
     rows, loglik[:], kept = np.arange(len(ages))[:, None], -np.inf, np.zeros((len(ages), n_cuts), np.int64)
     while True:
         _search(totals_at(spells, ages[rows, ranks]), rules, loglik, loads, b, kept)

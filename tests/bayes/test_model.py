@@ -12,16 +12,10 @@ from numpy.testing import assert_allclose
 
 import plals_bayes
 import plals_core
-from plals_bayes.model import formulas, grid
-from plals_bayes.model.importing import pymc_model
-from plals_bayes.model.simulation import prior_draws
-from plals_bayes.sampling import idata
-from plals_bayes.sampling.chain import Chain
+from plals_bayes import groups
+from plals_bayes.model import formulas, grid, stated_life, terms
+from plals_bayes.model.prior_draws import prior_draws
 from plals_core import DataError, LoadShareData, LoadShareModel, reliability
-from plals_core.data.dataset import spells_of
-from plals_core.data.tables import tabulate
-from plals_core.model import by_system
-from plals_core.model.likelihood import log_likelihood
 from plals_core.storage.netcdf import model_of
 
 pytestmark = pytest.mark.filterwarnings(
@@ -66,9 +60,9 @@ def test_pymc_log_likelihood_and_log_prior_equal_the_numpy_ones(n_components, op
     data = censored_data(n_components)
     design, model = design_of(data, **options), plals_bayes.build_model(data, **options)
     free, evaluate = points(design, 5), evaluator(model, [model["likelihood"], model.varlogp, model["b"]])
-    draws = model_of(idata.parameters(design, free), idata.constants(design), n_components)
-    logliks = idata.pointwise(draws, data)["life"].sum("system")[0]
-    log_priors = idata.log_prior(design, free).to_dataarray().sum("variable")[0]
+    draws = model_of(groups.parameters(design, free), groups.constants(design), n_components)
+    logliks = groups.pointwise(draws, data)["life"].sum("system")[0]
+    log_priors = groups.log_prior(design, free).to_dataarray().sum("variable")[0]
     for index in range(5):
         loglik, log_prior, b = evaluate({name: value[0, index] for name, value in free.items()})
         assert loglik == pytest.approx(float(logliks[index]), rel=1e-9)
@@ -100,7 +94,7 @@ def test_stated_ranges_hold_95_percent_of_the_prior(motors, options):
 def test_density_of_the_level_is_the_log_normal_of_the_mttf():
     rates, widths, levels = np.array([[1.0, 9], [2, 5]]), np.array([[0.7, 0], [0.2, 0]]), np.linspace(-4, 6, 4001)
     model = LoadShareModel([1.0], np.exp(levels)[:, None] * [1, 1], widths[:, :1], stage_shape=rates / [[2], [1]])
-    density = np.exp(formulas.level_logp(np, levels, rates, widths, 0.1, 0.4))
+    density = np.exp(stated_life.logp(False, levels, rates, widths, 0.1, 0.4))
     log_mttf = np.log(reliability.mttf(model))
     moments = [np.trapezoid(density * (log_mttf - 0.1) ** power, levels) for power in range(3)]
     assert_allclose(moments, [1, 0, 0.16], atol=1e-6)
@@ -110,9 +104,9 @@ def test_density_of_the_level_is_the_log_normal_of_the_mttf():
 @pytest.mark.parametrize("n", [3, 100, 4000])
 def test_prior_of_the_terms_does_not_depend_on_the_amount_of_data(ordered, n):
     design = design_of(LoadShareModel([3.0], [1.0]).simulate(n, rng=1), ordered=ordered)
-    floor, threshold, decay, log_height = formulas.term_parameters(design.arrays)
-    assert_allclose(formulas.term_chance(threshold, decay, log_height), design.chances, rtol=1e-9)
-    assert_allclose((design.arrays["unit"] / decay)[:, 3:], 2)
+    floor, threshold, decay, log_height = design.given.term_prior
+    assert_allclose(terms.tail_chance(threshold, decay, log_height), design.chances, rtol=1e-9)
+    assert_allclose((design.given.unit / decay)[:, 3:], 2)
     z = np.linspace(-40, 40, 400_001)
     inside = (z >= floor[0, 0]) & (z <= threshold[0, 0])
     density = np.exp(formulas.term_logp(np, z, floor[0, 0], threshold[0, 0], decay[0, 0], log_height[0, 0]))
@@ -127,7 +121,7 @@ def test_priors_can_switch_every_term_off(motors):
 
 def test_cuts_never_split_tied_times_and_reach_past_the_censoring():
     times = np.random.default_rng(0).exponential(4, (500, 1)).round()
-    cuts = grid.place(LoadShareData.from_gaps(np.minimum(times, 3), times > 3)._spells, np.zeros(1)).cuts[0]
+    cuts = grid.by_stage(LoadShareData.from_gaps(np.minimum(times, 3), times > 3)._spells, np.zeros(1)).cuts[0]
     assert set(cuts[cuts < 3]) == {0.5, 1.5, 2.5}
     assert cuts[-1] > 10
 
@@ -207,41 +201,3 @@ def test_unwritable_home_gets_a_remedy(tmp_path):
         text=True,
     )
     assert "Set the environment variable HOME" in done.stderr.split("OSError: ")[-1]
-
-
-@pytest.mark.parametrize(("n_components", "options"), [case for case in CASES if "cuts" not in case[1]] + [(4, {})])
-def test_our_step_has_the_models_log_density(n_components, options):
-    design = design_of(censored_data(n_components), **options)
-    model = pymc_model(design)
-    free, logp = points(design, 10), evaluator(model, [model.logp()])
-    for index in range(10):
-        point = {name: value[0, index] for name, value in free.items()}
-        chain = Chain(design, np.random.default_rng(index), point)
-        same, stats = chain.translate(chain.advance(1, 0), point["term_z"])
-        assert stats["lp"][0] == pytest.approx(logp(point)[0], rel=1e-9)
-        assert all(np.allclose(same[name][0], value) for name, value in point.items())
-        moved, stats = chain.translate(chain.advance(1, 20))  # what the moves kept track of, move by move
-        assert stats["lp"][0] == pytest.approx(logp({name: value[0] for name, value in moved.items()})[0], rel=1e-9)
-
-
-@pytest.mark.parametrize(("clock", "priors"), [("stage", {"mttf": (1, 3)}), ("age", {})])
-def test_with_a_spread_our_step_has_the_models_density_once_the_speeds_are_summed_out(clock, priors, monkeypatch):
-    monkeypatch.setattr(by_system, "_BROAD", (0, 0))
-    monkeypatch.setattr(by_system, "_by_system", by_system._by_system.py_func)
-    data, options = censored_data(3), {"clock": clock, "priors": priors | {"spread": 0.5}}
-    design, model = design_of(data, **options), plals_bayes.build_model(data, **options)
-    free, evaluate = points(design, 8), evaluator(model, [model.logp(), model["likelihood"], model["spread"]])
-    draws = model_of(idata.parameters(design, free), idata.constants(design), 3)
-    assert 0 < np.count_nonzero(draws.spread) < 8
-    for index in range(8):
-        point = {name: value[0, index] for name, value in free.items()}
-        logp, loglik, spread = evaluate(point)
-        assert spread == pytest.approx(draws.spread[0, index])
-        assert loglik == pytest.approx(by_system.log_likelihoods(draws[0, index], spells_of(data)).sum(), rel=1e-8)
-        # A chain begins with every speed at 1, so its likelihood is then that of systems that are alike.
-        chain, (edges, rates) = Chain(design, np.random.default_rng(index), point), draws[0, index].stages()
-        same, stats = chain.translate(chain.advance(1, 0), point["term_z"])
-        alike = log_likelihood(tabulate(spells_of(data), edges, clock == "age"), np.log(rates))
-        unseen = formulas.normal_logp(same["spread_z"][0]) - formulas.normal_logp(point["spread_z"])
-        assert stats["lp"][0] - alike - unseen == pytest.approx(logp - loglik, rel=1e-7)
-        assert unseen == pytest.approx(0, abs=1e-9) or not spread

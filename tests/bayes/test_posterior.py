@@ -18,13 +18,19 @@ from scipy import stats
 
 import plals_bayes
 import plals_core
+from plals_bayes import groups
 from plals_bayes.checks import predictive
-from plals_bayes.sampling import idata
+from plals_bayes.model.options import Options
 from plals_core import DataError, ExtrapolationWarning, LoadShareData, LoadShareModel, reliability
+from plals_core.data.dataset import spells_of
 from plals_core.data.spells import Spells
 from plals_core.storage.envelope import FORMAT_VERSION
 
 SAVED = Path(__file__).parents[1] / "saved" / "posterior-v1.nc"
+
+
+def check_of(model, data):
+    return predictive.check(model, spells_of(data), Options.checked(data, cuts=[]), one_clock=True)
 
 
 def test_format_version_1_opens_whole(motors_posterior, motors):
@@ -75,8 +81,9 @@ def test_bad_file_gets_a_clear_error(tmp_path, damage):
                 file.attrs["format_version"] = FORMAT_VERSION + 1
             else:
                 file["posterior"]["gamma"][0, 0, 0] = 9.0
+    cause = {"newer version": "Upgrade plals", "other netCDF": "not a result saved by plals"}.get(damage, "damaged")
     for load in (plals_bayes.load, plals_core.load):
-        with pytest.raises(DataError, match="Upgrade plals" if damage == "newer version" else "damaged"):
+        with pytest.raises(DataError, match=cause):
             load(path)
 
 
@@ -138,7 +145,7 @@ def test_result_is_immutable_and_pickles(motors_posterior):
 def test_predictive_draws_follow_the_model_and_the_censoring(motors):
     model, ages = LoadShareModel(np.full((2, 500, 1), 4.0), [0.003]), np.cumsum(motors.gaps, axis=1)
     stopped = LoadShareData.from_failure_times(np.minimum(ages, 251), ages > 251)
-    lives = idata.predictive(model, stopped, np.random.default_rng(0))["life"].to_numpy()
+    lives = groups.predictive(model, stopped, np.random.default_rng(0))["life"].to_numpy()
     assert lives.max() == pytest.approx(251)
     surviving = stats.binomtest(int((lives > 250.999).sum()), lives.size, reliability.rmt(model[0, 0], 251))
     assert surviving.pvalue > 0.001
@@ -151,7 +158,7 @@ def test_predictive_draws_follow_the_model_and_the_censoring(motors):
 def test_predictive_check_names_the_misfit(shape, gamma, problem):
     gaps = np.random.default_rng(0).weibull(shape, (300, 2))
     model = LoadShareModel(np.full((1, 1, 1), gamma), [0.5 / gaps.mean()])
-    found = predictive.check(model, LoadShareData.from_gaps(gaps), ordered=True, given_cuts=True).problem
+    found = check_of(model, LoadShareData.from_gaps(gaps)).problem
     assert found is None if problem is None else problem in found
 
 
@@ -159,7 +166,7 @@ def test_predictive_check_names_the_misfit(shape, gamma, problem):
 def test_predictive_check_sees_dependent_stages(sign, problem):
     normals = np.random.default_rng(0).multivariate_normal([0, 0], [[1, sign / 2], [sign / 2, 1]], 100)
     data = LoadShareData.from_gaps(-stats.norm.logsf(normals))
-    assert problem in predictive.check(LoadShareModel(np.full((1, 1, 1), 2), [0.5]), data, True, True).problem
+    assert problem in check_of(LoadShareModel(np.full((1, 1, 1), 2), [0.5]), data).problem
 
 
 def test_independent_stages_seldom_raise_the_alarm():

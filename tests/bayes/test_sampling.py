@@ -2,18 +2,19 @@
 
 import pickle
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from designs import design_of
+from designs import design_of, with_data
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import plals_bayes
 import plals_mle
-from plals_bayes.model.simulation import prior_draws
-from plals_bayes.sampling import idata, nuts
+from plals_bayes import groups
+from plals_bayes.model.prior_draws import prior_draws
+from plals_bayes.sampler import nuts
+from plals_bayes.sampler.nuts import Nuts
 from plals_core import (
     ConvergenceWarning,
     ExtrapolationWarning,
@@ -64,7 +65,7 @@ def test_motors_converge_and_fit(name, request):
     assert post.verdict.ok
     assert post.warnings == ()
     assert worst_r_hat(post) <= 1.01
-    assert not post.idata["sample_stats"]["diverging"].any()
+    assert post.verdict.divergences == 0
     assert post.model.shape == (4, 1000)
     assert (post.model.gamma >= 1).all()
     assert (np.diff(np.log(post.model.stages().rates)) > -1e-9).all()
@@ -82,10 +83,10 @@ def test_default_lets_motors_fail_before_the_first_failure_seen(default):
 def test_twin_matches_importance_sampling(motors, twin):
     """Importance sampling from the prior, with the NumPy likelihood: no PyMC and no NUTS."""
     design = design_of(motors, **TWIN)
-    prior = idata.parameters(design, prior_draws(design, 1_000_000, np.random.default_rng(0)))
-    model = model_of(prior, idata.constants(design), 2)
+    prior = groups.parameters(design, prior_draws(design, 1_000_000, np.random.default_rng(0)))
+    model = model_of(prior, groups.constants(design), 2)
     loglik = log_likelihood(
-        tabulate(spells_of(motors), np.c_[design.origin, design.cuts]), np.log(model.stages().rates)
+        tabulate(spells_of(motors), np.c_[design.options.origin, design.cuts]), np.log(model.stages().rates)
     )[0]
     weights = np.exp(loglik - loglik.max())
     size = weights.sum() ** 2 / (weights**2).sum()
@@ -108,19 +109,16 @@ def test_simulation_based_calibration_gives_uniform_ranks():
     """The prior's scale comes from one reference sample, so that it is the same for every simulated one."""
     rng = np.random.default_rng(0)
     design = design_of(TRUTH.simulate(30, rng=rng), cuts=TRUTH.cuts)
-    constants = idata.constants(design)
+    constants = groups.constants(design)
 
     def figures(free):
-        model = model_of(idata.parameters(design, free), constants, 2)
+        model = model_of(groups.parameters(design, free), constants, 2)
         return model, np.dstack([model.gamma, model.b, reliability.mttf(model)])[0]
 
     (truths, values), ranks = figures(prior_draws(design, 400, rng)), []
     for index, value in enumerate(values):
-        events, exposure = tabulate(
-            spells_of(truths[0, index].simulate(30, rng=rng)), np.c_[design.origin, design.cuts]
-        )
-        counted = {"events": events, "exposure": exposure * [[2], [1]] / design.arrays["time_scale"]}
-        free, _ = nuts.sample(replace(design, arrays=design.arrays | counted), 39, 200, 1, 10, rng, False)
+        counted = with_data(design, truths[0, index].simulate(30, rng=rng))
+        free, _ = Nuts(counted, 200, 1, 0.9, rng).extend(390, 39)
         ranks.append((figures(free)[1] < value).sum(axis=0))
     pvalues = [stats.chisquare(np.bincount(column // 4, minlength=10)).pvalue for column in np.transpose(ranks)]
     print("p-values for gamma, b_1, b_2 and MTTF:", pvalues)
@@ -144,13 +142,23 @@ def test_second_fit_does_not_compile_again(twin, capsys, monkeypatch):
     assert "Compiling" not in capsys.readouterr().err
 
 
-def test_chains_that_have_not_mixed_are_lengthened_up_to_the_limit(motors, capsys):
+def test_chains_that_have_not_mixed_are_lengthened_up_to_the_limit(motors):
     with pytest.warns(ConvergenceWarning, match="have not mixed"):
-        post = fit(motors, **TWIN, draws=10, chains=2, max_draws=90, progress=True)
+        post = fit(motors, **TWIN, draws=10, chains=2, max_draws=90)
     assert post.verdict.steps == 90
     assert not post.verdict.converged
-    assert "the limit is 90" in capsys.readouterr().err
-    assert fit(motors, **TWIN, draws=30, max_draws=5000).verdict.converged
+    with pytest.warns(ConvergenceWarning, match="only 120 draws"):
+        assert fit(motors, **TWIN, draws=30, max_draws=5000).verdict.converged
+
+
+@pytest.mark.parametrize("options", [{}, TWIN])
+def test_a_fit_inside_a_users_model_leaves_that_alone(motors, options, monkeypatch):
+    import pymc as pm
+
+    monkeypatch.setattr(nuts, "_compiled", {})
+    with pm.Model() as mine:
+        short(motors, **options)
+    assert not mine.named_vars
 
 
 def test_settings_make_the_same_posterior_again(twin):

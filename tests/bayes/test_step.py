@@ -1,232 +1,120 @@
-"""Our own step method: that it draws from the posterior, and how it behaves in a process."""
+"""`Step`, in ``pm.sample``, on a model as it is built and on one that a user has extended."""
 
-import signal
-import threading
-from dataclasses import replace
-from functools import partial
+import pickle
 
 import numpy as np
 import pytest
-from designs import design_of
-from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import plals_bayes
-from plals_bayes.checks.mixing import diagnostics
-from plals_bayes.model import formulas, panel
-from plals_bayes.model.simulation import prior_draws
-from plals_bayes.sampling import idata
-from plals_bayes.sampling.chain import Chain
-from plals_core import LoadShareData, LoadShareModel, OptionWarning, reliability
-from plals_core.data.dataset import spells_of
-from plals_core.data.tables import tabulate
-from plals_core.storage.netcdf import model_of
+from plals_core import LoadShareData, reliability
 
-pytestmark = pytest.mark.filterwarnings("ignore::plals_core.FitWarning", "ignore::plals_core.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::FutureWarning", "ignore::DeprecationWarning", "ignore:PyTensor could", "ignore::plals_core.PlalsWarning"
+)
+MODEL = {"clock": "age", "priors": {"spread": 0.5}}
 
 
-def drawn(design, rng, draws, thin):
-    chain = Chain(design, rng)
-    free = chain.translate(np.concatenate(list(chain.blocks(draws, 7 * thin, thin))))[0]
-    return {name: value[None] for name, value in free.items()}
+def sampled(draws, **options):
+    import pymc as pm
+
+    usual = {"tune": 100, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
+    return pm.sample(draws, step=plals_bayes.Step(), compute_convergence_checks=False, **usual | options)
+
+
+def figures(post):
+    """``(figure, draw)``."""
+    model = post.model
+    values = np.log(model.gamma[..., 0]), model.spread, np.log(reliability.mttf(model)), reliability.rmt(model, 120)
+    return np.reshape(values, (len(values), -1))
+
+
+def error_of_mean(values):
+    return values.reshape(len(values), 20, -1).mean(axis=-1).std(axis=1) / 19**0.5
+
+
+@pytest.fixture(scope="module")
+def plain(motors):
+    return figures(plals_bayes.fit(motors, **MODEL, draws=5000, rng=1, progress=False))
+
+
+def test_on_the_plain_model_it_agrees_with_fit(motors, plain):
+    with plals_bayes.build_model(motors, **MODEL):
+        trace = sampled(700)
+        ours = figures(plals_bayes.from_pymc(trace))
+    assert (trace["sample_stats"]["acceptance_rate"] == 1).all()
+    for power in (1, 2):
+        mine, theirs = ((each - plain.mean(axis=1, keepdims=True)) ** power for each in (ours, plain))
+        errors = np.hypot(error_of_mean(mine), error_of_mean(theirs))
+        assert (np.abs(mine.mean(axis=1) - theirs.mean(axis=1)) < 4.5 * errors).all()
+
+
+@pytest.mark.slow
+def test_on_an_extended_model_it_agrees_with_importance_weights(motors, plain):
+    """A bench test of gamma has a bias, which NUTS samples. Summed over that, its likelihood is a wider normal."""
+    import pymc as pm
+
+    with plals_bayes.build_model(motors, **MODEL) as model:
+        bias = pm.Normal("bias", 0, 0.15)
+        pm.Normal("bench test", pm.math.log(model["gamma"][0]) + bias, 0.2, observed=1.5)
+        pm.Potential("like systems", -0.5 * ((model["spread"] - 0.05) / 0.15) ** 2)
+        post = plals_bayes.from_pymc(sampled(2000, tune=300, cores=2))
+    weights = stats.norm.pdf(1.5, plain[0], 0.25) * stats.norm.pdf(plain[1], 0.05, 0.15)
+    weights /= weights.mean()
+    ours, means = figures(post), (plain * weights).mean(axis=1)
+    errors = np.hypot(error_of_mean(ours), error_of_mean((plain - means[:, None]) * weights))
+    print(np.round([ours.mean(axis=1), means, plain.mean(axis=1), errors], 4))
+    assert (np.abs(ours.mean(axis=1) - means) < 4 * errors).all()
+    assert (np.abs(plain.mean(axis=1) - means) > 8 * errors)[:2].all()  # so the evidence does move something
+    assert post.verdict.sampler == "pymc"
+
+
+def test_it_moves_the_point_that_it_is_given(motors):
+    import pymc as pm
+
+    with plals_bayes.build_model(motors) as model:
+        pm.Normal("mine", 0, 1)
+        pm.Potential("wall", -1e6 * (model["load_z"][0] - model["mine"]) ** 2)
+        step = pickle.loads(pytest.importorskip("cloudpickle").dumps(plals_bayes.Step(rng=1)))
+    assert "mine" not in step.var_names
+    for place in (-1.0, 1.5):
+        start = model.initial_point() | {"load_z": np.array([place]), "mine": np.array(place)}
+        point = start
+        for _ in range(20):
+            point, _ = step.step(point)
+        assert point["mine"] == place
+        assert point["load_z"][0] == pytest.approx(place, abs=0.01)
+        assert point["level"] != start["level"]
+
+
+def test_what_it_cannot_follow_is_refused(motors):
+    import pymc as pm
+
+    with plals_bayes.build_model(motors, cuts=[207, 55]), pytest.raises(ValueError, match="default model"):
+        plals_bayes.Step()
+    with pm.Model():
+        pm.Normal("x")
+        with pytest.raises(ValueError, match="does not come from plals_bayes"):
+            plals_bayes.Step()
+    with plals_bayes.build_model(motors) as model:
+        pm.set_data({"events": 2 * model["events"].get_value()})
+        with pytest.raises(ValueError, match='"events" has been changed'):
+            plals_bayes.Step()
 
 
 @pytest.mark.parametrize(
-    ("n_components", "clock", "ordered", "priors"),
-    [
-        (2, "stage", True, {}),
-        (3, "stage", False, {}),
-        (4, "stage", True, {"wear": 0.8, "cuts": 3, "own_shape": 1}),
-        (2, "stage", True, {"mttf": (1, 3), "spread": 0.5}),
-        (3, "age", True, {"spread": 0.5, "cuts": 1}),
-    ],
+    "options",
+    [{}, {"cuts": [207, 55]}, {"priors": {"spread": 0.5, "mttf": (100, 400)}}, {"effects": {"load": "power"}}],
 )
-@pytest.mark.slow
-def test_simulation_based_calibration_gives_uniform_ranks(n_components, clock, ordered, priors):
-    """The grid and the prior's scale come from one reference sample, so they are the same for every simulated one.
+def test_the_model_uses_all_its_data_so_set_data_is_never_ignored(motors, options):
+    from pytensor.graph import ancestors
 
-    Without the order many samples lie far off that grid, which a real fit's never does, and need longer chains.
-    """
-    rng, size = np.random.default_rng(1), 12 if "spread" in priors else 25
-    reference = LoadShareModel(np.arange(2, n_components + 1), [0.5]).simulate(size, rng=rng)
-    design = design_of(reference, clock, priors, ordered=ordered)
-    constants, edges, scale = idata.constants(design), np.c_[design.origin, design.cuts], design.arrays["time_scale"]
-
-    def figures(free):
-        model, terms = (
-            model_of(idata.parameters(design, free), constants, n_components),
-            formulas.terms(np, design.arrays, free),
-        )
-        counts = [(terms[:, :, owners] != 0).sum(axis=(2, 3)) for owners in (slice(1), slice(1, None))]
-        rates = model.stages().rates[..., [0, -1], [0, 12]]
-        values = np.dstack(
-            [
-                model.gamma,
-                rates,
-                reliability.mttf(model),
-                free["pace_z"][..., 0],
-                *counts,
-                model.spread + 0 * rates[..., 0],
-            ]
-        )[0]
-        return model, np.log(np.abs(values) + 1e-300) + 1e-9 * rng.random(values.shape)  # ties fall at random
-
-    (truths, values), ranks = figures(prior_draws(design, 300, rng)), []
-    for index, value in enumerate(values):
-        data = truths[0, index].simulate(size, rng=rng)
-        tables, records = tabulate(spells_of(data), edges, design.on_age), spells_of(data).on_clock(design.on_age)
-        arrays = {"events": tables.events, "exposure": tables.component_time(n_components) / scale}
-        counted = replace(design, arrays=design.arrays | arrays | {"records": records / [scale, scale, 1]})
-        ranks.append(
-            (figures(drawn(counted, rng, 19, 100 if not ordered else 60 if design.panel else 20))[1] < value).sum(
-                axis=0
-            )
-        )
-    pvalues = [stats.chisquare(np.bincount(column // 2, minlength=10)).pvalue for column in np.transpose(ranks)]
-    print("p-values:", np.round(pvalues, 3))
-    assert min(pvalues) > 0.01 / len(pvalues)
-
-
-@pytest.mark.parametrize("ordered", [True, False])
-def test_without_data_each_term_is_on_as_often_as_its_prior_says(ordered):
-    """Far sharper than calibration for a slip in a move's ratio, since every move is accepted often."""
-    reference = LoadShareModel([2, 3], [0.5]).simulate(25, rng=0)
-    design = design_of(reference, ordered=ordered, priors={"wear": 0.8, "cuts": 2, "own_shape": 1})
-    faint = {name: 1e-40 * design.arrays[name] for name in ("events", "exposure")}
-    free = drawn(replace(design, arrays=design.arrays | faint), np.random.default_rng(1), 20_000, 10)
-    prior = prior_draws(design, 100_000, np.random.default_rng(2))
-
-    def summaries(point):
-        terms = np.abs(formulas.terms(np, design.arrays, point))[0]
-        parts = [
-            each[..., kind].sum(axis=-1)
-            for each in (terms > 0, terms)
-            for kind in (slice(1), slice(1, 3), slice(3, None))
-        ]
-        return np.hstack([*parts, point["load_z"][0], point["load_z"][0] ** 2, point["pace_z"][0] ** 2])
-
-    ours, theirs = summaries(free), summaries(prior)
-    error = np.sqrt(ours.reshape(40, 500, -1).mean(axis=1).var(axis=0) / 39 + theirs.var(axis=0) / len(theirs))
-    assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < 4.5 * error).all()
-
-
-def simulated(shapes, n, end=np.inf):
-    ages = np.cumsum(np.random.default_rng(n).standard_exponential((n, 2)) ** np.divide(1, shapes) * [1, 0.4], axis=1)
-    return LoadShareData.from_failure_times(np.minimum(ages, end), ages > end)
-
-
-@pytest.mark.parametrize("ordered", [True, False])
-@pytest.mark.parametrize(
-    "data",
-    [None, simulated([1, 1], 30), simulated([3, 3], 60, end=1.3), simulated([1, 3], 40), simulated([0.7, 1.5], 25)],
-    ids=["motors", "exponential", "censored wear", "own shapes", "falling"],
-)
-@pytest.mark.slow
-def test_the_two_samplers_agree_within_monte_carlo_error(data, ordered, motors):
-    import arviz_stats as azs
-
-    data = data or motors
-    options = {"times": np.quantile(np.nansum(data.gaps, axis=1), [0.1, 0.5]), "ordered": ordered, "max_draws": 3000}
-    options |= {"clock": "age" if data.n_suspensions else "stage", "priors": {"spread": 0}}
-    found = []
-    for sampler in ("auto", "nuts"):
-        post = plals_bayes.fit(data, sampler=sampler, **options, rng=1, progress=False)
-        draws = np.log(post.idata["posterior"].to_dataset()[["gamma", "mttf", "rmt"]])
-        draws = draws.merge(((draws - draws.mean(("chain", "draw"))) ** 2).rename({name: f"{name}2" for name in draws}))
-        parts = draws.mean(("chain", "draw")), azs.mcse(draws)
-        found.append([np.hstack([part[name].to_numpy() for name in draws]) for part in parts])
-    (ours, our_error), (theirs, their_error) = found
-    assert (np.abs(ours - theirs) < 4.5 * np.hypot(our_error, their_error)).all()
-
-
-def test_it_runs_through_pm_sample_and_a_seed_gives_the_same_draws_on_any_cores(motors, monkeypatch):
-    from plals_bayes.sampling import step
-
-    steps, sample, draws = [], step.pm.sample, []
-    monkeypatch.setattr(
-        step.pm, "sample", lambda *given, **named: steps.append(named["step"]) or sample(*given, **named)
-    )
-    for threads in (1, 3):
-        monkeypatch.setattr(step, "n_threads", lambda threads=threads: threads)
-        draws.append(plals_bayes.fit(motors, draws=50, max_draws=50, rng=1, progress=False).model.b)
-    assert_array_equal(*draws)
-    assert {type(each) for each in steps} == {step.TermStep}
-
-
-def test_ctrl_c_stops_the_chains_and_gives_no_partial_result(motors, monkeypatch, request):
-    blocks, advance = [], Chain.advance
-
-    def interrupted(chain, *lengths):
-        blocks.append(None)
-        if len(blocks) == 5:
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-        return advance(chain, *lengths)
-
-    monkeypatch.setattr(Chain, "advance", interrupted)
-    before = set(threading.enumerate())
-    request.addfinalizer(
-        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
-    )
-    with pytest.raises(KeyboardInterrupt):
-        plals_bayes.fit(motors, tune=100_000, rng=1, progress=False)
-    for thread in set(threading.enumerate()) - before:
-        thread.join()
-    assert len(blocks) < 100  # of about 500
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-
-
-@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning", "ignore:Estimated shape")
-def test_idata_keeps_its_names_and_arviz_works_on_it(motors, motors_posterior):
-    import arviz_plots as azp
-    import arviz_stats as azs
-    from matplotlib import pyplot
-
-    with pytest.warns(OptionWarning, match="target_accept was ignored: it is for NUTS"):
-        post = plals_bayes.fit(motors, target_accept=0.99, rng=1, progress=False)
-    tree = post.idata
-    for name, group in motors_posterior.idata.children.items():
-        assert set(group.data_vars) <= set(tree[name].data_vars)
-    assert (tree["sample_stats"]["energy"] == -tree["sample_stats"]["lp"]).all()
-    assert "Divergences do not apply" in str(post.verdict)
-    assert "no divergences" not in str(post.verdict)
-    for plot in (azp.plot_trace, azp.plot_rank):
-        plot(tree, var_names=["gamma"])
-    azp.plot_energy(tree)
-    pyplot.close("all")
-    released = plals_bayes.fit(motors, clock="stage", priors={"spread": 0}, rng=1, progress=False).idata
-    table = azs.compare({"now": tree, "again": released, "released": motors_posterior.idata})["elpd_diff"]
-    assert abs(table["again"] - table["released"]) < 1
-    assert azs.psense_summary(tree, var_names=["mttf"])["likelihood"].iloc[0] > 0
-
-
-@pytest.mark.parametrize("shape", [(4, 1000), (2, 51), (1, 200)])
-def test_diagnostics_are_arvizs(shape):
-    from arviz_stats.base import array_stats
-
-    noise = np.random.default_rng(0).standard_normal((*shape, 3))
-    draws = np.dstack(
-        [
-            noise[..., 0],
-            np.cumsum(noise[..., 1], axis=1),
-            np.maximum(noise[..., 2] + 0.1 * np.arange(shape[0])[:, None], 0),
-        ]
-    )
-    r_hat, bulk, tail = diagnostics(draws)
-    if shape[0] > 1:  # ArviZ does not judge a lone chain
-        assert_allclose(r_hat, array_stats.rhat(draws, 0, 1), rtol=1e-9)
-    assert_allclose(bulk, array_stats.ess(draws, 0, 1, method="bulk"), rtol=0.02)
-    assert_allclose(tail, array_stats.ess(draws, 0, 1, method="tail", prob=(0.05, 0.95)), rtol=0.02)
-
-
-def test_systems_in_groups_give_the_posterior_of_systems_one_by_one(monkeypatch):
-    ages = np.cumsum(LoadShareModel([3], [1, 4], [0.5], clock="age", spread=0.6).simulate(300, rng=1).gaps, axis=1)
-    ends, found = np.random.default_rng(1).uniform(0, 0.6, (300, 1)), []
-    data = LoadShareData.from_failure_times(np.minimum(ages, ends), ages > ends)
-    for most in (1000, 10):
-        monkeypatch.setattr(panel, "_MOST_UNFAILED", most)
-        design = design_of(data, "age", {"spread": 1, "cuts": 0})
-        assert (design.panel.n_grouped > 0) == (most == 10)
-        draws = idata.parameters(design, drawn(design, np.random.default_rng(2), 2000, 10))
-        values = np.c_[draws["spread"][0], np.log(draws["gamma"][0]), np.log(draws["b"][0, :, [2, 15]])]
-        found.append((values.mean(axis=0), values.reshape(20, 100, -1).mean(axis=1).var(axis=0) / 19))
-    assert (np.abs(found[0][0] - found[1][0]) < 4.5 * np.sqrt(found[0][1] + found[1][1])).all()
+    ages = np.cumsum(motors.gaps, axis=1)
+    data = LoadShareData.from_failure_times(ages, entry=np.arange(18), conditions={"load": 1 + np.arange(18) % 3})
+    model = plals_bayes.build_model(data, **options)
+    assert set(model.data_vars) <= set(ancestors([model.logp(), *model.deterministics]))
+    if "effects" in options:
+        likelihood = model.compile_logp(model["likelihood"], mode="FAST_COMPILE")
+        before = likelihood(model.initial_point())
+        model.set_data("record_weights", 2 * model["record_weights"].get_value())
+        assert likelihood(model.initial_point()) == pytest.approx(2 * before)

@@ -2,16 +2,14 @@
 
 import numpy as np
 import pytest
+from designs import design_of, drawn
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import plals_bayes
+from plals_bayes import groups
 from plals_bayes.model import formulas
-from plals_bayes.model.choices import Choices
-from plals_bayes.model.design import prepare
-from plals_bayes.model.simulation import prior_draws
-from plals_bayes.sampling import idata
-from plals_bayes.sampling.chain import Chain
+from plals_bayes.model.prior_draws import prior_draws
 from plals_core import DataError, FitWarning, LoadShareData, LoadShareModel, OptionWarning, reliability
 from plals_core.model.by_system import log_likelihoods, with_covariates
 from plals_core.storage.netcdf import model_of
@@ -47,12 +45,12 @@ def fit(data, **options):
 @pytest.mark.slow
 def test_the_chain_agrees_with_weighting_the_prior_by_the_exact_likelihood(data, clock, options):
     """The chain draws hidden ages and speeds, and undoes moves for late entry. The weights do none of that."""
-    design = prepare(data, Choices.checked(data, clock=clock, priors={"spread": 0.6}, **options), clock)
+    design = design_of(data, clock, {"spread": 0.6}, **options)
     rng = np.random.default_rng(1)
 
     def figures(free):
-        model = model_of(idata.parameters(design, free), idata.constants(design), 3, design.effects)
-        wear = formulas.terms(np, design.arrays, free)[0, :, 0, :3].sum(axis=-1)
+        model = model_of(groups.parameters(design, free), groups.constants(design), 3, design.options.effects)
+        wear = formulas.terms(np, design.given, free)[0, :, 0, :3].sum(axis=-1)
         columns = [
             free["level"][0],
             free["level"][0] ** 2,
@@ -63,18 +61,12 @@ def test_the_chain_agrees_with_weighting_the_prior_by_the_exact_likelihood(data,
         ]
         return model, np.array(columns + ([model._slopes[0, :, 0], model._slopes[0, :, 0] ** 2] if options else []))
 
-    chain = Chain(design, rng)
-    ours = figures(
-        {
-            name: value[None]
-            for name, value in chain.translate(np.concatenate(list(chain.blocks(8000, 200, 2))))[0].items()
-        }
-    )[1]
+    ours = figures(drawn(design, rng, 8000, 2))[1]
     prior, logs = prior_draws(design, 20_000, rng), 0.0
     for name, row, scale in (("level", 0, formulas.LEVEL_SD), ("effect_z", -2, 1.0))[
         : 1 + bool(options)
     ]:  # a wide net around the chain
-        values = ours[row] / (design.pilot.loadings[0, 0] if row else 1)
+        values = ours[row] / (design.options.effect_prior.loadings[0, 0] if row else 1)
         net = stats.t(4, values.mean(), 1.3 * values.std())
         prior[name] = net.rvs(prior[name].shape, random_state=rng)
         logs = logs + (stats.norm(0, scale).logpdf(prior[name]) - net.logpdf(prior[name])).ravel()
@@ -108,16 +100,6 @@ def test_a_late_entry_with_a_spread_is_the_ratio_of_two_integrals():
     assert_allclose(log_likelihoods(model, data._spells), np.log(whole / past), atol=5e-3)
 
 
-@pytest.mark.parametrize("options", [{"load_rule": "power"}, STRESS])
-def test_the_steps_density_is_the_models(options):
-    data = few(entry=[2.5, 4.0, 6.0, 5.0, 0.0])
-    model = plals_bayes.build_model(data, **options, clock="age")
-    design = prepare(data, Choices.checked(data, clock="age", priors={"spread": 0}, **options), "age")
-    chain, logp = Chain(design, np.random.default_rng(1)), model.compile_logp(mode="FAST_COMPILE")
-    free, found = chain.translate(chain.advance(4, 5))
-    assert_allclose([logp({name: value[k] for name, value in free.items()}) for k in range(4)], found["lp"], rtol=1e-8)
-
-
 def test_counts_give_the_design_of_repeated_rows_and_cost_nothing(motors):
     ages, counts = np.r_[np.cumsum(motors.gaps, axis=1), [[300, 300]]], np.arange(19) % 3 + 1
     counted, repeated = (
@@ -127,9 +109,9 @@ def test_counts_give_the_design_of_repeated_rows_and_cost_nothing(motors):
         for each, other in ((1, counts), (counts, None))
     )
     for clock in ("stage", "age"):
-        one, other = (prepare(data, Choices.checked(data), clock) for data in (counted, repeated))
+        one, other = (design_of(data, clock, {"spread": 0.3}) for data in (counted, repeated))
         for name in ("events", "exposure", "basis", "records"):
-            assert_allclose(one.arrays[name], other.arrays[name], atol=1e-9)
+            assert_allclose(getattr(one.given, name), getattr(other.given, name), atol=1e-9)
     post = fit(LoadShareData.from_failure_times(ages, ages == 300, counts=[1] * 18 + [10**9]), priors={"spread": 0})
     risk = reliability.unreliability(post.model, 290, required=2)
     assert np.median(risk) == pytest.approx(18e-9, rel=0.3)

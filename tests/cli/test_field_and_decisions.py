@@ -1,37 +1,16 @@
 """The command on field records, with conditions, and for maintenance."""
 
-import html
-import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
+from commands import FILES, POSTERIOR, as_json, run, section
 
 import plals_bayes
-from plals_cli import main
 
-FILES = Path(__file__).parents[1] / "reading" / "files"
-POSTERIOR = Path(__file__).parents[1] / "saved" / "posterior-v1.nc"
 COSTS = "--planned-cost", 1, "--failure-cost", 10, "--lead-time", 14
 LABEL = "<b>$x^$</b>"
-
-
-def run(*arguments, status=0):
-    result = CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
-    return result
-
-
-def as_json(*arguments):
-    return json.loads(run(*arguments, "--json").stdout, parse_constant=pytest.fail)
-
-
-def section(page, name):
-    found = re.search(rf'<section id="{name}".*?</section>', page.read_text(encoding="utf-8"), re.DOTALL)[0]
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", found)).split())
 
 
 def test_read_shows_the_roles_the_first_systems_and_the_counts():

@@ -1,12 +1,10 @@
 import json
-import sys
 
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 import plals_mle
-from plals_cli.progress import progress_bar
 from plals_cli.study import study
 from plals_core import LoadShareModel
 
@@ -64,14 +62,3 @@ def test_bad_flags_say_what_to_do(run, flags, message):
     result = run(flags)
     assert result.exit_code == 2
     assert message in " ".join(result.stderr.split())
-
-
-@pytest.mark.parametrize("terminal", [True, False])
-def test_the_progress_bar_shows_only_on_a_terminal(capsys, monkeypatch, terminal):
-    monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    with progress_bar("Simulating", delay=0) as progress:
-        progress(1, 2)
-    captured = capsys.readouterr()
-    assert ("Simulating" in captured.err) == terminal
-    assert captured.out == ""

@@ -48,7 +48,7 @@ def test_large_data_are_searched_in_passes_to_the_same_end(monkeypatch):
     data = LoadShareModel([2], [0.002, 0.008, 0.04], [100, 200], clock="age").simulate(3000, rng=1)
     fit = plals_mle.fit(data, clock="age", n_pieces="auto")
     assert_allclose(fit.model.cuts, [[100, 200]] * 2, rtol=0.01)
-    monkeypatch.setattr(age_search.even_ranks, "__defaults__", (10_000,))
+    monkeypatch.setattr(age_search, "_MOST_PLACES", 10_000)
     assert fit.loglik == pytest.approx(plals_mle.fit(data, clock="age", n_pieces=3).loglik, abs=1e-6)
 
 

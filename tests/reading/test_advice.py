@@ -171,6 +171,9 @@ def test_a_lone_zero_is_a_warning_and_rounded_ones_are_not(read_text):
         ("A,B / 102,65 / 84,250S", {}, "may be in seconds, or suspended"),
         ("A,B / 102 h,65 h / 84,250 h", {"unit": "days"}, "has no unit"),
         ("A,B,Count / 102,65,1 / 84,90,2000000000000", {}, "limit of 1,000,000,000,000"),
+        ("A,B,Count / 102,65,n/a / 84,90,2 / 70,80,1", {}, "Write how many systems the row stands for"),
+        ("A,B,Entry age / 102,65,n/a / 84,90,20 / 70,80,30", {}, "Write the age at which watching began"),
+        ("id,pump,hours / n,1,102 / N,2,65 / s,1,84 / s,2,250+", {"system": "id"}, "spelt in two ways"),
     ],
 )
 def test_the_refusal_names_the_true_cause(refusal, content, options, words):

@@ -24,7 +24,7 @@ from plals_core.reading.values.numbers import read_numbers
 def completed(table: Table, roles: Roles, options: Options, times: Times, fleet: Fleet) -> Fleet:
     records = fleet.records
     for column in roles.count:
-        (counts,) = read_numbers(table, [column], options.decimal)
+        (counts,) = read_numbers(table, [column], options.decimal, {column: "how many systems the row stands for"})
         otherwise = options.set_aside("count", column.name)
         values = _one_each(table, column, counts.values, fleet, otherwise)
         problem = f"is past the limit of {MAX_COUNT:,} systems in a row. Correct it, or {otherwise}."

@@ -51,7 +51,7 @@ def read_inspections(table: Table, roles: Roles, options: Options, times: Times)
             f"or other time aside with {spell('ignore', 'COLUMN')}."
             + ("" if roles.system else f" Name the systems' column with {spell('system', 'COLUMN')}.")
         )
-    (tally,) = read_numbers(table, [column], options.decimal)
+    (tally,) = read_numbers(table, [column], options.decimal, {column: "how many had failed by then"})
     codes, names, order, first, size = _in_order(table, roles, options, "an inspection", ages, tally.values)
     wrong = ~((tally.values >= 0) & (tally.values <= size) & (tally.values % 1 == 0)) | tally.marked
     table.refuse(column, wrong, f"is not a whole number from 0 to {size}. Give the components found failed.")

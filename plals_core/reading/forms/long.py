@@ -50,7 +50,7 @@ def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fle
 
     keys: list[Floats | Ints] = [codes]
     if roles.order:
-        (stage,) = read_numbers(table, roles.order, options.decimal)
+        (stage,) = read_numbers(table, roles.order, options.decimal, {roles.order[0]: "which failure it is"})
         table.refuse(roles.order[0], np.isnan(stage.values), "is empty. Number each system's gaps in order.")
         keys.insert(0, stage.values)
     order = np.lexsort(keys)

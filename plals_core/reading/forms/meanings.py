@@ -183,7 +183,7 @@ def _may_be_status(roles: Roles, look: _Look, column: Column) -> bool:
     """Text, blanks or codes that split the times which were read as failures."""
     header, own = column.header, _own_time(roles, column)
     failures = ~(look.times.running | np.isnan(look.times.values))
-    failed = failures.all(axis=1) if own is None else failures[:, own]
+    failed = failures.min(axis=1) if own is None else failures[:, own]
     levels, texts = pd.factorize(np.array([as_text(cell) for cell in column.cells[look.rows].tolist()], dtype=object))
     used = np.unique(levels[failed])
     most_levels = max(_MOST_LEVELS, failed.sum() / 2) if header.has(words.REASON) else _MOST_LEVELS

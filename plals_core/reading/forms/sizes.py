@@ -50,7 +50,8 @@ def check_rows(table: Table, roles: Roles, codes: Ints, running: Flags) -> None:
         _refuse(
             table,
             f"systems have from {counts.min()} to {counts.max()} rows, though running components have rows too. Those "
-            f"with fewer ({row_list(table.rows[short[codes]])}) seem to have fewer components",
+            f"with fewer ({row_list(table.rows[short[codes]])}) seem to have fewer components, unless a system's name "
+            "is spelt in two ways",
             "add its row",
         )
 

@@ -47,7 +47,12 @@ def parse(table: Table, roles: Roles, options: Options) -> dict[Column, Values]:
             table.stop(f"{column} says when watching began as a date, but the times are ages. Give it as an age too.")
     # An upper bound that is missing or infinite leaves the failure open.
     cells = [keeping(c, "number", "date", "text") if roles.last_working and c in roles.times else c for c in columns]
-    found = read_dates(table, cells, options.dayfirst) if roles.dated else read_numbers(table, cells, options.decimal)
+    if roles.dated:
+        found = read_dates(table, cells, options.dayfirst)
+    else:
+        meanings = dict.fromkeys(roles.entry, "the age at which watching began, or 0 if that was from new")
+        meanings |= dict.fromkeys(roles.start, "the reading at which the system started")
+        found = read_numbers(table, cells, options.decimal, meanings)
     return dict(zip(columns, found, strict=True))
 
 

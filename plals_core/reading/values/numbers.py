@@ -1,6 +1,7 @@
 """Columns of numbers, read exactly, with their decimal marks, suspension signs and units."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from operator import itemgetter
 
@@ -56,10 +57,16 @@ class _Written:
         return plain and "0" not in map(itemgetter(first), self.cells)  # 0,125 has no thousands
 
 
-def read_numbers(table: Table, columns: list[Column], decimal: str | None) -> list[Values]:
-    """The columns share one decimal mark, so that a cell in one can settle the others."""
+def read_numbers(
+    table: Table, columns: list[Column], decimal: str | None, meanings: Mapping[Column, str] | None = None
+) -> list[Values]:
+    """The columns share one decimal mark, so that a cell in one can settle the others.
+
+    ``meanings`` says what a column holds, if that is not a time to failure: advice on suspensions would mislead there.
+    """
+    remedies = {column: f"Write {meaning}." for column, meaning in (meanings or {}).items()}
     results = [Values(c, np.full(len(c.cells), np.nan), np.zeros(len(c.cells), dtype=bool)) for c in columns]
-    written = [group for result in results for group in _scan(table, result)]
+    written = [group for result in results for group in _scan(table, result, remedies.get(result.column))]
     mark = decimal or _decimal_mark(table, written)
     for group in written:
         if not group.fits(mark):
@@ -70,7 +77,9 @@ def read_numbers(table: Table, columns: list[Column], decimal: str | None) -> li
             )
         _convert(group, mark)
     for result in results:
-        table.refuse(result.column, np.isinf(result.values), f"is infinite. {HOW_TO_SUSPEND}")
+        table.refuse(
+            result.column, np.isinf(result.values), f"is infinite. {remedies.get(result.column, HOW_TO_SUSPEND)}"
+        )
     return results
 
 
@@ -101,7 +110,7 @@ def refuse_unreadable(table: Table, column: Column, places: list[Ints], wanted: 
     table.refuse(column, bad, problem)
 
 
-def _scan(table: Table, result: Values) -> list[_Written]:
+def _scan(table: Table, result: Values, remedy: str | None) -> list[_Written]:
     column = result.column
     if column.cells.dtype != object:
         result.values[:] = column.cells
@@ -119,6 +128,8 @@ def _scan(table: Table, result: Values) -> list[_Written]:
             written.append(_Written(result, places, cells[places], match))
         elif not is_no_time(shape):
             bad.append(places)
+    if bad and remedy:
+        table.refuse(column, np.concatenate(bad), f"is not a number. {remedy}")
     refuse_unreadable(table, column, bad, "a number")
     return written
 

@@ -1,0 +1,147 @@
+"""From the draws to a posterior: its groups, its verdict and its cautions."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from plals_bayes import groups
+from plals_bayes.checks import falling, predictive
+from plals_bayes.checks.explanation import for_spread
+from plals_bayes.checks.mixing import for_few_draws
+from plals_bayes.checks.verdict import Verdict
+from plals_bayes.model.design import Design
+from plals_bayes.model.options import Options
+from plals_bayes.model.prior_draws import prior_draws
+from plals_bayes.posterior import Posterior
+from plals_bayes.sampler.run import Figures, Sample
+from plals_core import progress
+from plals_core.arrays import Floats, evenly_spaced
+from plals_core.options import stages_survived
+from plals_core.results.clocks import clocks_disagree
+from plals_core.storage.netcdf import Groups, model_of
+from plals_core.wording import listing
+
+PRIOR_DRAWS = 1000  # enough for a plot
+
+
+def required_by(options: Options, stated: int | None) -> int:
+    """By default, the fewest components that the data reach."""
+    data = options.data
+    if stated is None:
+        return data.n_components - data.n_stages + 1
+    stages_survived(stated, data.n_components, data.n_components if options.ruled else data.n_stages)
+    return int(stated)
+
+
+def model_settings(options: Options, figures: Figures) -> dict[str, Any]:
+    """Those of `Posterior.settings` that do not concern the sampler."""
+    priors = asdict(options.priors)
+    return {
+        "cuts": None if options.cuts is None else options.cuts.tolist(),
+        "clock": "both" if len(options.clocks) > 1 else options.clocks[0],
+        "origin": options.origin.tolist(),
+        "ordered": options.ordered,
+        "effects": options.effects.forms() or None,
+        "load_rule": "power" if options.ruled else None,
+        "priors": {name: list(value) if isinstance(value, tuple) else value for name, value in priors.items()},
+        "times": figures.times.tolist(),
+        "required": figures.required,
+    }
+
+
+def assemble(
+    designs: Sequence[Design], sample: Sample, settings: dict[str, Any], sampler: str, rng: np.random.Generator
+) -> Posterior:
+    """``designs`` are those of every clock that was fitted, and ``sampler`` is as in the verdict."""
+    options, count = designs[0].options, settings["draws"]
+    drawn = _drawn(sample, sampler)
+    verdict = _verdict(sample, sampler, np.array(settings["times"]))
+
+    # More draws than were asked for may have been needed to show that the chains have mixed.
+    kept = evenly_spaced(sample.model.shape[1], count)
+    trees = {name: group.isel(draw=kept).assign_coords(draw=np.arange(count)) for name, group in drawn.items()}
+    trees["prior"] = prior_group(designs, settings["required"], PRIOR_DRAWS, rng)
+    trees["constant_data"] = groups.constants(*designs)
+    model = model_of(trees["posterior"], trees["constant_data"], options.data.n_components, options.effects)
+
+    cautions = [*verdict._cautions(), *options.cautions, *designs[0].cautions()]
+    if verdict.converged:
+        cautions += for_few_draws(count * model.shape[0])
+    if verdict._systems_differ and not options.effects:
+        cautions += for_spread(model, options.data)
+    seed = int(rng.integers(1 << 53))
+    return Posterior(options.data, model, verdict, tuple(cautions), settings, trees, seed, sample.table)
+
+
+def prior_group(designs: Sequence[Design], required: int, count: int, rng: np.random.Generator) -> xr.Dataset:
+    options = designs[0].options
+    by_clock = [groups.parameters(design, prior_draws(design, count, rng)) for design in designs]
+    prior = groups.mixed(by_clock, rng.random((1, count)) < 0.5)
+    model = model_of(prior, groups.constants(*designs), options.data.n_components, options.effects)
+    return groups.with_mttf(prior, model, required)
+
+
+def _drawn(sample: Sample, sampler: str) -> Groups:
+    """The groups that hold a value for each draw."""
+    by_clock = {
+        "sample_stats": [groups.statistics(run.stats) for run in sample.runs],
+        "unconstrained_posterior": [groups.unconstrained(run.design, run.free) for run in sample.runs],
+        "log_prior": [groups.log_prior(run.design, run.free) for run in sample.runs],
+    }
+    posterior = sample.posterior.assign_attrs(groups.credits(sampler))
+    if sample.table is not None and "age_clock" not in posterior:
+        posterior["age_clock"] = xr.zeros_like(posterior["mttf"], np.int8)
+    return {"posterior": posterior} | {name: groups.mixed(parts, sample.on_age) for name, parts in by_clock.items()}
+
+
+def _verdict(sample: Sample, sampler: str, times: Floats) -> Verdict:
+    progress.doing("Checking that the model fits")
+    spreads = np.ravel(sample.model.spread)
+    check = _check(sample, mostly_differ=bool(np.mean(spreads > 0) > 0.5))
+    return Verdict(
+        r_hat=sample.figure_mixing.r_hat,
+        ess=sample.figure_mixing.ess,
+        gamma_r_hat=sample.gamma_mixing.r_hat,
+        gamma_ess=sample.gamma_mixing.ess,
+        shape_r_hat=sample.shape_mixing.r_hat,
+        shape_ess=sample.shape_mixing.ess,
+        divergences=sample.divergences,
+        steps=sample.steps,
+        sampler=sampler,
+        predictive_pvalue=check.pvalue,
+        misfit=check.problem,
+        misfit_code=check.code,
+        rmt_gap=check.distance and check.distance.rmt,
+        remaining_gap=check.distance and check.distance.remaining,
+        age_weight=None if sample.table is None else float(sample.table["weight"]["age"]),
+        spread_chance=float(np.mean(spreads > 0)) if sample.runs[0].design.options.priors.spread else None,
+        spread=float(np.median(spreads[spreads > 0])) if spreads.any() else 0.0,
+        load_rule_pvalue=check.load_rule,
+        disputed=listing(_disputed(sample, times), 8) or None,
+    )
+
+
+def _check(sample: Sample, mostly_differ: bool) -> predictive.Check:
+    options, scored = sample.runs[0].design.options, sample.runs[0].scored
+    checks = [predictive.check(run.model, scored, options, one_clock=sample.table is None) for run in sample.runs]
+    check = predictive.averaged(checks, sample.weights)
+    may_hide_a_fall = mostly_differ and options.ordered and not (options.effects or options.data.inspected)
+    if may_hide_a_fall and not check.problem:
+        found = falling.check([run.left_out for run in sample.runs], scored)
+        if found is not None:
+            check = found._replace(load_rule=check.load_rule)
+    return predictive.if_it_matters(check, sample.model, options.data, scored)
+
+
+def _disputed(sample: Sample, times: Floats) -> list[str]:
+    """Those of the MTTF and the figures at the fit's own times on which the clocks disagree."""
+    if len(sample.runs) < 2:
+        return []
+    posterior = sample.posterior
+    names = ["MTTF", *(f"{name}({time:.10g})" for name in ("RMT", "MRT") for time in times)]
+    values = np.dstack([posterior["mttf"], posterior["rmt"].sel(time=times), posterior["mrt"].sel(time=times)])
+    apart, _ = clocks_disagree(values.reshape(-1, len(names)), sample.on_age.ravel())
+    return np.compress(apart, names).tolist()

@@ -1,0 +1,173 @@
+"""The groups of the DataTree that ArviZ reads."""
+
+from collections.abc import Sequence
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from plals_bayes.model import formulas
+from plals_bayes.model.design import Design
+from plals_bayes.model.formulas import Arrays
+from plals_bayes.model.prior_draws import log_priors
+from plals_bayes.model.terms import chance_of_zero
+from plals_core import reliability
+from plals_core.arrays import Flags, Floats
+from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.model.by_system import draw_speeds, effects_on, log_likelihoods, with_covariates
+from plals_core.model.definition import LoadShareModel
+from plals_core.model.simulation import FollowUp
+from plals_core.model.watching import Watching
+from plals_core.version import __version__
+
+_LARGEST_LOG = 200  # of a hazard. A prior draw may pass it far beyond the data, where it is as good as infinite
+_DRAW_AXES = ("chain", "draw")
+_VALUES_AT_ONCE = 500_000  # it bounds the memory
+_RAMP = 1e-9
+
+
+def labelled(variables: dict[str, tuple[tuple[str, ...], Floats]], coords: dict[str, Any]) -> xr.Dataset:
+    """Arrays of shape ``(chain, draw, ...)`` as a group, without those that are empty."""
+    group = xr.Dataset({name: ((*_DRAW_AXES, *dims), value) for name, (dims, value) in variables.items() if value.size})
+    return group.assign_coords({dim: coords.get(str(dim), np.arange(size)) for dim, size in group.sizes.items()})
+
+
+def parameters(design: Design, free: Arrays) -> xr.Dataset:
+    """Gamma, b and the stages' shapes, from the sampled variables."""
+    given, effect_prior = design.given, design.options.effect_prior
+    log_b, log_shape = (np.clip(each, -_LARGEST_LOG, _LARGEST_LOG) for each in formulas.log_shapes(np, given, free))
+    variables: dict[str, tuple[tuple[str, ...], Floats]] = {
+        "gamma": (("failure",), np.exp(formulas.log_gammas(np, given, free)[..., 1:])),
+        "b": (("piece",), np.exp(free["level"][..., None] + log_b) / given.time_scale),
+    }
+    if design.chances is not None:
+        variables["stage_shape"] = ("stage", "piece"), np.exp(np.round(log_shape - log_b[..., None, :], 12))
+    if "spread_z" in free:
+        variables["spread"] = (), formulas.spread(np, given, free)
+    if design.options.ruled:
+        variables["load_exponent"] = (), formulas.load_exponent(np, given, free)
+    if effect_prior is not None:
+        variables["effect"] = ("coefficient",), free["effect_z"] @ effect_prior.loadings
+    if design.on_age:
+        variables["age_clock"] = (), np.ones(free["level"].shape, np.int8)
+    return labelled(variables, design.coords)
+
+
+def mixed(groups: Sequence[xr.Dataset], on_age: Flags) -> xr.Dataset:
+    """From the stage clock's draws and the age clock's, each draw's own. One group is left as it is."""
+    if len(groups) == 1:
+        return groups[0]
+    stage, age = groups
+    if "age_clock" in age:
+        stage = stage.assign(age_clock=0 * age["age_clock"])
+    picked = {name: np.where(on_age.T, values.to_numpy().T, stage[name].to_numpy().T).T for name, values in age.items()}
+    return age.copy(data=picked)
+
+
+def statistics(values: Arrays) -> xr.Dataset:
+    """One number for each draw, under each name."""
+    return labelled({name: ((), each) for name, each in values.items()}, {})
+
+
+def unconstrained(design: Design, free: Arrays) -> xr.Dataset:
+    return labelled({name: (dims, free[name]) for name, dims in design.free_dims().items()}, design.coords)
+
+
+def log_prior(design: Design, free: Arrays) -> xr.Dataset:
+    """One number for each sampled variable in each draw."""
+    return statistics(log_priors(design, free))
+
+
+def constants(*designs: Design) -> xr.Dataset:
+    """The cuts and origins; by default also where each term leaves zero, and its prior chance of doing so.
+
+    The age clock's names begin with ``age_``.
+    """
+    group = xr.Dataset({"origin": ("stage", designs[0].options.origin)})
+    for design in designs:
+        prefix = "age_" * design.on_age
+        if design.cuts.size:
+            group[f"{prefix}cuts"] = ("stage", "cut"), design.cuts
+        if design.chances is not None:
+            group[f"{prefix}term_chance"] = (
+                ("owner", "term"),
+                1 - chance_of_zero(design.chances, design.options.ordered),
+            )
+            for name in ("floor", "threshold"):
+                group[f"{prefix}term_{name}"] = ("owner", "term"), getattr(design.given, name)
+    coords = design.coords | {"cut": design.coords["piece"][:-1]}
+    return group.assign_coords({dim: coords[str(dim)] for dim in group.dims})
+
+
+def with_mttf(group: xr.Dataset, model: LoadShareModel, required: int) -> xr.Dataset:
+    return group.assign(mttf=(_DRAW_AXES, reliability.mttf(model._centred, required=required)))
+
+
+def curves(model: LoadShareModel, times: Floats, required: int) -> xr.Dataset:
+    values = model._centred._life(required).curves(times)
+    variables: dict[str, tuple[tuple[str, ...], Floats]] = {
+        name: (("time",), getattr(values, name).reshape(*model.shape, -1)) for name in ("rmt", "mrt")
+    }
+    return labelled(variables, {"time": times})
+
+
+def observed(data: LoadShareData) -> xr.Dataset:
+    """``life`` is how long a system was seen to run, whether it then failed or was censored."""
+    spells = spells_of(data).one_by_one()
+    variables = {"life": ("system", spells.total()), "gap": (("system", "stage"), spells.length)}
+    return xr.Dataset(variables, _coords(data))
+
+
+def pointwise(model: LoadShareModel, data: LoadShareData) -> xr.Dataset:
+    """Of each system's whole record, which is the unit that cross-validation must leave out."""
+    values = np.repeat(log_likelihoods(model, with_covariates(model, data)), data.counts, axis=-1)
+    # A system that was never at risk scores zero in every draw, and ArviZ cannot fit a tail to equal weights. An even
+    # ramp below any digit that is shown keeps it among the systems, so that models can still be compared.
+    values[..., ~values.reshape(-1, data.n_systems).any(axis=0)] = np.linspace(-_RAMP, 0, values[..., 0].size).reshape(
+        *model.shape, 1
+    )
+    return labelled({"life": (("system",), values)}, _coords(data))
+
+
+def predictive(model: LoadShareModel, data: LoadShareData, rng: np.random.Generator) -> xr.Dataset:
+    """For each draw, a new data set of the same size, watched as the data were."""
+    life, spells = model._centred._life(), with_covariates(model, data)
+    gaps = np.empty((len(life.spread), model.n_stages, data.n_systems))
+    if (each := spells.one_by_one()).plain:
+        step, follow_up = max(1, _VALUES_AT_ONCE // gaps[0].size), FollowUp.like(each)
+        for start in range(0, len(gaps), step):
+            part = slice(start, start + step)
+            gaps[part] = life.take(part).sample(data.n_systems, rng)
+            follow_up.observe(gaps[part], rng)
+    else:
+        watching = Watching.of(spells, data._records.visits, one_by_one=True)
+        speeds = np.exp(effects_on(model, each) + life.spread[:, None] * rng.standard_normal(gaps[:, 0].shape))
+        if each.entry is not None:
+            speeds[:, each.entry > 0] = draw_speeds(model, watching.past.select(each.entry > 0), rng)
+        for draw, on_age in enumerate(life.on_age.tolist()):
+            gaps[draw] = watching.replicate(life.stages.take(draw), on_age, speeds[draw], rng).length.T
+    gaps = np.abs(gaps, out=gaps).reshape(*model.shape, *gaps.shape[1:]).swapaxes(-1, -2)
+    variables = {"life": (("system",), np.nansum(gaps, axis=-1)), "gap": (("system", "stage"), gaps)}
+    return labelled(variables, _coords(data))
+
+
+def _coords(data: LoadShareData) -> dict[str, Any]:
+    names = data.names
+    systems = names if len(set(names)) == data.n_systems else np.arange(1, data.n_systems + 1)
+    return {"system": systems, "stage": np.arange(data.n_stages)}
+
+
+@cache
+def credits(sampler: str) -> dict[str, str]:
+    """What made the draws, under ArviZ's names."""
+    if sampler == "metropolis":
+        return {"inference_library": "plals", "inference_library_version": __version__}
+    library = "nutpie" if sampler == "nuts" else "pymc"
+    return {
+        "inference_library": library,
+        "inference_library_version": metadata.version(library),
+        "modeling_interface": "pymc",
+        "modeling_interface_version": metadata.version("pymc"),
+    }

@@ -1,0 +1,155 @@
+"""Which models a fit's options ask for: the clocks, the cuts, and whether systems may differ."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+import plals_mle
+from plals_bayes.model.effect_prior import EffectPrior
+from plals_bayes.model.priors import Priors, Unstated, checked
+from plals_core.arrays import Floats
+from plals_core.cautions import caution
+from plals_core.data.cuts import Origin, resolve_cuts, resolve_origin
+from plals_core.data.dataset import LoadShareData
+from plals_core.data.estimable import check_clock, check_estimable, checked_rule
+from plals_core.errors import PlalsWarning
+from plals_core.model.effects import Effects
+from plals_core.options import choice, flag, ignored
+
+_AGE_CLOCK_ONLY = (
+    "Inspections hide the time since each failure, so only the age clock was fitted: survivors are taken to keep their "
+    'wear, and the intervals do not allow for the other case. Give clock="age" (--clock age) to accept that.'
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The data and the options that define the model, checked, with the defaults settled."""
+
+    data: LoadShareData
+    cuts: Floats | None  # None for the default model, which averages over them
+    origin: Floats
+    ordered: bool
+    ruled: bool  # the gammas follow the load rule
+    priors: Priors
+    effect_prior: EffectPrior | None
+    clocks: tuple[str, ...] = ()
+    cautions: tuple[PlalsWarning, ...] = ()
+
+    @classmethod
+    def checked(
+        cls,
+        data: LoadShareData,
+        cuts: ArrayLike | None = None,
+        n_pieces: int | None = None,
+        clock: str | None = None,
+        origin: Origin = "zero",
+        ordered: bool = True,
+        effects: Mapping[str, str] | None = None,
+        load_rule: str | None = None,
+        priors: Priors | Mapping[str, Any] | None = None,
+        by_nuts: bool = False,
+    ) -> Self:
+        ordered = flag("ordered", ordered)
+        beliefs = checked(priors)
+        check_estimable(data)
+        choice("clock", clock or "both", "both", "stage", "age")
+        check_clock(data, clock or "both")
+        on_age = clock == "age" or data.inspected
+        found = Effects.of(data, effects)
+        rule = checked_rule(load_rule, data)
+        origins = resolve_origin(data, origin, on_age)
+        if by_nuts or cuts is not None or n_pieces is not None or origins.any():
+            _refuse_without_the_default_model(data, found)
+        if found and beliefs.mttf is not None:
+            raise ValueError(
+                "With effects the MTTF depends on the conditions, so it can have no prior. Leave that out."
+            )
+        if n_pieces is not None:
+            search: dict[str, Any] = {"clock": "age" if on_age else "stage", "origin": origin, "ordered": ordered}
+            cuts = plals_mle.fit(data, n_pieces=n_pieces, cuts=cuts, load_rule=rule, **search).model.cuts
+        options = cls(
+            data=data,
+            cuts=None if cuts is None else resolve_cuts(cuts, origins, on_age),
+            origin=origins,
+            ordered=ordered,
+            ruled=rule is not None,
+            priors=beliefs,
+            effect_prior=EffectPrior.of(found.balanced(data), data) if found else None,
+        )
+        options = options._with_clocks(clock)._with_spread(by_nuts)
+        if by_nuts and "age" in options.clocks and beliefs.mttf is not None:
+            raise ValueError(
+                'On the age clock a prior on the MTTF has no gradient for NUTS. Use clock="stage", or the default '
+                'model with sampler="auto".'
+            )
+        return options._warning_of(*options._unused_priors())
+
+    @property
+    def effects(self) -> Effects:
+        return Effects() if self.effect_prior is None else self.effect_prior.effects
+
+    @property
+    def guessed_log_speeds(self) -> Floats | None:
+        """What each record's conditions seem to do, before the fit."""
+        return None if self.effect_prior is None else self.effect_prior.covariates @ self.effect_prior.guess
+
+    def _warning_of(self, *cautions: PlalsWarning) -> Self:
+        return replace(self, cautions=self.cautions + cautions)
+
+    def _why_as_in_paper(self) -> str | None:
+        """Why there can be neither a second clock nor a spread, if that is so."""
+        if self.cuts is not None:
+            return "it is for the default model, without cuts or n_pieces."
+        if self.origin.any():
+            return 'it needs origin="zero".'
+        if self.data.n_stages == 1:
+            return "no system was followed after its first failure."
+        return None
+
+    def _with_clocks(self, asked: str | None) -> Self:
+        if asked in ("stage", "age"):
+            return replace(self, clocks=(asked,))
+        if self.data.inspected:
+            return replace(self, clocks=("age",))._warning_of(caution("age-clock-only", _AGE_CLOCK_ONLY))
+        why = self._why_as_in_paper()
+        if why is None:
+            return replace(self, clocks=("stage", "age"))
+        unused = ignored(f"{why} The stage clock was used.", **{'clock="both"': asked == "both"})
+        return replace(self, clocks=("stage",))._warning_of(*unused)
+
+    def _with_spread(self, by_nuts: bool) -> Self:
+        chance = self.priors.spread
+        why, must_say = self._why_as_in_paper(), not isinstance(chance, Unstated)
+        if (self.data.failed & ~self.data._spells.events).any():
+            # The chance of such a past can peak between any nodes of the speed, and the chains would be drawn there.
+            why, must_say = "some systems entered after a failure, so all systems were taken as alike.", True
+        elif by_nuts and why is None:
+            why, must_say = 'NUTS cannot sample a spread, so systems were taken as alike. Use sampler="auto".', True
+        if why is None:
+            return replace(self, priors=replace(self.priors, spread=float(chance)))
+        unused = ignored(why, **{"The prior spread": must_say and chance > 0})
+        return replace(self, priors=replace(self.priors, spread=0.0))._warning_of(*unused)
+
+    def _unused_priors(self) -> Iterator[PlalsWarning]:
+        reasons = {}
+        if self.cuts is None or not self.cuts.size:
+            reasons["rise"] = "it is for cuts that are given, by cuts or n_pieces."
+        if self.cuts is not None:
+            for name in ("wear", "cuts", "own_shape"):
+                reasons[name] = "it is for the default model, without cuts or n_pieces."
+        if self.data.n_stages == 1:
+            reasons["gamma"] = "no system was followed after its first failure."
+        stated, usual = asdict(self.priors), asdict(Priors())
+        for name, why in reasons.items():
+            yield from ignored(why, **{f"The prior {name}": stated[name] != usual[name]})
+
+
+def _refuse_without_the_default_model(data: LoadShareData, effects: Effects) -> None:
+    if effects or data.inspected:
+        raise ValueError(
+            f"A posterior with {'effects' if effects else 'inspections'} needs the default model and sampler. Leave "
+            "out cuts, n_pieces, origin and sampler, or use maximum likelihood (plals fit)."
+        )

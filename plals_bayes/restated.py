@@ -1,0 +1,32 @@
+"""ArviZ's groups for systems that run in stated conditions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from plals_bayes.groups import curves
+from plals_core.model.definition import LoadShareModel
+from plals_core.model.effects import in_words
+from plals_core.storage.netcdf import Groups
+
+
+def restated(groups: Groups, model: LoadShareModel, conditions: Mapping[str, Any], required: int) -> Groups:
+    """The groups that the conditions change. ``model`` is the posterior as it was fitted, with its effects."""
+    covariates = xr.DataArray(model._effects.at(conditions), dims="coefficient")
+    speeds = {name: np.exp(groups[name]["effect"] @ covariates) for name in ("posterior", "prior")}
+    changed = {
+        name: groups[name].assign(b=groups[name]["b"] * speed, mttf=groups[name]["mttf"] / speed)
+        for name, speed in speeds.items()
+    }
+    typical = float(np.median(speeds["posterior"]))
+
+    times = np.unique([float(f"{time / typical:.3g}") for time in groups["posterior"]["time"].to_numpy()])
+    figures = curves(model._recentred(conditions), times, required)
+    changed["posterior"] = changed["posterior"].drop_vars(["rmt", "mrt", "time"]).assign(figures.data_vars)
+
+    constants = groups["constant_data"]
+    cuts = {name: constants[name] / typical for name in ("cuts", "age_cuts") if name in constants}
+    changed["constant_data"] = constants.assign(cuts)
+    return {name: group.assign_attrs(under=in_words(conditions)) for name, group in changed.items()}

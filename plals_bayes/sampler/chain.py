@@ -1,0 +1,116 @@
+"""One chain of our own sampler, which starts from and gives the variables of the PyMC model."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from plals_bayes.model import formulas, terms
+from plals_bayes.model.design import Design
+from plals_bayes.model.formulas import ABOVE_LEAST, SPREAD_SCALE, Arrays
+from plals_bayes.model.prior_draws import prior_draws
+from plals_bayes.model.terms import N_TERMS
+from plals_bayes.sampler import ridge, setup, sweep
+from plals_bayes.sampler.state import Draws
+from plals_core.arrays import Floats
+
+
+class Chain:
+    def __init__(self, design: Design, start: Arrays, rng: np.random.Generator) -> None:
+        self.design, self.rng = design, rng
+        self.target = setup.target_for(design)
+        self.fleet = setup.fleet_for(design, np.array(start.get("effect_z", ()), dtype=np.float64))
+        self.points = tuple(setup.point_at(design, start) for _ in range(3))
+        self._sweep_with([], 1)  # no move: it works out all that follows from the start
+
+    @classmethod
+    def from_prior(cls, design: Design, rng: np.random.Generator) -> Self:
+        """It starts at a draw from the prior, but with effects and a level that suit the data."""
+        start = {name: value[0, 0] for name, value in prior_draws(design, 1, rng).items()}
+        if (prior := design.options.effect_prior) is not None:  # far from the guess, the grid would miss the data
+            start["effect_z"] = prior.guess + 2 * start["effect_z"] @ prior.steps
+        if not design.may_differ:
+            start.pop("spread_z", None)
+        log_shapes = formulas.log_shapes(np, design.given, start)[1]
+        relative = formulas.log_gammas(np, design.given, start)[:, None] + log_shapes
+        start["level"] = np.log(design.given.events.sum() / (design.given.exposure * np.exp(relative)).sum())
+        return cls(design, start, rng)
+
+    def advance(self, count: int, n_sweeps: int, n_moves: int, backwards: bool = False) -> Draws:
+        """The next ``count`` draws, ``n_sweeps`` apart. Each sweep has ``n_moves`` of the hazard."""
+        n_stages = self.design.n_stages
+        draws = Draws(
+            level=np.empty(count),
+            spread=np.empty(count),
+            terms=np.empty((count, n_stages + 1, N_TERMS)),
+            pace_z=np.empty((count, n_stages)),
+            load_steps=np.empty((count, n_stages - 1)),
+            effect_z=np.empty((count, len(self.fleet.effects.z))),
+            log_likelihood=np.empty(count),
+            accepted=np.empty(count),
+        )
+        sweep.advance(self.target, self.points, self.fleet, self.rng, n_sweeps, n_moves, backwards, draws)  # type: ignore[arg-type]
+        return draws
+
+    def settle(self, n_sweeps: int) -> None:
+        """Move only the speeds and the hidden ages, until they suit the present point."""
+        self._sweep_with([sweep.HIDDEN_AGES, sweep.EACH_SPEED], n_sweeps)
+
+    def _sweep_with(self, moves: list[int], n_sweeps: int) -> None:
+        usual = self.fleet.chances.copy()
+        self.fleet.chances[:] = 0.0
+        self.fleet.chances[moves] = usual[moves] > 0
+        self.advance(1, n_sweeps, 0)
+        self.fleet.chances[:] = usual
+
+    def snapshot(self) -> list[Any]:
+        """All that the moves change, for `restore`. The tables are counted afresh after either."""
+        self.fleet.common["counted"] = False
+        return [part.copy() for part in self._moving_parts()]
+
+    def restore(self, snapshot: list[Any]) -> None:
+        self.fleet.common["counted"] = False
+        for part, saved in zip(self._moving_parts(), snapshot, strict=True):
+            part[...] = saved
+
+    def _moving_parts(self) -> list[Any]:
+        parts = [self.fleet.systems, self.fleet.records, self.fleet.effects.z]
+        for point in self.points:
+            parts += [point.common.base, point.owners, point.stages, point.loads]
+        return parts
+
+    def learn(self) -> None:
+        """While it is tuned: in which directions the spread and the hazard move together, where it is now."""
+        if self.points[0].common["spread"] > 0:
+            self.fleet.directions[:] = ridge.directions(self.design, self.target, self.points[0], self.fleet)
+
+
+def as_variables(design: Design, draws: Draws, rng: np.random.Generator) -> Arrays:
+    """The variables of the PyMC model that give these draws.
+
+    Many values of ``term_z`` give a term of zero, and so it is with the spread. The moves never look at which, so one
+    is drawn from the prior here.
+    """
+    given = design.given
+    free = {"level": draws.level, "pace_z": draws.pace_z, "effect_z": draws.effect_z}
+
+    units = formulas.units(given, draws.spread)
+    excess = np.divide(draws.terms, units, out=np.zeros(draws.terms.shape), where=draws.terms != 0)
+    when_zero = terms.within_bell(given.floor, given.threshold, rng.random(draws.terms.shape))
+    free["term_z"] = np.select([excess > 0, excess < 0], [given.threshold + excess, given.floor + excess], when_zero)
+
+    steps = draws.load_steps[:, :1] / given.doublings[0] if design.options.ruled else draws.load_steps
+    if design.options.ordered:
+        steps = steps + np.log(-np.expm1(-steps))  # the inverse of the softplus
+    free["load_z"] = (steps - given.load_centre) / given.load_sd
+
+    if given.spread_chance is not None:
+        free["spread_z"] = _spread_z(draws.spread, given.spread_chance, rng)
+    return {name: free[name] for name in design.free_dims()}
+
+
+def _spread_z(spreads: Floats, chance: Floats, rng: np.random.Generator) -> Floats:
+    from scipy.special import ndtr, ndtri
+
+    above = chance * 2 * ndtr(-spreads / SPREAD_SCALE) / ABOVE_LEAST
+    when_zero = 1 - (1 - chance) * rng.random(len(spreads))
+    return -ndtri(np.where(spreads > 0, above, when_zero))

@@ -1,0 +1,125 @@
+"""From the records to the two tables, for the speeds that the systems now have."""
+
+import math
+
+from numpy.random import Generator
+
+from plals_bayes.sampler.metropolis import copy_point, work_out_all
+from plals_bayes.sampler.state import Fleet, Point, Target
+from plals_core.arrays import Floats
+from plals_core.compiled import inner, outlined, pasted
+from plals_core.data.spells import BEGIN, FAILED, STOP
+from plals_core.data.tables import EVENTS, EXPOSURE, add_spell, close
+from plals_core.limits import GRID_PIECES
+from plals_core.model.by_system import EDGE, LOG_RATE, RATE, REACH, USED, n_nodes, over_speeds
+
+GROUP_STEP = 0.4  # between the speeds that a group's systems may have, in standard deviations
+
+
+@outlined
+def fill_hazard(target: Target, point: Point, hazard: Floats) -> None:
+    """Each stage's hazard, in the form that a record's likelihood takes."""
+    for j in range(len(hazard)):
+        rows = hazard[j]
+        level = math.log(target.stages[j].working) + point.common.level + point.loads[j].log_gamma
+        for k in range(GRID_PIECES):
+            rows[LOG_RATE, k] = level + point.stages[j].log_shape[k]
+            rows[RATE, k] = math.exp(rows[LOG_RATE, k])
+        for k in range(1, GRID_PIECES):
+            rows[USED, k] = rows[USED, k - 1] + rows[RATE, k - 1] * (rows[EDGE, k] - rows[EDGE, k - 1])
+
+
+@outlined
+def whole_chance(fleet: Fleet, record: Floats, effect: float, spread: float) -> float:
+    """A record's log chance, summed over the speeds that a group may have. ``fleet.nodes`` gets their shares."""
+    return over_speeds(record, fleet.hazard, effect, spread, -REACH, GROUP_STEP, fleet.nodes)
+
+
+@pasted
+def recount(target: Target, now: Point, trial: Point, fleet: Fleet, rng: Generator) -> None:
+    """Give the target the tables for the present speeds, effects and hidden ages."""
+    if now.common.spread == 0 and len(fleet.alike):
+        _set_tables(target, fleet.alike)
+        fleet.common.beyond_tables = 0.0
+    else:
+        fill_hazard(target, now, fleet.hazard)
+        count_systems(target, fleet, now.common.spread)
+        _count_groups(target, fleet, rng, now.common.spread)
+        close_sums(fleet)
+        _set_tables(target, fleet.sums)
+    fleet.common.counted = True
+    work_out_all(target, trial)
+    copy_point(trial, now)
+
+
+@inner
+def _set_tables(target: Target, tables: Floats) -> None:
+    for j in range(len(target.stages)):
+        stage = target.stages[j]
+        for k in range(GRID_PIECES):
+            stage.events[k] = tables[EVENTS, j, k]
+            stage.exposure[k] = tables[EXPOSURE, j, k] * stage.working
+
+
+@outlined
+def count_systems(target: Target, fleet: Fleet, spread: float) -> None:
+    """Start the sums anew, with the systems that have a speed of their own."""
+    fleet.sums[:] = 0.0
+    fleet.entries.sums[:] = 0.0
+    fleet.common.beyond_tables = 0.0
+    for i in range(fleet.common.n_single):
+        _add(target, fleet, i, fleet.systems[i].own, fleet.systems[i].count, spread)
+
+
+@outlined
+def close_sums(fleet: Fleet) -> None:
+    close(fleet.sums, fleet.hazard[:, EDGE])
+    close(fleet.entries.sums, fleet.hazard[:1, EDGE])
+
+
+@outlined
+def _count_groups(target: Target, fleet: Fleet, rng: Generator, spread: float) -> None:
+    for i in range(fleet.common.n_single, len(fleet.systems)):
+        if spread == 0:
+            _add(target, fleet, i, 0.0, fleet.systems[i].count, spread)
+        else:
+            _deal_out(target, fleet, rng, i, spread)
+
+
+@pasted
+def _deal_out(target: Target, fleet: Fleet, rng: Generator, i: int, spread: float) -> None:
+    """A group's systems take speeds at random, by how likely each is to have lasted as they did."""
+    group = fleet.systems[i]
+    whole_chance(fleet, fleet.records[i], group.effect, spread)
+    left = max(int(group.count + 0.5), 1)
+    each = group.count / left  # the count of a sampled record need not be whole
+    chance_left = 1.0
+    for m in range(n_nodes(spread, -REACH, GROUP_STEP)):
+        dealt = rng.binomial(left, fleet.nodes[m] / max(chance_left, fleet.nodes[m], 1e-300))
+        if dealt:
+            _add(target, fleet, i, spread * (m * GROUP_STEP - REACH), dealt * each, spread)
+        left -= dealt
+        chance_left -= fleet.nodes[m]
+        if left == 0:
+            break
+
+
+@outlined
+def _add(target: Target, fleet: Fleet, i: int, own: float, count: float, spread: float) -> None:
+    """So many systems with one record, and one speed."""
+    record, log_speed = fleet.records[i], fleet.systems[i].effect + own
+    speed, beyond_tables = math.exp(log_speed), 0.0
+    entry = fleet.systems[i].entry * speed
+    if entry > 0:
+        add_spell(fleet.entries.sums, fleet.hazard[0, EDGE], 0, 0.0, entry, 0.0, count)
+    for j in range(len(record)):
+        begin, stop, failed = record[j, BEGIN] * speed, record[j, STOP] * speed, record[j, FAILED]
+        if j == 0:
+            begin = max(begin, entry)
+        if stop > 0 or failed:
+            weight = count * target.stages[j].weight
+            add_spell(fleet.sums, fleet.hazard[j, EDGE], j, begin, stop, failed, weight)
+            beyond_tables += failed * weight * log_speed  # a density in time, where the tables' is in own time
+    if spread > 0:
+        beyond_tables -= count * fleet.common.weight * 0.5 * (own / spread) ** 2
+    fleet.common.beyond_tables += beyond_tables

@@ -1,0 +1,226 @@
+"""Running each clock's chains, mixing their draws, and the rule for how long to go on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from plals_bayes import groups
+from plals_bayes.checks import clocks, predictive
+from plals_bayes.checks.mixing import LEAST_ESS, Mixing
+from plals_bayes.model.design import Design, design_for
+from plals_bayes.model.formulas import Arrays
+from plals_bayes.model.options import Options
+from plals_bayes.sampler.chains import Chains
+from plals_bayes.sampler.nuts import Nuts
+from plals_core import progress
+from plals_core.arrays import Floats
+from plals_core.data.dataset import spells_of
+from plals_core.data.spells import Spells
+from plals_core.limits import MAX_DRAWS
+from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.options import whole
+from plals_core.storage.netcdf import model_of
+
+USUAL_DRAWS = 1000  # from four chains, enough to place the ends of a 95% interval
+TARGET_ACCEPT = 0.9  # above the usual 0.8, since the data are often few
+LEAST_WEIGHT = 0.005  # a clock with less gives no draws, so its chains need not go on
+_MANY_SYSTEMS = 400  # with a failure: enough to show any spread that would move a figure
+_CHECKED_RELIABILITIES = np.array([0.98, 0.9, 0.5, 0.1])
+
+
+class Plan(NamedTuple):
+    """The options that say how to sample."""
+
+    by_nuts: bool
+    draws: int
+    tune: int
+    chains: int
+    max_draws: int | None
+    target_accept: float
+
+    @classmethod
+    def checked(
+        cls, by_nuts: bool, draws: int, tune: int, chains: int, max_draws: int | None, target_accept: float
+    ) -> Self:
+        draws = whole("draws", draws, 10, MAX_DRAWS)
+        if not 0 < target_accept < 1:
+            raise ValueError(f"target_accept is {target_accept}. It must lie between 0 and 1.")
+        if max_draws is not None:
+            max_draws = whole("max_draws", max_draws, draws, MAX_DRAWS)
+        tune, chains = whole("tune", tune, 10, MAX_DRAWS), whole("chains", chains, 1, 64)
+        return cls(by_nuts, draws, tune, chains, max_draws, float(target_accept))
+
+
+class Figures(NamedTuple):
+    """Which become variables of the posterior."""
+
+    times: Floats  # of RMT and MRT. If there are none, four that span the life are taken
+    required: int
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One clock's draws, ``(chain, draw, ...)``."""
+
+    design: Design
+    free: Arrays
+    stats: Arrays
+    scored: Spells  # the records on which the clocks are compared
+
+    @cached_property
+    def parameters(self) -> xr.Dataset:
+        return groups.parameters(self.design, self.free)
+
+    @cached_property
+    def model(self) -> LoadShareModel:
+        options = self.design.options
+        return model_of(self.parameters, groups.constants(self.design), options.data.n_components, options.effects)
+
+    @cached_property
+    def left_out(self) -> Floats:
+        return clocks.left_out(self.model, self.scored)
+
+
+class Sample:
+    """The draws that a user gets. Each comes from one clock's chains, picked by the clocks' weights."""
+
+    def __init__(
+        self, runs: Sequence[Run], table: pd.DataFrame | None, figures: Figures, steps: int, rng: np.random.Generator
+    ) -> None:
+        self.runs, self.table, self._figures, self.steps = runs, table, figures, steps
+        self.weights = [1.0 if table is None else float(table["weight"][run.design.clock]) for run in runs]
+        self.on_age = rng.random(runs[0].model.shape) < self.weights[-1] / sum(self.weights)
+        self._rng = np.random.default_rng(rng.integers(1 << 63))
+        options, constants = runs[0].design.options, groups.constants(*(run.design for run in runs))
+        parameters = groups.mixed([run.parameters for run in runs], self.on_age)
+        self.model = model_of(parameters, constants, options.data.n_components, options.effects)
+        self._parameters = groups.with_mttf(parameters, self.model, figures.required)
+
+    @property
+    def divergences(self) -> int:
+        return sum(int(run.stats["diverging"].sum()) for run in self.runs if "diverging" in run.stats)
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        times = self._figures.times if self._figures.times.size else self._spanning_times
+        return self._parameters.merge(self._curves.sel(time=times))
+
+    @cached_property
+    def life_mixing(self) -> Mixing:
+        """Of the MTTF and the effects, which cost little to check."""
+        return self._mixing_of("mttf", "effect")
+
+    @cached_property
+    def figure_mixing(self) -> Mixing:
+        """Of those, and of RMT and MRT across the life."""
+        return Mixing.worst([self.life_mixing, Mixing.of(self._curves.sel(time=self._spanning_times))])
+
+    @cached_property
+    def gamma_mixing(self) -> Mixing:
+        return self._mixing_of("gamma", "load_exponent", "spread")
+
+    @cached_property
+    def shape_mixing(self) -> Mixing:
+        return self._mixing_of("b", "stage_shape")
+
+    def _mixing_of(self, *names: str) -> Mixing:
+        return Mixing.of(self._parameters[[name for name in names if name in self._parameters]])
+
+    @cached_property
+    def _spanning_times(self) -> Floats:
+        life = thinned(self.model._centred, USUAL_DRAWS)._life(self._figures.required)
+        lives = life.sample(8, self._rng).sum(axis=-2)
+        return np.unique([float(f"{time:.3g}") for time in np.quantile(lives, 1 - _CHECKED_RELIABILITIES)])
+
+    @cached_property
+    def _curves(self) -> xr.Dataset:
+        progress.doing("Working out RMT and MRT for each draw")
+        return groups.curves(self.model, np.union1d(self._spanning_times, self._figures.times), self._figures.required)
+
+
+def more_steps(sample: Sample, patience: int, limit: int) -> int | None:
+    """How long the chains should be, or None if they are long enough.
+
+    They go on until the figures have mixed, up to the ``limit``. For gamma, the spread and the hazard's shape, on which
+    nobody acts directly, they go on only within the ``patience``.
+    """
+    for mixing, most in (("life", limit), ("gamma", patience), ("shape", patience), ("figure", limit)):
+        if sample.steps >= most:
+            continue
+        found: Mixing = getattr(sample, f"{mixing}_mixing")
+        if not found.enough or sample.divergences:
+            # R-hat needs about twice the least effective size to pass.
+            return min(sample.steps * int(np.clip(np.ceil(2 * LEAST_ESS / found.ess), 2, 8)), most)
+    return None
+
+
+def sample_until_mixed(
+    options: Options, designs: Sequence[Design], plan: Plan, figures: Figures, rng: np.random.Generator
+) -> tuple[Sample, int]:
+    """The draws, and the most steps that the chains were allowed."""
+    scored = clocks.scored(options.data, options.effects, options.guessed_log_speeds)
+    started = {design.clock: _start(design, plan, scored, rng) for design in designs}
+    samplers = {clock: sampler for clock, (sampler, _) in started.items()}
+    runs = {clock: first_look for clock, (_, first_look) in started.items() if first_look is not None}
+    table = _weigh(runs)
+
+    leader = samplers[options.clocks[0] if table is None else str(table["weight"].idxmax())]
+    steps, patience, limit = leader.lengths(plan.draws)
+    if plan.max_draws is not None and plan.max_draws != limit:  # a user's own limit is for gamma and the shape too
+        steps, patience, limit = min(steps, plan.max_draws), plan.max_draws, plan.max_draws
+    count, finished = plan.draws, set()
+    while True:
+        counted = [clock for clock in samplers if table is None or table["weight"][clock] >= LEAST_WEIGHT]
+        if behind := [clock for clock in counted if clock not in finished]:
+            for clock in behind:
+                progress.doing(f"Sampling on the {clock} clock, to {steps:,} steps of at most {limit:,}")
+                # The other clock gets no more time than the leader, however slow its steps are.
+                own_steps = int(steps * min(leader.step_cost / samplers[clock].step_cost, 1))
+                runs[clock] = Run(samplers[clock].design, *samplers[clock].extend(own_steps, count), scored)
+            finished |= set(behind)
+            table = _weigh(runs)  # by which the other clock may count after all
+            continue
+        progress.doing("Checking that the chains have mixed")
+        sample = Sample([runs[clock] for clock in counted], table, figures, steps, rng)
+        longer = more_steps(sample, patience, limit)
+        if longer is None:
+            return sample, limit
+        steps, finished = longer, set()
+        count = max(plan.draws, min(steps, USUAL_DRAWS))  # too few draws could never show that they have mixed
+
+
+def _start(design: Design, plan: Plan, scored: Spells, rng: np.random.Generator) -> tuple[Chains | Nuts, Run | None]:
+    """A tuned sampler, and the draws that it discarded last."""
+    if plan.by_nuts:
+        return Nuts(design, plan.tune, plan.chains, plan.target_accept, rng), None
+    progress.doing(f"Tuning on the {design.clock} clock")
+    chains = Chains(design, plan.chains, rng)
+    first_look = Run(design, chains.tune(plan.tune), {}, scored)
+    options = design.options
+    if options.priors.spread and not design.may_differ and predictive.hints_at_a_spread(first_look.model, scored):
+        return _start(design_for(options, design.clock), plan, scored, rng)
+    return chains, first_look
+
+
+def first_design(options: Options, clock: str) -> Design:
+    """Many systems are first taken as alike, and may differ only if one that is quick in a stage is so in the next.
+
+    Otherwise they would buy a small spread just to smooth the hazard's steps, at a hundred times the cost.
+    """
+    many = spells_of(options.data).failures()[0] >= _MANY_SYSTEMS
+    return design_for(options, clock, alike=bool(many and options.priors.spread < 1))
+
+
+def _weigh(runs: dict[str, Run]) -> pd.DataFrame | None:
+    """The clocks' table, once there are draws on two."""
+    found = list(runs.values())
+    if len(found) < 2:
+        return None
+    progress.doing("Weighing the two clocks")
+    densities = {run.design.clock: run.left_out for run in found}
+    return clocks.table(densities, found[0].scored.weights, found[0].design.options.data.n_systems)

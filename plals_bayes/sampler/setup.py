@@ -1,0 +1,193 @@
+"""From a design to the arrays that a chain works on."""
+
+import math
+
+import numpy as np
+
+from plals_bayes.model import formulas, terms
+from plals_bayes.model.design import Design, in_model_time
+from plals_bayes.model.formulas import Arrays
+from plals_bayes.model.stand_ins import stage_weights
+from plals_bayes.model.stated_life import MeanLife
+from plals_bayes.model.terms import MEANS, N_TERMS, N_WEAR
+from plals_bayes.sampler import hazard, ridge, state, sweep
+from plals_bayes.sampler.state import Effects, Entries, Fleet, Point, Target, filled
+from plals_core.arrays import Floats
+from plals_core.data.dataset import spells_of
+from plals_core.data.spells import STOP, Spells
+from plals_core.limits import GRID_PIECES
+from plals_core.model.by_system import EDGE
+from plals_core.model.hidden_ages import evenly, spans
+
+_MOST_NODES = 24  # of a group's speeds, or of a comb
+_FEW_SPELLS = 50  # up to this many, a move of the fleet takes less time than a sweep's moves of the hazard
+_SELDOM = 0.05  # the least chance of a move that matters less, the more systems there are
+
+
+def target_for(design: Design) -> Target:
+    given, options = design.given, design.options
+    information = terms.information(given.basis, given.events)
+    strength = np.sqrt(information[terms.SHARED] + 1e-9)
+    stages = _stage_targets(design)
+    common = filled(
+        state.COMMON_TARGET,
+        1,
+        failures=given.events.sum(),
+        ordered=options.ordered,
+        ruled=options.ruled,
+        pace_sd=given.pace_sd,
+        mean=MEANS,
+        size=np.r_[strength[:N_WEAR] / strength[N_WEAR:].max(), np.ones(N_TERMS - N_WEAR)],
+    )
+    if options.ruled:
+        stages["load_error"], common["tilt"] = _under_the_rule(design)
+    life = None
+    if given.mttf_centre is not None:
+        common["life_centre"], common["life_sd"] = given.mttf_centre, given.mttf_sd
+        life = MeanLife.of(given.widths, design.on_age)
+    menu = hazard.menu(len(given.load_centre))
+    return Target(common[0], _owner_targets(design, information), stages, menu, life)
+
+
+def _owner_targets(design: Design, information: Floats) -> state.Records:
+    chances = design.chances
+    assert chances is not None
+    with np.errstate(divide="ignore"):
+        log_odds = np.log(chances / terms.chance_of_zero(chances, design.options.ordered) / MEANS)
+    # By the root of its chance, so that a single jump, which is unlikely, still gets its turn.
+    offered = np.sqrt(chances) / max(np.sqrt(chances).sum(), 1e-300)
+    return filled(
+        state.OWNER_TARGET,
+        len(chances),
+        log_odds=log_odds,
+        offered=offered,
+        offered_so_far=np.cumsum(offered).reshape(offered.shape),
+        error=1 / np.sqrt(information + 1 / MEANS**2),
+    )
+
+
+def _stage_targets(design: Design) -> state.Records:
+    given = design.given
+    failures = given.events.sum(axis=1)
+    stages = filled(
+        state.STAGE_TARGET,
+        design.n_stages,
+        events=given.events,
+        exposure=given.exposure,
+        basis=given.basis,
+        failures=failures,
+        working=given.working,
+        weight=stage_weights(spells_of(design.options.data).failures()),
+    )
+    later = stages[1:]
+    from_then_on = np.cumsum(failures[::-1])[-2::-1]
+    later["load_centre"], later["load_sd"] = given.load_centre, given.load_sd
+    later["load_error"] = np.minimum((1 + from_then_on * (1 - from_then_on / failures.sum())) ** -0.5, given.load_sd)
+    later["load_share"] = np.log2(given.working[:-1] / given.working[1:])
+    later["doublings"] = 1.0 if given.doublings is None else given.doublings
+    return stages
+
+
+def _under_the_rule(design: Design) -> tuple[float, Floats]:
+    """The standard error of the step for a doubling, and each shared term's regression on that step."""
+    given = design.given
+    failures = given.events.sum(axis=1)
+    doublings = np.append(0, np.cumsum(given.doublings))
+    doublings -= np.average(doublings, weights=failures)
+    variance = 1 / (failures @ doublings**2 + given.load_sd[0] ** -2)
+    return math.sqrt(variance), doublings @ (given.basis * given.events[:, None]).sum(axis=-1) * variance
+
+
+def point_at(design: Design, free: Arrays) -> Point:
+    """From the variables of the PyMC model. What follows from them is left for the kernel to work out."""
+    sizes = formulas.terms(np, design.given, free)
+    spread = formulas.spread(np, design.given, free)
+    loads = filled(state.LOAD, design.n_stages, gamma=1.0)
+    if "load_z" in free:
+        loads["step"][1:] = formulas.load_steps(np, design.given, free)
+    return Point(
+        common=filled(state.COMMON, 1, level=free["level"], spread=spread, n_active=np.count_nonzero(sizes))[0],
+        owners=filled(state.OWNER, len(sizes), terms=sizes, n_active=np.count_nonzero(sizes, axis=1)),
+        stages=filled(state.STAGE, design.n_stages, pace_z=free["pace_z"]),
+        loads=loads,
+    )
+
+
+def fleet_for(design: Design, effect_z: Floats) -> Fleet:
+    """Every speed starts at what the conditions give, and hidden ages are spread evenly over their spans."""
+    given, n_stages = design.given, design.n_stages
+    spells, n_groups = design.stand_ins or (spells_of(design.options.data).select(slice(0))._replace(entry=None), 0)
+    size, time_scale = len(spells.length), float(given.time_scale)
+    effects = _effects(design, spells, effect_z)
+    systems = filled(state.SYSTEM, size, count=spells.weights, effect=effects.covariates @ effect_z)
+    if design.may_differ and spells.entry is not None:
+        systems["entry"] = spells.entry / time_scale
+        spells = spells._replace(entry=None)
+    chance = np.clip(design.options.priors.spread, 1e-300, 1 - 1e-15)
+    common = filled(
+        state.COMMON_FLEET,
+        1,
+        n_single=size - n_groups,
+        weight=stage_weights(spells_of(design.options.data).failures()).min(),
+        spread_log_odds=math.log(chance / (1 - chance)),
+        spread_error=0.35 * max(size, 1) ** -0.35,  # by trial
+    )
+    hazard_room = np.zeros((n_stages, 4, GRID_PIECES))
+    hazard_room[:, EDGE, 1:] = design.cuts / time_scale
+    tables_are_fixed = not (design.options.effects or design.options.data.inspected)
+    alike = np.array([given.events, given.exposure / given.working[:, None]])
+    return Fleet(
+        common=common[0],
+        systems=systems,
+        records=np.ascontiguousarray(in_model_time(evenly(spells), design)),
+        spans=_spans(design),
+        effects=effects,
+        entries=_entries(systems, effects.covariates),
+        directions=ridge.spread_alone(common["spread_error"][0]),
+        chances=_chances(design, size, n_groups),
+        alike=alike if tables_are_fixed else alike[:0],
+        hazard=hazard_room,
+        sums=np.zeros((3, n_stages, GRID_PIECES)),
+        nodes=np.zeros(_MOST_NODES),
+    )
+
+
+def _spans(design: Design) -> Floats:
+    if design.stand_ins is None or not design.options.data.inspected:
+        return np.empty((0, design.n_stages, 2))
+    return np.ascontiguousarray(spans(design.stand_ins.spells) / design.given.time_scale)
+
+
+def _effects(design: Design, spells: Spells, z: Floats) -> Effects:
+    prior = design.options.effect_prior
+    if prior is None or spells.covariates is None:
+        return Effects(z.copy(), z.copy(), np.empty((len(spells.length), 0)), np.empty((0, 0)), np.empty((0, 0)))
+    # The steps were sized for the data's full weight.
+    longer = stage_weights(spells_of(design.options.data).failures()).min() ** -0.5
+    covariates = np.ascontiguousarray(spells.covariates)
+    return Effects(z.copy(), z.copy(), covariates, longer * prior.steps, longer * prior.steps_given_speeds)
+
+
+def _entries(systems: state.Records, covariates: Floats) -> Entries:
+    late = systems["entry"] > 0
+    ways, way_of = np.unique(np.c_[systems["entry"], covariates][late], axis=0, return_inverse=True)
+    records = np.zeros((len(ways), 1, 3))
+    records[:, 0, STOP] = ways[:, 0]
+    counts = np.bincount(way_of.ravel(), systems["count"][late]).astype(np.float64)
+    return Entries(records, counts, np.ascontiguousarray(ways[:, 1:]), np.zeros((3, 1, GRID_PIECES)))
+
+
+def _chances(design: Design, n_records: int, n_groups: int) -> Floats:
+    """Of each of the fleet's moves, in a sweep."""
+    options, chances = design.options, np.zeros(len(sweep.FLEET_MOVES))
+    chances[sweep.HIDDEN_AGES] = options.data.inspected
+    chances[sweep.EFFECTS] = chances[sweep.EFFECTS_AT_FIXED_SPEEDS] = bool(options.effects)
+    if design.may_differ:
+        when_few = np.clip(_FEW_SPELLS / (n_records * design.n_stages), _SELDOM, 1)
+        chances[sweep.ANY_SPREAD] = when_few
+        chances[sweep.SPREAD] = 1.0
+        # A comb is too coarse for a system whose many failures show its speed well.
+        chances[sweep.EACH_SPEED] = max(when_few, min(design.n_stages**2 / 16, 1))
+        if not n_groups and not options.data.entry.any():
+            chances[sweep.ALL_SPEEDS] = np.clip(_FEW_SPELLS / n_records, _SELDOM, 1)
+    return chances

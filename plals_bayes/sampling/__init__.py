@@ -1,1 +1,0 @@
-"""Drawing from the model, and laying the draws out for ArviZ."""
