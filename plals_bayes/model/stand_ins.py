@@ -180,8 +180,9 @@ class _Totals:
     def calibrated(self, picked: Ints, counts: Floats, rows: Ints) -> Spells:
         """The records ``picked``, with counts as near to these as will give the totals of all the ``rows``."""
         chunks = np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1)
-        wanted = sum(self.spells.weights[chunk] @ self.of(chunk) for chunk in chunks) / counts.sum()
-        return self.spells.select(picked)._replace(counts=counts * _raking(self.of(picked), counts, wanted))
+        totals: Floats = np.sum([self.spells.weights[chunk] @ self.of(chunk) for chunk in chunks], axis=0)
+        factors = _raking(self.of(picked), counts, totals / float(counts.sum()))
+        return self.spells.select(picked)._replace(counts=counts * factors)
 
 
 def _excess(on_clock: Floats, edges: Floats, rates: Floats) -> Floats:
@@ -210,7 +211,8 @@ def _raking(values: Floats, counts: Floats, wanted: Floats) -> Floats:
 
     def distance(tilt: Floats) -> tuple[float, Floats]:
         tilted = shares * np.exp(values @ tilt)
-        return tilted.sum() - wanted @ tilt + _LEEWAY * tilt @ tilt / 2, tilted @ values - wanted + _LEEWAY * tilt
+        value = tilted.sum() - wanted @ tilt + _LEEWAY * tilt @ tilt / 2
+        return float(value), tilted @ values - wanted + _LEEWAY * tilt
 
     def curvature(tilt: Floats) -> Floats:
         return (values.T * shares * np.exp(values @ tilt)) @ values + _LEEWAY * np.eye(len(tilt))
