@@ -51,7 +51,13 @@ class Step(BlockedStep):
         return (), {"model": self._model}
 
     def set_rng(self, rng: Any) -> None:
-        """PyMC calls this as each chain begins."""
+        """Start afresh. PyMC calls this as each chain begins.
+
+        Parameters
+        ----------
+        rng
+            A seed, or a NumPy generator.
+        """
         self.rng = np.random.default_rng(rng)
         self._chain: Chain | None = None
         self._last: Arrays = {}

@@ -166,4 +166,5 @@ def test_summed_over_speeds_and_hidden_ages_the_likelihood_is_the_models(data, o
         assert summed_over_what_is_drawn(chain) == pytest.approx(theirs(point), abs=tolerance)
         draws = model_at(design, {name: np.asarray(value)[None, None] for name, value in point.items()})
         in_numpy = by_system.log_likelihoods(draws, by_system.with_covariates(draws, data)).sum()
-        assert in_numpy == pytest.approx(theirs(point), abs=1e-8)
+        # The model scales its nodes' weights up to 1, and NumPy leaves out the one speed in 100,000 beyond them.
+        assert in_numpy == pytest.approx(theirs(point), abs=1e-5 * data.n_systems if design.may_differ else 1e-8)

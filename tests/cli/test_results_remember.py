@@ -138,7 +138,7 @@ def test_system_repeats():
 
 
 def test_records_in_place_of_a_result_are_not_called_damaged(motors_csv):
-    message = run("maintain", motors_csv, *COSTS, status=2).stderr
+    message = " ".join(run("maintain", motors_csv, *COSTS, status=2).stderr.split())
     assert "not a result saved by plals" in message
     assert "damaged" not in message
 
