@@ -29,9 +29,8 @@ def load(path: PathLike) -> Fit | Bootstrap:
         procedure = Procedure(**tupled(document["settings"]))
         saved = document if document["kind"] == "fit" else document["fit"]
         model, cautions = decode_model(saved["model"]), decode_warnings(saved["warnings"])
-        result: Fit | Bootstrap = (
-            fit := Fit(data, model, saved["loglik"], cautions, procedure)._requiring(document["required"])
-        )
+        fit = Fit(data, model, saved["loglik"], cautions, procedure)._requiring(document["required"])
+        result: Fit | Bootstrap = fit
         if document["kind"] != "fit":
             draws = decode_model(document["model"])
             result = Bootstrap(fit, data, draws, document["n_failed"], decode_warnings(document["warnings"]))

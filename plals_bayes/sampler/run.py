@@ -218,9 +218,9 @@ def first_design(options: Options, clock: str) -> Design:
 
 def _weigh(runs: dict[str, Run]) -> pd.DataFrame | None:
     """The clocks' table, once there are draws on two."""
-    found = list(runs.values())
-    if len(found) < 2:
+    if len(runs) < 2:
         return None
     progress.doing("Weighing the two clocks")
-    densities = {run.design.clock: run.left_out for run in found}
-    return clocks.table(densities, found[0].scored.weights, found[0].design.options.data.n_systems)
+    first = next(iter(runs.values()))
+    densities = {clock: run.left_out for clock, run in runs.items()}
+    return clocks.table(densities, first.scored.weights, first.design.options.data.n_systems)

@@ -49,9 +49,10 @@ class Outlook(NamedTuple):
             exact = self._exact(self.model, records)
             return Chances(_figures(exact, level)[:, record_of], exact, counts.astype(np.int64))
 
-        groups, leaders = _group(self._traits(records), _MOST_RECORDS)
-        exact = self._exact(self.model, records.select(leaders))
-        extremes = self._extreme_draws(records.select(leaders), exact)
+        groups, central = _group(self._traits(records), _MOST_RECORDS)
+        leaders = records.select(central)
+        exact = self._exact(self.model, leaders)
+        extremes = self._extreme_draws(leaders, exact)
         factors = self._against_leaders(records, exact, groups, extremes)
         sizes = np.bincount(groups, counts)
         figures = np.minimum(_figures(exact, level)[:, groups] * factors, 1)
