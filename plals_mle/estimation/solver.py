@@ -94,6 +94,41 @@ def _ratios(work: Floats, out: Floats, ordered: bool) -> None:
 
 
 @kernel
+def _rescale_free_loads(
+    events: Floats, component_time: Floats, ordered: bool, held: int, loads: Floats, b: Floats
+) -> None:
+    """Divide the loads that are not held by the factor on b that suits the held ones best, as far as the order allows.
+
+    Only the failures of the held stages tie the level of b to the loads. Among many stages they are few, and ascent
+    by blocks alone would creep.
+    """
+    seen = expected = 0.0
+    least, most = 0.0, math.inf
+    for j in range(len(loads)):
+        if _is_held(loads, j, held, ordered):
+            for k in range(len(b)):
+                seen += events[j, k]
+                expected += component_time[j, k] * loads[j] * b[k]
+        elif ordered and j < held:
+            least, most = max(least, loads[j] / loads[held]), min(most, loads[j])
+        elif ordered:
+            most = min(most, loads[j] / loads[held])
+    if seen > 0 and expected > 0:
+        factor = min(max(seen / expected, least), most)
+        for j in range(len(loads)):
+            if not _is_held(loads, j, held, ordered):
+                loads[j] /= factor
+
+
+@kernel
+def _is_held(loads: Floats, j: int, held: int, ordered: bool) -> bool:
+    """The first stage, the ``held`` one, and those that the order has pooled with either."""
+    if not ordered:
+        return j in (0, held)
+    return min(abs(loads[j] - 1), abs(loads[j] / loads[held] - 1)) <= _TOLERANCE
+
+
+@kernel
 def maximise(
     events: Floats,
     component_time: Floats,
@@ -159,6 +194,8 @@ def maximise(
             loads[j] = load
         if not moved:
             break
+        if 0 <= pin < n_stages - 1 and not work[_RULE, 1]:
+            _rescale_free_loads(events, component_time, ordered, pin + 1, loads, b)
     else:
         return -np.inf
     loglik = 0.0

@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from plals_core import progress
 from plals_core.arrays import Floats
 from plals_mle.estimation.problem import Problem
 
@@ -14,8 +15,11 @@ _FURTHEST = 60.0  # on the log scale: a profile that is still high this far out 
 def profile_intervals(problem: Problem, estimates: Floats, errors: Floats, level: float) -> Floats:
     """Profile-likelihood intervals ``(2, parameters)``. The standard errors only say where to look first."""
     z, top = critical_value(level), problem.maximum()[0]
-    starts = list(enumerate(zip(estimates.tolist(), np.nan_to_num(errors, nan=np.inf).tolist(), strict=True)))
-    return np.array([[_limit(problem, i, at, error, side * z, top) for i, (at, error) in starts] for side in (-1, 1)])
+    errors, limits = np.nan_to_num(errors, nan=np.inf), np.empty((2, len(estimates)))
+    for index, (estimate, error) in enumerate(zip(estimates.tolist(), errors.tolist(), strict=True)):
+        limits[:, index] = [_limit(problem, index, estimate, error, side * z, top) for side in (-1, 1)]
+        progress.advance(index + 1, len(estimates))
+    return limits
 
 
 def _limit(problem: Problem, index: int, estimate: float, error: float, z: float, top: float) -> float:
