@@ -9,17 +9,25 @@ import math
 import numpy as np
 
 from plals_core.arrays import Floats, for_kernel
-from plals_core.compiled import lean_kernel
+from plals_core.compiled import inner, lean_kernel
+from plals_core.life.leaps import LEAST_WIDTH, leap_on
 from plals_core.life.stages import Stages
 
 _PRECISION, _ROUGH = 1e-13, 1e-8  # of a series, relative to each of its entries; the second is for a mixture's nodes
 _NEGLIGIBLE = 1e-18  # of the chance of working at the last time asked about: what outlives this adds nothing to MRT
+LEAST_FLOOR = 1e-10  # an absolute error from which `leaps` are good enough
+_SHORT = 12.0  # transitions of the fastest stage, up to which a series is quicker than they are
 STATE, TERM, MATRICES = range(3)  # the first rows of the workspace: the last begins two square matrices
 
 
 @lean_kernel
-def _series(rates: Floats, fastest: float, time: float, precision: float, state: Floats, term: Floats) -> None:
-    """Advance ``state`` by Taylor's series, with ``fastest`` added to the diagonal to make it positive."""
+def _series(
+    rates: Floats, fastest: float, time: float, precision: float, least: float, state: Floats, term: Floats
+) -> None:
+    """Advance ``state`` by Taylor's series, with ``fastest`` added to the diagonal to make it positive.
+
+    It ends when no entry grows by more than ``precision`` of itself, plus ``least``.
+    """
     count, scale = len(rates), math.exp(-fastest * time)
     for j in range(count + 2):
         state[j] = term[j] = state[j] * scale
@@ -31,25 +39,41 @@ def _series(rates: Floats, fastest: float, time: float, precision: float, state:
             rate, old = rates[j] if j < count else 0.0, term[j]
             term[j] = step * (old * (fastest - rate) + (arriving if j <= count else working))
             state[j] += term[j]
-            settled &= not term[j] > precision * state[j]
+            settled &= not term[j] > precision * state[j] + least
             arriving, working = old * rate, working + (old if j < count else 0.0)
+
+
+@inner
+def _fastest(rates: Floats) -> float:
+    fastest = 0.0
+    for j in range(len(rates)):
+        fastest = max(fastest, rates[j])
+    return fastest
+
+
+@inner
+def _advance_roughly(rates: Floats, time: float, alive: float, work: Floats) -> None:
+    """`advance`, with errors that are small only beside the chance of being ``alive``."""
+    fastest = _fastest(rates)
+    if fastest * time > _SHORT:
+        leap_on(rates, time, work[STATE], work[MATRICES:])
+    else:
+        _series(rates, fastest, time, _PRECISION, _PRECISION * alive, work[STATE], work[TERM])
 
 
 @lean_kernel
 def advance(rates: Floats, time: float, precision: float, work: Floats) -> None:
     """Advance the state by ``time``. Where the series would be long, a short step's matrix is squared repeatedly."""
-    size, fastest = len(rates) + 2, 0.0
-    for j in range(len(rates)):
-        fastest = max(fastest, rates[j])
+    size, fastest = len(rates) + 2, _fastest(rates)
     if fastest * time <= min(10 * size + size * size, 500):
-        _series(rates, fastest, time, precision, work[STATE], work[TERM])
+        _series(rates, fastest, time, precision, 0.0, work[STATE], work[TERM])
         return
     squarings, here, there = int(math.log(fastest * time) / math.log(2)), MATRICES, MATRICES + size
     time *= 0.5**squarings
     for i in range(size):
         for j in range(size):
             work[here + i, j] = i == j
-        _series(rates, fastest, time, _PRECISION, work[here + i], work[TERM])
+        _series(rates, fastest, time, _PRECISION, 0.0, work[here + i], work[TERM])
     for _ in range(squarings):
         time *= 2
         for i in range(size):
@@ -93,7 +117,10 @@ def walk(
                 while piece + 1 < n_pieces and edges[draw, piece + 1] <= age:
                     piece += 1
                 stop = min(goal, edges[draw, piece + 1]) if piece + 1 < n_pieces else goal
-                advance(rates[draw, piece], stop - age, _ROUGH if floor else _PRECISION, work)
+                if floor >= LEAST_FLOOR:
+                    _advance_roughly(rates[draw, piece], stop - age, 1.0 if own else alive, work)
+                else:
+                    advance(rates[draw, piece], stop - age, _ROUGH if floor else _PRECISION, work)
                 age, alive = stop, 0.0
                 for j in range(count):
                     alive += state[j]
@@ -117,7 +144,7 @@ def walk(
 
 
 def workspace(n_stages: int) -> Floats:
-    return np.zeros((MATRICES + 2 * (n_stages + 2), n_stages + 2))
+    return np.zeros((MATRICES + 2 * (n_stages + 2), max(n_stages + 2, LEAST_WIDTH)))
 
 
 def curves(
@@ -126,7 +153,7 @@ def curves(
     """RMT, unreliability, density and MRT, ``(draws, 4, M)``, at each draw's own times.
 
     With ``starts``, each is for a system that was in the first stage at that age, and MRT is left out. Once RMT is
-    below ``floor``, it is taken as zero.
+    below ``floor`` it is taken as zero, and an absolute error of that size is accepted.
     """
     found = np.empty((len(times), 4, times.shape[1]))
     if not found.size:

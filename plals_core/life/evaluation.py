@@ -1,7 +1,8 @@
 """The life of a system of known speed, on either clock, computed without simulation.
 
 On the stage clock it is a sum of stages. `closed_form` serves one or two, and `fourier` more. `convolution` is slower,
-but reaches any tail: it serves what `fourier` cannot. The age clock is `birth_chain`'s. None divides by a difference of
+but reaches any tail: it serves what `fourier` cannot. The age clock is `birth_chain`'s, with `leaps` for
+many stages. None divides by a difference of
 rates, so equal rates cost no accuracy.
 
 All take stages with one axis of draws, and each draw's own times. A negative time costs next to nothing.
@@ -16,6 +17,8 @@ from plals_core.life import birth_chain, closed_form, convolution, fourier, quan
 from plals_core.life.stages import Stages
 
 _FEW_PIECES = 5  # they cost little on panels, which are the more accurate
+_FEW_STAGES = 10  # with more, the methods that keep every digit of the tails are too slow to be tried first
+_FAR_TAIL = 1e-5  # a chance for which they are needed all the same
 
 
 class Curves(NamedTuple):
@@ -44,11 +47,13 @@ def evaluate(
     An absolute error below ``floor`` is accepted, if that saves work.
     """
     if on_age:
-        return _on_age(stages, times, fractions, floor)
+        return _on_age(stages, times, fractions, small_risks, floor)
     edges, rates, times, fractions = map(for_kernel, (*stages, times, fractions))
     curves, found = np.empty((len(edges), 4, times.shape[1])), np.empty((len(edges), len(fractions)))
     left = [slice(None)] if curves.size or found.size else []
-    if left and edges.shape[1] > 2 and edges.shape[2] > _FEW_PIECES and not small_risks:
+    _, n_stages, n_pieces = edges.shape
+    is_large = n_stages > _FEW_STAGES or (n_stages > 2 and n_pieces > _FEW_PIECES)
+    if left and is_large and not small_risks:
         fourier.evaluate(edges, rates, times, fractions, floor, curves, found)
         missing = np.isnan(curves[:, 3]).any(axis=1) | np.isnan(found).any(axis=1)
         left = [slice(draw, draw + 1) for draw in np.flatnonzero(missing)]
@@ -58,21 +63,38 @@ def evaluate(
     return Curves(curves[:, 0], curves[:, 1], curves[:, 2], curves[:, 3], found)
 
 
-def _on_age(stages: Stages, times: Floats, fractions: Floats, floor: float) -> Curves:
+def _on_age(stages: Stages, times: Floats, fractions: Floats, small_risks: bool, floor: float) -> Curves:
+    if floor or small_risks:
+        curves = birth_chain.curves(stages, times, floor=floor / 10)
+    else:
+        curves = birth_chain.curves(stages, times, floor=_quick_floor(stages))
+        if _quick_floor(stages):
+            far = (curves[:, 0] < _FAR_TAIL).any(axis=1)
+            curves[far] = birth_chain.curves(stages.take(far), times[far])
+    return Curves(curves[:, 0], curves[:, 1], curves[:, 2], curves[:, 3], _age_quantiles(stages, fractions))
+
+
+def _age_quantiles(stages: Stages, fractions: Floats) -> Floats:
+    if not len(fractions):
+        return np.empty((len(stages.edges), 0))
+    floor = _quick_floor(stages) if np.minimum(fractions, 1 - fractions).min() > _FAR_TAIL else 0.0
+
     def tails(rows: Ints, at: Floats) -> tuple[Floats, Floats]:
-        found = birth_chain.curves(stages.take(rows), at, with_mrt=False)
+        found = birth_chain.curves(stages.take(rows), at, with_mrt=False, floor=floor)
         return found[:, 0], found[:, 1]
 
-    curves, found = birth_chain.curves(stages, times, floor=floor / 10), np.empty((len(times), 0))
-    if len(fractions):
-        found = quantiles.solve(tails, fractions, np.outer(mean(stages, True), np.ones(len(fractions))))
-    return Curves(curves[:, 0], curves[:, 1], curves[:, 2], curves[:, 3], found)
+    return quantiles.solve(tails, fractions, np.outer(mean(stages, True), np.ones(len(fractions))))
+
+
+def _quick_floor(stages: Stages) -> float:
+    """The absolute error to accept on the age clock, where no far tail is asked about."""
+    return birth_chain.LEAST_FLOOR if stages.edges.shape[1] > _FEW_STAGES else 0.0
 
 
 def mean(stages: Stages, on_age: bool) -> Floats:
-    return (
-        birth_chain.curves(stages, np.zeros((len(stages.edges), 1)))[:, 3, 0] if on_age else stages.mean().sum(axis=-1)
-    )
+    if not on_age:
+        return stages.mean().sum(axis=-1)
+    return birth_chain.curves(stages, np.zeros((len(stages.edges), 1)), floor=_quick_floor(stages))[:, 3, 0]
 
 
 def failure_within(stages: Stages, on_age: bool, clocks: Floats, horizons: Floats) -> Floats:

@@ -62,6 +62,19 @@ def test_age_clock_matches_mpmath_far_into_both_tails(count):
     assert reliability.mttf(model) == pytest.approx(exactly(model, 0.0)[2], rel=1e-10)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_leaps_over_many_stages_of_far_apart_rates_match_mpmath(seed):
+    rng = np.random.default_rng(seed)
+    loads, shapes = np.exp(np.cumsum(rng.exponential(0.25, 39))), np.exp(np.cumsum(rng.exponential(0.4, (40, 6)), 1))
+    model = LoadShareModel(loads, np.full(6, 1e-4), [50, 100, 200, 300, 400], clock="age", stage_shape=shapes)
+    fractions = np.array([1e-4, 0.1, 0.5, 0.9, 1 - 1e-4])
+    times = reliability.quantile(model, fractions)
+    expected = np.array([exactly(model, time) for time in times])
+    assert_allclose(expected[:, 1], fractions, atol=1e-9)
+    assert_allclose(reliability.rmt(model, times), expected[:, 0], rtol=1e-8)
+    assert_allclose(reliability.mrt(model, times), expected[:, 2], rtol=1e-8)
+
+
 def test_with_every_gamma_one_the_components_are_independent():
     model, times = LoadShareModel([1, 1], [0.002, 0.008], [170], clock="age"), np.array([10.0, 170, 500])
     failed = 1 - np.exp(-0.002 * times - 0.006 * np.maximum(times - 170, 0))
