@@ -24,7 +24,8 @@ from plals_core.wording import listing
 
 # Of the log of a stage's pace of shared wear. Without it, stages that wear a little differently are forced to agree.
 _PACE_SD = 0.22
-_FEW_FAILURES = 20  # in a stage, for a grid of its own beside effects or the load rule
+_FEW_FAILURES = 20  # in a stage, for a grid of its own beside effects, the load rule or many other stages
+_FEW_STAGES = 5
 # The default ranges of a factor that makes the whole change: at a given cut, after a failure that doubles the load,
 # and for a doubling under the load rule.
 _RISE, _GAMMA, _GAMMA_BY_RULE = (1.02, 200), (1.05, 100), (1.05, 1000)
@@ -167,9 +168,11 @@ def _default_model(options: Options, clock: str, guide: Spells) -> Design:
 
 
 def _too_few_failures_for_a_grid_each(options: Options, spells: Spells) -> bool:
-    if not (options.ruled or options.effects) or options.origin.any():
+    """Each stage's cuts would fit its own few failures a little, and what the stages share would add all that up."""
+    n_stages = len(options.origin)
+    if options.origin.any() or np.median(spells.failures()) >= _FEW_FAILURES:
         return False
-    return len(options.origin) > 2 and bool(np.median(spells.failures()) < _FEW_FAILURES)
+    return n_stages > (2 if options.ruled or options.effects else _FEW_STAGES)
 
 
 def _given(options: Options, tables: Tables, basis: Floats) -> Given:

@@ -83,3 +83,11 @@ def test_a_misfit_too_small_to_matter_is_measured_and_not_warned_of():
     assert close.rmt_gap < 0.025
     assert f"by up to {close.rmt_gap:.3f}" in str(close)
     assert far.misfit is not None
+
+
+def test_many_stages_with_few_failures_each_do_not_invent_a_jump():
+    """With a grid for each stage, the chance of a rise was over 0.97 in every such data set."""
+    gaps = np.random.default_rng(0).exponential(size=(10, 30)) / np.arange(30, 0, -1) ** 0.3
+    data = LoadShareData.from_failure_times(gaps.cumsum(axis=1))
+    b = plals_bayes.fit(data, clock="stage", priors={"spread": 0}, draws=200, rng=1).model.b
+    assert np.mean(b[..., -1] > 1.01 * b[..., 0]) < 0.3
