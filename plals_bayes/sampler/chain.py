@@ -20,7 +20,7 @@ class Chain:
         self.target = setup.target_for(design)
         self.fleet = setup.fleet_for(design, np.array(start.get("effect_z", ()), dtype=np.float64))
         self.points = tuple(setup.point_at(design, start) for _ in range(3))
-        self._sweep_with([], 1)  # no move: it works out all that follows from the start
+        self.find_hazard(0)  # no move: it works out all that follows from the start
 
     @classmethod
     def from_prior(cls, design: Design, rng: np.random.Generator) -> Self:
@@ -53,13 +53,17 @@ class Chain:
 
     def settle(self, n_sweeps: int) -> None:
         """Move only the speeds and the hidden ages, until they suit the present point."""
-        self._sweep_with([sweep.HIDDEN_AGES, sweep.EACH_SPEED], n_sweeps)
+        self._sweep_with([sweep.HIDDEN_AGES, sweep.EACH_SPEED], n_sweeps, 0)
 
-    def _sweep_with(self, moves: list[int], n_sweeps: int) -> None:
+    def find_hazard(self, n_moves: int) -> None:
+        """Move only the hazard. Speeds would run far off to suit one from the prior, and might stay there."""
+        self._sweep_with([], 1, n_moves)
+
+    def _sweep_with(self, moves: list[int], n_sweeps: int, n_moves: int) -> None:
         usual = self.fleet.chances.copy()
         self.fleet.chances[:] = 0.0
         self.fleet.chances[moves] = usual[moves] > 0
-        self.advance(1, n_sweeps, 0)
+        self.advance(1, n_sweeps, n_moves)
         self.fleet.chances[:] = usual
 
     def snapshot(self) -> list[Any]:
@@ -80,7 +84,7 @@ class Chain:
 
     def learn(self) -> None:
         """While it is tuned: in which directions the spread and the hazard move together, where it is now."""
-        if self.points[0].common["spread"] > 0:
+        if self.points[0].common["spread"] > 0 and len(self.fleet.systems) >= ridge.FEWEST_RECORDS:
             self.fleet.directions[:] = ridge.directions(self.design, self.target, self.points[0], self.fleet)
 
 

@@ -26,7 +26,8 @@ _MOVE, _MOVE_FOR_A_STAGE = 0.12, 0.012
 _SPELL_WITH_A_SPEED, _SPELL = 0.25, 0.04
 _AT_ONCE = 100_000  # a chain's turn on a thread, which is how long Ctrl-C may have to wait
 _FOR_A_DRAW, _QUICK, _LONGEST = 140, 600_000, 15_000_000  # for each draw of a first run, and then for a whole chain
-_FIRST_APART, _MOST_APART = 7, 80  # steps between draws: what few data sets exceed, and the most
+_FIRST_APART, _MOST_APART = 5, 80  # steps between draws: what few data sets exceed, and the most
+_HAZARD_FIRST = 30  # steps' worth of its moves, before the fleet's begin
 _LESSONS = 3  # in tuning, after each of which a chain looks for the ridge of the spread
 
 
@@ -56,6 +57,8 @@ class Chains:
 
     def tune(self, steps: int) -> Arrays:
         """Let the chains find their way. Return the last of their draws, for a first look."""
+        for chain in self._chains:
+            chain.find_hazard(_HAZARD_FIRST * self._n_sweeps * self._n_moves)
         for _ in range(_LESSONS):
             self._advance(steps // (_LESSONS + 1), 1)
             for chain in self._chains:

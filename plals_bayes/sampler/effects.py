@@ -3,8 +3,8 @@
 from numpy.random import Generator
 
 from plals_bayes.sampler.counting import fill_hazard, whole_chance
-from plals_bayes.sampler.late_entry import chance_of_entering, dot
-from plals_bayes.sampler.metropolis import REFUSED, accepts, stride
+from plals_bayes.sampler.late_entry import chance_of_entering
+from plals_bayes.sampler.metropolis import REFUSED, accepts, dot, stride
 from plals_bayes.sampler.state import Fleet, Point, Target
 from plals_core.arrays import Floats
 from plals_core.compiled import inner, outlined

@@ -6,9 +6,10 @@ tables leave out (Christen and Fox 2005).
 """
 
 from plals_bayes.sampler.counting import fill_hazard, whole_chance
+from plals_bayes.sampler.metropolis import dot
 from plals_bayes.sampler.state import Fleet, Point, Target
 from plals_core.arrays import Floats
-from plals_core.compiled import inner, outlined
+from plals_core.compiled import outlined
 from plals_core.data.tables import EXPOSURE
 from plals_core.model.by_system import RATE
 
@@ -21,14 +22,6 @@ def chance_of_entering(fleet: Fleet, effect_z: Floats, spread: float) -> float:
         total += entries.counts[i] * whole_chance(
             fleet, entries.records[i], dot(entries.covariates[i], effect_z), spread
         )
-    return total
-
-
-@inner
-def dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for p in range(len(first)):
-        total += first[p] * second[p]
     return total
 
 

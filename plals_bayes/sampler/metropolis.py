@@ -7,6 +7,7 @@ from numpy.random import Generator
 from plals_bayes.model.terms import N_TERMS, SHARED
 from plals_bayes.sampler.density import level_prior, work_out
 from plals_bayes.sampler.state import Point, Record, Target
+from plals_core.arrays import Floats
 from plals_core.compiled import inner, outlined
 from plals_core.limits import GRID_PIECES
 
@@ -32,6 +33,14 @@ def stride(rng: Generator, error: float) -> float:
 @inner
 def one_of(rng: Generator, count: int) -> int:
     return int(rng.random() * count)
+
+
+@inner
+def dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for p in range(len(first)):
+        total += first[p] * second[p]
+    return total
 
 
 @inner

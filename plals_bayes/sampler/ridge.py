@@ -20,12 +20,13 @@ from plals_core.model.by_system import NODES, at_nodes
 SPREAD, LEVEL, LOADS, FIRST_WEAR = range(4)
 N_PARTS = FIRST_WEAR + N_WEAR
 N_PATTERNS = 2**N_WEAR  # of the kinds of wear that are not zero, as the bits of a number
+FEWEST_RECORDS = 200  # with fewer the ridge is broad, and the scores are so noisy that they would mislead
 _MOST_SPELLS = 2_000  # enough for a direction
 _NUDGE = 1e-4
 
 
 def spread_alone(error: float) -> Floats:
-    """What `directions` gives, before anything is known of the ridge."""
+    """What `directions` gives, where nothing is known of the ridge."""
     found = np.zeros((N_PATTERNS, N_PARTS, N_PARTS))
     found[:, :, SPREAD] = error
     return found

@@ -29,6 +29,7 @@ from plals_core.storage.netcdf import model_of
 USUAL_DRAWS = 1000  # from four chains, enough to place the ends of a 95% interval
 TARGET_ACCEPT = 0.9  # above the usual 0.8, since the data are often few
 LEAST_WEIGHT = 0.005  # a clock with less gives no draws, so its chains need not go on
+_LEAST_SHARE = 0.2  # of the leader's steps, for a clock with little weight, which is known only roughly at first
 _MANY_SYSTEMS = 400  # with a failure: enough to show any spread that would move a figure
 _CHECKED_RELIABILITIES = np.array([0.98, 0.9, 0.5, 0.1])
 
@@ -179,8 +180,7 @@ def sample_until_mixed(
         if behind := [clock for clock in counted if clock not in finished]:
             for clock in behind:
                 progress.doing(f"Sampling on the {clock} clock, to {steps:,} steps of at most {limit:,}")
-                # The other clock gets no more time than the leader, however slow its steps are.
-                own_steps = int(steps * min(leader.step_cost / samplers[clock].step_cost, 1))
+                own_steps = int(steps * min(leader.step_cost / samplers[clock].step_cost, _share(table, clock)))
                 runs[clock] = Run(samplers[clock].design, *samplers[clock].extend(own_steps, count), scored)
             finished |= set(behind)
             table = _weigh(runs)  # by which the other clock may count after all
@@ -192,6 +192,13 @@ def sample_until_mixed(
             return sample, limit
         steps, finished = longer, set()
         count = max(plan.draws, min(steps, USUAL_DRAWS))  # too few draws could never show that they have mixed
+
+
+def _share(table: pd.DataFrame | None, clock: str) -> float:
+    """Of the leader's steps. A clock that gives fewer of the draws needs fewer, and never gets more time."""
+    if table is None:
+        return 1.0
+    return max(float(table["weight"][clock] / table["weight"].max()), _LEAST_SHARE)
 
 
 def _start(design: Design, plan: Plan, scored: Spells, rng: np.random.Generator) -> tuple[Chains | Nuts, Run | None]:

@@ -14,8 +14,8 @@ from plals_bayes.model.terms import N_WEAR, SHARED
 from plals_bayes.sampler import ridge
 from plals_bayes.sampler.counting import close_sums, count_systems, fill_hazard, whole_chance
 from plals_bayes.sampler.density import level_prior, loads_prior, terms_prior
-from plals_bayes.sampler.late_entry import chance_of_entering, dot
-from plals_bayes.sampler.metropolis import REFUSED, accepts, conclude, one_of, stride, work_out_all
+from plals_bayes.sampler.late_entry import chance_of_entering
+from plals_bayes.sampler.metropolis import REFUSED, accepts, conclude, dot, one_of, stride, work_out_all
 from plals_bayes.sampler.state import Fleet, Point, Target
 from plals_core.compiled import inner, outlined, pasted
 from plals_core.data.tables import EVENTS, EXPOSURE

@@ -10,6 +10,7 @@ import plals_mle
 from plals_core import LoadShareData, LoadShareModel
 from plals_core.data.dataset import spells_of
 from plals_core.model.by_system import log_likelihoods
+from plals_mle.estimation.solver import solve
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -92,6 +93,21 @@ def test_profile_limits_are_where_an_optimiser_finds_the_likelihood_has_fallen(s
                 assert deviance < stats.chi2(1).ppf(0.9)
             else:
                 assert deviance == pytest.approx(stats.chi2(1).ppf(0.9), abs=1e-5)
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+def test_a_held_gamma_among_many_stages_matches_an_optimiser(ordered):
+    rng = np.random.default_rng(0)
+    events, time = rng.integers(1, 6, (40, 2)).astype(float), rng.uniform(1, 3, (40, 2)) / np.arange(1, 41)[:, None]
+
+    def loss(steps):
+        logs = np.append(0, np.cumsum(steps[2:]))[:, None] + np.cumsum(steps[:2])
+        return (np.exp(np.minimum(logs, 30)) * time - events * logs).sum() / 100
+
+    bounds = [(None, None)] + [(0 if ordered else None, None)] * 40
+    held = {"type": "eq", "fun": lambda steps: steps[2:22].sum() - np.log(5)}
+    best = optimize.minimize(loss, np.full(41, 0.05), method="SLSQP", bounds=bounds, constraints=held, tol=1e-12)
+    assert solve(events, time, ordered, 19, 5.0)[0] == pytest.approx(-100 * best.fun, abs=1e-6)
 
 
 def test_profile_curve_peaks_at_the_estimate(motor_fit):
