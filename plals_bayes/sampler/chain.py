@@ -6,12 +6,16 @@ import numpy as np
 
 from plals_bayes.model import formulas, terms
 from plals_bayes.model.design import Design
-from plals_bayes.model.formulas import ABOVE_LEAST, SPREAD_SCALE, Arrays
+from plals_bayes.model.formulas import ABOVE_LEAST, LEAST_SPREAD, SPREAD_SCALE, Arrays
 from plals_bayes.model.prior_draws import prior_draws
 from plals_bayes.model.terms import N_TERMS
 from plals_bayes.sampler import ridge, setup, sweep
 from plals_bayes.sampler.state import Draws
 from plals_core.arrays import Floats
+
+# Among many systems: the chances of adding or removing the spread in a sweep, and of resizing it.
+_IN_DOUBT, _WHEN_CLEAR = (0.8, 0.3), (0.05, 1.0)
+_CLEAR_SPREAD = 3 * LEAST_SPREAD
 
 
 class Chain:
@@ -83,9 +87,13 @@ class Chain:
         return parts
 
     def learn(self) -> None:
-        """While it is tuned: in which directions the spread and the hazard move together, where it is now."""
-        if self.points[0].common["spread"] > 0 and len(self.fleet.systems) >= ridge.FEWEST_RECORDS:
+        """While it is tuned, among many systems: how the spread is best moved from where it is now."""
+        if not self.design.may_differ or len(self.fleet.systems) < ridge.FEWEST_RECORDS:
+            return
+        spread = self.points[0].common["spread"]
+        if spread > 0:
             self.fleet.directions[:] = ridge.directions(self.design, self.target, self.points[0], self.fleet)
+        self.fleet.chances[[sweep.ANY_SPREAD, sweep.SPREAD]] = _IN_DOUBT if spread < _CLEAR_SPREAD else _WHEN_CLEAR
 
 
 def as_variables(design: Design, draws: Draws, rng: np.random.Generator) -> Arrays:
