@@ -9,6 +9,7 @@ after changing the model. The table goes to benchmarks/results/coverage.csv.
 import argparse
 import warnings
 import zlib
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +17,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 from truths import TRUTHS, Known
 
-import plals_bayes
 import plals_mle
-from plals_core import DataError, LoadShareData, PlalsWarning
+from plals_bayes.model.options import Options
+from plals_bayes.sampler.run import TARGET_ACCEPT, Figures, Plan, first_design, sample_until_mixed
+from plals_core import DataError, LoadShareData, LoadShareModel, PlalsWarning, reliability
 from plals_core.files import write_csv
-from plals_core.results.base import Result
+from plals_core.results.evidence import bounds
 
 HERE = Path(__file__).parent
 BLOCKS = HERE.parent / "build" / "coverage"
@@ -28,39 +30,46 @@ BLOCK = 20
 FIGURES = ["MTTF", "R=.98", "R=.9", "R=.5", "R=.1", "MRT", "early", "late"]
 
 
-def posterior(data: LoadShareData, rng: np.random.Generator) -> plals_bayes.Posterior:
-    """What a user gets, but on short chains that are never lengthened."""
-    return plals_bayes.fit(data, chains=2, draws=300, tune=150, max_draws=600, rng=rng, progress=False)
+def posterior(data: LoadShareData, rng: np.random.Generator) -> LoadShareModel:
+    """The draws of `plals_bayes.fit`, but from short chains that are never lengthened, and without its verdict."""
+    options = Options.checked(data)
+    designs = [first_design(options, clock) for clock in options.clocks]
+    plan = Plan(by_nuts=False, draws=300, tune=150, chains=2, max_draws=600, target_accept=TARGET_ACCEPT)
+    return sample_until_mixed(options, designs, plan, Figures(np.empty(0), 1), rng)[0].model
 
 
-def bootstrap(data: LoadShareData, rng: np.random.Generator) -> plals_mle.Bootstrap:
-    return plals_mle.fit(data).bootstrap(500, rng=rng)
+def bootstrap(data: LoadShareData, rng: np.random.Generator) -> LoadShareModel:
+    return plals_mle.fit(data).bootstrap(500, rng=rng).model
 
 
-def intervals(result: Result, known: Known) -> np.ndarray:
-    rows = [result.reliability(known.times).iloc[[0, 1, 2, 3, 4, 7]]]
+def intervals(model: LoadShareModel, known: Known) -> np.ndarray:
+    """As in ``result.reliability``."""
+    draws = [reliability.mttf(model), reliability.rmt(model, known.times), reliability.mrt(model, known.times[2])]
     for age, time in zip(known.first_failures, known.halfway, strict=True):
-        rows.append(result.reliability([time], failures=[age], age=age).iloc[[1]])
-    return pd.concat(rows)[["lower", "upper"]].to_numpy().T
+        draws.append(reliability.rmt(model.given(failures=[age], age=age), time))
+    lower, _, upper = bounds(np.hstack([each.reshape(np.prod(model.shape), -1) for each in draws]), 0.95)
+    return np.array([lower, upper])
 
 
-def block(name: str, n: int, first: int) -> pd.DataFrame:
+METHODS = {"posterior": posterior, "bootstrap": bootstrap}
+
+
+def block(method: str, name: str, n: int, first: int) -> pd.DataFrame:
     seed = zlib.crc32(name.encode())
-    path = BLOCKS / f"{seed}-{n}-{first}.csv"
+    path = BLOCKS / f"{method}-{seed}-{n}-{first}.csv"
     if not path.exists():
         warnings.simplefilter("ignore", PlalsWarning)
         truth, tables = TRUTHS[name][0], []
         for index in range(first, first + BLOCK):
             rng = np.random.default_rng([seed, n, index])
             data = truth.sample(n, rng)
-            for method in (posterior, bootstrap):
-                try:
-                    lower, upper = intervals(result := method(data, rng), truth.known)
-                except DataError:
-                    continue
-                weight = result.clocks()["weight"]["age"] if isinstance(result, plals_bayes.Posterior) else 0.0
-                columns = {"figure": FIGURES, "value": truth.known.figures, "lower": lower, "upper": upper}
-                tables.append(pd.DataFrame(columns).assign(method=method.__name__, age_weight=weight))
+            try:
+                lower, upper = intervals(model := METHODS[method](data, rng), truth.known)
+            except DataError:
+                continue
+            weight = np.mean(np.asarray(model.clock) == "age")
+            columns = {"figure": FIGURES, "value": truth.known.figures, "lower": lower, "upper": upper}
+            tables.append(pd.DataFrame(columns).assign(method=method, age_weight=weight))
         write_csv(path, pd.concat(tables))
     return pd.read_csv(path).assign(truth=name, n=n)
 
@@ -71,10 +80,12 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=-1)
     parser.add_argument("--truths", nargs="+", choices=TRUTHS, help="run only these, and keep the other rows")
     parser.add_argument("--sizes", nargs="+", type=int, help="with --truths: only these numbers of systems")
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     options = parser.parse_args()
     BLOCKS.mkdir(parents=True, exist_ok=True)
     cells = [(name, n) for name in options.truths or TRUTHS for n in options.sizes or TRUTHS[name][1:]]
-    jobs = [delayed(block)(name, n, first) for first in range(0, options.sets, BLOCK) for name, n in cells]
+    tasks = product(range(0, options.sets, BLOCK), cells, options.methods)
+    jobs = [delayed(block)(method, name, n, first) for first, (name, n), method in tasks]
     rows = pd.concat(Parallel(options.workers, verbose=5, batch_size=1)(jobs))
     rows["coverage"] = 100 * rows["value"].between(rows["lower"], rows["upper"])
     rows["width"] = rows["upper"] - rows["lower"]

@@ -35,8 +35,9 @@ class Truth:
         ages = self.ages(4_000_000, np.random.default_rng(0))
         first, lives = ages[:, 0], ages[:, -1]
         times = np.quantile(lives, 1 - RELIABILITIES)
+        first, left = first[lives > first], (lives - first)[lives > first]  # of those that outlive a first failure
         windows = np.quantile(first, np.add.outer(EARLY_AND_LATE, [-0.01, 0.01]))
-        halfway = [np.median((lives - first)[(low < first) & (first < high)]) for low, high in windows]
+        halfway = [np.median(left[(low < first) & (first < high)]) for low, high in windows]
         figures = np.r_[lives.mean(), RELIABILITIES, lives[lives > times[2]].mean() - times[2], 0.5, 0.5]
         end = np.quantile(lives, 0.6)
         if self.censoring == "staggered":
@@ -92,6 +93,23 @@ def differing(ages: Ages, spread: float) -> Ages:
     return lambda n, rng: ages(n, rng) * np.exp(spread * rng.standard_normal((n, 1)))
 
 
+def shocked(ages: Ages, rate: float) -> Ages:
+    return lambda n, rng: np.minimum(ages(n, rng), rng.exponential(1 / rate, (n, 1)))
+
+
+def weak_batch(ages: Ages, share: float, factor: float) -> Ages:
+    return lambda n, rng: ages(n, rng) * np.where(rng.random((n, 1)) < share, factor, 1)
+
+
+def _pair(lives: Callable[[int, np.random.Generator], np.ndarray]) -> Ages:
+    """From two components' own lives: the survivor uses up the rest of its own twice as fast."""
+    return lambda n, rng: np.cumsum(np.diff(np.sort(lives(n, rng)), prepend=0) / [1, 2], axis=1)
+
+
+def _bathtub(n: int, rng: np.random.Generator) -> np.ndarray:
+    return np.minimum(rng.weibull(4, (n, 2)), 30 * rng.weibull(0.6, (n, 2)))
+
+
 def weibull(scale: float, shape: float) -> Gap:
     return lambda e: scale * e ** (1 / shape)
 
@@ -141,4 +159,11 @@ TRUTHS = {
     "damage ×2, systems differ, late entry": (Truth(differing(_DAMAGE, 0.35), watching="late"), 50),
     "exponential, systems differ": (Truth(differing(anew(weibull(1, 1), weibull(0.4, 1)), 0.5)), 18, 100),
     "falling hazard": (Truth(anew(weibull(1, 0.6), weibull(0.4, 0.6))), 100),
+    "weak batch": (Truth(weak_batch(_DAMAGE, 0.08, 0.12)), 50),
+    "Weibull 0.7": (Truth(damaged(weibull(1, 0.7), 1, 2)), 50),
+    "bathtub": (Truth(_pair(_bathtub)), 50),
+    "burst": (Truth(anew(weibull(1, 2), weibull(0.25, 0.5))), 50),
+    "unlike": (Truth(_pair(lambda n, rng: rng.weibull(3, (n, 2)) * [1, 2])), 50),
+    "shock, wear": (Truth(shocked(_DAMAGE, 0.12)), 50),
+    "shock, J = 3": (Truth(shocked(anew(*[weibull(1 / 3, 1)] * 3), 0.15)), 50),
 }

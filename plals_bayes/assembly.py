@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from plals_bayes import groups
-from plals_bayes.checks import falling, predictive
+from plals_bayes.checks import early_failures, predictive
 from plals_bayes.checks.explanation import for_spread
 from plals_bayes.checks.mixing import for_few_draws
 from plals_bayes.checks.verdict import Verdict
@@ -16,11 +16,14 @@ from plals_bayes.model.design import Design
 from plals_bayes.model.options import Options
 from plals_bayes.model.prior_draws import prior_draws
 from plals_bayes.posterior import Posterior
-from plals_bayes.sampler.run import Figures, Sample
+from plals_bayes.sampler.run import USUAL_DRAWS, Figures, Sample
 from plals_core import progress
 from plals_core.arrays import Floats, evenly_spaced
+from plals_core.model.definition import thinned
 from plals_core.options import stages_survived
 from plals_core.results.clocks import clocks_disagree
+from plals_core.results.common_cause import shares
+from plals_core.results.evidence import bounds
 from plals_core.storage.netcdf import Groups, model_of
 from plals_core.wording import listing
 
@@ -58,7 +61,7 @@ def assemble(
     """``designs`` are those of every clock that was fitted, and ``sampler`` is as in the verdict."""
     options, count = designs[0].options, settings["draws"]
     drawn = _drawn(sample, sampler)
-    verdict = _verdict(sample, sampler, np.array(settings["times"]))
+    verdict = _verdict(sample, sampler, np.array(settings["times"]), settings["required"])
 
     # More draws than were asked for may have been needed to show that the chains have mixed.
     kept = evenly_spaced(sample.model.shape[1], count)
@@ -97,10 +100,10 @@ def _drawn(sample: Sample, sampler: str) -> Groups:
     return {"posterior": posterior} | {name: groups.mixed(parts, sample.on_age) for name, parts in by_clock.items()}
 
 
-def _verdict(sample: Sample, sampler: str, times: Floats) -> Verdict:
+def _verdict(sample: Sample, sampler: str, times: Floats, required: int) -> Verdict:
     progress.doing("Checking that the model fits")
     spreads = np.ravel(sample.model.spread)
-    check = _check(sample, mostly_differ=bool(np.mean(spreads > 0) > 0.5))
+    check = _check(sample)
     return Verdict(
         r_hat=sample.figure_mixing.r_hat,
         ess=sample.figure_mixing.ess,
@@ -121,19 +124,28 @@ def _verdict(sample: Sample, sampler: str, times: Floats) -> Verdict:
         spread=float(np.median(spreads[spreads > 0])) if spreads.any() else 0.0,
         load_rule_pvalue=check.load_rule,
         disputed=listing(_disputed(sample, times), 8) or None,
+        **_on_early_life(sample, required),
     )
 
 
-def _check(sample: Sample, mostly_differ: bool) -> predictive.Check:
+def _on_early_life(sample: Sample, required: int) -> dict[str, Any]:
+    """The verdict's fields on early failures and on a common cause."""
+    options, found = sample.runs[0].design.options, dict[str, Any]()
+    if options.cuts is None and options.priors.early:
+        found["early_chance"], found["early_stage"] = early_failures.likeliest(sample.model, sample.runs[0].scored)
+    if options.priors.common_cause:
+        found["common_cause_chance"] = float(np.mean(sample.model.common_cause > 0))
+        of_systems, beta = shares(thinned(sample.model._centred, USUAL_DRAWS), required)
+        for name, values in (("common_cause_share", of_systems), ("beta_factor", beta)):
+            lower, median, upper = map(float, bounds(values, 0.95))
+            found[name] = median, lower, upper
+    return found
+
+
+def _check(sample: Sample) -> predictive.Check:
     options, scored = sample.runs[0].design.options, sample.runs[0].scored
     checks = [predictive.check(run.model, scored, options, one_clock=sample.table is None) for run in sample.runs]
-    check = predictive.averaged(checks, sample.weights)
-    may_hide_a_fall = mostly_differ and options.ordered and not (options.effects or options.data.inspected)
-    if may_hide_a_fall and not check.problem:
-        found = falling.check([run.left_out for run in sample.runs], scored)
-        if found is not None:
-            check = found._replace(load_rule=check.load_rule)
-    return predictive.if_it_matters(check, sample.model, options.data, scored)
+    return predictive.if_it_matters(predictive.averaged(checks, sample.weights), sample.model, options.data, scored)
 
 
 def _disputed(sample: Sample, times: Floats) -> list[str]:

@@ -61,7 +61,8 @@ def fit(
     """Sample the posterior.
 
     By default it averages over where the hazard changes, whether each stage has a shape of its own, whether survivors
-    keep their wear, and whether systems differ. Our own compiled sampler draws from that model, without PyMC.
+    keep their wear, whether systems differ, and whether there are early failures or a common cause. Our own compiled
+    sampler draws from that model, without PyMC.
 
     Parameters
     ----------
@@ -180,7 +181,7 @@ def build_model(
     load_rule
         "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
     priors
-        A `Priors`, or a dict with its keys. Systems are alike unless its ``spread`` is stated.
+        A `Priors`, or a dict with its keys. There is no ``spread`` or ``common_cause`` unless it states their chance.
 
     Returns
     -------
@@ -192,8 +193,8 @@ def build_model(
         clock = "age" if data.inspected else "stage"
     choice("clock", clock, "stage", "age")
     beliefs = checked(priors)
-    if isinstance(beliefs.spread, Unstated):
-        beliefs = replace(beliefs, spread=0.0)
+    unstated: dict[str, Any] = {name: 0.0 for name, value in vars(beliefs).items() if isinstance(value, Unstated)}
+    beliefs = replace(beliefs, **unstated)
     options = Options.checked(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, beliefs)
     design = design_for(options, clock)
     issue((*options.cautions, *design.cautions()))

@@ -46,6 +46,8 @@ def parameters(design: Design, free: Arrays) -> xr.Dataset:
         variables["stage_shape"] = ("stage", "piece"), np.exp(np.round(log_shape - log_b[..., None, :], 12))
     if "spread_z" in free:
         variables["spread"] = (), formulas.spread(np, given, free)
+    if "shock_z" in free:
+        variables["common_cause"] = (), formulas.shock_rate(np, given, free) / given.time_scale
     if design.options.ruled:
         variables["load_exponent"] = (), formulas.load_exponent(np, given, free)
     if effect_prior is not None:
@@ -106,7 +108,7 @@ def with_mttf(group: xr.Dataset, model: LoadShareModel, required: int) -> xr.Dat
 
 
 def curves(model: LoadShareModel, times: Floats, required: int) -> xr.Dataset:
-    values = model._centred._life(required).curves(times)
+    values = model._centred._life(required).curves(times, with_mrt=True)
     variables: dict[str, tuple[tuple[str, ...], Floats]] = {
         name: (("time",), getattr(values, name).reshape(*model.shape, -1)) for name in ("rmt", "mrt")
     }
@@ -147,7 +149,9 @@ def predictive(model: LoadShareModel, data: LoadShareData, rng: np.random.Genera
         if each.entry is not None:
             speeds[:, each.entry > 0] = draw_speeds(model, watching.past.select(each.entry > 0), rng)
         for draw, on_age in enumerate(life.on_age.tolist()):
-            gaps[draw] = watching.replicate(life.stages.take(draw), on_age, speeds[draw], rng).length.T
+            gaps[draw] = watching.replicate(
+                life.stages.take(draw), on_age, speeds[draw], rng, life.shock[draw]
+            ).length.T
     gaps = np.abs(gaps, out=gaps).reshape(*model.shape, *gaps.shape[1:]).swapaxes(-1, -2)
     variables = {"life": (("system",), np.nansum(gaps, axis=-1)), "gap": (("system", "stage"), gaps)}
     return labelled(variables, _coords(data))

@@ -1,6 +1,7 @@
 """A sampled posterior."""
 
 import copy
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from importlib import metadata
@@ -16,7 +17,7 @@ from plals_bayes.checks import clocks
 from plals_bayes.checks.mixing import diagnostics
 from plals_bayes.checks.verdict import Verdict
 from plals_bayes.model.importing import quietly
-from plals_bayes.model.terms import N_WEAR
+from plals_bayes.model.terms import FALLING, STEADY, WEAR
 from plals_bayes.restated import restated
 from plals_core import reliability
 from plals_core.arrays import Flags, Floats
@@ -33,7 +34,7 @@ from plals_core.results.extrapolation import figure_names
 from plals_core.results.figure_table import Question, figure_cautions
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
 from plals_core.storage import envelope, netcdf
-from plals_core.storage.encoding import decode_warnings, encode_warnings
+from plals_core.storage.encoding import decode_warnings, encode_warnings, tupled
 from plals_core.wording import printable
 
 # Draws times gaps, up to which the groups with a value for every system are made unasked, and are saved.
@@ -262,7 +263,7 @@ class Posterior(Result):
             the time counts from the stage's start, or is the age.
         """
         chosen = clock or self._favoured
-        active, chances = (terms[..., N_WEAR:] for terms in self._terms(chosen))
+        active, chances = (terms[..., ~self._terms_in(STEADY)] for terms in self._terms(chosen))
         rows = [
             (
                 stage,
@@ -287,20 +288,23 @@ class Posterior(Result):
         Returns
         -------
         DataFrame
-            By stage, the probability of an ``own_shape``, of steady ``wear`` and of any ``cut``, each with its prior.
+            By stage, the probability of an ``own_shape``, of steady ``wear``, of any ``cut`` and of a ``fall``
+            that wear may hide, each with its prior.
         """
         active, chances = self._terms(clock or self._favoured)
-        wear, steps = slice(N_WEAR), slice(N_WEAR, None)
-        rows = [
-            [
-                chance
-                for owners, terms in (([own], slice(None)), ([0, own], wear), ([0, own], steps))
-                for chance in _either(active[:, owners, terms], chances[owners, terms])
-            ]
-            for own in range(1, self.model.n_stages + 1)
-        ]
-        columns = [name + suffix for name in ("own_shape", "wear", "cut") for suffix in ("", "_prior")]
+        kinds = {"wear": self._terms_in(WEAR), "cut": ~self._terms_in(STEADY), "fall": self._terms_in(FALLING)}
+        rows = []
+        for own in range(1, self.model.n_stages + 1):
+            row = [*_either(active[:, own], chances[own])]
+            for terms in kinds.values():
+                row += _either(active[:, [0, own]][..., terms], chances[[0, own]][:, terms])
+            rows.append(row)
+        columns = [name + suffix for name in ("own_shape", *kinds) for suffix in ("", "_prior")]
         return pd.DataFrame(rows, columns=columns).rename_axis("stage")
+
+    def _terms_in(self, kinds: Iterable[str]) -> Flags:
+        """By their names, since an older file has fewer terms."""
+        return np.isin(self._groups["constant_data"]["term"], list(kinds))
 
     def _own_shapes(self) -> list[int]:
         """The stages that more likely than not wear in their own way."""
@@ -351,7 +355,7 @@ class Posterior(Result):
         model, how = self._fitted, "averaged over cuts" if self._settings["cuts"] is None else "on given cuts"
         how += {"both": " and both clocks", "stage": "", "age": ", on the age clock"}[self._settings["clock"]]
         lower, median, upper = bounds(parameter_values(model).reshape(-1, len(parameter_names(model))), 0.95)
-        names, hidden = parameter_names(model), ("spread", *["b_"] * (self._settings["cuts"] is None))
+        names, hidden = parameter_names(model), ("spread", "common_cause", *["b_"] * (self._settings["cuts"] is None))
         hidden += ("gamma_",) * (model.load_exponent is not None)
         shown = [i for i, name in enumerate(names) if not name.startswith(hidden)]
         lines = [
@@ -366,7 +370,7 @@ class Posterior(Result):
 
 def _either(active: Flags, chances: Any) -> tuple[float, float]:
     """The posterior and prior probability that any of some terms is not zero."""
-    return float(active.reshape(len(active), -1).any(axis=1).mean()), float(1 - np.prod(1 - chances))
+    return float(active.any(axis=tuple(range(1, active.ndim))).mean()), float(1 - np.prod(1 - chances))
 
 
 def load(path: PathLike) -> Posterior:
@@ -387,7 +391,7 @@ def load(path: PathLike) -> Posterior:
         raise DataError(f"{path} holds a maximum-likelihood result, not a posterior. Use plals_mle.load.")
     model, data, trees, notes = netcdf.read_posterior(path)
     with envelope.reading(path):
-        verdict, cautions = Verdict(**notes["verdict"]), decode_warnings(notes["warnings"])
+        verdict, cautions = Verdict(**tupled(notes["verdict"])), decode_warnings(notes["warnings"])
         table = pd.DataFrame.from_dict(notes["clocks"], "index").rename_axis("clock") if notes.get("clocks") else None
         post = Posterior(data, model, verdict, cautions, notes["settings"], trees, notes["predictive_seed"], table)
         post = post._requiring(notes["required"])

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from plals_bayes.groups import curves
+from plals_bayes.groups import curves, with_mttf
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import in_words
-from plals_core.storage.netcdf import Groups
+from plals_core.storage.netcdf import Groups, model_of
 
 
 def restated(groups: Groups, model: LoadShareModel, conditions: Mapping[str, Any], required: int) -> Groups:
@@ -20,6 +20,10 @@ def restated(groups: Groups, model: LoadShareModel, conditions: Mapping[str, Any
         name: groups[name].assign(b=groups[name]["b"] * speed, mttf=groups[name]["mttf"] / speed)
         for name, speed in speeds.items()
     }
+    if model._allows_shocks:  # they do not change with the conditions, so the MTTF does not simply scale
+        for name in changed:
+            draws = model_of(groups[name], groups["constant_data"], model.n_components, model._effects)
+            changed[name] = with_mttf(changed[name], draws._hastened(speeds[name].to_numpy()), required)
     typical = float(np.median(speeds["posterior"]))
 
     times = np.unique([float(f"{time / typical:.3g}") for time in groups["posterior"]["time"].to_numpy()])

@@ -24,6 +24,7 @@ _METHODS = ["profile", "observed", "expected", "as-published", "percentile", "no
 @flags.under_option
 @flags.requirement_option
 @flags.search_option
+@flags.common_cause_option
 @click.option("--method", type=click.Choice(_METHODS), default="profile", show_default=True, help="For gamma and b.")
 @click.option("--replicates", type=int, help="Of the bootstrap.  [default: 2000, fewer for very large data]")
 @click.option("--checks", is_flag=True, help="Also test the fit and load sharing, and compare other models.")
@@ -37,6 +38,7 @@ def fit(
     under: dict[str, str] | None,
     requirement: float | None,
     search: Any,
+    common_cause: bool,
     method: Any,
     replicates: int | None,
     checks: bool,
@@ -55,7 +57,7 @@ def fit(
         return no_failure.show(data, *no_failure.bounds(data, question, requirement), as_json)
     flags.check_conditions(data, model_settings.get("effects"), under, flags.asks_for_figures())
     progress.doing("Fitting")
-    result = plals_mle.fit(data, **model_settings, search=search)
+    result = plals_mle.fit(data, **model_settings, search=search, common_cause=common_cause)
     result = result.under(under) if under else result
     result.model.stages(question["required"])
     progress.doing("Bootstrapping")
@@ -77,6 +79,7 @@ def fit(
         f"Maximum likelihood: log-likelihood {result.loglik:.2f}, AIC {result.aic:.2f}.",
         result._layout(),
         *result._remarks(),
+        *filter(None, [boot._on_common_cause(question["required"], question["level"])]),
     ]
     tests, tail = {}, ""
     if checks:

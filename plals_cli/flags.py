@@ -161,6 +161,16 @@ prior_options = _gathered(
         "spread": click.option(
             "--prior-spread", "spread", type=float, metavar="P", help="The chance that systems differ.  [default: 0.3]"
         ),
+        "early": click.option(
+            "--prior-early", "early", type=float, metavar="P", help="The chance of early failures.  [default: 0.32]"
+        ),
+        "common_cause": click.option(
+            "--prior-common-cause",
+            "common_cause",
+            type=float,
+            metavar="P",
+            help="The chance of a common cause.  [default: 0.3]",
+        ),
     },
 )
 
@@ -192,6 +202,9 @@ requirement_option = click.option(
 )
 search_option = click.option(
     "--search", type=click.Choice(["together", "free"]), help="Whether the stages' cuts move together, or on their own."
+)
+common_cause_option = click.option(
+    "--common-cause", is_flag=True, help="By likelihood, also fit shocks that fail all working components at once."
 )
 sampler_option = click.option(
     "--sampler", type=click.Choice(["auto", "nuts"]), help="nuts is a slow cross-check.  [default: auto]"

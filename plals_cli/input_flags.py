@@ -59,6 +59,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "ignore": ("--ignore", {"metavar": "COLUMN", "multiple": True, "help": "A column that does not change the times."}),
     "zero": ("--zero", {"type": click.Choice(["failed", "running"]), "help": "What a time of 0 means."}),
+    "resolution": ("--resolution", {"type": float, "metavar": "STEP", "help": "The step to which times were rounded."}),
 }
 
 

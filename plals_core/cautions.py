@@ -20,8 +20,9 @@ _CODES = {
     errors.ExtrapolationWarning: "beyond-data elapsed-beyond-data horizon-beyond-data stage-unseen piece-unreached "
     "too-rare figures-missing before-entry beyond-conditions load-rule-extrapolates",
     errors.FitWarning: "lives-misfit hazard-falls count-misfit timing-misfit systems-differ wear-carried "
-    "cuts-out-of-step clock-misfit clocks-disagree load-rule-misfit condition-explains remaining-life-off",
-    errors.IntervalWarning: "as-published impossible-values weight-capped",
+    "cuts-out-of-step clock-misfit clocks-disagree load-rule-misfit condition-explains remaining-life-off "
+    "joint-failures",
+    errors.IntervalWarning: "as-published impossible-values weight-capped no-shock-seen",
     errors.OriginWarning: "failure-free-period",
     errors.OptionWarning: "option-ignored age-clock-only required-differs",
     errors.PlalsWarning: "part-missing other cost-flat nothing-pays floor-unmet",

@@ -19,6 +19,7 @@ from plals_core.limits import MAX_PIECES
 from plals_core.model.effects import Effects
 from plals_core.model.likelihood import log_likelihood
 from plals_core.options import choice, flag, floats, ignored, whole
+from plals_mle.checks.common_cause import check_possible, for_fit, without_joint_failures
 from plals_mle.checks.constraints import for_load_rule, for_maximum
 from plals_mle.checks.cuts_in_step import for_search
 from plals_mle.estimation import refusals
@@ -44,6 +45,7 @@ def fit(
     min_failures: int = MIN_FAILURES,
     effects: Mapping[str, str] | None = None,
     load_rule: Literal["power"] | None = None,
+    common_cause: bool = False,
 ) -> Fit:
     """Fit the model by maximum likelihood. The defaults are the paper's.
 
@@ -78,6 +80,9 @@ def fit(
         "arrhenius" or "group". Figures then come from ``under``.
     load_rule
         "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
+    common_cause
+        True also fits the rate of shocks that fail all the working components at once. Every joint failure at the end
+        of a record then counts as one.
 
     Returns
     -------
@@ -94,6 +99,10 @@ def fit(
     choice("clock", chosen := clock or ("age" if data.inspected else "stage"), "stage", "age")
     check_clock(data, chosen)
     forms, load_rule = tuple(Effects.of(data, effects).forms().items()), checked_rule(load_rule, data)
+    whole_data = data
+    if flag("common_cause", common_cause):  # the origins and the cuts come from the components' own failures
+        check_possible(data, bool(forms))
+        data = without_joint_failures(data)
     origin = usual_origin(chosen, not (forms or load_rule or data.entry.any())) if origin is None else origin
     origins = resolve_origin(data, origin, chosen == "age")
     n_pieces = 1 if forms and n_pieces is None and cuts is None else n_pieces
@@ -116,8 +125,20 @@ def fit(
     cautions += for_load_rule(result._problem)
     if totals is not None:
         cautions += for_search(*totals, procedure.rules(data.n_components), result.model)
+    cautions += for_fit(whole_data, common_cause)
+    result = _with_common_cause(result, whole_data) if common_cause else result
     issue(cautions)
     return replace(result, warnings=tuple(cautions))
+
+
+def _with_common_cause(own: Fit, data: LoadShareData) -> Fit:
+    """From the fit to the ``data`` without their joint failures."""
+    procedure = replace(own._procedure, common_cause=True)
+    problem = Fit(data, own.model, own.loglik, (), procedure)._problem
+    loglik, gamma, b, rate = problem.maximum()
+    refusals.check_maximum(problem, loglik, gamma, b)
+    found = Estimates(np.array(loglik), np.append(1, gamma), b, own.model.stages().edges, np.empty(0), rate)
+    return Fit(data, found.model(data.n_components, procedure.clock, bool(procedure.load_rule)), loglik, (), procedure)
 
 
 def checked_procedure(
@@ -185,7 +206,7 @@ def run(
     refusals.check_pieces(problem)
     loglik, gamma, b, slopes = problem.maximum()
     refusals.check_maximum(problem, loglik, gamma, b)
-    found = Estimates(np.array(loglik), np.append(1, gamma), b, np.column_stack([origins, cuts]), slopes)
+    found = Estimates(np.array(loglik), np.append(1, gamma), b, np.column_stack([origins, cuts]), slopes, np.empty(0))
     model = found.model(
         data.n_components, procedure.clock, bool(procedure.load_rule), Effects.of(data, dict(procedure.effects))
     )

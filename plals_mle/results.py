@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from plals_core.arrays import Floats, Seed
 from plals_core.cautions import caution, issue
-from plals_core.data.dataset import LoadShareData
+from plals_core.data.dataset import LoadShareData, spells_of, with_resolution
+from plals_core.data.endings import unexplained
 from plals_core.errors import PlalsWarning
 from plals_core.files import PathLike
 from plals_core.model.by_system import with_covariates
@@ -20,22 +21,25 @@ from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import in_words
 from plals_core.options import ONE, check_level, choice, floats
 from plals_core.results.base import Result
+from plals_core.results.common_cause import shares, shares_in_words
 from plals_core.results.conditions import at_centre
 from plals_core.results.evidence import Evidence
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
 from plals_core.storage import envelope
 from plals_core.storage.encoding import data_as_json, encode_model, encode_warnings
 from plals_core.storage.envelope import Document
-from plals_core.wording import listing, printable, several
+from plals_core.wording import level_percent, listing, printable, several
 from plals_mle.checks import rivals
+from plals_mle.checks.common_cause import without_joint_failures
 from plals_mle.checks.constraints import on_load_rule
 from plals_mle.checks.goodness import goodness_of_fit
 from plals_mle.checks.independence import against_independence
 from plals_mle.checks.monte_carlo import MonteCarloTest
 from plals_mle.estimation.information import information
 from plals_mle.estimation.problem import Problem
-from plals_mle.estimation.procedure import Procedure
+from plals_mle.estimation.procedure import Estimates, Procedure
 from plals_mle.estimation.search_curves import search_curves
+from plals_mle.estimation.shocks import Shocks, endings_of
 from plals_mle.intervals.bootstrap import bootstrap_interval, draw_replicates
 from plals_mle.intervals.profile import critical_value, profile_intervals
 from plals_mle.intervals.replicates import Progress
@@ -77,7 +81,7 @@ class Fit(Result):
         """The paper's AIC, which counts gamma and b only. `compare` also counts the origins and cuts."""
         model = self._fitted
         n_loads = 1 if self._procedure.load_rule else model.n_stages - 1
-        return 2 * (n_loads + model.n_pieces + model._slopes.size) - 2 * self.loglik
+        return 2 * (n_loads + model.n_pieces + model._slopes.size + self._procedure.common_cause) - 2 * self.loglik
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -95,16 +99,34 @@ class Fit(Result):
         A row gives the ``loglik`` with one ``stage``'s ``cut`` (numbered from 1) at ``time``. In the paper's search all
         stages move together and share one curve; in the free search the other cuts stay where they were chosen.
         """
-        return (
-            None
-            if self._procedure.search is None
-            else search_curves(self.data, self.model, self._procedure, self._problem.constant)
-        )
+        if self._procedure.search is None:
+            return None
+        own = self._without_shocks
+        table = search_curves(own.data, own.model, own._procedure, own._problem.constant)
+        return table.assign(loglik=table["loglik"] + (self.loglik - own.loglik))
 
     @cached_property
     def _problem(self) -> Problem:
+        if self._procedure.common_cause:
+            shocks = Shocks.of(with_resolution(self.data), self.model.stages().edges, self._procedure.on_age)
+            return self._without_shocks._problem._replace(shocks=shocks)
         model, rules = self._fitted, self._procedure.rules(self.data.n_components)
         return Problem.of(with_covariates(model, self.data), model.cuts, model.origin, rules, self._procedure.on_age)
+
+    @cached_property
+    def _without_shocks(self) -> "Fit":
+        """With a common cause: the fit on the same cuts that has none, to the records without their joint failures."""
+        if not self._procedure.common_cause:
+            return self
+        data, procedure, model = without_joint_failures(self.data), self._procedure.without_shocks, self.model
+        rules = procedure.rules(data.n_components)
+        loglik, gamma, b, none = Problem.of(
+            spells_of(data), model.cuts, model.origin, rules, procedure.on_age
+        ).maximum()
+        found = Estimates(np.array(loglik), np.append(1, gamma), b, model.stages().edges, none, none)
+        return Fit(
+            data, found.model(data.n_components, procedure.clock, bool(procedure.load_rule)), loglik, (), procedure
+        )
 
     @cached_property
     def _expected_events(self) -> Floats:
@@ -113,7 +135,8 @@ class Fit(Result):
     @property
     def _as_in_paper(self) -> bool:
         model = self.model
-        return (model.n_components, model.n_stages, model.n_pieces, model.clock) == (2, 2, 2, "stage")
+        layout = model.n_components, model.n_stages, model.n_pieces, model.clock
+        return layout == (2, 2, 2, "stage") and not self._procedure.common_cause
 
     def summary(
         self, *, method: Literal["profile", "observed", "expected", "as-published"] = "profile", level: float = 0.95
@@ -138,7 +161,8 @@ class Fit(Result):
         published = method == "as-published"
         if published and not self._as_in_paper:
             raise ValueError(
-                'method="as-published" is for two components and two pieces on the stage clock. Use method="expected".'
+                'method="as-published" is for two components and two pieces on the stage clock, with no common cause. '
+                'Use method="observed".'
             )
         errors, bounds = self._intervals(method, level)
         cautions = for_impossible(model, bounds[0], self._procedure.ordered, "profile")
@@ -157,7 +181,8 @@ class Fit(Result):
     def _intervals(self, method: str, level: float) -> tuple[Floats, Floats]:
         """Standard errors, and bounds ``(2, parameters)``."""
         model, problem = self._fitted, self._problem
-        estimates, observed = np.r_[model.gamma, model.b, model._slopes], method in ("profile", "observed")
+        estimates = np.r_[model.gamma, model.b, model._slopes, [model.common_cause] * model._allows_shocks]
+        observed = method in ("profile", "observed")
         matrix = problem.information(model.stages().rates) if observed else information(self._expected_events)
         errors = standard_errors(model, matrix, as_published=method == "as-published")
         bounds = estimates + np.outer([-1, 1], critical_value(level) * errors)
@@ -195,11 +220,16 @@ class Fit(Result):
         if name not in known:
             raise ValueError(f"There is no parameter {name!r}. Use one of {listing(known, 12)}.")
         ruled, signed = name == "load_exponent", name.startswith(("effect_", "load_"))
-        index = 0 if ruled else known.index(name) - (signed and "load_exponent" in known)
+        index = 0 if ruled else known.index(name) - ("load_exponent" in known[: known.index(name)])
         if values is None:
             estimate, error, *ends = self.summary(level=0.999).loc[name, ["estimate", "se", "lower", "upper"]]
-            furthest = (estimate - 20 * error, estimate + 20 * error) if signed else (estimate / 1e3, estimate * 1e3)
-            (low, high), space = np.clip(ends, *furthest), np.linspace if signed else np.geomspace
+            if name == "common_cause":  # its estimate may be zero
+                low, high, space = ends[0] or ends[1] / 1e3, ends[1], np.linspace
+                estimate = max(estimate, low)
+            elif signed:
+                (low, high), space = np.clip(ends, estimate - 20 * error, estimate + 20 * error), np.linspace
+            else:
+                (low, high), space = np.clip(ends, estimate / 1e3, estimate * 1e3), np.geomspace
             values = np.maximum(np.union1d(space(low, estimate, 50), space(estimate, high, 51)), low)
         grid = floats("values", values).ravel()
         held = np.exp(grid * self._first_step) if ruled else grid
@@ -285,6 +315,8 @@ class Fit(Result):
     ) -> MonteCarloTest:
         """Run the paper's Kolmogorov-Smirnov-type test, for any stages and censoring, on the fit's clock.
 
+        With a common cause it tests the components' own failures, with each joint failure as a suspension.
+
         Parameters
         ----------
         n
@@ -299,7 +331,8 @@ class Fit(Result):
         MonteCarloTest
             A small p-value speaks against the model.
         """
-        return goodness_of_fit(self.data, self._procedure, n, rng, progress)
+        own = self._without_shocks
+        return goodness_of_fit(own.data, own._procedure, n, rng, progress)
 
     def load_sharing_test(
         self, n: int | None = None, *, level: float = 0.95, rng: Seed = None, progress: Progress | None = None
@@ -307,7 +340,8 @@ class Fit(Result):
         """Test whether a failure raises the survivors' hazard, against independent components of any life distribution.
 
         It compares components of equal age, after any effects. Without the fit's order, a lowered
-        hazard counts too. A condition that a system's components share also makes their failures cluster.
+        hazard counts too. A condition that a system's components share also makes their failures cluster. Joint
+        failures count as shocks, and not as load sharing, if the fit has a common cause or rounding is too fine.
 
         Parameters
         ----------
@@ -325,12 +359,15 @@ class Fit(Result):
         MonteCarloTest
             A small p-value says that the components are not independent. ``factor`` says by how much.
         """
-        return against_independence(
-            at_centre(self._fitted, self.data), self._procedure.ordered, n, check_level(level), rng, progress
-        )
+        spells = with_resolution(self.data)
+        shocks = endings_of(spells).tied if self._procedure.common_cause else unexplained(spells)
+        data, ordered = at_centre(self._fitted, self.data), self._procedure.ordered
+        return against_independence(data, shocks, ordered, n, check_level(level), rng, progress)
 
     def compare(self) -> pd.DataFrame:
         """Set this model beside exponential and Weibull stages, no load sharing and the other clock, where they apply.
+
+        With a common cause, all are fitted without one, and with each joint failure as a suspension.
 
         Returns
         -------
@@ -338,7 +375,8 @@ class Fit(Result):
             A row for each model. ``aic`` is the paper's. ``aic_full`` also counts the origins and cuts that were
             taken from the data, and the lowest is best.
         """
-        return rivals.compare(self.data, self._fitted, self.loglik, self._procedure, self._problem.constant)
+        own = self._without_shocks
+        return rivals.compare(own.data, own._fitted, own.loglik, own._procedure, own._problem.constant)
 
     def save(self, path: PathLike) -> None:
         """Write the fit, its data and its settings as JSON, for `plals_mle.load`.
@@ -377,9 +415,13 @@ class Fit(Result):
         return [repr(self).splitlines()[0], self._layout(), *self._remarks()]
 
     def _remarks(self) -> list[str]:
-        """On the load rule and the effects."""
+        """On the load rule, the effects and the common cause."""
         said = [on_load_rule(self._problem)] if self._procedure.load_rule else []
-        return said + [f"b is for {in_words(self._fitted._effects.typical())}."] * bool(self._procedure.effects)
+        if self._procedure.effects:
+            said.append(f"b is for {in_words(self._fitted._effects.typical())}.")
+        if (shocks := self._problem.shocks if self._procedure.common_cause else None) is not None:
+            said.append(f"Every joint failure counts as a shock, and there were {shocks.n_joint:,.0f}.")
+        return said
 
     def _layout(self) -> str:
         """Where the pieces lie, in words."""
@@ -471,6 +513,15 @@ class Bootstrap(Result):
 
     def _draws(self) -> Evidence:
         return Evidence(self._fitted, self.fit._fitted, _PERCENTILE)
+
+    def _on_common_cause(self, required: int, level: float) -> str:
+        if not self.fit.model.common_cause:
+            return ""
+        by_figure = zip(shares(self.fit.model, required), shares(self.model, required), strict=True)
+        found = [
+            (point[0], *bootstrap_interval(point, draws, "percentile", level).ravel()) for point, draws in by_figure
+        ]
+        return f"A common cause was fitted. {shares_in_words(*found, f'{level_percent(level)} {_PERCENTILE}')}"
 
     def _under(self, stated: Mapping[str, Any]) -> Self:
         result = Result._under(self, stated)

@@ -5,17 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from plals_bayes import groups
-from plals_bayes.model.design import design_for, with_records
+from plals_bayes.model import common_cause
+from plals_bayes.model.design import design_for, with_doubtful, with_records
 from plals_bayes.model.options import Options
 from plals_bayes.sampler.chains import Chains
-from plals_core.data.dataset import spells_of
+from plals_core.data.dataset import spells_of, with_resolution
 from plals_core.data.tables import tabulate
 from plals_core.storage.netcdf import model_of
 
 
 def design_of(data, clock="stage", priors=None, **options):
-    """Like build_model's, with no spread unless one is stated."""
-    return design_for(Options.checked(data, clock=clock, priors={"spread": 0} | (priors or {}), **options), clock)
+    """Like build_model's, with no spread or common cause unless one is stated."""
+    priors = {"spread": 0, "common_cause": 0} | (priors or {})
+    return design_for(Options.checked(data, clock=clock, priors=priors, **options), clock)
 
 
 def with_given(design, **arrays):
@@ -24,12 +26,15 @@ def with_given(design, **arrays):
 
 def with_data(design, data):
     """Other complete records, under the same grid and priors."""
-    tables = tabulate(spells_of(data), np.c_[design.options.origin, design.cuts], design.on_age)
+    spells = with_resolution(data) if design.doubtful else spells_of(data)
+    tables = tabulate(spells, np.c_[design.options.origin, design.cuts], design.on_age)
     exposure = tables.component_time(data.n_components) / design.given.time_scale
     design = with_given(design, events=tables.events, exposure=exposure)
-    if design.stand_ins is None:
-        return design
-    return with_records(design, design.stand_ins._replace(spells=spells_of(data)))
+    if design.stand_ins is not None:
+        return with_records(design, design.stand_ins._replace(spells=spells))
+    if design.doubtful is not None:
+        return with_doubtful(design, common_cause.of_tables(spells, design.cuts, design.on_age))
+    return design
 
 
 def drawn(design, rng, draws, apart):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from plals_bayes.model.stand_ins import MOST_FAILURES, smaller_fleet
 from plals_core.arrays import Floats
-from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.dataset import LoadShareData, with_resolution
 from plals_core.data.spells import Spells
 from plals_core.model.by_system import log_likelihoods
 from plals_core.model.definition import LoadShareModel, thinned
@@ -24,7 +24,7 @@ _CONCENTRATION = 0.8
 
 def scored(data: LoadShareData, effects: Effects, log_speeds: Floats | None) -> Spells:
     """The records on which a fit is checked and its clocks are compared. They have no more weight than the fit had."""
-    spells = spells_of(data)._replace(covariates=effects.covariates(data) if effects else None)
+    spells = with_resolution(data)._replace(covariates=effects.covariates(data) if effects else None)
     return smaller_fleet(spells, MOST_FAILURES, log_speeds)
 
 

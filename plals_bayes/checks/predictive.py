@@ -19,12 +19,13 @@ from plals_core.data.dataset import LoadShareData
 from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
 from plals_core.life.stages import Stages
-from plals_core.model.by_system import draw_speeds, effects_on
+from plals_core.model.by_system import draw_speeds, effects_on, without_shocks
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.model.hidden_ages import drawn
 from plals_mle.estimation.solver import solve
 
 _DRAWS = 400  # enough to place an average p-value
+_DRAWS_FOR_SHOCKS = 40  # enough for the chance that one ended a record
 _MOST_SPEEDS = 50_000  # draws times systems, where each needs a speed drawn
 # Predictive p-values cluster around one half when the model is right, so this level gives few false alarms.
 LEVEL = 0.05
@@ -57,7 +58,7 @@ def check(model: LoadShareModel, scored: Spells, options: Options, one_clock: bo
 
     alike = spells.scaled(np.exp(effects_on(draws, spells).mean(axis=0)))
     places = grid.by_age(alike).cuts if on_age else grid.by_stage(alike, options.origin).cuts
-    worst = _within_stages(stages, own, places, on_age, options.ordered, options.cuts is not None)
+    worst = _within_stages(stages, own, places, on_age, options)
     between = _between_stages(stages, own, on_age, one_clock and not options.data.inspected)
     if worst.pvalue >= max(LEVEL, between.pvalue):
         worst = between
@@ -79,10 +80,12 @@ def if_it_matters(found: Check, model: LoadShareModel, data: LoadShareData, scor
 
 
 def _exact(model: LoadShareModel, spells: Spells) -> Spells:
-    """Failures that were found at inspections get ages from one of the draws."""
+    """Of the components' own failures. Those that were found at inspections get ages from one of the draws."""
+    rng = np.random.default_rng(0)
+    spells = without_shocks(thinned(model, _DRAWS_FOR_SHOCKS), spells, rng)
     if spells.earliest is None:
         return spells
-    one, rng = model[np.unravel_index([0], model.shape)], np.random.default_rng(0)
+    one = model[np.unravel_index([0], model.shape)]
     return drawn(spells, one.stages().take(0), draw_speeds(one, spells, rng)[0], rng)
 
 
@@ -107,9 +110,7 @@ def averaged(checks: list[Check], weights: list[float]) -> Check:
     return (worst if pvalue < LEVEL else Check(pvalue))._replace(pvalue=pvalue, load_rule=rule)
 
 
-def _within_stages(
-    stages: Stages, spells: Spells, places: Floats, on_age: bool, ordered: bool, given_cuts: bool
-) -> Check:
+def _within_stages(stages: Stages, spells: Spells, places: Floats, on_age: bool, options: Options) -> Check:
     from scipy.special import kolmogorov, pdtr, pdtrc
 
     origin, cuts = stages.edges[0, :, 0], stages.edges[0, :, 1:]
@@ -126,24 +127,21 @@ def _within_stages(
     pvalue = float(min(timing[stage], number[stage]) * len(origin))
     if number[stage] < timing[stage]:
         typical = float(np.median(n_expected[:, stage]))
-        held_by_order = ordered and (stage > 0 if n_seen[stage] < typical else stage < len(origin) - 1)
+        held_by_order = options.ordered and (stage > 0 if n_seen[stage] < typical else stage < len(origin) - 1)
         problem = f"Stage {stage} has {n_seen[stage]:.0f} failures where the model expects {typical:.0f}. "
         order = f"A failure may lower the survivors' hazard, which the order forbids. {UNORDERED} "
         problem += order * held_by_order + "If you set priors, they may contradict the data."
         return Check(pvalue, problem, "hazard-falls" if held_by_order else "count-misfit")
-    remedy = (
-        "Leave out the cuts and origins, so that the fit averages over them."
-        if given_cuts or origin.any()
-        else "Look for a mix of populations, or for tied failures from a common cause."
-    )
     drift = ahead[:, stage].mean(axis=0)
-    if ordered and drift.max() > -drift.min():
-        return Check(
-            pvalue,
-            f"In stage {stage}, more failures come early and fewer late than the model allows: the hazard seems to "
-            f"fall with time, as it does when weak units fail first. {UNORDERED}" + f" Or: {remedy}" * given_cuts,
-            "hazard-falls",
-        )
+    may_fall = not options.ordered or (options.cuts is None and options.priors.early > 0)
+    remedy = "Look for a mix of populations, and fit each on its own."
+    if options.cuts is not None or origin.any():
+        remedy = "Leave out the cuts and origins, so that the fit averages over them."
+    elif not may_fall:
+        remedy = "Leave out the prior early, so that the fit allows for early failures."
+    if drift.max() > -drift.min() and not may_fall:
+        problem = f"In stage {stage}, the hazard seems to fall with time, as it does when weak units fail first."
+        return Check(pvalue, f"{problem} {remedy}", "hazard-falls")
     problem = f"In stage {stage}, the failures do not come when the model expects them. {remedy}"
     return Check(pvalue, problem, "timing-misfit")
 

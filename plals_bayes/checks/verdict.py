@@ -9,6 +9,7 @@ from typing import ClassVar
 from plals_bayes.checks.mixing import LEAST_ESS, MOST_R_HAT, Mixing
 from plals_core.cautions import caution
 from plals_core.errors import PlalsWarning
+from plals_core.results.common_cause import share_in_words, shares_in_words
 from plals_mle.checks.constraints import CLEARLY
 
 _SLIGHT = 0.1  # a spread this small may only be smoothing the hazard's steps
@@ -25,8 +26,8 @@ class Verdict:
     r_hat, ess : float
         The worst R-hat and effective sample size over the figures: MTTF, RMT, MRT and any effects.
     gamma_r_hat, gamma_ess : float or None
-        The same over gamma, the load rule's exponent and the spread. The first two releases counted gamma among the
-        figures, and their files have None.
+        The same over gamma, the load rule's exponent, the spread and the common cause. The first two releases counted
+        gamma among the figures, and their files have None.
     shape_r_hat, shape_ess : float
         The same over b and the stages' shapes.
     divergences : int
@@ -52,6 +53,16 @@ class Verdict:
         The median spread, if they do.
     load_rule_pvalue : float or None
         Under the load rule, if it can be tested: a small value says that free gammas do better.
+    early_chance : float or None
+        If the prior allowed early failures: the probability that a stage's hazard falls from its start to half or less.
+    early_stage : int
+        That stage: the first, unless such a fall is likely only in a later one.
+    common_cause_chance : float or None
+        The probability that there is a common cause, if the prior allowed one.
+    common_cause_share, beta_factor : tuple or None
+        The share of the system failures that it causes, and of a component's failures while all work. Each is the
+        median, and then the ends of the 95% equal-tailed interval. With effects, they are for the data's typical
+        conditions.
     """
 
     r_hat: float
@@ -73,6 +84,11 @@ class Verdict:
     gamma_ess: float | None = None
     rmt_gap: float | None = None
     remaining_gap: float | None = None
+    early_chance: float | None = None
+    early_stage: int = 0
+    common_cause_chance: float | None = None
+    common_cause_share: tuple[float, float, float] | None = None
+    beta_factor: tuple[float, float, float] | None = None
 
     _limits: ClassVar = Mixing(MOST_R_HAT, LEAST_ESS)
 
@@ -124,7 +140,12 @@ class Verdict:
                 f"move from one seed to another. {longer}, or give the cuts.",
             )
         elif not gammas.enough:
-            rough = "gamma or the spread" if self.spread else "gamma"
+            named = [
+                "gamma",
+                *["the spread"] * bool(self.spread),
+                *["the common cause"] * bool(self.common_cause_chance),
+            ]
+            rough = " or ".join(named)
             yield caution(
                 "gamma-not-converged",
                 f"The chains agree on the reliability figures, but not on {rough} ({gammas}; {wanted}). Take those, b "
@@ -146,7 +167,8 @@ class Verdict:
             lines.append(self._on_fit())
         if self.load_rule_pvalue is not None and self.load_rule_pvalue >= CLEARLY:
             lines.append(self._on_load_rule())
-        return "\n".join([*lines, *filter(None, (self._on_clocks(), self._on_spread()))])
+        findings = self._on_clocks(), self._on_spread(), self._on_early_failures(), self._on_common_cause()
+        return "\n".join([*lines, *filter(None, findings)])
 
     @property
     def _p(self) -> str:
@@ -214,3 +236,39 @@ class Verdict:
             f"Systems {'seem to' if chance >= _CLEAR else 'may'} differ from each other (probability {chance:.0%}): "
             f"the fastest tenth age at least {ratio:.2g} times as fast as the slowest. The answers allow for that."
         )
+
+    def _on_early_failures(self) -> str:
+        if (chance := self.early_chance) is None:
+            return ""
+        if chance < 0.5:
+            return f"Nothing shows early failures ({_probability(chance)}), but the answers allow for some."
+        when = "when it is new"
+        if self.early_stage:
+            when = f"just after failure {self.early_stage}"
+        return (
+            f"There {'are' if chance >= _CLEAR else 'may be'} early failures ({_probability(chance)}): a component's "
+            f"hazard is at least twice as high {when} as it is later. The answers allow for that."
+        )
+
+    def _on_common_cause(self) -> str:
+        chance, share, beta = self.common_cause_chance, self.common_cause_share, self.beta_factor
+        if chance is None or share is None or beta is None:
+            return ""
+        if chance < 0.5:
+            words = f"Nothing shows a common cause ({_probability(chance)})"
+            if not share[2]:
+                return f"{words}."
+            return (
+                f"{words}, but the answers allow for one behind up to {share_in_words(share[2])} of the system "
+                f"failures, which is a beta factor of up to {share_in_words(beta[2])} (95% equal-tailed posterior)."
+            )
+        return (
+            f"There {'is' if chance >= _CLEAR else 'may be'} a common cause, which fails all the working components at "
+            f"once ({_probability(chance)}). {shares_in_words(share, beta, '95% equal-tailed posterior')}"
+        )
+
+
+def _probability(chance: float) -> str:
+    if 0.005 <= chance <= 0.995:
+        return f"probability {chance:.0%}"
+    return f"probability {'below 1%' if chance < 0.5 else 'above 99%'}"

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from plals_bayes.model import grid, terms
+from plals_bayes.model import common_cause, grid, terms
+from plals_bayes.model.common_cause import Doubtful
 from plals_bayes.model.formulas import Arrays, Given
 from plals_bayes.model.options import Options
 from plals_bayes.model.priors import Range
 from plals_bayes.model.stand_ins import MOST_FAILURES, StandIns, every_failure, stage_weights, stand_ins
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
-from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.dataset import LoadShareData, spells_of, with_resolution
+from plals_core.data.endings import Endings, ties_apart, unexplained
 from plals_core.data.spells import SINCE, UNTIL, Spells
 from plals_core.data.tables import Tables, tabulate
 from plals_core.errors import DataError, PlalsWarning
@@ -41,6 +43,7 @@ class Design:
     chances: Floats | None  # (owners, T): of each term being above zero. None with given cuts
     may_differ: bool = False  # the chains may try a spread
     stand_ins: StandIns | None = None  # the records, where the two tables are not enough
+    doubtful: Doubtful | None = None  # with a common cause
 
     @property
     def on_age(self) -> bool:
@@ -57,7 +60,7 @@ class Design:
             "stage": list(range(self.n_stages)),
             "failure": list(range(1, self.n_stages)),
             "piece": list(range(1, len(jumps) + 2)),
-            "term": jumps if self.chances is None else [*terms.WEAR, *jumps],
+            "term": jumps if self.chances is None else [*terms.STEADY, *jumps],
             "owner": [] if self.chances is None else ["shared", *(f"stage {j}" for j in range(self.n_stages))],
             "rule": ["doubling"] if self.options.ruled else [],
             "coefficient": self.options.effects.coefficients(),
@@ -72,6 +75,8 @@ class Design:
             dims |= {"term_z": ("owner", "term"), "pace_z": ("stage",)}
         if self.options.priors.spread:
             dims["spread_z"] = ()
+        if self.options.priors.common_cause:
+            dims["shock_z"] = ()
         dims["effect_z"] = ("coefficient",)
         coords = self.coords
         return {name: own for name, own in dims.items() if all(coords[dim] for dim in own)}
@@ -96,7 +101,7 @@ def design_for(options: Options, clock: str, alike: bool = False) -> Design:
     """``alike`` holds the spread at zero, whatever the prior allows."""
     spells = _spells(options, clock)
     if options.cuts is None:
-        design = _default_model(options, clock, _guide(options, spells))
+        design = _default_model(options, clock, spells)
     else:
         design = _on_given_cuts(options, clock, spells, options.cuts)
     if options.priors.mttf is not None:
@@ -107,11 +112,13 @@ def design_for(options: Options, clock: str, alike: bool = False) -> Design:
         return with_records(design, stand_ins(spells, options.guessed_log_speeds))
     if options.effects:
         return with_records(design, every_failure(spells, options.guessed_log_speeds))
+    if spells.resolution is not None:
+        return with_doubtful(design, common_cause.of_tables(spells, design.cuts, design.on_age))
     return design
 
 
 def _spells(options: Options, clock: str) -> Spells:
-    spells = spells_of(options.data)
+    spells = ties_apart(with_resolution(options.data)) if options.priors.common_cause else spells_of(options.data)
     if clock == "stage":
         _check_stages(options.data, options.origin)
     elif options.cuts is None:
@@ -119,6 +126,14 @@ def _spells(options: Options, clock: str) -> Spells:
     if options.effect_prior is None:
         return spells
     return spells._replace(covariates=options.effect_prior.covariates)
+
+
+def _own_failures(spells: Spells) -> Spells:
+    """Without the joint failures that are plainly shocks, unless that would leave some stage with no time in it."""
+    if spells.resolution is None:
+        return spells
+    own = unexplained(spells).cut_from(spells)
+    return own if (own.length > 0).any(axis=0).all() and own.failures()[0] else spells
 
 
 def _guide(options: Options, spells: Spells) -> Spells:
@@ -138,7 +153,8 @@ def _on_given_cuts(options: Options, clock: str, spells: Spells, cuts: Floats) -
     return Design(options, clock, cuts, given, None)
 
 
-def _default_model(options: Options, clock: str, guide: Spells) -> Design:
+def _default_model(options: Options, clock: str, spells: Spells) -> Design:
+    guide = _guide(options, _own_failures(spells))
     pooled = clock == "stage" and _too_few_failures_for_a_grid_each(options, guide)
     if pooled:
         cuts, shares = grid.pooled(guide, options.data.n_components, options.ruled)
@@ -147,23 +163,27 @@ def _default_model(options: Options, clock: str, guide: Spells) -> Design:
     else:
         cuts, shares = grid.by_stage(guide, options.origin)
 
-    events, exposure = tabulate(guide, np.c_[options.origin, cuts], clock == "age")
-    weights = stage_weights(events.sum(axis=1, keepdims=True))
-    tables = Tables(events * weights, exposure * weights)
+    edges = np.c_[options.origin, cuts]
+    whole, own = (tabulate(each, edges, clock == "age") for each in (_guide(options, spells), guide))
+    weights = stage_weights(whole.events.sum(axis=1, keepdims=True))
+    tables, events = Tables(whole.events * weights, whole.exposure * weights), own.events * weights
 
-    steps = np.concatenate([terms.wear_steps(cuts - options.origin[:, None]), _jump_steps(cuts)], axis=1)
+    steps = np.concatenate([terms.steady_steps(cuts - options.origin[:, None]), _jump_steps(cuts)], axis=1)
     if pooled or (options.ruled and clock == "age"):  # gamma then compares the stages' hazards on equal pieces
-        basis = _basis(steps, np.tile(tables.events.sum(axis=0), (len(cuts), 1)))
+        basis = _basis(steps, np.tile(events.sum(axis=0), (len(cuts), 1)))
     else:
-        basis = _basis(steps, tables.events)
+        basis = _basis(steps, events)
 
     chances = terms.chances(options.priors, shares, options.ordered, options.ruled)
-    drivers = terms.drivers(chances, terms.information(basis, tables.events), options.ordered)
+    drivers = terms.drivers(chances, terms.information(basis, events), options.ordered)
     given = _given(options, tables, basis)._replace(
         **drivers._asdict(),
         pace_sd=np.array(_PACE_SD if options.priors.own_shape else 0.0),
         spread_chance=np.array(options.priors.spread) if options.priors.spread else None,
     )
+    if options.priors.common_cause:
+        scale = common_cause.prior_scale(*whole) * given.time_scale
+        given = given._replace(shock_chance=np.array(options.priors.common_cause), shock_scale=scale)
     return Design(options, clock, cuts, given, chances)
 
 
@@ -215,25 +235,45 @@ def _with_stated_life(design: Design, stated: Range) -> Design:
 
 
 def with_records(design: Design, chosen: StandIns) -> Design:
-    spells, time_scale = chosen.spells, design.given.time_scale
-    cuts = design.cuts / time_scale
-
-    def from_new(some: Spells) -> tuple[Floats, Floats | None]:
-        some = some._replace(entry=None)
-        legs = some.legs()
-        legs[:, [SINCE, UNTIL]] /= time_scale
-        return in_model_time(some, design), legs if len(legs) else None
-
-    more: Arrays = {
-        "edges": np.c_[np.zeros(len(cuts)), cuts],
-        "ends": np.c_[cuts, np.full(len(cuts), np.inf)],
+    spells = chosen.spells
+    more: Arrays = _edges(design) | {
         "record_weights": spells.weights * stage_weights(spells.failures()).min(),
         "covariates": spells.covariates,
     }
-    more["records"], more["legs"] = from_new(spells)
+    more["records"], more["legs"] = _from_new(spells, design)
     if spells.entry is not None:
-        more["pasts"], more["past_legs"] = from_new(spells.past())
-    return replace(design, given=design.given._replace(**more), stand_ins=chosen)
+        more["pasts"], more["past_legs"] = _from_new(spells.past(), design)
+    design = replace(design, given=design.given._replace(**more), stand_ins=chosen)
+    return design if spells.resolution is None else with_doubtful(design, common_cause.of_records(spells))
+
+
+def with_doubtful(design: Design, doubtful: Doubtful) -> Design:
+    spells, endings, time_scale = doubtful.spells, doubtful.endings, design.given.time_scale
+    weight = stage_weights(spells_of(design.options.data).failures()).min()
+    more: Arrays = {"watched": weight * doubtful.watched / time_scale}
+    if len(endings.rows):
+        more |= _edges(design) | {
+            "ended_weights": weight * spells.weights,
+            "ended_covariates": spells.covariates,
+            "windows": endings.window / time_scale,
+            "log_volumes": endings.log_volume,
+        }
+        more["ended"], more["ended_legs"] = _from_new(spells, design)
+        more["struck"], more["struck_legs"] = _from_new(endings.cut_from(spells), design)
+    return replace(design, given=design.given._replace(**more), doubtful=doubtful)
+
+
+def _edges(design: Design) -> Arrays:
+    cuts = design.cuts / design.given.time_scale
+    return {"edges": np.c_[np.zeros(len(cuts)), cuts], "ends": np.c_[cuts, np.full(len(cuts), np.inf)]}
+
+
+def _from_new(spells: Spells, design: Design) -> tuple[Floats, Floats | None]:
+    """Their records and legs."""
+    spells = spells._replace(entry=None)
+    legs = spells.legs()
+    legs[:, [SINCE, UNTIL]] /= design.given.time_scale
+    return in_model_time(spells, design), legs if len(legs) else None
 
 
 def in_model_time(spells: Spells, design: Design) -> Floats:
@@ -252,6 +292,8 @@ def _untied(spells: Spells) -> Spells:
     gaps, exact = spells.length, spells.events & ~spells.hidden
     follows_an_exact_one = np.pad(exact[:, :-1], ((0, 0), (1, 0)))
     tied = exact & follows_an_exact_one & (gaps <= TIE * spells.end)
+    if spells.resolution is not None:  # those that a shock may explain have their places
+        tied &= ~Endings.of(spells).marks(spells)
     if not tied.any():
         return spells
     apart = gaps[~tied & (gaps > 0) & spells.failed].min(initial=np.nanmax(gaps)) / 2

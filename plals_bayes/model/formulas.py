@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plals_bayes.model.terms import N_TERMS, N_WEAR
+from plals_bayes.model.terms import FALLS, N_STEADY, N_TERMS
 
 Array = Any
 Arrays = dict[str, Array]
@@ -24,8 +24,9 @@ ABOVE_LEAST = 2 * NormalDist(0, SPREAD_SCALE).cdf(-LEAST_SPREAD)
 # A spread smooths a sudden rise of the hazard, so the data cannot size the jump, and a huge one could stand in for
 # wear. The chains would then stick. So a spread of this size halves the jumps that are expected, and so on.
 BLUR = 0.12
+SHOCK_TAIL = 2.0  # of the common cause's prior, a Lomax. An exponential's would hold back a rate that is plainly high
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
-_IS_WEAR = np.arange(N_TERMS) < N_WEAR
+_IS_STEADY = np.arange(N_TERMS) < N_STEADY
 
 
 class Given(NamedTuple):
@@ -58,6 +59,19 @@ class Given(NamedTuple):
     unit: Array = None
     pace_sd: Array = None  # of the log of the pace at which a stage feels the shared wear
     spread_chance: Array = None
+
+    # With a common cause: its prior, and the records whose `Endings` it could explain
+    shock_chance: Array = None
+    shock_scale: Array = None
+    watched: Array = None  # the time for which all the systems were
+    ended: Array = None  # (E, S, 3), with their legs, as below
+    ended_legs: Array = None
+    struck: Array = None  # the same, if a shock ended them
+    struck_legs: Array = None
+    ended_weights: Array = None  # (E,)
+    ended_covariates: Array = None
+    windows: Array = None
+    log_volumes: Array = None  # in the data's unit
 
     # With a prior on the MTTF
     mttf_centre: Array = None  # of its log
@@ -106,8 +120,23 @@ def spread(xp: Any, given: Given, free: Arrays) -> Array:
     from scipy import special
 
     math = special if xp is np else xp
-    beyond = math.erfc(free["spread_z"] / np.sqrt(2)) / 2 / given.spread_chance
-    return (beyond < 1) * SPREAD_SCALE * np.sqrt(2) * math.erfcinv(xp.minimum(beyond, 1.0) * ABOVE_LEAST)
+    beyond = _share_beyond(xp, free["spread_z"], given.spread_chance)
+    return (beyond < 1) * SPREAD_SCALE * np.sqrt(2) * math.erfcinv(beyond * ABOVE_LEAST)
+
+
+def shock_rate(xp: Any, given: Given, free: Arrays) -> Array:
+    """The common cause's, in the model's unit. It is zero until ``shock_z`` passes a threshold, like the spread."""
+    if "shock_z" not in free:
+        return 0.0
+    return given.shock_scale * (_share_beyond(xp, free["shock_z"], given.shock_chance) ** (-1 / SHOCK_TAIL) - 1)
+
+
+def _share_beyond(xp: Any, z: Array, chance: Array) -> Array:
+    """Of a normal's upper tail that holds the ``chance``: the share beyond z. It is 1 below that tail."""
+    from scipy import special
+
+    math = special if xp is np else xp
+    return xp.minimum(math.erfc(z / np.sqrt(2)) / 2 / chance, 1.0)
 
 
 def terms(xp: Any, given: Given, free: Arrays) -> Array:
@@ -120,7 +149,7 @@ def terms(xp: Any, given: Given, free: Arrays) -> Array:
 
 def units(given: Given, sd: Array) -> Array:
     """How much each term grows for a step of its ``term_z``, at a given spread."""
-    return given.unit / (1 + sd[..., None, None] / BLUR * ~_IS_WEAR)
+    return given.unit / (1 + sd[..., None, None] / BLUR * ~_IS_STEADY)
 
 
 def log_shapes(xp: Any, given: Given, free: Arrays) -> tuple[Array, Array]:
@@ -131,8 +160,9 @@ def log_shapes(xp: Any, given: Given, free: Arrays) -> tuple[Array, Array]:
     sizes = terms(xp, given, free)
     shared, own = sizes[..., :1, :], sizes[..., 1:, :]
     paces = xp.exp(given.pace_sd * free["pace_z"])
-    by_stage = shared * xp.where(_IS_WEAR, paces[..., None], 1) + own
-    return sizes[..., 0, :] @ given.basis[0], (by_stage[..., None, :] @ given.basis)[..., 0, :]
+    by_stage = shared * xp.where(_IS_STEADY, paces[..., None], 1) + own
+    log_b = (sizes[..., 0, :] * ~FALLS) @ given.basis[0]  # so that it keeps its order
+    return log_b, (by_stage[..., None, :] @ given.basis)[..., 0, :]
 
 
 def _on_given_cuts(xp: Any, given: Given, free: Arrays) -> Array:

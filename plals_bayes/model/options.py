@@ -1,4 +1,4 @@
-"""Which models a fit's options ask for: the clocks, the cuts, and whether systems may differ."""
+"""Which models the options ask for: the clocks, the cuts, whether systems may differ, and a common cause."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
@@ -12,9 +12,12 @@ from plals_bayes.model.priors import Priors, Unstated, checked
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
 from plals_core.data.cuts import Origin, resolve_cuts, resolve_origin
-from plals_core.data.dataset import LoadShareData
+from plals_core.data.dataset import LoadShareData, with_resolution
+from plals_core.data.endings import for_joint_failures
 from plals_core.data.estimable import check_clock, check_estimable, checked_rule
+from plals_core.data.spells import Spells
 from plals_core.errors import PlalsWarning
+from plals_core.limits import ON_EDGE
 from plals_core.model.effects import Effects
 from plals_core.options import choice, flag, ignored
 
@@ -79,7 +82,7 @@ class Options:
             priors=beliefs,
             effect_prior=EffectPrior.of(found.balanced(data), data) if found else None,
         )
-        options = options._with_clocks(clock)._with_spread(by_nuts)
+        options = options._with_clocks(clock)._with_spread(by_nuts)._with_common_cause(by_nuts)
         if by_nuts and "age" in options.clocks and beliefs.mttf is not None:
             raise ValueError(
                 'On the age clock a prior on the MTTF has no gradient for NUTS. Use clock="stage", or the default '
@@ -100,7 +103,7 @@ class Options:
         return replace(self, cautions=self.cautions + cautions)
 
     def _why_as_in_paper(self) -> str | None:
-        """Why there can be neither a second clock nor a spread, if that is so."""
+        """Why there can be no second clock, spread or common cause, if that is so."""
         if self.cuts is not None:
             return "it is for the default model, without cuts or n_pieces."
         if self.origin.any():
@@ -121,30 +124,60 @@ class Options:
         return replace(self, clocks=("stage",))._warning_of(*unused)
 
     def _with_spread(self, by_nuts: bool) -> Self:
-        chance = self.priors.spread
-        why, must_say = self._why_as_in_paper(), not isinstance(chance, Unstated)
+        why = None
         if (self.data.failed & ~self.data._spells.events).any():
             # The chance of such a past can peak between any nodes of the speed, and the chains would be drawn there.
-            why, must_say = "some systems entered after a failure, so all systems were taken as alike.", True
-        elif by_nuts and why is None:
-            why, must_say = 'NUTS cannot sample a spread, so systems were taken as alike. Use sampler="auto".', True
-        if why is None:
-            return replace(self, priors=replace(self.priors, spread=float(chance)))
-        unused = ignored(why, **{"The prior spread": must_say and chance > 0})
-        return replace(self, priors=replace(self.priors, spread=0.0))._warning_of(*unused)
+            why = "some systems entered after a failure, so all systems were taken as alike."
+        elif by_nuts and self._why_as_in_paper() is None:
+            why = 'NUTS cannot sample a spread, so systems were taken as alike. Use sampler="auto".'
+        return self._settled("spread", why)
+
+    def _with_common_cause(self, by_nuts: bool) -> Self:
+        why = None
+        if _found_at_the_last_failure(self.data._spells):
+            why = (
+                "some failures were found only when the last component failed, which cannot be told from a shock. The "
+                "figures do not allow for a common cause."
+            )
+        elif by_nuts and self._why_as_in_paper() is None:
+            why = 'NUTS cannot sample a common cause, so there is none. Use sampler="auto".'
+        options = self._settled("common_cause", why)
+        if options.priors.common_cause or self.data.n_stages == 1:
+            return options
+        remedy = "The default posterior allows for one, without cuts, origins or another sampler."
+        if self.priors.common_cause == 0:
+            remedy = 'To allow for one, give a chance above 0, as in priors={"common_cause": 0.3}.'
+        return options._warning_of(*for_joint_failures(with_resolution(self.data), remedy))
+
+    def _settled(self, name: str, why_not: str | None) -> Self:
+        """With a prior chance as it is, or at zero. The paper's model takes away one that was not stated in silence."""
+        chance, why = getattr(self.priors, name), why_not or self._why_as_in_paper()
+        settled: dict[str, Any] = {name: 0.0 if why else float(chance)}
+        must_say = why_not is not None or not isinstance(chance, Unstated)
+        unused = ignored(why, **{f"The prior {name}": must_say and chance > 0}) if why else ()
+        return replace(self, priors=replace(self.priors, **settled))._warning_of(*unused)
 
     def _unused_priors(self) -> Iterator[PlalsWarning]:
         reasons = {}
         if self.cuts is None or not self.cuts.size:
             reasons["rise"] = "it is for cuts that are given, by cuts or n_pieces."
         if self.cuts is not None:
-            for name in ("wear", "cuts", "own_shape"):
+            for name in ("wear", "cuts", "own_shape", *["early"] * bool(self.priors.early)):
                 reasons[name] = "it is for the default model, without cuts or n_pieces."
         if self.data.n_stages == 1:
             reasons["gamma"] = "no system was followed after its first failure."
         stated, usual = asdict(self.priors), asdict(Priors())
         for name, why in reasons.items():
             yield from ignored(why, **{f"The prior {name}": stated[name] != usual[name]})
+
+
+def _found_at_the_last_failure(spells: Spells) -> bool:
+    """Whether some record ends in a recorded failure, at which an earlier one was found."""
+    if spells.earliest is None:
+        return False
+    ended = spells.select(~spells.censored.any(axis=1))
+    at_the_end = ended.end * ON_EDGE >= ended.total()[:, None]
+    return bool(((at_the_end & ended.hidden).any(axis=1) & (at_the_end & ~ended.hidden).any(axis=1)).any())
 
 
 def _refuse_without_the_default_model(data: LoadShareData, effects: Effects) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 Range = tuple[float, float]
+_MOST = {"wear": 0.9, "early": 0.9, "cuts": 10, "own_shape": 1, "spread": 1, "common_cause": 1}
 
 
 class Unstated(float):
@@ -31,13 +32,18 @@ class Priors:
         narrower when there are many.
     wear
         Only without given cuts: the chance that the hazard rises steadily, in a way that all stages share.
+    early
+        Only without given cuts: the chance of early failures, under which the hazard falls, that all stages share.
     cuts
         Only without given cuts: the expected number of sudden rises that all stages share.
     own_shape
-        Only without given cuts: how likely one stage is to have either of its own, relative to those. At 0 none has.
+        Only without given cuts: how likely one stage is to have any of its own, relative to those. At 0 none has.
     spread
         Only without given cuts: the chance that systems differ in speed. If they do, the standard deviation of the log
         of their speeds is half-normal with scale 0.4, and at least 0.05. At 0 they are alike.
+    common_cause
+        Only without given cuts: the chance that shocks fail all of a system's working components at once. If they do,
+        they most likely cause a few in a hundred of the system failures. At 0 there are none.
 
     Examples
     --------
@@ -52,12 +58,14 @@ class Priors:
     cuts: float = 0.35
     own_shape: float = 0.5
     spread: float = Unstated(0.3)
+    early: float = 0.32
+    common_cause: float = Unstated(0.3)
 
     def __post_init__(self) -> None:
         for name in ("mttf", "gamma", "rise"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _range(name, value))
-        for name, most in (("wear", 0.9), ("cuts", 10), ("own_shape", 1), ("spread", 1)):
+        for name, most in _MOST.items():
             value = getattr(self, name)
             if not (isinstance(value, int | float | np.number) and 0 <= value <= most):
                 raise ValueError(f"The prior {name} is {value!r}. Give one number from 0 to {most}.")

@@ -18,6 +18,8 @@ from plals_core.limits import ON_EDGE
 from plals_core.model.by_system import NODES, legs_at_speeds
 from plals_core.model.likelihood import log_likelihood
 
+_CERTAIN = 300.0  # log odds
+
 
 def build(design: Design) -> pm.Model:
     """For a user, with each array under its own name. Inside another model's context it joins that one."""
@@ -44,7 +46,7 @@ def arrays(design: Design) -> dict[str, Floats]:
     unused: tuple[str, ...] = ()
     if design.stand_ins is not None:
         unused = ("events", "exposure", "log_constant")
-    elif design.given.mttf_centre is None:
+    elif design.given.mttf_centre is None and design.given.ended is None:
         unused = ("working",)
     if design.n_stages == 1 and not np.size(design.given.rise_centre if design.chances is None else ()):
         unused += ("may_fall",)
@@ -66,10 +68,14 @@ def _define(design: Design, given: Given) -> None:
     log_b, log_shape = formulas.log_shapes(pt, given, free)
     log_hazards = free["level"] + log_gamma[:, None] + log_shape  # of one component
 
+    log_rates = log_hazards + pt.log(given.working)[:, None]
     if design.stand_ins is None:
         loglik = log_likelihood(Tables(given.events, given.exposure), log_hazards, pt) + given.log_constant
     else:
-        loglik = _of_the_fleet(given, free, log_hazards + pt.log(given.working)[:, None])
+        loglik = _of_the_fleet(given, free, log_rates)
+    if "shock_z" in free:
+        loglik += _of_shocks(given, free, log_rates)
+        pm.Deterministic("common_cause", formulas.shock_rate(pt, given, free) / given.time_scale)
     pm.Potential("likelihood", loglik)
 
     pm.Deterministic("b", pt.exp(free["level"] + log_b) / given.time_scale, dims="piece")
@@ -116,27 +122,41 @@ def _priors(design: Design, given: Given) -> Arrays:
 
 
 def _of_the_fleet(given: Given, free: Arrays, log_rates: Array) -> Array:
-    """Each record's likelihood, summed over the speeds that its system may have. Its past at entry is given."""
-    log_speeds, log_chances = pt.zeros((1, given.records.shape[0])), np.zeros((1, 1))  # by node and record
-    if "effect_z" in free:
-        # The likelihood jumps where a failure crosses a cut, so a gradient would mislead NUTS.
-        log_speeds += given.covariates @ undefined_grad(free["effect_z"])
-    if "spread_z" in free:
-        log_speeds += formulas.spread(pt, given, free) * NODES[:, None]
-        log_chances = formulas.normal_logp(NODES[:, None])
-        log_chances -= np.logaddexp.reduce(log_chances)
-
-    def summed(records: Array, legs: Array) -> Array:
-        logs = _at_speeds(given, records, log_rates, log_speeds)
-        if legs is not None:
-            logs += _LegsAtSpeeds()(legs, given.edges[0], pt.exp(log_rates), log_speeds)
-        top = (logs + log_chances).max(axis=0)
-        return top + pt.log(pt.exp(logs + log_chances - top).sum(axis=0))
-
+    """Each record's likelihood. Its past at entry is given."""
+    summed = partial(_over_speeds, given, free, log_rates, given.covariates)
     each = summed(given.records, given.legs)
     if given.pasts is not None:
         each -= summed(given.pasts, given.past_legs)
     return (given.record_weights * each).sum()
+
+
+def _of_shocks(given: Given, free: Arrays, log_rates: Array) -> Array:
+    """What a common cause adds: no shock came before a record's ending, and one may have made that."""
+    rate = formulas.shock_rate(pt, given, free)
+    if given.ended is None:
+        return -rate * given.watched
+    summed = partial(_over_speeds, given, free, log_rates, given.ended_covariates)
+    log_odds = summed(given.struck, given.struck_legs) - summed(given.ended, given.ended_legs) - given.log_volumes
+    chances = pt.where(given.windows > 0, pt.expm1(rate * given.windows), rate / given.time_scale)
+    each = pt.log1p(chances * pt.exp(pt.minimum(log_odds, _CERTAIN)))
+    return (given.ended_weights * each).sum() - rate * given.watched
+
+
+def _over_speeds(given: Given, free: Arrays, log_rates: Array, covariates: Array, records: Array, legs: Array) -> Array:
+    """Each record's log chance, summed over the speeds that its system may have."""
+    log_speeds, log_chances = pt.zeros((1, records.shape[0])), np.zeros((1, 1))  # by node and record
+    if "effect_z" in free:
+        # The likelihood jumps where a failure crosses a cut, so a gradient would mislead NUTS.
+        log_speeds += covariates @ undefined_grad(free["effect_z"])
+    if "spread_z" in free:
+        log_speeds += formulas.spread(pt, given, free) * NODES[:, None]
+        log_chances = formulas.normal_logp(NODES[:, None])
+        log_chances -= np.logaddexp.reduce(log_chances)
+    logs = _at_speeds(given, records, log_rates, log_speeds)
+    if legs is not None:
+        logs += _LegsAtSpeeds()(legs, given.edges[0], pt.exp(log_rates), log_speeds)
+    top = (logs + log_chances).max(axis=0)
+    return top + pt.log(pt.exp(logs + log_chances - top).sum(axis=0))
 
 
 def _at_speeds(given: Given, records: Array, log_rates: Array, log_speeds: Array) -> Array:

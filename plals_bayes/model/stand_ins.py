@@ -20,6 +20,7 @@ from plals_core.model.hidden_ages import evenly
 MOST_FAILURES = 5_000
 # Records with no failure, and more for each coefficient. By trial, twice as many change no estimate that is shown.
 _MOST_UNFAILED, _FOR_A_COEFFICIENT = 400, 200
+_MOST_APART = 20 * MOST_FAILURES  # past this many, a row's count has so little weight that it may be struck whole
 _QUANTILES = np.array([0.02, 0.1, 0.25, 0.45, 0.65, 0.85, 0.97])  # of a stage's failures, at which totals are split
 _BANDS = 3  # of stages, within which the totals are added up
 _ROWS_AT_ONCE = 50_000  # it bounds the memory
@@ -51,8 +52,12 @@ def stand_ins(spells: Spells, log_speeds: Floats | None = None) -> StandIns:
 
 def every_failure(spells: Spells, log_speeds: Floats | None) -> StandIns:
     """For effects on systems that are otherwise alike. The likelihood then jumps as each failure crosses a cut, which
-    no sample of them could match. Like rows share a speed, so they keep their counts."""
-    return _with_the_unfailed(_counted(spells.select(spells.failed[:, 0])), _Totals(spells, log_speeds))
+    no sample of them could match. Like rows share a speed, so they keep their counts, unless a shock may strike each.
+    """
+    struck = spells.select(spells.failed[:, 0])
+    if spells.resolution is not None and struck.weights.sum() <= _MOST_APART:
+        struck = struck.one_by_one()
+    return _with_the_unfailed(_counted(struck), _Totals(spells, log_speeds))
 
 
 def smaller_fleet(spells: Spells, most: int, log_speeds: Floats | None = None) -> Spells:

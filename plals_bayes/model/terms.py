@@ -1,8 +1,8 @@
-"""The default model's terms: the ways in which a hazard may rise, and the prior of each.
+"""The default model's terms: the ways in which a hazard may change, and the prior of each.
 
-A stage's log hazard is a weighted sum of terms: three kinds of steady wear, and a jump at each cut of the grid. Each
-has an *owner*. The first owner's terms are shared by all the stages; then each stage has a set of its own. A term is
-exactly zero, or else exponentially distributed.
+A stage's log hazard is a weighted sum of terms: three kinds of steady wear, two of steady fall, and a jump at each cut
+of the grid. Each has an *owner*. The first owner's terms are shared by all the stages; then each stage has a set of its
+own. A term is exactly zero, or else exponentially distributed.
 """
 
 from typing import Any, NamedTuple
@@ -15,43 +15,50 @@ from plals_core.arrays import Floats
 from plals_core.limits import GRID_PIECES
 
 
-class Wear(NamedTuple):
-    """The hazard grows as a power of time."""
+class Steady(NamedTuple):
+    """The hazard changes as a power of time."""
 
     acting: Floats  # how much of the power acts at each cut
-    share: float  # of the prior's chance of wear
+    share: float  # of the prior's chance of wear, or of early failures
     mean: float  # of the power, if it is not zero
 
 
 WEAR = {
-    "wear": Wear(np.ones_like(grid.LEVELS), 0.53, 2.0),  # throughout, as for a Weibull
-    "late wear": Wear(np.sqrt(grid.LEVELS), 0.26, 3.0),  # as for a Gompertz
-    "early wear": Wear(-np.log(grid.LEVELS) / 3, 0.21, 4.0),  # as for a log-normal
+    "wear": Steady(np.ones_like(grid.LEVELS), 0.53, 2.0),  # throughout, as for a Weibull
+    "late wear": Steady(np.sqrt(grid.LEVELS), 0.26, 3.0),  # as for a Gompertz
+    "early wear": Steady(-np.log(grid.LEVELS) / 3, 0.21, 4.0),  # as for a log-normal
 }
+FALLING = {
+    "falling": Steady(-np.ones_like(grid.LEVELS), 0.42, 0.35),  # throughout, as for a Weibull of shape below 1
+    "early failures": Steady(-((1 - grid.LEVELS) ** 3), 0.58, 2.0),  # only at first: with wear, a bathtub
+}
+STEADY = WEAR | FALLING
 _MEAN_JUMP = 2.0  # in the log hazard, at a real cut
 
 SHARED = 0  # the first owner
-N_WEAR = len(WEAR)  # they come first, and the jumps follow
-N_TERMS = N_WEAR + GRID_PIECES - 1
-MEANS = np.r_[[wear.mean for wear in WEAR.values()], np.full(GRID_PIECES - 1, _MEAN_JUMP)]
+N_STEADY = len(STEADY)  # they come first, and the jumps follow
+N_TERMS = N_STEADY + GRID_PIECES - 1
+MEANS = np.r_[[kind.mean for kind in STEADY.values()], np.full(GRID_PIECES - 1, _MEAN_JUMP)]
+FALLS = np.isin(np.arange(N_TERMS), range(len(WEAR), N_STEADY))
 
 _STANDARD_ERRORS = 6  # in the unit of a term: by trial, where NUTS mixes best
 _NEVER = 1e3  # a floor that is never reached
 _FURTHEST = 15.0  # thresholds are looked for within this many standard deviations
 
 
-def wear_steps(cuts: Floats) -> Floats:
-    """``(S, N_WEAR, N-1)``: what a power of 1 adds to the log hazard at each cut, which counts from the origin."""
+def steady_steps(cuts: Floats) -> Floats:
+    """``(S, N_STEADY, N-1)``: what a power of 1 adds to the log hazard at each cut, which counts from the origin."""
     edges = np.c_[np.zeros(len(cuts)), cuts, cuts[:, -1] ** 2 / cuts[:, -2]]
     middle_to_middle = np.diff(np.log(edges[:, 1:] + edges[:, :-1]))
-    return np.array([wear.acting for wear in WEAR.values()]) * middle_to_middle[:, None, :]
+    return np.array([kind.acting for kind in STEADY.values()]) * middle_to_middle[:, None, :]
 
 
 def chances(priors: Priors, shares: Floats, ordered: bool, ruled: bool) -> Floats:
     """``(owners, T)``: the chance that each term is above zero. Without the order, it is as likely to be below."""
     n_stages = len(shares)
-    of_wear = 1 - (1 - priors.wear) ** np.array([wear.share for wear in WEAR.values()])
-    by_stage = np.c_[np.tile(of_wear, (n_stages, 1)), priors.cuts * shares]
+    of_wear = [1 - (1 - priors.wear) ** kind.share for kind in WEAR.values()]
+    of_falling = [1 - (1 - priors.early) ** kind.share for kind in FALLING.values()]
+    by_stage = np.c_[np.tile(of_wear + of_falling, (n_stages, 1)), priors.cuts * shares]
     found = np.minimum(np.r_[[by_stage.mean(axis=0)], priors.own_shape * by_stage], 0.9 if ordered else 0.45)
     if ruled:  # the rule says that stages are alike, so few are exceptions
         found[1:] *= min(2 / n_stages, 1)

@@ -6,12 +6,12 @@ import numpy as np
 
 from plals_bayes.model import formulas, terms
 from plals_bayes.model.design import Design
-from plals_bayes.model.formulas import ABOVE_LEAST, LEAST_SPREAD, SPREAD_SCALE, Arrays
+from plals_bayes.model.formulas import ABOVE_LEAST, LEAST_SPREAD, SHOCK_TAIL, SPREAD_SCALE, Arrays
 from plals_bayes.model.prior_draws import prior_draws
 from plals_bayes.model.terms import N_TERMS
 from plals_bayes.sampler import ridge, setup, sweep
 from plals_bayes.sampler.state import Draws
-from plals_core.arrays import Floats
+from plals_core.arrays import Flags, Floats
 
 # Among many systems: the chances of adding or removing the spread in a sweep, and of resizing it.
 _IN_DOUBT, _WHEN_CLEAR = (0.8, 0.3), (0.05, 1.0)
@@ -22,9 +22,9 @@ class Chain:
     def __init__(self, design: Design, start: Arrays, rng: np.random.Generator) -> None:
         self.design, self.rng = design, rng
         self.target = setup.target_for(design)
-        self.fleet = setup.fleet_for(design, np.array(start.get("effect_z", ()), dtype=np.float64))
+        self.fleet = setup.fleet_for(design, start)
         self.points = tuple(setup.point_at(design, start) for _ in range(3))
-        self.find_hazard(0)  # no move: it works out all that follows from the start
+        self._sweep_with([], 1, 0)  # no move: it works out all that follows from the start
 
     @classmethod
     def from_prior(cls, design: Design, rng: np.random.Generator) -> Self:
@@ -45,6 +45,7 @@ class Chain:
         draws = Draws(
             level=np.empty(count),
             spread=np.empty(count),
+            shock_rate=np.empty(count),
             terms=np.empty((count, n_stages + 1, N_TERMS)),
             pace_z=np.empty((count, n_stages)),
             load_steps=np.empty((count, n_stages - 1)),
@@ -56,12 +57,15 @@ class Chain:
         return draws
 
     def settle(self, n_sweeps: int) -> None:
-        """Move only the speeds and the hidden ages, until they suit the present point."""
-        self._sweep_with([sweep.HIDDEN_AGES, sweep.EACH_SPEED], n_sweeps, 0)
+        """Move only the speeds, the hidden ages and the endings' causes, until they suit the present point."""
+        shocks = self.fleet.shocks.common
+        usual, shocks["n_tries"] = int(shocks["n_tries"]), 0
+        self._sweep_with([sweep.HIDDEN_AGES, sweep.SHOCKS, sweep.EACH_SPEED], n_sweeps, 0)
+        shocks["n_tries"] = usual
 
-    def find_hazard(self, n_moves: int) -> None:
-        """Move only the hazard. Speeds would run far off to suit one from the prior, and might stay there."""
-        self._sweep_with([], 1, n_moves)
+    def find_hazard(self, n_sweeps: int, n_moves: int) -> None:
+        """Leave the speeds alone. They would run far off to suit a hazard from the prior, and might stay there."""
+        self._sweep_with([sweep.SHOCKS], n_sweeps, n_moves)
 
     def _sweep_with(self, moves: list[int], n_sweeps: int, n_moves: int) -> None:
         usual = self.fleet.chances.copy()
@@ -82,6 +86,7 @@ class Chain:
 
     def _moving_parts(self) -> list[Any]:
         parts = [self.fleet.systems, self.fleet.records, self.fleet.effects.z]
+        parts += [self.fleet.shocks.common.base, self.fleet.shocks.endings]
         for point in self.points:
             parts += [point.common.base, point.owners, point.stages, point.loads]
         return parts
@@ -99,9 +104,11 @@ class Chain:
 def as_variables(design: Design, draws: Draws, rng: np.random.Generator) -> Arrays:
     """The variables of the PyMC model that give these draws.
 
-    Many values of ``term_z`` give a term of zero, and so it is with the spread. The moves never look at which, so one
-    is drawn from the prior here.
+    Many values of ``term_z`` give a term of zero, and so it is with the spread and the common cause. The moves never
+    look at which, so one is drawn from the prior here.
     """
+    from scipy.special import ndtr
+
     given = design.given
     free = {"level": draws.level, "pace_z": draws.pace_z, "effect_z": draws.effect_z}
 
@@ -116,13 +123,17 @@ def as_variables(design: Design, draws: Draws, rng: np.random.Generator) -> Arra
     free["load_z"] = (steps - given.load_centre) / given.load_sd
 
     if given.spread_chance is not None:
-        free["spread_z"] = _spread_z(draws.spread, given.spread_chance, rng)
+        beyond = 2 * ndtr(-draws.spread / SPREAD_SCALE) / ABOVE_LEAST
+        free["spread_z"] = _driver(draws.spread > 0, beyond, given.spread_chance, rng)
+    if given.shock_chance is not None:
+        beyond = (1 + draws.shock_rate / given.shock_scale) ** -SHOCK_TAIL
+        free["shock_z"] = _driver(draws.shock_rate > 0, beyond, given.shock_chance, rng)
     return {name: free[name] for name in design.free_dims()}
 
 
-def _spread_z(spreads: Floats, chance: Floats, rng: np.random.Generator) -> Floats:
-    from scipy.special import ndtr, ndtri
+def _driver(is_on: Flags, beyond: Floats, chance: Floats, rng: np.random.Generator) -> Floats:
+    """The normal variable behind a quantity that may be zero. ``beyond`` is the share of its prior above its value."""
+    from scipy.special import ndtri
 
-    above = chance * 2 * ndtr(-spreads / SPREAD_SCALE) / ABOVE_LEAST
-    when_zero = 1 - (1 - chance) * rng.random(len(spreads))
-    return -ndtri(np.where(spreads > 0, above, when_zero))
+    when_zero = 1 - (1 - chance) * rng.random(len(is_on))
+    return -ndtri(np.where(is_on, chance * beyond, when_zero))

@@ -11,6 +11,7 @@ import numpy as np
 from plals_bayes.model.design import Design
 from plals_bayes.model.formulas import Arrays
 from plals_bayes.model.prior_draws import log_priors
+from plals_bayes.sampler import setup
 from plals_bayes.sampler.chain import Chain, as_variables
 from plals_bayes.sampler.state import Draws
 from plals_core import progress
@@ -23,7 +24,7 @@ _STAGES_UNDER_THE_RULE = 4  # it leaves few stages anything of their own, so mor
 _MOST_BETWEEN_TURNS = 100  # moves of the hazard, before the fleet's have their turn, unless those take longer
 # Roughly how long things take, in microseconds. They set only the lengths of runs, which must not depend on a clock.
 _MOVE, _MOVE_FOR_A_STAGE = 0.12, 0.012
-_SPELL_WITH_A_SPEED, _SPELL = 0.25, 0.04
+_SPELL_WITH_A_SPEED, _SPELL, _ENDING = 0.25, 0.04, 0.15
 _AT_ONCE = 100_000  # a chain's turn on a thread, which is how long Ctrl-C may have to wait
 _FOR_A_DRAW, _QUICK, _LONGEST = 140, 600_000, 15_000_000  # for each draw of a first run, and then for a whole chain
 _FIRST_APART, _MOST_APART = 5, 80  # steps between draws: what few data sets exceed, and the most
@@ -58,7 +59,7 @@ class Chains:
     def tune(self, steps: int) -> Arrays:
         """Let the chains find their way. Return the last of their draws, for a first look."""
         for chain in self._chains:
-            chain.find_hazard(_HAZARD_FIRST * self._n_sweeps * self._n_moves)
+            chain.find_hazard(_HAZARD_FIRST * self._n_sweeps, self._n_moves)
         for _ in range(_LESSONS):
             self._advance(steps // (_LESSONS + 1), 1)
             for chain in self._chains:
@@ -106,12 +107,15 @@ class Chains:
 
 def _fleet_cost(design: Design) -> float:
     """Of the fleet's moves in one sweep."""
+    of_shocks = 0.0
+    if design.doubtful is not None:
+        of_shocks = len(design.doubtful.systems) * _ENDING * setup.shock_move_chance(design)
     if design.stand_ins is None:
-        return 0.0
+        return of_shocks
     n_spells = np.count_nonzero(~np.isnan(design.stand_ins.spells.length))
     if design.may_differ or design.options.data.inspected:
-        return n_spells * _SPELL_WITH_A_SPEED
-    return n_spells * _SPELL * (1 + len(design.options.effects.coefficients()))
+        return of_shocks + n_spells * _SPELL_WITH_A_SPEED
+    return of_shocks + n_spells * _SPELL * (1 + len(design.options.effects.coefficients()))
 
 
 def _rows(draws: Draws, rows: slice | np.ndarray) -> Draws:

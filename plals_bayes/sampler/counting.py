@@ -39,7 +39,11 @@ def whole_chance(fleet: Fleet, record: Floats, effect: float, spread: float) -> 
 def recount(target: Target, now: Point, trial: Point, fleet: Fleet, rng: Generator) -> None:
     """Give the target the tables for the present speeds, effects and hidden ages."""
     if now.common.spread == 0 and len(fleet.alike):
-        _set_tables(target, fleet.alike)
+        if fleet.shocks.common.n_struck:
+            _take_out_the_struck(target, fleet)
+            _set_tables(target, fleet.sums)
+        else:
+            _set_tables(target, fleet.alike)
         fleet.common.beyond_tables = 0.0
     else:
         fill_hazard(target, now, fleet.hazard)
@@ -52,13 +56,35 @@ def recount(target: Target, now: Point, trial: Point, fleet: Fleet, rng: Generat
     copy_point(trial, now)
 
 
+@outlined
+def _take_out_the_struck(target: Target, fleet: Fleet) -> None:
+    """Make the sums the fixed tables, without the endings that shocks made."""
+    sums = fleet.sums
+    sums[:] = 0.0
+    for e in range(len(fleet.shocks.endings)):
+        ending, spells = fleet.shocks.endings[e], fleet.shocks.spells[e]
+        if ending.n_struck:
+            for j in range(ending.first, ending.last + 1):
+                count = ending.n_struck / fleet.common.weight * target.stages[j].weight
+                add_spell(sums, fleet.hazard[j, EDGE], j, spells[j, BEGIN], spells[j, STOP], 1.0, count)
+    close_sums(fleet)
+    for table in (EVENTS, EXPOSURE):
+        for j in range(sums.shape[1]):
+            for k in range(GRID_PIECES):
+                sums[table, j, k] = max(fleet.alike[table, j, k] - sums[table, j, k], 0.0)
+
+
 @inner
 def _set_tables(target: Target, tables: Floats) -> None:
+    target.common.failures = 0.0
     for j in range(len(target.stages)):
         stage = target.stages[j]
+        stage.failures = 0.0
         for k in range(GRID_PIECES):
             stage.events[k] = tables[EVENTS, j, k]
             stage.exposure[k] = tables[EXPOSURE, j, k] * stage.working
+            stage.failures += stage.events[k]
+        target.common.failures += stage.failures
 
 
 @outlined

@@ -8,7 +8,7 @@ from typing import Any
 
 from plals_bayes.model import stated_life
 from plals_bayes.model.formulas import BLUR, LEVEL_SD, LOG_ROOT_TWO_PI
-from plals_bayes.model.terms import N_TERMS, N_WEAR, SHARED
+from plals_bayes.model.terms import N_STEADY, N_TERMS, SHARED
 from plals_bayes.sampler.state import Point, Record, Target
 from plals_core.compiled import inner, outlined, unordered
 from plals_core.limits import GRID_PIECES
@@ -22,7 +22,7 @@ def term_prior(target: Target, owner: int, t: int, term: float, spread: float) -
     if term < 0 and target.common.ordered:
         return -math.inf
     log_odds, mean = target.owners[owner].log_odds[t], target.common.mean[t]
-    if t < N_WEAR or spread == 0:
+    if t < N_STEADY or spread == 0:
         return log_odds - abs(term) / mean
     shrunk = 1 + spread / BLUR
     return log_odds - abs(term) * shrunk / mean + math.log(shrunk)
@@ -110,7 +110,7 @@ def _work_out_stage(target: Target, trial: Point, j: int) -> None:
         stage.log_shape[k] = 0.0
     if shared.n_active or own.n_active:
         for t in range(N_TERMS):
-            term = shared.terms[t] * (pace if t < N_WEAR else 1.0) + own.terms[t]
+            term = shared.terms[t] * (pace if t < N_STEADY else 1.0) + own.terms[t]
             if term != 0:
                 for k in range(GRID_PIECES):
                     stage.log_shape[k] += term * given.basis[t, k]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from plals_bayes.model.formulas import LEVEL_SD
-from plals_bayes.model.terms import N_TERMS, N_WEAR, SHARED
+from plals_bayes.model.terms import N_STEADY, N_TERMS, SHARED
 from plals_bayes.sampler import loads
 from plals_bayes.sampler.density import level_prior, term_prior, work_out
 from plals_bayes.sampler.metropolis import REFUSED, accepts, conclude, one_of, stride, touch
@@ -128,13 +128,13 @@ def _change_one_pace(target: Target, trial: Point, rng: Generator) -> float:
 
 @inner
 def _trade_paces_for_wear(target: Target, trial: Point, rng: Generator) -> float:
-    """Every stage feels the shared wear more and there is less of it, so that no hazard changes."""
+    """Every stage feels the shared steady terms more and they are smaller, so that no hazard changes."""
     step, log_ratio = stride(rng, 0.7 / math.sqrt(len(trial.stages))), 0.0
     touch(trial, SHARED)
     for j in range(len(trial.stages)):
         log_ratio += _add_to_pace(trial, j, step)
     log_factor = -target.common.pace_sd * step
-    for t in range(N_WEAR):
+    for t in range(N_STEADY):
         term = trial.owners[SHARED].terms[t]
         if term != 0:
             log_ratio += _set(target, trial, SHARED, t, term * math.exp(log_factor)) + log_factor
@@ -188,7 +188,10 @@ def _resize(target: Target, trial: Point, rng: Generator, owner: int, t: int) ->
 
 @inner
 def _pass_on(target: Target, trial: Point, rng: Generator, owner: int, t: int) -> float:
-    """From a term to a partner that can do much the same. Splitting and merging are each other's reverse."""
+    """From a term to a partner that can do much the same. Splitting and merging are each other's reverse.
+
+    A fall does the opposite of a rise, so those two grow together, and one merges by cancelling the other.
+    """
     other, u = _a_partner(rng, len(target.owners), owner, t)
     if u < 0:
         return REFUSED
@@ -198,11 +201,11 @@ def _pass_on(target: Target, trial: Point, rng: Generator, owner: int, t: int) -
     if partner == 0 and count_stays:
         term, partner, ratio = _hand_over(term, rate)
     elif partner == 0:
-        term, partner, ratio = _split(term, rate, rng.random(), trial.common.n_active)
+        term, partner, ratio = _split(term, rate, 1 - rng.random(), trial.common.n_active)
     elif count_stays:
-        error = max(target.owners[owner].error[t], target.owners[other].error[u] / rate)
+        error = max(target.owners[owner].error[t], target.owners[other].error[u] / abs(rate))
         term, partner, ratio = _rebalance(term, partner, rate, stride(rng, error))
-    elif term * partner > 0:
+    elif term * partner > 0 and term * (term + partner / rate) > 0:
         term, partner, ratio = _merge(term, partner, rate, trial.common.n_active)
     else:
         return REFUSED
@@ -233,11 +236,11 @@ def _another(rng: Generator, count: int, this: int) -> int:
 
 @inner
 def _nearby(rng: Generator, t: int) -> int:
-    """Another kind of wear, or a jump one place away, or less often two."""
-    if t < N_WEAR:
-        return _another(rng, N_WEAR, t)
+    """Another steady term, or a jump one place away, or less often two."""
+    if t < N_STEADY:
+        return _another(rng, N_STEADY, t)
     u = t + (-2, -1, -1, 1, 1, 2)[one_of(rng, 6)]
-    return u if N_WEAR <= u < N_TERMS else -1
+    return u if N_STEADY <= u < N_TERMS else -1
 
 
 # These four return the new term, the new partner, and the ratio of the proposals with the change of variables.
@@ -245,18 +248,27 @@ def _nearby(rng: Generator, t: int) -> int:
 
 @inner
 def _hand_over(term: float, rate: float) -> tuple[float, float, float]:
-    return 0.0, term * rate, rate
+    return 0.0, term * rate, abs(rate)
 
 
 @inner
-def _split(term: float, rate: float, kept: float, n_active: int) -> tuple[float, float, float]:
-    return term * kept, term * (1 - kept) * rate, abs(term) * rate * n_active / (n_active + 1)
+def _split(term: float, rate: float, chance: float, n_active: int) -> tuple[float, float, float]:
+    kept = chance if rate > 0 else 1 / chance
+    ratio = abs(term * rate) * n_active / (n_active + 1)
+    return term * kept, term * (1 - kept) * rate, ratio / _density_of_kept(kept)
 
 
 @inner
 def _merge(term: float, partner: float, rate: float, n_active: int) -> tuple[float, float, float]:
     merged = term + partner / rate
-    return merged, 0.0, n_active / (abs(merged) * rate * (n_active - 1))
+    ratio = n_active / (abs(merged * rate) * (n_active - 1))
+    return merged, 0.0, ratio * _density_of_kept(term / merged)
+
+
+@inner
+def _density_of_kept(kept: float) -> float:
+    """Of the factor that a split leaves on the term: uniform, or the inverse of that."""
+    return 1.0 if kept <= 1 else 1 / kept**2
 
 
 @inner
@@ -292,6 +304,6 @@ def _loss(target: Target, point: Point, owner: int, t: int) -> float:
     """What an owner's term loses for each 1 that the shared term gains."""
     if owner == SHARED:
         return -1.0
-    if t >= N_WEAR:
+    if t >= N_STEADY:
         return 1.0
     return math.exp(target.common.pace_sd * point.stages[owner - 1].pace_z)

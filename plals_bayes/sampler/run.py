@@ -123,7 +123,7 @@ class Sample:
 
     @cached_property
     def gamma_mixing(self) -> Mixing:
-        return self._mixing_of("gamma", "load_exponent", "spread")
+        return self._mixing_of("gamma", "load_exponent", "spread", "common_cause")
 
     @cached_property
     def shape_mixing(self) -> Mixing:

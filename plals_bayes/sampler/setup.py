@@ -9,12 +9,13 @@ from plals_bayes.model.design import Design, in_model_time
 from plals_bayes.model.formulas import Arrays
 from plals_bayes.model.stand_ins import stage_weights
 from plals_bayes.model.stated_life import MeanLife
-from plals_bayes.model.terms import MEANS, N_TERMS, N_WEAR
+from plals_bayes.model.terms import MEANS, N_STEADY, N_TERMS
 from plals_bayes.sampler import hazard, ridge, state, sweep
-from plals_bayes.sampler.state import Effects, Entries, Fleet, Point, Target, filled
+from plals_bayes.sampler.state import Effects, Entries, Fleet, Point, Shocks, Target, filled
 from plals_core.arrays import Floats
 from plals_core.data.dataset import spells_of
-from plals_core.data.spells import STOP, Spells
+from plals_core.data.endings import Endings
+from plals_core.data.spells import BEGIN, STOP, Spells
 from plals_core.limits import GRID_PIECES
 from plals_core.model.by_system import EDGE
 from plals_core.model.hidden_ages import evenly, spans
@@ -22,6 +23,8 @@ from plals_core.model.hidden_ages import evenly, spans
 _MOST_NODES = 24  # of a group's speeds, or of a comb
 _FEW_SPELLS = 50  # up to this many, a move of the fleet takes less time than a sweep's moves of the hazard
 _SELDOM = 0.05  # the least chance of a move that matters less, the more systems there are
+_SHOCK_TRIES, _SHOCK_ERROR = 4, 0.7  # of the common cause's rate in a move; and of its log, where no shock is seen
+_SHOCKS_UNSEEN = 0.2  # the chance of that move where no failure is joint, so that it hardly changes the tables
 
 
 def target_for(design: Design) -> Target:
@@ -37,7 +40,8 @@ def target_for(design: Design) -> Target:
         ruled=options.ruled,
         pace_sd=given.pace_sd,
         mean=MEANS,
-        size=np.r_[strength[:N_WEAR] / strength[N_WEAR:].max(), np.ones(N_TERMS - N_WEAR)],
+        size=np.r_[strength[:N_STEADY] / strength[N_STEADY:].max(), np.ones(N_TERMS - N_STEADY)]
+        * np.where(terms.FALLS, -1, 1),
     )
     if options.ruled:
         stages["load_error"], common["tilt"] = _under_the_rule(design)
@@ -113,9 +117,10 @@ def point_at(design: Design, free: Arrays) -> Point:
     )
 
 
-def fleet_for(design: Design, effect_z: Floats) -> Fleet:
-    """Every speed starts at what the conditions give, and hidden ages are spread evenly over their spans."""
+def fleet_for(design: Design, free: Arrays) -> Fleet:
+    """Speeds start at what the conditions give, hidden ages evenly over their spans, and no ending as struck."""
     given, n_stages = design.given, design.n_stages
+    effect_z = np.array(free.get("effect_z", ()), dtype=np.float64)
     spells, n_groups = design.stand_ins or (spells_of(design.options.data).select(slice(0))._replace(entry=None), 0)
     size, time_scale = len(spells.length), float(given.time_scale)
     effects = _effects(design, spells, effect_z)
@@ -123,26 +128,27 @@ def fleet_for(design: Design, effect_z: Floats) -> Fleet:
     if design.may_differ and spells.entry is not None:
         systems["entry"] = spells.entry / time_scale
         spells = spells._replace(entry=None)
-    chance = np.clip(design.options.priors.spread, 1e-300, 1 - 1e-15)
     common = filled(
         state.COMMON_FLEET,
         1,
         n_single=size - n_groups,
         weight=stage_weights(spells_of(design.options.data).failures()).min(),
-        spread_log_odds=math.log(chance / (1 - chance)),
+        spread_log_odds=_log_odds(design.options.priors.spread),
         spread_error=0.35 * max(size, 1) ** -0.35,  # by trial
     )
     hazard_room = np.zeros((n_stages, 4, GRID_PIECES))
     hazard_room[:, EDGE, 1:] = design.cuts / time_scale
     tables_are_fixed = not (design.options.effects or design.options.data.inspected)
     alike = np.array([given.events, given.exposure / given.working[:, None]])
+    records = np.ascontiguousarray(in_model_time(evenly(spells), design))
     return Fleet(
         common=common[0],
         systems=systems,
-        records=np.ascontiguousarray(in_model_time(evenly(spells), design)),
+        records=records,
         spans=_spans(design),
         effects=effects,
         entries=_entries(systems, effects.covariates),
+        shocks=_shocks(design, free, records),
         directions=ridge.spread_alone(common["spread_error"][0]),
         chances=_chances(design, size, n_groups),
         alike=alike if tables_are_fixed else alike[:0],
@@ -150,6 +156,48 @@ def fleet_for(design: Design, effect_z: Floats) -> Fleet:
         sums=np.zeros((3, n_stages, GRID_PIECES)),
         nodes=np.zeros(_MOST_NODES),
     )
+
+
+def _log_odds(chance: float) -> float:
+    chance = min(max(chance, 1e-300), 1 - 1e-15)
+    return math.log(chance / (1 - chance))
+
+
+def _shocks(design: Design, free: Arrays, records: Floats) -> Shocks:
+    given, doubtful = design.given, design.doubtful
+    common = filled(state.COMMON_SHOCKS, 1, rate=formulas.shock_rate(np, given, free), n_tries=_SHOCK_TRIES)
+    if doubtful is not None:
+        common["log_odds"] = _log_odds(design.options.priors.common_cause)
+        common["scale"], common["watched"], common["error"] = given.shock_scale, given.watched, _SHOCK_ERROR
+    if doubtful is None or given.ended is None:
+        return Shocks(common[0], filled(state.ENDING, 0), records[:0])
+
+    found = doubtful.endings
+    common["error"] /= math.sqrt(1 + given.ended_weights @ (found.size > 1) / 4)
+    endings = filled(
+        state.ENDING,
+        len(found.rows),
+        system=doubtful.systems,
+        first=found.first,
+        last=found.first + found.size - 1,
+        count=given.ended_weights,
+        window=given.windows,
+        log_volume=_log_volumes(found, float(given.time_scale)),
+    )
+    whole = given.ended if design.stand_ins is None else records[doubtful.systems]
+    spells = np.where(found.marks(doubtful.spells)[..., None], whole, 0.0)
+    struck = found.rows, found.first
+    spells[*struck, BEGIN] = np.where(found.window > 0, found.since / given.time_scale, spells[*struck, STOP])
+    return Shocks(common[0], endings, np.ascontiguousarray(spells))
+
+
+def _log_volumes(endings: Endings, time_scale: float) -> Floats:
+    """In the model's unit. The sampler draws hidden ages, so those have one too: that of their window, in order."""
+    from scipy.special import gammaln
+
+    was_found = endings.window > 0
+    hidden = endings.size * np.log(np.where(was_found, endings.window, 1.0) / time_scale) - gammaln(endings.size + 1)
+    return np.where(was_found, hidden, endings.log_volume - (endings.size - 1) * math.log(time_scale))
 
 
 def _spans(design: Design) -> Floats:
@@ -177,11 +225,18 @@ def _entries(systems: state.Records, covariates: Floats) -> Entries:
     return Entries(records, counts, np.ascontiguousarray(ways[:, 1:]), np.zeros((3, 1, GRID_PIECES)))
 
 
+def shock_move_chance(design: Design) -> float:
+    if design.doubtful is None:
+        return 0.0
+    return 1.0 if (design.doubtful.endings.size > 1).any() else _SHOCKS_UNSEEN
+
+
 def _chances(design: Design, n_records: int, n_groups: int) -> Floats:
     """Of each of the fleet's moves, in a sweep."""
     options, chances = design.options, np.zeros(len(sweep.FLEET_MOVES))
     chances[sweep.HIDDEN_AGES] = options.data.inspected
     chances[sweep.EFFECTS] = chances[sweep.EFFECTS_AT_FIXED_SPEEDS] = bool(options.effects)
+    chances[sweep.SHOCKS] = shock_move_chance(design)
     if design.may_differ:
         when_few = np.clip(_FEW_SPELLS / (n_records * design.n_stages), _SELDOM, 1)
         chances[sweep.ANY_SPREAD] = when_few

@@ -10,7 +10,7 @@ import math
 from numpy.random import Generator
 
 from plals_bayes.model.formulas import ABOVE_LEAST, LEAST_SPREAD, SPREAD_SCALE
-from plals_bayes.model.terms import N_WEAR, SHARED
+from plals_bayes.model.terms import N_STEADY, SHARED
 from plals_bayes.sampler import ridge
 from plals_bayes.sampler.counting import close_sums, count_systems, fill_hazard, whole_chance
 from plals_bayes.sampler.density import level_prior, loads_prior, terms_prior
@@ -57,7 +57,7 @@ def shift_speeds(target: Target, now: Point, trial: Point, fleet: Fleet, rng: Ge
     level_change = math.log(old_expected / expected)
     trial.common.level += level_change
     trial.common.level_prior = level_prior(target, trial, target.life)
-    log_ratio = fit - old_fit + target.common.failures * level_change
+    log_ratio = fit - old_fit + _failures(fleet) * level_change
     accepted = accepts(rng, log_ratio + trial.common.level_prior - now.common.level_prior)
     conclude(now, trial, accepted)
     if not accepted:
@@ -77,6 +77,16 @@ def _fit_and_expected(target: Target, fleet: Fleet, spread: float) -> tuple[floa
 
 
 @inner
+def _failures(fleet: Fleet) -> float:
+    """In the sums. The target's count may be out of date, since shocks change it."""
+    total = 0.0
+    for j in range(len(fleet.hazard)):
+        for events in fleet.sums[EVENTS, j]:
+            total += events
+    return total
+
+
+@inner
 def _add_to_speeds(fleet: Fleet, shift: float) -> None:
     for i in range(fleet.common.n_single):
         fleet.systems[i].own += shift
@@ -84,9 +94,9 @@ def _add_to_speeds(fleet: Fleet, shift: float) -> None:
 
 @outlined
 def follow_ridge(target: Target, trial: Point, fleet: Fleet, rng: Generator) -> float:
-    """A step of the spread, the shared wear, the gammas and the level together, along one of `ridge`'s directions."""
+    """A step of the spread, the shared steady terms, the gammas and the level, along one of `ridge`'s directions."""
     terms, pattern = trial.owners[SHARED].terms, 0
-    for kind in range(N_WEAR):
+    for kind in range(N_STEADY):
         pattern += (terms[kind] != 0) << kind
     direction, step = fleet.directions[pattern, one_of(rng, ridge.N_PARTS)], stride(rng, 1.0)
     old = trial.common.spread
@@ -97,8 +107,8 @@ def follow_ridge(target: Target, trial: Point, fleet: Fleet, rng: Generator) -> 
     trial.common.level += step * direction[ridge.LEVEL]
     for j in range(1, len(trial.loads)):
         trial.loads[j].step += step * direction[ridge.LOADS] * target.stages[j].load_share
-    for kind in range(N_WEAR):
-        terms[kind] += step * direction[ridge.FIRST_WEAR + kind]
+    for kind in range(N_STEADY):
+        terms[kind] += step * direction[ridge.FIRST_STEADY + kind]
     return 0.0
 
 

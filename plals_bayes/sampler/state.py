@@ -37,7 +37,7 @@ COMMON_TARGET = _fields(
     life_centre=float,  # of the log MTTF, if that has a prior
     life_sd=float,
     mean=_BY_TERM,  # of a term that is not zero
-    size=_BY_TERM,  # how much a term does to the log hazard, where a jump does 1
+    size=_BY_TERM,  # what a term does to the log hazard, where a jump does 1. It is negative for a fall
     tilt=_BY_TERM,  # under the load rule: how much a shared term does of what the step for a doubling does
 )
 OWNER_TARGET = _fields(
@@ -121,6 +121,34 @@ SYSTEM = _fields(
 )
 
 
+COMMON_SHOCKS = _fields(
+    rate=float,  # of the common cause
+    log_odds=float,  # beforehand, that it is above zero
+    scale=float,  # of its prior
+    error=float,  # roughly the standard error of its log
+    watched=float,  # the time for which all the systems were, with the fleet's weight
+    n_tries=np.int64,  # of the rate, in one move
+    n_struck=float,
+    beyond_tables=float,  # what the struck endings add to the log density
+)
+ENDING = _fields(
+    system=np.int64,  # whose record it ends; -1 if only the tables are kept
+    first=np.int64,  # the stages of its failures
+    last=np.int64,
+    count=float,  # how many it stands for, with the fleet's weight
+    window=float,  # as in `Endings`
+    log_volume=float,  # of the room that its failures' ages have, less that for a recorded time
+    odds=float,  # that it is struck, over the chance of the shock
+    n_struck=float,
+)
+
+
+class Shocks(NamedTuple):
+    common: Record
+    endings: Records  # (E,)
+    spells: Floats  # (E, S, 3): what a shock would cut from each record
+
+
 class Effects(NamedTuple):
     z: Floats  # (P,)
     trial_z: Floats
@@ -145,6 +173,7 @@ class Fleet(NamedTuple):
     spans: Floats  # (n, S, 2): between which ages each failure may move. It has no rows if none is hidden
     effects: Effects
     entries: Entries
+    shocks: Shocks
     directions: Floats  # in which the spread and the hazard move together: see `ridge`
     chances: Floats  # of each of the fleet's moves being tried in a sweep
     alike: Floats  # (2, S, N): the tables with no spread, if they are fixed. Otherwise it has no rows
@@ -158,6 +187,7 @@ class Draws(NamedTuple):
 
     level: Floats
     spread: Floats
+    shock_rate: Floats
     terms: Floats  # (draws, S + 1, T)
     pace_z: Floats  # (draws, S)
     load_steps: Floats  # (draws, S - 1)

@@ -11,11 +11,13 @@ from plals_bayes.sampler.density import log_likelihood
 from plals_bayes.sampler.effects import move_effects
 from plals_bayes.sampler.hazard import move_hazard
 from plals_bayes.sampler.metropolis import accepts, copy_point
+from plals_bayes.sampler.shocks import move_shocks
 from plals_bayes.sampler.state import Draws, Fleet, Point, Target
 from plals_core.compiled import inner, lean_kernel, pasted
 from plals_core.model.hidden_ages import redraw
 
-FLEET_MOVES = HIDDEN_AGES, EFFECTS, ANY_SPREAD, SPREAD, EFFECTS_AT_FIXED_SPEEDS, EACH_SPEED, ALL_SPEEDS = range(7)
+FLEET_MOVES = range(8)
+HIDDEN_AGES, SHOCKS, EFFECTS, ANY_SPREAD, SPREAD, EFFECTS_AT_FIXED_SPEEDS, EACH_SPEED, ALL_SPEEDS = FLEET_MOVES
 _FIRST_WITH_A_SPREAD = SPREAD  # the moves from here on need one
 
 
@@ -57,6 +59,9 @@ def _move_fleet(target: Target, now: Point, trial: Point, fleet: Fleet, rng: Gen
             continue
         if move == HIDDEN_AGES:
             _move_hidden_ages(target, now, fleet, rng)
+        elif move == SHOCKS:
+            fill_hazard(target, now, fleet.hazard)
+            move_shocks(target, fleet, rng)
         elif move in (EFFECTS, EFFECTS_AT_FIXED_SPEEDS):
             move_effects(target, now, fleet, rng, move == EFFECTS_AT_FIXED_SPEEDS)
         elif move == EACH_SPEED:
@@ -103,6 +108,7 @@ def _run_of_hazard_moves(
 def _record(target: Target, now: Point, fleet: Fleet, draws: Draws, index: int) -> None:
     draws.level[index] = now.common.level
     draws.spread[index] = now.common.spread
+    draws.shock_rate[index] = fleet.shocks.common.rate
     for owner in range(len(now.owners)):
         for t in range(draws.terms.shape[2]):
             draws.terms[index, owner, t] = now.owners[owner].terms[t]
@@ -113,4 +119,5 @@ def _record(target: Target, now: Point, fleet: Fleet, draws: Draws, index: int) 
     for p in range(len(fleet.effects.z)):
         draws.effect_z[index, p] = fleet.effects.z[p]
     beyond_tables = fleet.common.beyond_tables + late_entry.left_out(target, now, fleet)
+    beyond_tables += fleet.shocks.common.beyond_tables - fleet.shocks.common.rate * fleet.shocks.common.watched
     draws.log_likelihood[index] = log_likelihood(target, now) + beyond_tables

@@ -41,6 +41,7 @@ _FOR_BOTH = {"ordered", "clock", "effects", "load_rule"}  # the other settings a
 @flags.under_option
 @flags.requirement_option
 @flags.search_option
+@flags.common_cause_option
 @flags.prior_options
 @click.option("--max-draws", type=int, help="How long a chain may grow if it has not mixed.")
 @flags.sampler_option
@@ -59,6 +60,7 @@ def report(
     under: dict[str, str] | None,
     requirement: float | None,
     search: str | None,
+    common_cause: bool,
     priors: dict[str, Any],
     seed: int,
     save: Path | None,
@@ -67,8 +69,9 @@ def report(
 ) -> None:
     """Write one HTML page to hand over: the answers in plain words, plots and checks.
 
-    The answers come from the default posterior. --pieces, --cuts, --search and --origin set the likelihood fit that
-    stands beside it; the model's other flags set both. Without --at, round mission times are chosen.
+    The answers come from the default posterior. --pieces, --cuts, --search, --origin and --common-cause set the
+    likelihood fit that stands beside it; the model's other flags set both. Without --at, round mission times are
+    chosen.
 
     \b
       plals report motors.csv -o report.html --unit days --at 100,250
@@ -96,7 +99,8 @@ def report(
     if clock == "both" and not no_bayes:
         del model_settings["clock"]
     progress.doing("Fitting")
-    fit, posterior = _likelihood_fit(data, model_settings | ({"search": search} if search else {}), no_bayes), None
+    by_likelihood = {name: value for name, value in (("search", search), ("common_cause", common_cause)) if value}
+    fit, posterior = _likelihood_fit(data, model_settings | by_likelihood, no_bayes), None
     if not no_bayes:
         import plals_bayes
 

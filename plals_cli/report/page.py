@@ -72,7 +72,7 @@ def render(findings: Findings, drawn: Charts) -> str:
     data, request, posterior = findings.data, findings.request, findings.posterior
     rows = {method.key: _rows(method) for method in findings.methods}
     answers, *others = rows.values()
-    shared = [key for key in answers if others and key in others[0] and not key.startswith("b_")]
+    shared = [key for key in answers if others and key in others[0] and not key.startswith(("b_", "common_"))]
     fit_settings = None if findings.fit is None else findings.fit.settings
     last_stage, lead = data.n_components - request.required, findings.methods[0].result
     return (

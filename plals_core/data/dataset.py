@@ -15,7 +15,9 @@ from plals_core.cautions import issue
 from plals_core.data import oddities
 from plals_core.data.conditions import NONE, Conditions, checked_conditions
 from plals_core.data.description import Source, first_look, how_watched
+from plals_core.data.endings import Endings
 from plals_core.data.records import Records
+from plals_core.data.rounding import recording_step
 from plals_core.data.spells import Spells
 from plals_core.data.validation import (
     check_gaps,
@@ -27,6 +29,7 @@ from plals_core.data.validation import (
     refuse_cells,
 )
 from plals_core.errors import DataError, PlalsWarning
+from plals_core.limits import ON_EDGE, TIE
 from plals_core.wording import counted, listing
 
 
@@ -228,6 +231,19 @@ class LoadShareData(Frozen):
     def _conditions(self) -> Conditions:
         return self._find_conditions if isinstance(self._find_conditions, Conditions) else self._find_conditions()
 
+    @cached_property
+    def _resolution(self) -> float:
+        """The step to which times were recorded. It matters only to tied failures, so it is zero if there are none."""
+        if self._records.resolution is not None:
+            return self._records.resolution
+        return recording_step(self._spells) if self._has_ties else 0.0
+
+    @cached_property
+    def _has_ties(self) -> bool:
+        """Whether some system has two failures at one age."""
+        shortest = self.gaps[:, 1:] <= TIE * np.nanmax(self.gaps) * self.gaps.shape[1]
+        return bool((shortest & ~self.censored[:, 1:]).any())
+
     @property
     def conditions(self) -> pd.DataFrame:
         """What else was recorded and is constant within each system, with a row for each row of ``gaps``."""
@@ -303,6 +319,8 @@ class LoadShareData(Frozen):
             f"{counted(self.n_failures, 'failure')}, {self._suspended_in_words()}."
         )
         unit = f" Times in {self.unit}." if self.unit else ""
+        if self._records.resolution is not None:
+            unit += f" Failures were recorded in steps of {self._records.resolution:g}."
         return "\n".join([head + unit, *how_watched(self._spells), *(self.source.lines() if self.source else ())])
 
     def _suspended_in_words(self) -> str:
@@ -323,6 +341,26 @@ class LoadShareData(Frozen):
 def spells_of(data: LoadShareData) -> Spells:
     """The spells in the stages that the data reach."""
     return data._spells.select(stages=slice(data.n_stages))
+
+
+def with_resolution(data: LoadShareData) -> Spells:
+    """The same, with what `Endings` needs."""
+    return spells_of(data)._replace(resolution=np.where(data.censored.any(axis=1), np.nan, data._resolution))
+
+
+def cut_short(data: LoadShareData, endings: Endings) -> LoadShareData:
+    """The data with some records censored where a shock struck. Their failures have recorded times."""
+    if not len(endings.rows):
+        return data
+    spells, records = endings.cut_from(data._spells), data._records
+    if records.are_gaps:
+        records = records._replace(times=spells.length, running=spells.censored)
+    else:
+        since = np.full((len(records.times), 1), np.inf)
+        since[endings.rows, 0] = endings.since
+        records = records._replace(running=records.running | (records.times * ON_EDGE >= since))
+    rest = data.labels, data.unit, data.source, data.warnings
+    return LoadShareData._of(records, data.n_components, *rest, data._find_conditions)
 
 
 class Lives(NamedTuple):

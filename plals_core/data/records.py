@@ -22,6 +22,7 @@ class Records(NamedTuple):
     visits: Floats | None = None  # (n, V): the age at every inspection, where a log lists them; then NaN
     entry: Floats | None = None  # (n,)
     counts: Floats | None = None  # (n,)
+    resolution: float | None = None  # the step to which times were recorded, if that was stated
 
     def tidied(self) -> "Records":
         """Without what says nothing, so that such data are treated like any others."""
@@ -37,7 +38,8 @@ class Records(NamedTuple):
     def scaled(self, factors: Floats) -> "Records":
         """With each row's ages multiplied by its factor."""
         ages = {name: getattr(self, name) for name in ("times", "last_working", "visits", "entry")}
-        return self._replace(**{name: (part.T * factors).T for name, part in ages.items() if part is not None})
+        scaled = {name: (part.T * factors).T for name, part in ages.items() if part is not None}
+        return self._replace(**scaled, resolution=None)
 
     def spells(self) -> Spells:
         """A system is followed until its first suspension, since the load is unknown from then on."""

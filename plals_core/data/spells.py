@@ -22,11 +22,13 @@ class Spells(NamedTuple):
     # For a failure that was found at an inspection, the age at the one before. The spell then ends when it was found.
     earliest: Floats | None = None
     covariates: Floats | None = None  # (n, P): what a fit's effects multiply
+    # (n,), where a common cause is in question: the step to which times were recorded. NaN if the system ran on.
+    resolution: Floats | None = None
 
     @property
     def plain(self) -> bool:
         """Whether each row is one system like the others, watched from new and to exact failure times."""
-        return all(part is None for part in self[2:])
+        return all(part is None for part in (self.entry, self.counts, self.earliest, self.covariates))
 
     @property
     def failed(self) -> Flags:
@@ -71,9 +73,12 @@ class Spells(NamedTuple):
         return self.tally(self.events)
 
     def select(self, systems: Any = slice(None), stages: slice = slice(None)) -> "Spells":
-        entry, counts, earliest, covariates = (part if part is None else part[systems] for part in self[2:])
-        earliest = None if earliest is None else earliest[:, stages]
-        return Spells(self.length[systems, stages], self.censored[systems, stages], entry, counts, earliest, covariates)
+        chosen = Spells(self.length, self.censored, *(part if part is None else part[systems] for part in self[2:]))
+        return chosen._replace(
+            length=self.length[systems, stages],
+            censored=self.censored[systems, stages],
+            earliest=None if chosen.earliest is None else chosen.earliest[:, stages],
+        )
 
     def one_by_one(self, most: int | None = None) -> "Spells":
         """With a row for each system or, if there are over ``most``, for an even sample of them."""
@@ -100,6 +105,7 @@ class Spells(NamedTuple):
             censored=np.broadcast_to(self.censored, length.shape),
             entry=None if self.entry is None else self.entry * factors,
             earliest=None if self.earliest is None else self.earliest * factors[..., None],
+            resolution=None if self.resolution is None else self.resolution * factors,
         )
 
     def past(self) -> "Spells":
@@ -109,7 +115,7 @@ class Spells(NamedTuple):
         present = np.arange(before.shape[1]) == before.sum(axis=1, keepdims=True)
         length = np.where(before, self.length, np.where(present, np.maximum(entry - self._began(), 0), np.nan))
         earliest = None if self.earliest is None else np.where(before, self.earliest, np.nan)
-        return self._replace(length=length, censored=present, entry=None, earliest=earliest)
+        return self._replace(length=length, censored=present, entry=None, earliest=earliest, resolution=None)
 
     def in_stage(self, stage: int) -> Durations:
         """The gaps of the systems that were watched in ``stage``."""
@@ -152,6 +158,9 @@ class Spells(NamedTuple):
     def total(self) -> Floats:
         """Each system's age when its record ends."""
         return np.nansum(self.length, axis=1)
+
+    def time_watched(self) -> Floats:
+        return self.total() if self.entry is None else np.maximum(self.total() - self.entry, 0)
 
     def states(self) -> tuple[Ints, Floats]:
         """For each system when last seen: how many components had failed, and the time since the last of them."""

@@ -169,8 +169,8 @@ def curves(
     return found
 
 
-def mgf(stages: Stages, s: float) -> Floats:
-    """For each draw. The chain's chances grow by exp(s t) while it works, so what it lets out is the answer."""
+def mgf(stages: Stages, s: Floats) -> Floats:
+    """Each draw has its own s. The chain's chances grow by exp(s t) while it works, and it lets out the answer."""
     from scipy.linalg import expm
 
     edges, rates = stages
@@ -179,9 +179,10 @@ def mgf(stages: Stages, s: float) -> Floats:
     with np.errstate(all="ignore"):
         for piece in range(rates.shape[2] - 1):
             generator = np.zeros((len(edges), count + 1, count + 1))
-            generator[:, index, index], generator[:, index, index + 1] = s - rates[..., piece], rates[..., piece]
+            generator[:, index, index] = s[:, None] - rates[..., piece]
+            generator[:, index, index + 1] = rates[..., piece]
             state = state @ expm(generator * np.diff(edges[:, 0])[:, piece, None, None])
-        onward = np.cumprod((rates[..., -1] / (rates[..., -1] - s))[:, ::-1], axis=1)[:, ::-1]
+        onward = np.cumprod((rates[..., -1] / (rates[..., -1] - s[:, None]))[:, ::-1], axis=1)[:, ::-1]
         return np.where(
             s < rates[..., -1].min(axis=1), state[:, 0, -1] + (state[:, 0, :-1] * onward).sum(axis=1), np.inf
         )

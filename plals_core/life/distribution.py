@@ -1,4 +1,4 @@
-"""The one interface to a life: either clock, with or without a spread of speeds, new or in service."""
+"""The one interface to a life: either clock, with or without a spread or a common cause, new or in service."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -8,13 +8,15 @@ from numpy.typing import ArrayLike
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.compiled import in_chunks
-from plals_core.life import birth_chain, evaluation, spread
+from plals_core.life import birth_chain, evaluation, shocks, spread
 from plals_core.life.evaluation import Curves
 from plals_core.life.history import COARSE, FINE, NEW, History, Mixture, normal_nodes, speed_weights
 from plals_core.life.stages import Stages
 
 _MANY_DRAWS = 20  # from which sums over speeds are coarser
 _WORK_AT_ONCE = 1_600_000  # draws times nodes times points times pieces, in a thread's turn: some milliseconds
+_NEARLY_ZERO = 1e-8  # where rounding would cost more than taking the limit
+_NONE = np.empty(0)
 
 
 def step_for(n_draws: int) -> float:
@@ -28,18 +30,19 @@ class Life(NamedTuple):
     stages: Stages
     on_age: Flags  # (draws,)
     spread: Floats  # (draws,)
+    shock: Floats  # (draws,): the rate of the common cause
     history: History = NEW
 
     def take(self, draws: Any) -> "Life":
-        return Life(self.stages.take(draws), self.on_age[draws], self.spread[draws], self.history)
+        return Life(self.stages.take(draws), self.on_age[draws], self.spread[draws], self.shock[draws], self.history)
 
     def each(self, work: Callable[[Ints, "Life"], object], n_points: int, threads: bool = True) -> None:
-        """Call ``work(rows, part)`` on parts whose draws all have one clock, and all have a spread or none."""
-        kinds, parts = 2 * self.on_age + (self.spread > 0), []
+        """Call ``work(rows, part)`` on parts whose draws agree in their clock, and in having a spread or shocks."""
+        kinds, parts = 4 * (self.shock > 0) + 2 * self.on_age + (self.spread > 0), []
         for kind in np.unique(kinds).tolist():
             rows = np.flatnonzero(kinds == kind)
             rows = rows[np.argsort(self.spread[rows], kind="stable")]  # like spreads need like numbers of nodes
-            nodes = (1, 30, 20, 300)[kind] if self.history else 1 + 3 * (kind % 2)
+            nodes = (1, 30, 20, 300)[kind % 4] if self.history else 1 + 3 * (kind % 2)
             size = max(4, min(_WORK_AT_ONCE // (nodes * max(n_points, 1) * self.stages.edges[0].size), 512))
             parts += [rows[start : start + size] for start in range(0, len(rows), size)]
 
@@ -49,50 +52,86 @@ class Life(NamedTuple):
 
         in_chunks(run, len(parts), 1 if threads else len(parts))
 
-    def curves(self, times: ArrayLike = (), fractions: ArrayLike = (), *, small_risks: bool = False) -> Curves:
-        """``small_risks`` gives the density, and the full relative accuracy of unreliabilities, at some cost."""
+    def curves(
+        self, times: ArrayLike = (), fractions: ArrayLike = (), *, small_risks: bool = False, with_mrt: bool = False
+    ) -> Curves:
+        """``small_risks`` gives the density, and the full relative accuracy of unreliabilities, at some cost.
+
+        MRT is there to be used only ``with_mrt``.
+        """
         times, fractions = np.array(times, dtype=float), np.array(fractions, dtype=float)
         found = Curves.empty(len(self.spread), len(times), len(fractions))
 
         def work(rows: Ints, part: Life) -> None:
-            at, on_age = np.tile(times, (len(rows), 1)), bool(part.on_age[0])
-            if self.history:
-                found.put(rows, self._mixture(part).evaluate(at, fractions, small_risks))
-            elif part.spread[0]:
-                found.put(
-                    rows, spread.evaluate(part.stages, on_age, part.spread, at, fractions, small_risks, self._many)
-                )
+            at, own = np.tile(times, (len(rows), 1)), self._own_curves(part)
+            if part.shock[0]:
+                found.put(rows, shocks.evaluate(own, part.shock, at, fractions, small_risks, self._many, with_mrt))
             else:
-                found.put(rows, evaluation.evaluate(part.stages, on_age, at, fractions, small_risks))
+                found.put(rows, own(np.arange(len(rows)), at, small_risks, 0.0, fractions))
 
         self.each(work, len(times) + 8 * len(fractions))
         return found
 
+    def _own_curves(self, part: "Life") -> Callable[..., Curves]:
+        """A `shocks.OwnLife` for one of the parts of `each`. It takes fractions too."""
+        on_age = bool(part.on_age[0])
+        mixture = self._mixture(part) if self.history else None
+
+        def own(draws: Ints, times: Floats, small_risks: bool, floor: float, fractions: Floats = _NONE) -> Curves:
+            if mixture is not None:
+                return mixture.take(draws).evaluate(times, fractions, small_risks, floor)
+            stages, spreads = part.stages.take(draws), part.spread[draws]
+            if spreads[0]:
+                return spread.evaluate(stages, on_age, spreads, times, fractions, small_risks, self._many, floor)
+            return evaluation.evaluate(stages, on_age, times, fractions, small_risks, floor)
+
+        return own
+
     def mean(self) -> Floats:
-        return self._expected(evaluation.mean, by_nodes=False)
-
-    def mgf(self, s: float) -> Floats:
-        """With a spread it is infinite for every positive s, as a log-normal's is."""
-
-        def plain(stages: Stages, on_age: bool) -> Floats:
-            with np.errstate(over="ignore"):
-                return birth_chain.mgf(stages, s) if on_age else stages.mgf(np.array([s])).prod(axis=-2)[:, 0]
-
-        return np.where((self.spread > 0) & (s > 0), np.inf, self._expected(plain, by_nodes=True))
-
-    def _expected(self, plain: Callable[[Stages, bool], Floats], by_nodes: bool) -> Floats:
-        """Of what ``plain`` gives for a known speed and age. Unless ``by_nodes``, that is a time, so it scales."""
         found = np.empty(len(self.spread))
 
         def work(rows: Ints, part: Life) -> None:
-            if self.history or (by_nodes and part.spread[0]):
-                mixture = self._mixture(part)
-                found[rows] = mixture.average(plain(mixture.stages, mixture.on_age))
+            if part.shock[0]:
+                own, new = self._own_curves(part), np.zeros((len(rows), 1))
+                found[rows] = shocks.evaluate(own, part.shock, new, _NONE, False, self._many).mrt[:, 0]
             else:
-                found[rows] = plain(part.stages, bool(part.on_age[0])) * np.exp(part.spread**2 / 2)
+                found[rows] = self._own_mean(part)
 
         self.each(work, 1)
         return found
+
+    def _own_mean(self, part: "Life") -> Floats:
+        if not self.history:
+            return evaluation.mean(part.stages, bool(part.on_age[0])) * np.exp(part.spread**2 / 2)
+        mixture = self._mixture(part)
+        return mixture.average(evaluation.mean(mixture.stages, mixture.on_age))
+
+    def mgf(self, s: float) -> Floats:
+        """With a spread it is infinite for every s above the common cause's rate, as a log-normal's is above zero."""
+        found = np.empty(len(self.spread))
+
+        def work(rows: Ints, part: Life) -> None:
+            net = s - part.shock
+            own = self._own_mgf(part, net)
+            if not part.shock[0]:
+                found[rows] = own
+                return
+            mean = self._own_mean(part)  # the limit of the area below, as the net s goes to zero
+            area = np.divide(own - 1, net, out=mean.copy(), where=np.abs(net) * mean > _NEARLY_ZERO)
+            found[rows] = own + part.shock * area
+
+        self.each(work, 1)
+        return found
+
+    def _own_mgf(self, part: "Life", s: Floats) -> Floats:
+        mixture = self._mixture(part)
+        stages, by_part = mixture.stages, s[mixture.owner]
+        with np.errstate(over="ignore"):
+            if mixture.on_age:
+                values = birth_chain.mgf(stages, by_part)
+            else:
+                values = stages.mgf(by_part[:, None, None]).prod(axis=-2)[:, 0]
+        return np.where((part.spread > 0) & (s > 0), np.inf, mixture.average(values))
 
     def sample(self, size: int, rng: np.random.Generator) -> Floats:
         """The random lengths of the stages that remain, ``(draws, S, size)``."""
@@ -109,6 +148,9 @@ class Life(NamedTuple):
                 gaps[rows] /= np.exp(part.spread[:, None, None] * rng.standard_normal((len(rows), 1, size)))
 
         self.each(work, 1, threads=False)
+        if (struck := np.flatnonzero(self.shock)).size:  # the stages after a shock take no time
+            shock_times = rng.standard_exponential((len(struck), 1, size)) / self.shock[struck, None, None]
+            gaps[struck] = np.clip(shock_times - (np.cumsum(gaps[struck], axis=1) - gaps[struck]), 0, gaps[struck])
         return gaps
 
     def failure_within(
@@ -133,12 +175,12 @@ class Life(NamedTuple):
             chances[rows] = np.clip((weights * found.reshape(clocks.shape)).sum(axis=-1), 0, 1)
 
         self.each(work, len(ages))
-        return chances
+        return chances - np.expm1(-self.shock * horizon)[:, None] * (1 - chances)
 
     def staying(self, ages: Floats, times: Floats) -> Floats:
         """The cumulative hazard and the hazard, ``(2, draws, M)``, of the time in some systems' next stage.
 
-        They are pooled, and ``ages (systems, failed)`` are those of their failures so far.
+        They are pooled, and ``ages (systems, failed)`` are those of their failures so far. A common cause is left out.
         """
         found, stage = np.empty((2, len(self.spread), len(times))), slice(ages.shape[1], ages.shape[1] + 1)
         past = np.c_[ages, ages[:, -1:] if ages.size else np.zeros(len(ages))]

@@ -121,15 +121,16 @@ class Mixture(NamedTuple):
         """From a row for each part to a row for each draw."""
         return np.add.reduceat((values.T * self.weight).T, np.flatnonzero(np.diff(self.owner, prepend=-1)))
 
-    def evaluate(self, times: Floats, fractions: Floats, small_risks: bool) -> Curves:
-        def tails(rows: Ints, at: Floats) -> tuple[Floats, Floats]:
-            kept = np.isin(self.owner, rows)
-            some = Mixture(
-                self.stages.take(kept), self.on_age, np.searchsorted(rows, self.owner[kept]), self.weight[kept]
-            )
-            return some.evaluate(at, fractions[:0], small_risks)[:2]
+    def take(self, draws: Ints) -> "Mixture":
+        """The ``draws`` are in rising order."""
+        kept = np.isin(self.owner, draws)
+        return Mixture(self.stages.take(kept), self.on_age, np.searchsorted(draws, self.owner[kept]), self.weight[kept])
 
-        parts = evaluation.evaluate(self.stages, self.on_age, times[self.owner], fractions[:0], small_risks)
+    def evaluate(self, times: Floats, fractions: Floats, small_risks: bool, floor: float = 0.0) -> Curves:
+        def tails(rows: Ints, at: Floats) -> tuple[Floats, Floats]:
+            return self.take(rows).evaluate(at, fractions[:0], small_risks)[:2]
+
+        parts = evaluation.evaluate(self.stages, self.on_age, times[self.owner], fractions[:0], small_risks, floor)
         area, found = np.where(parts.rmt > 0, np.nan_to_num(parts.rmt * parts.mrt), 0.0), np.empty((len(times), 0))
         rmt, risk, density, area = map(self.average, (*parts[:3], area))
         if len(fractions):

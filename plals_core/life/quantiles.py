@@ -10,7 +10,12 @@ _PRECISION = 1e-10  # relative, in time
 _MOST_STEPS = 200  # bisection alone would need fewer
 
 
-def solve(tails: Callable[[Ints, Floats], tuple[Floats, Floats]], fractions: Floats, guesses: Floats) -> Floats:
+def solve(
+    tails: Callable[[Ints, Floats], tuple[Floats, Floats]],
+    fractions: Floats,
+    guesses: Floats,
+    precision: float = _PRECISION,
+) -> Floats:
     """Times ``(draws, Q)`` at which the ``fractions`` have failed. ``tails(draws, times)`` gives RMT and unreliability.
 
     Secants on log cumulative hazard against log time, which is a straight line for a Weibull, kept inside a bracket.
@@ -31,5 +36,5 @@ def solve(tails: Callable[[Ints, Floats], tuple[Floats, Floats]], fractions: Flo
             # Now and then a plain halving, in case the secants creep along one side of a kink.
             halve = np.isfinite(low + high) & (~((low <= step) & (step <= high)) | (count % 8 == 7))
             last_x, last_y, x = x, y, np.where(moving, np.where(halve, (low + high) / 2, step), x)
-            moving &= np.abs(x - last_x) > _PRECISION
+            moving &= np.abs(x - last_x) > precision
         return np.where(fractions == 0, 0.0, np.where(fractions == 1, np.inf, np.exp(x)))

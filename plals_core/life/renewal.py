@@ -1,7 +1,8 @@
 """One cycle of a renewal policy: its chance of ending in a system failure, and its mean length.
 
 A system is renewed at the first of a fixed age, a lead time after its ``count``-th component failure, and its own
-failure. A speed only scales the age and the lead time, so a spread is a sum over nodes.
+failure. A speed only scales the age and the lead time, so a spread is a sum over nodes. A common cause ends a cycle
+in a failure at any time before the renewal, so acting on a first failure does not prevent it.
 """
 
 import math
@@ -10,10 +11,10 @@ import numpy as np
 
 from plals_core.arrays import Floats, Ints, for_kernel
 from plals_core.compiled import inner, lean_kernel
-from plals_core.life import birth_chain, evaluation
+from plals_core.life import birth_chain, evaluation, shocks
 from plals_core.life.distribution import Life
+from plals_core.life.evaluation import Curves
 from plals_core.life.history import normal_nodes
-from plals_core.life.stages import Stages
 
 # Each pair is for full accuracy, and for figures that go into an interval, where a draw's own error is lost among
 # the others: it is about 0.1%, or up to 1% with a spread and a sharp jump.
@@ -34,52 +35,72 @@ def cycles(life: Life, ages: Floats, count: int | None, lead: float, rough: bool
         z = z[np.abs(z) < _ROUGH_REACH] if rough else z
         weights, speeds = np.exp(-0.5 * z**2), np.exp(part.spread[:, None] * z)[..., None]
         method = _by_age if count is None else _on_age_clock if part.on_age[0] else _on_stage_clock
-        chances, lengths = method(part, speeds * rising, count or 0, speeds * lead, rough)
-        found[:, rows] = (weights @ np.array([chances, lengths / speeds]) / weights.sum())[..., order]
+        if part.shock[0] and part.spread[0]:  # the shocks do not scale with a speed, so each node is a draw of its own
+            nodes = part.take(np.repeat(np.arange(len(rows)), len(z)))
+            nodes = nodes._replace(shock=nodes.shock / speeds.ravel())
+            scale = speeds.reshape(-1, 1, 1)
+        else:
+            nodes, scale = part, speeds
+        chances, lengths = method(nodes, scale * rising, count or 0, scale * lead, rough)
+        by_node = np.reshape([chances, lengths / scale], (2, len(rows), len(z), -1))
+        found[:, rows] = (weights @ by_node / weights.sum())[..., order]
 
     life.each(work, len(rising) * (1 if count is None else 4 if rough else 400) * 4)
     return found
 
 
-def _ended(stages: Stages, on_age: bool, times: Floats, rough: bool) -> tuple[Floats, Floats]:
-    """The chance that a life has ended by each time ``(draws, ...)``, and its mean when cut short there."""
-    flat, mean = times.reshape(len(times), -1), evaluation.mean(stages, on_age)[:, None]
-    floor, endless = _NEGLIGIBLE[True] * rough / 100, flat == np.inf
-    curves = evaluation.evaluate(stages, on_age, np.where(endless, 0, flat), np.empty(0), not rough, floor)
-    risk, beyond = (
-        np.where(endless, 1, curves.unreliability),
-        np.where(endless, 0, np.nan_to_num(curves.rmt * curves.mrt)),
-    )
+def _ended(life: Life, times: Floats, rough: bool) -> tuple[Floats, Floats]:
+    """The chance that a life of speed 1 has ended by each time ``(draws, ...)``, and its mean when cut short there."""
+    flat = times.reshape(len(times), -1)
+    endless = flat == np.inf
+    finite = np.where(endless, 0, flat)
+    mean, curves = _mean_and_curves(life, finite, rough)
+    risk = np.where(endless, 1, curves.unreliability)
+    beyond = np.where(endless, 0, np.nan_to_num(curves.rmt * curves.mrt))
     # The difference loses its digits at early times, where these bounds hold it.
-    lived = np.clip(mean - beyond, np.where(endless, 0, flat) * (1 - risk), flat)
+    lived = np.clip(mean - beyond, finite * (1 - risk), flat)
     return risk.reshape(times.shape), lived.reshape(times.shape)
 
 
+def _mean_and_curves(life: Life, times: Floats, rough: bool) -> tuple[Floats, Curves]:
+    on_age, none = bool(life.on_age[0]), np.empty(0)
+
+    def own(draws: Ints, times: Floats, small_risks: bool, floor: float) -> Curves:
+        floor = max(floor, _NEGLIGIBLE[True] * rough / 100)
+        return evaluation.evaluate(life.stages.take(draws), on_age, times, none, small_risks, floor)
+
+    if not life.shock[0]:
+        return evaluation.mean(life.stages, on_age)[:, None], own(np.arange(len(times)), times, not rough, 0.0)
+    curves = shocks.evaluate(own, life.shock, np.c_[np.zeros(len(times)), times], none, not rough, rough)
+    return curves.mrt[:, :1], Curves(*(values[:, 1:] for values in curves))
+
+
 def _by_age(life: Life, ages: Floats, _count: int, _leads: Floats, rough: bool) -> tuple[Floats, Floats]:
-    return _ended(life.stages, bool(life.on_age[0]), ages, rough)
+    return _ended(life, ages, rough)
 
 
 def _on_stage_clock(life: Life, ages: Floats, count: int, leads: Floats, rough: bool) -> tuple[Floats, Floats]:
     """What follows that failure is independent of it. For each time u in the lead time, the failure must have come by
     the age less u: a Stieltjes integral, by the trapezoid rule and one step of Richardson's extrapolation."""
-    first, rest = life.stages.select(slice(count)), life.stages.select(slice(count, None))
+    first, rest = (life._replace(stages=life.stages.select(part)) for part in (slice(count), slice(count, None)))
     reach = np.minimum(leads, ages)
-    if (reach > 30 * evaluation.mean(rest, False)[:, None, None]).any():
-        fractions = np.array([1 - _NEGLIGIBLE[rough]])
-        reach = np.minimum(
-            reach, evaluation.evaluate(rest, False, np.empty((len(ages), 0)), fractions).quantile[..., None]
-        )
+    if (reach > 30 * evaluation.mean(rest.stages, False)[:, None, None]).any():
+        fractions, no_times = np.array([1 - _NEGLIGIBLE[rough]]), np.empty((len(ages), 0))
+        reach = np.minimum(reach, evaluation.evaluate(rest.stages, False, no_times, fractions).quantile[..., None])
+    shock = life.shock[:, None, None]
     if (ages == np.inf).all() or not leads.any():
-        (risk, lived), (come, before) = _ended(rest, False, reach, rough), _ended(first, False, ages, rough)
-        return come * risk, before + come * lived
+        risk, lived = _ended(rest, reach, rough)
+        ended, before = _ended(first, ages, rough)
+        come = ended - shock * before  # that failure, before any shock
+        return shock * before + come * risk, before + come * lived
+
     times = reach[..., None] * np.linspace(0, 1, _LEAD_PANELS[rough] + 1) ** 2
-    after, (come, before) = (
-        np.array(_ended(rest, False, times, rough)),
-        _ended(first, False, ages[..., None] - times, rough),
-    )
+    after = np.array(_ended(rest, times, rough))
+    ended, before = _ended(first, ages[..., None] - times, rough)
+    come = ended - shock[..., None] * before
     fine, coarse = ((np.diff(after[..., ::k]) * (come[..., k::k] + come[..., :-k:k])).sum(axis=-1) / 2 for k in (1, 2))
     risk, lived = np.maximum(fine + (fine - coarse) / 3, 0)
-    return risk, before[..., 0] + lived
+    return shock * before[..., 0] + risk, before[..., 0] + lived
 
 
 def _on_age_clock(life: Life, ages: Floats, count: int, leads: Floats, rough: bool) -> tuple[Floats, Floats]:
@@ -87,8 +108,8 @@ def _on_age_clock(life: Life, ages: Floats, count: int, leads: Floats, rough: bo
     given = life.stages.edges[:, 0], life.stages.rates.swapaxes(1, 2), ages, leads[..., 0], (nodes + 1) / 2, weights / 2
     size = life.stages.edges.shape[1]
     scratch = birth_chain.workspace(size), birth_chain.workspace(count)
-    _integrate(*map(for_kernel, given), count, _PANEL_GROWTH[rough], _NEGLIGIBLE[rough], *scratch, found)  # type: ignore[arg-type, call-arg]
-    return found[0], found[1]
+    _integrate(*map(for_kernel, (*given, life.shock)), count, _PANEL_GROWTH[rough], _NEGLIGIBLE[rough], *scratch, found)  # type: ignore[arg-type, call-arg]
+    return found[0] + life.shock[:, None, None] * found[1], found[1]
 
 
 @inner
@@ -113,6 +134,7 @@ def _integrate(
     leads: Floats,
     nodes: Floats,
     weights: Floats,
+    shock_rates: Floats,
     count: int,
     growth: float,
     least: float,
@@ -123,7 +145,7 @@ def _integrate(
     """A system is still in service at an age if it works, and a lead time earlier had fewer than ``count`` failures.
 
     So ``early`` follows those first stages, and at each node a copy is taken on through the lead time. The chance of
-    being in service, and the rate of failing, are integrated over panels on which they are smooth.
+    being in service, and the rate of failing by itself, are integrated over panels on which they are smooth.
     """
     size = all_rates.shape[2]
     for draw in range(len(ages)):
@@ -135,7 +157,7 @@ def _integrate(
             changed = 0.0
             for a in range(ages.shape[2]):
                 while age < ages[draw, m, a] and alive > least:
-                    change, fastest = math.inf, 1e-300
+                    change, fastest = math.inf, shock_rates[draw] + 1e-300
                     for k in range(len(edges)):
                         end = edges[k + 1] if k + 1 < len(edges) else math.inf
                         for shift in (0.0, lead):
@@ -152,7 +174,10 @@ def _integrate(
                         now, alive = _walk(edges, rates, size, piece, before, time, least, work), 0.0
                         for j in range(size):
                             alive += work[birth_chain.STATE, j]
+                        spared = math.exp(-shock_rates[draw] * time)
+                        alive *= spared
+                        failing = spared * work[birth_chain.STATE, size - 1] * rates[now, size - 1]
                         lived += weights[n] * (stop - age) * alive
-                        risk += weights[n] * (stop - age) * work[birth_chain.STATE, size - 1] * rates[now, size - 1]
+                        risk += weights[n] * (stop - age) * failing
                     age, changed = stop, stop if stop == change else changed
                 found[0, draw, m, a], found[1, draw, m, a] = risk, lived

@@ -28,8 +28,16 @@ RMT, RISK, DENSITY, AREA, DOUBT = range(5)  # what is mixed, and the error that 
 
 
 def evaluate(
-    stages: Stages, on_age: bool, spread: Floats, times: Floats, fractions: Floats, small_risks: bool, many: bool
+    stages: Stages,
+    on_age: bool,
+    spread: Floats,
+    times: Floats,
+    fractions: Floats,
+    small_risks: bool,
+    many: bool,
+    accepted: float = 0.0,
 ) -> Curves:
+    """An absolute error that is ``accepted`` spares the far tails their further rounds."""
     n_times, inner = times.shape[1], (fractions > 0) & (fractions < 1)
     centres = np.hstack([times, evaluation.evaluate(stages, on_age, times[:, :0], fractions).quantile])
     found = Curves.empty(len(times), centres.shape[1], 0)._replace(quantile=centres.copy())
@@ -45,7 +53,7 @@ def evaluate(
     further = max((abs(NormalDist().inv_cdf(p)) for p in fractions[inner]), default=0) + spread.max()
     tails, tolerance = np.ones(centres.shape), _AMONG_MANY if many else _TOLERANCE
     for reach, step, floor in _ROUNDS:
-        ready = waiting & ((tolerance * tails > 20 * floor) | (floor == _ROUNDS[-1][2]))
+        ready = waiting & ((tolerance * tails + accepted > 20 * floor) | (floor == _ROUNDS[-1][2]))
         if not (rows := np.flatnonzero(ready.any(axis=1))).size:
             continue
         now, sd = ready[rows], np.maximum(spread[rows], 1e-12)
@@ -70,7 +78,7 @@ def evaluate(
         ):
             whole[rows] = np.where(now, part, whole[rows])
         tails[rows] = np.where(now, np.minimum(alive, dead), tails[rows])
-        waiting[rows] &= ~now | (doubt + 10 * floor > tolerance * tails[rows] + 1e-16)
+        waiting[rows] &= ~now | (doubt + 10 * floor > tolerance * tails[rows] + accepted + 1e-16)
     return Curves(*(values[:, :n_times] for values in found[:4]), found.quantile[:, n_times:])  # type: ignore[call-arg, arg-type]
 
 

@@ -83,13 +83,15 @@ class Stages(NamedTuple):
         return self.edges[..., 0] + self.time_in_pieces().sum(axis=-1)
 
     def mgf(self, s: Floats) -> Floats:
-        """Each stage's moment generating function at ``s (M,)``: ``(..., S, M)``, infinite where it does not exist."""
-        rates, widths = self.rates[..., None], self.widths()[..., None]
-        decay = rates - s
+        """Each stage's moment generating function at ``s (..., 1, M)``, as ``(..., S, M)``. It may be infinite."""
+        rates, widths, by_piece = self.rates[..., None], self.widths()[..., None], s[..., None, :]
+        decay = rates - by_piece
         with np.errstate(all="ignore"):
             # Integrating each piece from its heavier end keeps a huge factor from meeting a tiny one.
             peak = (
-                s * self.edges[..., None] - self.hazard_at_edges()[..., None] + np.where(decay < 0, -decay * widths, 0)
+                by_piece * self.edges[..., None]
+                - self.hazard_at_edges()[..., None]
+                + np.where(decay < 0, -decay * widths, 0)
             )
             terms = np.where(rates > 0, rates * np.exp(peak) * _decay_integral(np.abs(decay), widths), 0.0)
         return np.where(s < rates[..., -1, :], terms.sum(axis=-2), np.inf)

@@ -11,7 +11,8 @@ import numpy as np
 
 from plals_core.arrays import Floats, Ints, for_kernel
 from plals_core.compiled import inner, lean_kernel, outlined
-from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.dataset import LoadShareData, spells_of, with_resolution
+from plals_core.data.endings import Endings
 from plals_core.data.spells import BEGIN, FAILED, FROM_STAGE, ROW, SINCE, STAYS, STOP, TO_STAGE, UNTIL, Spells
 from plals_core.data.tables import piece_of
 from plals_core.life.distribution import Life
@@ -236,13 +237,42 @@ def _nodes_for(sharpness: float) -> Floats:
 
 
 def log_likelihoods(model: LoadShareModel, spells: Spells) -> Floats:
-    """Of one system with each record, ``(..., n)``. What came before its entry is taken as given."""
+    """Of one system with each record, ``(..., n)``. What came before its entry is taken as given.
+
+    A common cause counts only if the spells have their ``resolution``.
+    """
     logs = _evaluate(model, spells, np.zeros(1))[:, 0]
+    rates = np.broadcast_to(model.common_cause, model.shape).ravel()
+    if spells.resolution is not None and rates.any():
+        endings = Endings.of(spells)
+        logs[:, endings.rows] = np.logaddexp(logs[:, endings.rows], _if_struck(model, spells, endings))
+        logs -= np.outer(rates, spells.time_watched())
     if spells.entry is not None:
         logs = (logs - _evaluate(model, spells.past(), np.zeros(1))[:, 0]) * (
             spells.events.any(axis=1) | (spells.total() > spells.entry)
         )
     return logs.reshape(*model.shape, -1)
+
+
+def _if_struck(model: LoadShareModel, spells: Spells, endings: Endings) -> Floats:
+    """``(draws, endings)``: the log chance of each record with a shock for its ending, on the scale of its own."""
+    rates = np.broadcast_to(model.common_cause, model.shape).ravel()
+    logs, draws = np.full((len(rates), len(endings.rows)), -np.inf), np.flatnonzero(rates)
+    if logs[draws].size:
+        some = model[np.unravel_index(draws, model.shape)] if model.shape else model
+        before = _evaluate(some, endings.cut_from(spells).select(endings.rows), np.zeros(1))[:, 0]
+        logs[draws] = before + np.log(endings.shock_chances(rates[draws])) - endings.log_volume
+    return logs
+
+
+def without_shocks(model: LoadShareModel, spells: Spells, rng: np.random.Generator) -> Spells:
+    """The spells with each ending cut off at random, by the draws' chance that a shock made it."""
+    if spells.resolution is None or not np.any(model.common_cause):
+        return spells._replace(resolution=None)
+    endings = Endings.of(spells)
+    struck, own = _if_struck(model, spells, endings), _evaluate(model, spells.select(endings.rows), np.zeros(1))[:, 0]
+    chances = np.exp(struck - np.logaddexp(struck, own)).mean(axis=0)
+    return endings.take(rng.random(len(chances)) < chances).cut_from(spells)
 
 
 def draw_speeds(model: LoadShareModel, spells: Spells, rng: np.random.Generator) -> Floats:
@@ -251,5 +281,6 @@ def draw_speeds(model: LoadShareModel, spells: Spells, rng: np.random.Generator)
 
 
 def with_covariates(model: LoadShareModel, data: LoadShareData) -> Spells:
-    """The data's spells, with what the model's effects multiply."""
-    return spells_of(data)._replace(covariates=model._effects.covariates(data) if model._effects else None)
+    """The data's spells, with what the model's effects multiply, and what its common cause needs."""
+    spells = with_resolution(data) if model._allows_shocks else spells_of(data)
+    return spells._replace(covariates=model._effects.covariates(data) if model._effects else None)

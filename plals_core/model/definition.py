@@ -25,7 +25,7 @@ from plals_core.wording import exact, number, several
 
 # How many trailing axes of each parameter belong to the model; any before them are draws.
 OWN_AXES = {"gamma": 1, "b": 1, "cuts": 2, "origin": 1, "stage_shape": 2, "spread": 0, "clock": 0}
-OWN_AXES["load_exponent"] = 0
+OWN_AXES |= {"load_exponent": 0, "common_cause": 0}
 
 _FURTHEST = 200.0  # the log of a speed beyond which figures would overflow
 
@@ -58,6 +58,8 @@ class LoadShareModel(Frozen):
         How much systems differ: the standard deviation of the log of a speed by which each one's ages are divided.
     load_exponent
         The k of the load rule, gamma_j = (J / (J - j))^k, which then gives the stages past those of ``gamma``.
+    common_cause
+        The rate at which a shock strikes a system and fails all its working components at once, whatever its speed.
 
     Examples
     --------
@@ -75,6 +77,8 @@ class LoadShareModel(Frozen):
     clock: str | NDArray[np.str_]
     spread: float | Floats
     load_exponent: float | Floats | None
+    common_cause: float | Floats
+    _allows_shocks: bool = field(init=False)  # a common cause was stated or fitted, even if as zero
     _history: History = field(init=False)  # of a system in service, where the parameters alone cannot hold it
     _effects: Effects = field(init=False)
     _slopes: Floats = field(init=False)  # (..., P): the effects' coefficients
@@ -91,6 +95,7 @@ class LoadShareModel(Frozen):
         clock: ArrayLike = "stage",
         spread: ArrayLike = 0.0,
         load_exponent: ArrayLike | None = None,
+        common_cause: ArrayLike | None = None,
     ) -> None:
         self._set(gamma=np.atleast_1d(floats("gamma", gamma)), b=np.atleast_1d(floats("b", b)))
         n_stages, n_pieces = self.n_stages, whole("The length of b", self.n_pieces, 1, MAX_PIECES)
@@ -108,6 +113,8 @@ class LoadShareModel(Frozen):
             n_components=whole("n_components", components, n_stages, MAX_COMPONENTS),
             stage_shape=None if stage_shape is None else floats("stage_shape", stage_shape),
             load_exponent=None if load_exponent is None else floats("load_exponent", load_exponent)[()],
+            common_cause=0.0 if common_cause is None else floats("common_cause", common_cause)[()],
+            _allows_shocks=common_cause is not None,
             _history=NEW,
             _effects=Effects(),
             _slopes=np.empty(0),
@@ -160,6 +167,7 @@ class LoadShareModel(Frozen):
             "spread": np.array_equal(self.spread, 0),
             "clock": np.array_equal(self.clock, "stage"),
             "load_exponent": self.load_exponent is None,
+            "common_cause": not self._allows_shocks,
         }
         return {name: np.asarray(getattr(self, name)) for name in OWN_AXES if not unused.get(name)}
 
@@ -233,7 +241,11 @@ class LoadShareModel(Frozen):
         logs = self._slopes @ self._effects.at(conditions)
         if np.abs(logs).max() > _FURTHEST:
             raise ValueError(f"{in_words(conditions)} is too far from the test for an answer. Check its unit.")
-        speeds, model = np.exp(logs)[..., None], self._affected(self._effects.moved(conditions), self._slopes)
+        return self._affected(self._effects.moved(conditions), self._slopes)._hastened(np.exp(logs))
+
+    def _hastened(self, speeds: Floats) -> "LoadShareModel":
+        """With each draw's components ageing so many times as fast. A common cause keeps its rate."""
+        speeds, model = np.asarray(speeds)[..., None], copy.copy(self)
         model._set(b=self.b * speeds, cuts=self.cuts / speeds[..., None], origin=self.origin / speeds)
         return model
 
@@ -267,8 +279,9 @@ class LoadShareModel(Frozen):
         self._refuse_effects()
         if self._history and required is not None:
             whole("required", required, 1, self.n_components - self._history.failed)
-        on_age, spread = (np.broadcast_to(part, self.shape).ravel() for part in (self._on_age, self.spread))
-        return Life(self.stages(required).flat(), on_age, spread, self._history)
+        by_draw = (np.broadcast_to(part, self.shape).ravel() for part in (self._on_age, self.spread, self.common_cause))
+        on_age, spread, shock = by_draw
+        return Life(self.stages(required).flat(), on_age, spread, shock, self._history)
 
     def stages(self, required: int | None = None) -> Stages:
         """Give each stage's pieces and the hazard of its next failure on them.
@@ -350,6 +363,7 @@ class LoadShareModel(Frozen):
             stage_shape=None if self.stage_shape is None else self.stage_shape[..., failed:, :],
             clock=self.clock,
             spread=self.spread,
+            common_cause=self.parameters().get("common_cause"),
         )
 
     def simulate(self, n: int, *, rng: Seed = None) -> LoadShareData:
@@ -418,6 +432,7 @@ class LoadShareModel(Frozen):
         ]
         header = ["stage", "working", "gamma", "origin", "cuts", "one component's hazard on each piece"]
         head += ", on the age clock" * bool(self._on_age) + f", with a spread of {self.spread:.3g}" * bool(self.spread)
+        head += f", with a common cause at the rate {self.common_cause:.3g}" * bool(self.common_cause)
         return jupyter.block([head], jupyter.table(header, rows, jupyter.left_out(self.n_stages - MOST_ROWS, "stage")))
 
 

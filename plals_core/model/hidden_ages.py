@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from plals_core.arrays import Floats
 from plals_core.compiled import inner, lean_kernel
-from plals_core.data.spells import BEGIN, STOP, Spells
+from plals_core.data.spells import BEGIN, FAILED, STOP, Spells
 from plals_core.life.stages import Stages
 from plals_core.model.by_system import as_hazards, at_speeds
 
@@ -43,7 +43,7 @@ def redraw(record: Floats, span: Floats, hazard: Floats, log_speed: float, rng: 
     """A Metropolis move of each such age in a record on the age clock: alone, or with the later ones in its span."""
     now = np.nan
     for j in range(len(record)):
-        if span[j, 0] < span[j, 1]:
+        if span[j, 0] < span[j, 1] and record[j, FAILED]:  # unless a shock has taken its place
             if np.isnan(now):
                 at_speeds(record, hazard, log_speed, 0.0, 0.0, 0.0, logs, 1)
                 now = logs[0]

@@ -49,26 +49,47 @@ class Watching:
             ]
         return cls(spells, spells.past(), since, groups, visits)
 
-    def replicate(self, stages: Stages, on_age: bool, speeds: Floats, rng: np.random.Generator) -> Spells:
-        """One sample, from ``stages (S, N)`` and each row's speed."""
+    def replicate(
+        self, stages: Stages, on_age: bool, speeds: Floats, rng: np.random.Generator, shock: float = 0.0
+    ) -> Spells:
+        """One sample, from ``stages (S, N)``, each row's speed, and the rate of a common cause."""
         size, n_stages = self.spells.length.shape
         ends, reach, rows = np.empty(size), np.full(size, n_stages), np.arange(size)
         for members, follow_up in self.groups:
             ends[members] = follow_up.draw_ends(1, rng)[0] + self.since[members]
             reach[members] = n_stages if follow_up.reach is None else follow_up.reach
         counts, risks = self.spells.counts, np.ones(size)
+        shock_ages = None
         if counts is not None:
-            rows, counts, risks = self._struck(stages, on_age, speeds, counts, rng)
+            rows, counts, risks, shock_ages = self._apart(stages, on_age, speeds, shock, ends, rng)
+        elif shock:
+            shock_ages = self.past.total() + rng.standard_exponential(size) / shock
         begun = self.past.select(rows)
         levels = rng.standard_exponential(begun.length.shape)
         with np.errstate(divide="ignore"):  # those that were picked to fail must do so in time, and the others not
             levels[begun.censored] = np.where(risks > 0, -np.log1p(risks * np.expm1(-levels[begun.censored])), np.inf)
         length, censored, ends = begun.length, begun.censored, ends[rows]
         _live(*map(for_kernel, (*stages, speeds[rows], levels, ends, reach[rows])), on_age, length, censored)  # type: ignore[arg-type, call-arg]
+        if shock_ages is not None:
+            _strike(begun, shock_ages, reach[rows])
         exact = begun._replace(entry=None if self.spells.entry is None else self.spells.entry[rows], counts=counts)
         return exact if self.visits is None else self.visits.inspect(exact, rows, ends, rng)
 
-    def _struck(
+    def _apart(
+        self, stages: Stages, on_age: bool, speeds: Floats, shock: float, ends: Floats, rng: np.random.Generator
+    ) -> tuple[Ints, Floats, Floats, Floats | None]:
+        """What `_failing` gives, after rows of their own for the systems that a shock reaches; and its age in each."""
+        if not shock:
+            return *self._failing(stages, on_age, speeds, self.spells.weights, rng), None
+        entry = self.past.total()
+        in_time = -np.expm1(-shock * np.maximum(ends - entry, 0))
+        n_struck = rng.binomial(self.spells.weights.astype(np.int64), in_time)
+        struck = np.repeat(np.arange(len(ends)), n_struck)
+        ages, ones = entry[struck] - np.log1p(-in_time[struck] * rng.random(len(struck))) / shock, np.ones(len(struck))
+        rows, counts, risks = self._failing(stages, on_age, speeds, self.spells.weights - n_struck, rng)
+        return np.r_[struck, rows], np.r_[ones, counts], np.r_[ones, risks], np.r_[ages, np.full(len(rows), np.inf)]
+
+    def _failing(
         self, stages: Stages, on_age: bool, speeds: Floats, counts: Floats, rng: np.random.Generator
     ) -> tuple[Ints, Floats, Floats]:
         """Give a row of its own only to each system that fails: the rows, their counts, and their chances of that."""
@@ -84,6 +105,15 @@ class Watching:
             np.r_[np.ones(len(apart)), (counts - struck)[spared]],
             np.r_[risks[apart], 0.0 * spared],
         )
+
+
+def _strike(spells: Spells, shock_ages: Floats, reach: Ints) -> None:
+    """In place: a shock within a record ends it, with all the failures that were still to be recorded."""
+    rows = np.flatnonzero(shock_ages < spells.total())
+    ages = np.fmin(spells.end[rows], shock_ages[rows, None])
+    ages[np.arange(ages.shape[1]) >= reach[rows, None]] = np.nan
+    spells.length[rows] = np.diff(ages, axis=1, prepend=0.0)
+    spells.censored[rows] = False
 
 
 @lean_kernel

@@ -193,7 +193,7 @@ def _curves(result: Result, times: ArrayLike | None, required: int, level: float
     grid = _default_times(typical, result._seen, required, end) if given is None else given
 
     def values(model: LoadShareModel) -> Floats:
-        found = model._life(required).curves(grid)
+        found = model._life(required).curves(grid, with_mrt=True)
         return np.hstack([found.rmt, found.unreliability, found.mrt])
 
     whole = bands.band_of(evidence, level, values)

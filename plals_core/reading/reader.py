@@ -45,6 +45,7 @@ def read(
     fleet_size: int | None = None,
     ignore: str | int | Sequence[str | int] | None = None,
     zero: Literal["failed", "running"] | None = None,
+    resolution: float | None = None,
 ) -> LoadShareData:
     """Read failure records from a CSV, TSV, text or xlsx file, or from a DataFrame.
 
@@ -93,6 +94,9 @@ def read(
         Columns that do not change what the times mean. They can still be conditions.
     zero
         What a time of 0 means: "failed" at once, or still "running", like an empty cell.
+    resolution
+        The step to which failure times were recorded, in the unit of the result: 30 for days known to the month, and 0
+        for exact times. It tells a common cause from a tie by rounding. By default it is found from the times.
 
     Returns
     -------
@@ -108,6 +112,10 @@ def read(
         raise DataError(f"decimal is {decimal!r}. Give {spell('decimal', '.')} or {spell('decimal', ',')}.")
     if zero is not None:
         choice("zero", zero, "failed", "running")
+    if resolution is not None and not (isinstance(resolution, int | float | np.number) and 0 <= resolution < np.inf):
+        raise DataError(
+            f"resolution is {resolution!r}. Give one time of zero or more, as in {spell('resolution', 30)}."
+        )
     options = Options(
         gaps=None if gaps is None else flag("gaps", gaps),
         n_components=_check_components(n_components),
@@ -142,6 +150,8 @@ def read(
     # Absurd numbers may overflow while columns are compared. Those that are times are then refused by name.
     with np.errstate(over="ignore", invalid="ignore"):
         data = build(table, options)
+    if resolution is not None:
+        data._set(_records=data._records._replace(resolution=float(resolution)))
     issue(data.warnings)
     return data
 

@@ -71,7 +71,7 @@ def mrt(model: LoadShareModel, t: ArrayLike, *, required: int = 1) -> Floats:
         The draws' shape, then that of ``t``.
     """
     times = floats("t", t)
-    return _shaped(model._life(required).curves(times.ravel()).mrt, model, times)
+    return _shaped(model._life(required).curves(times.ravel(), with_mrt=True).mrt, model, times)
 
 
 def mttf(model: LoadShareModel, *, required: int = 1) -> Floats:

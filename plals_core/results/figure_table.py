@@ -77,7 +77,7 @@ def _rows(evidence: Evidence, times: Floats, fractions: Floats, question: Questi
 
     def values(model: LoadShareModel) -> Floats:
         life = model._life(question.required)
-        curves = life.curves(times, fractions)
+        curves = life.curves(times, fractions, with_mrt=True)
         return np.hstack([life.mean()[:, None], curves.rmt, curves.mrt, curves.quantile])
 
     lower, median, upper = bounds(draws := values(evidence.draws), question.level, question.side)

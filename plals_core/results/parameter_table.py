@@ -16,7 +16,7 @@ def parameter_names(model: LoadShareModel) -> list[str]:
 
 
 def _scalars(model: LoadShareModel) -> list[str]:
-    return [name for name in ("spread", "load_exponent") if name in model.parameters()]
+    return [name for name in ("spread", "load_exponent", "common_cause") if name in model.parameters()]
 
 
 def parameter_values(model: LoadShareModel) -> Floats:

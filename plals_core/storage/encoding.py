@@ -51,6 +51,7 @@ def encode_data(data: LoadShareData, effects: Effects) -> tuple[Document, dict[s
         "names": None if data.labels is None else data.names,
         "components": None if components is None else components.tolist(),
         "are_gaps": are_gaps,
+        "resolution": data._records.resolution,
         "unit": data.unit,
         "source": None if data.source is None else asdict(data.source),
         "warnings": encode_warnings(data.warnings),
@@ -72,6 +73,7 @@ def decode_data(content: Document) -> LoadShareData:
     )
     records = Records(*checked_times("times", content["times"], content["running"]), components, content["are_gaps"])
     records = records._replace(**{name: np.array(content[name], dtype=float) for name in ARRAYS[2:] if name in content})  # type: ignore[arg-type]
+    records = records._replace(resolution=content["resolution"])
     conditions = checked_conditions(content["conditions"], len(records.times))
     source = content["source"] and Source(**tupled(content["source"]))
     cautions = decode_warnings(content["warnings"])

@@ -36,7 +36,7 @@ _CODES_IN_VERSION_1 = {
 
 def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
     """``content`` is changed in place. A posterior's has its tables of records in ``content["data"]``, as a fit's."""
-    for step in (_to_version_2, _to_version_3, _to_version_4, _to_version_5)[version - 1 :]:
+    for step in (_to_version_2, _to_version_3, _to_version_4, _to_version_5, _to_version_6)[version - 1 :]:
         step(content)
     return content
 
@@ -76,6 +76,13 @@ def _to_version_5(content: dict[str, Any]) -> None:
         unstated = content["data"]["n_components"] - len(settings["origin"]) + 1
         if settings["required"] == unstated:  # as far as the data reach, but the load rule reaches further
             content["required"] = 1
+
+
+def _to_version_6(content: dict[str, Any]) -> None:
+    """Until then there were no early failures and no common cause."""
+    content.get("data", {})["resolution"] = None
+    if "priors" in content.get("settings", {}):
+        content["settings"]["priors"] |= {"early": 0.0, "common_cause": 0.0}
 
 
 def _code(message: str) -> str:

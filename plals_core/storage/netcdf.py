@@ -43,7 +43,11 @@ def model_of(
         cuts, clock = np.where(on_age[..., None, None], constants["age_cuts"], cuts), np.where(on_age, "age", "stage")
     parts = gamma, draws["b"], cuts, constants["origin"], n_components, draws.get("stage_shape")
     model = LoadShareModel(
-        *parts, clock=clock, spread=draws.get("spread", 0.0), load_exponent=draws.get("load_exponent")
+        *parts,
+        clock=clock,
+        spread=draws.get("spread", 0.0),
+        load_exponent=draws.get("load_exponent"),
+        common_cause=draws.get("common_cause"),
     )
     return model._affected(effects, draws["effect"].to_numpy()) if effects else model
 

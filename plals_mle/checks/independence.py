@@ -4,6 +4,9 @@ At each age at failure, Cox's partial likelihood asks which of the components th
 that had failed before that age, or the others. Ties are Breslow's. For the p-value, the same failures strike components
 at random, and the same suspensions take systems at random. With complete records, that is shuffling the components
 among the systems.
+
+A shock adds the same hazard to every component, so counting each one that it fails leaves the factor at 1 for
+independent ones. But they fail together, so in the shuffles a shock strikes a whole system at random.
 """
 
 import math
@@ -13,20 +16,29 @@ import numpy as np
 from plals_core.arrays import Flags, Floats, Ints, Seed
 from plals_core.compiled import inner, kernel
 from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.endings import Endings
 from plals_core.data.spells import Spells
 from plals_core.errors import DataError
 from plals_core.limits import TIE
+from plals_core.wording import counted
 from plals_mle.checks.monte_carlo import MonteCarloTest, pvalue
 from plals_mle.intervals.profile import critical_value
 from plals_mle.intervals.replicates import Progress, how_many, in_batches, share_simulated
 
 FAILURES, STRUCK, WHOLE, LOADED = range(4)  # by age: all failures, those of survivors, and the components at risk
+SINGLES, SHOCKS = range(2)  # the blows at each age
 _FURTHEST = 30.0  # the log of a factor that counts as infinite
 _ONE_BY_ONE = 2_000  # suspensions between two failures
 
 
 def against_independence(
-    data: LoadShareData, ordered: bool, n: int | None, level: float, rng: Seed, progress: Progress | None
+    data: LoadShareData,
+    shocks: Endings,
+    ordered: bool,
+    n: int | None,
+    level: float,
+    rng: Seed,
+    progress: Progress | None,
 ) -> MonteCarloTest:
     spells, count = spells_of(data), how_many(n, data, 1_000)
     if (spells.hidden & spells.events).any():
@@ -36,7 +48,7 @@ def against_independence(
         )
     if share_simulated(spells) < 1:
         raise DataError("Load sharing cannot be tested: the counts stand for too many tied failures to shuffle.")
-    table, suspended, entered = _risk_sets(spells, data.n_components)
+    table, blows, suspended, entered = _risk_sets(spells, shocks, data.n_components)
     if not (table[WHOLE] * table[LOADED]).any():
         raise DataError(
             "Load sharing cannot be tested: no system was followed after its first failure, or none at an age when "
@@ -50,19 +62,21 @@ def against_independence(
 
     def work(size: int, generator: np.random.Generator) -> Floats:
         found = np.empty(size)
-        _shuffle(table[FAILURES], suspended, ending, entered, data.n_components, ordered, generator, found)
+        _shuffle(blows, suspended, ending, entered, data.n_components, ordered, generator, found)
         return found
 
     simulated = np.concatenate(in_batches(work, max(spells.length.size, data.n_failures), count, rng, progress))
     sides = "one-sided" if ordered else "two-sided"
     method = f"Partial-likelihood test against independent components, with a {sides} permutation p-value"
+    if n_shocks := int(blows[SHOCKS].sum()):
+        method += f"; {counted(n_shocks, 'joint failure')} taken as a common cause"
     factor, lower, upper = _interval(table, log_factor, level)
     return MonteCarloTest(observed, pvalue(observed, simulated), count, 0, method, (), factor, lower, upper, level)
 
 
-def _risk_sets(spells: Spells, n_components: int) -> tuple[Floats, Ints, Floats]:
-    """The table, with a column for each age at failure; and since the age before, how many systems were suspended,
-    and how many entered in each stage."""
+def _risk_sets(spells: Spells, shocks: Endings, n_components: int) -> tuple[Floats, Floats, Ints, Floats]:
+    """The table, with a column for each age at failure; the single failures and the shocks at each; and since the age
+    before, how many systems were suspended, and how many entered in each stage."""
     ages, failed, weights = spells.end, spells.events, np.broadcast_to(spells.weights[:, None], spells.length.shape)
     times = np.sort(ages[failed])
     tie = TIE * times[-1]
@@ -73,22 +87,25 @@ def _risk_sets(spells: Spells, n_components: int) -> tuple[Floats, Ints, Floats]
     # How many of those ages have come when a spell ends, or if that is later, when watching begins.
     past = np.maximum(np.searchsorted(times, ages + tie, side="right"), begun[:, None])
 
-    def counted(places: Ints, marked: Flags, factors: Ints | int = 1) -> Floats:
+    def tallied(places: Ints, marked: Flags, factors: Ints | int = 1) -> Floats:
         return np.bincount(places[marked], (weights * factors)[marked], len(times) + 1)[:-1].astype(float)
 
     stages, within, starts = np.indices(ages.shape)[1], ~np.isnan(ages), np.c_[begun, past[:, :-1]]
     table = np.empty((4, len(times)))
     table[FAILURES], table[STRUCK] = (
-        counted(past - 1, failed),
-        counted(past - 1, failed & ((past > past[:, :1]) | ~failed[:, :1])),
+        tallied(past - 1, failed),
+        tallied(past - 1, failed & ((past > past[:, :1]) | ~failed[:, :1])),
     )
     for row, marked in ((WHOLE, stages == 0), (LOADED, within & (stages > 0))):
         table[row] = np.cumsum(
-            counted(starts, marked, n_components - stages) - counted(past, marked, n_components - stages)
+            tallied(starts, marked, n_components - stages) - tallied(past, marked, n_components - stages)
         )
     entered, present = np.zeros((len(times) + 1, ages.shape[1] + 1)), (spells.failed & ~failed).sum(axis=1)
     np.add.at(entered, (begun, present), spells.weights)
-    return table, counted(past, spells.censored).astype(np.int64), entered
+    joint = shocks.marks(spells)
+    struck_first = shocks._replace(size=np.ones_like(shocks.size)).marks(spells)
+    blows = np.array([tallied(past - 1, failed & ~joint), tallied(past - 1, struck_first)])
+    return table, blows, tallied(past, spells.censored).astype(np.int64), entered
 
 
 @kernel
@@ -163,7 +180,7 @@ def _suspend(systems: Floats, equal: Floats, count: int, rng: np.random.Generato
 
 @kernel
 def _shuffle(
-    failures: Floats,
+    blows: Floats,
     suspended: Ints,
     ending: Floats,
     entered: Floats,
@@ -173,14 +190,16 @@ def _shuffle(
     out: Floats,
 ) -> None:
     """Systems differ only in their failures so far, so counts suffice: first of those whole until this age."""
-    size, table = len(ending), np.empty((4, len(failures)))
+    size, table = len(ending), np.empty((4, blows.shape[1]))
     systems, working, equal = np.empty(2 * size), np.empty(2 * size), np.ones(2 * size)
+    running = np.empty(2 * size)
     for j in range(2 * size):
         working[j] = n_components - j % size
+        running[j] = j % size < size - 1
     for r in range(len(out)):
         for j in range(2 * size):
             systems[j] = 0
-        for t in range(len(failures)):
+        for t in range(blows.shape[1]):
             table[FAILURES, t] = table[STRUCK, t] = table[LOADED, t] = 0.0
             for j in range(size):
                 systems[j] += entered[t, j]
@@ -189,7 +208,14 @@ def _shuffle(
                 systems[size + j], systems[j] = systems[size + j] + systems[j], 0.0
                 table[LOADED, t] += systems[size + j] * working[j]
             table[WHOLE, t] = systems[0] * n_components
-            for _ in range(int(failures[t])):
+            for _ in range(int(blows[SHOCKS, t])):
+                j = _choose(systems, running, rng)
+                if j >= 0:
+                    n_recorded = size - 1 - j % size
+                    table[FAILURES, t] += n_recorded
+                    table[STRUCK, t] += n_recorded * (j >= size)
+                    systems[j] -= 1
+            for _ in range(int(blows[SINGLES, t])):
                 j = _choose(systems, working, rng)
                 if j >= 0:
                     table[FAILURES, t], table[STRUCK, t] = table[FAILURES, t] + 1, table[STRUCK, t] + (j >= size)

@@ -16,7 +16,6 @@ from plals_mle.checks import rounding
 from plals_mle.estimation.procedure import Procedure, usual_origin
 
 _FLATTERED = "Origins and cuts sit on heavy ties, which flatters it."
-_CLEAR_GAIN = 1.92  # in the log-likelihood, for one parameter at the 5% level
 _SHAPES = (1e-3, 1e3)  # of a Weibull: beyond them, the estimate counts as infinite
 
 
@@ -88,18 +87,6 @@ def _weibull_stages(stages: list[Durations]) -> tuple[float, int, int, str]:
     if flat:
         notes.append(f"Exponential in stage {listing(flat)}, where the failures are too few or too alike for a shape.")
     return loglik, 2 * len(stages) - len(flat), 0, " ".join(notes)
-
-
-def falling_weibull(stages: list[Durations]) -> tuple[int, float] | None:
-    """The stage whose hazard most clearly falls, if any does, and how well a Weibull for each stage would predict.
-
-    That is Akaike's estimate: the log-likelihood less the number of parameters.
-    """
-    gains = [found[0] - _exponential(stays) if (found := _weibull(stays)) and found[1] < 1 else 0.0 for stays in stages]
-    if not max(gains) > _CLEAR_GAIN:
-        return None
-    loglik, size, *_ = _weibull_stages(stages)
-    return int(np.argmax(gains)), loglik - size
 
 
 def _weibull(stays: Durations) -> tuple[float, float] | None:

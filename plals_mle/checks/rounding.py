@@ -29,6 +29,8 @@ def resolution(data: LoadShareData) -> float:
         steps.append(apart[1:-1])
     if not heavy:
         return 0.0
+    if data._records.resolution is not None:
+        return data._records.resolution
     steps.append(np.diff(np.sort(ages[failed])))
     return min((float(np.median(step[step > tie])) for step in steps if (step > tie).any()), default=0.0)
 

@@ -13,13 +13,14 @@ from plals_mle.estimation import iteration
 from plals_mle.estimation.information import information
 from plals_mle.estimation.iteration import Cases
 from plals_mle.estimation.search import Rules
+from plals_mle.estimation.shocks import Shocks
 from plals_mle.estimation.solver import FREE, solve
 
 _NUDGE = 1e-4  # of a log rate, for the slope of the score
 
 
 class Problem(NamedTuple):
-    """Parameters are numbered as (gamma_1, ..., b_1, ..., the effects' coefficients)."""
+    """Parameters are numbered as (gamma_1, ..., b_1, ..., the effects' coefficients or the common cause)."""
 
     tables: Tables  # with inspections or effects, those to expect at the maximum
     constant: float  # the term of the log-likelihood that the solver leaves out
@@ -27,6 +28,7 @@ class Problem(NamedTuple):
     # Only with inspections or effects: the arguments of `iteration.expect`, and where its climbs begin.
     cases: tuple[Cases, Floats, Floats] | None = None
     point: Floats | None = None
+    shocks: Shocks | None = None  # with a common cause
 
     @classmethod
     def of(cls, spells: Spells, cuts: Floats, origin: Floats, rules: Rules, on_age: bool = False) -> Self:
@@ -59,11 +61,14 @@ class Problem(NamedTuple):
         return self._replace(rules=self.rules._replace(**rules))  # type: ignore[arg-type]
 
     def maximum(self, pin: int = FREE, value: float = 1.0) -> tuple[float, Floats, Floats, Floats]:
-        """The log-likelihood, gamma, b and the coefficients, with the parameter numbered ``pin`` held at ``value``."""
+        """The log-likelihood, gamma, b and the rest, with the parameter numbered ``pin`` held at ``value``."""
         if self.cases is not None:
             loglik, point = self._climb(pin, value)
             loads, b, slopes = np.split(point, np.cumsum(self.tables.events.shape))
             return loglik, np.exp(loads[1:]), np.exp(b), slopes
+        if self.shocks is not None:
+            loglik, gamma, b, rate = self.shocks.maximum(self.tables, self.rules, pin, value)
+            return loglik, gamma, b, np.array([rate])
         time = self.tables.component_time(self.rules.n_components)
         loglik, gamma, b = solve(self.tables.events, time, self.ordered, pin, value, self.rules.ruled)
         return loglik + self.constant, gamma, b, np.empty(0)
@@ -71,10 +76,14 @@ class Problem(NamedTuple):
     def least(self, index: int) -> float:
         """The smallest value that a parameter can take."""
         n_stages, n_pieces = self.tables.events.shape
-        return float(self.ordered) if index < n_stages - 1 else 0.0 if index < n_stages + n_pieces - 1 else -np.inf
+        if index < n_stages - 1:
+            return float(self.ordered)
+        return 0.0 if index < n_stages + n_pieces - 1 or self.shocks is not None else -np.inf
 
     def information(self, rates: Floats) -> Floats:
         """The observed information on the logs of gamma and b, and the coefficients, at the maximum's ``rates``."""
+        if self.shocks is not None:
+            return self.shocks.information(self.tables, rates, self.maximum()[3][0])
         if self.cases is None or self.point is None:
             return information(self.tables.exposure * rates)
         steps = _NUDGE / np.append(np.ones(sum(rates.shape)), np.abs(self.cases[0].covariates).max(axis=0, initial=0))

@@ -1,6 +1,6 @@
 """The whole procedure that makes a fit, origins and search included, applied to a batch of samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from plals_core.model.effects import Effects
 from plals_mle.estimation.age_search import search_ages
 from plals_mle.estimation.iteration import CLOSE
 from plals_mle.estimation.search import Rules, freely, together
+from plals_mle.estimation.shocks import Shocks, endings_of
 from plals_mle.estimation.solver import FREE, NO_SHARING, maximise, workspace
 from plals_mle.estimation.totals import accumulate, as_batch, as_sample, empty_totals, totals_of
 from plals_mle.estimation.visit_search import Places
@@ -31,11 +32,12 @@ def usual_origin(clock: str, as_in_paper: bool = True) -> Literal["min", "zero"]
 class Estimates(NamedTuple):
     """The fits of a batch of samples."""
 
-    loglik: Floats  # (B,), without the constant
+    loglik: Floats  # (B,), without the constant unless there is a common cause
     loads: Floats  # (B, S)
     b: Floats  # (B, N)
     edges: Floats  # (B, S, N): the origin, then the cuts
     slopes: Floats  # (B, P)
+    shock_rates: Floats  # (B, 1) with a common cause, and otherwise (B, 0)
 
     @property
     def fitted(self) -> Flags:
@@ -54,7 +56,8 @@ class Estimates(NamedTuple):
     ) -> LoadShareModel:
         exponent = np.log(self.loads[..., 1]) / np.log(n_components / (n_components - 1)) if ruled else None
         parts = self.loads[..., 1:], self.b, self.edges[..., 1:], self.edges[..., 0], n_components
-        model = LoadShareModel(*parts, clock=clock, load_exponent=exponent)
+        rates = self.shock_rates[..., 0] if self.shock_rates.shape[-1] else None
+        model = LoadShareModel(*parts, clock=clock, load_exponent=exponent, common_cause=rates)
         return model._affected(effects, self.slopes) if effects else model
 
 
@@ -73,6 +76,7 @@ class Procedure:
     clock: str = "stage"
     load_rule: str | None = None
     effects: tuple[tuple[str, str], ...] = ()  # each condition with its form
+    common_cause: bool = False
 
     @property
     def on_age(self) -> bool:
@@ -106,10 +110,12 @@ class Procedure:
         """
         count, n_stages, n_systems = (1, *samples.length.shape[::-1]) if isinstance(samples, Spells) else samples.shape
         edges = np.zeros((count, n_stages, self.n_pieces))
-        out = Estimates(
-            np.empty(count), np.ones((count, n_stages)), np.ones((count, self.n_pieces)), edges, np.empty((count, 0))
-        )
+        loads, b, none = np.ones((count, n_stages)), np.ones((count, self.n_pieces)), np.empty((count, 0))
+        out = Estimates(np.empty(count), loads, b, edges, none, none)
         rules = self.rules(n_components, sharing)
+        if self.common_cause:
+            assert isinstance(samples, Spells)
+            return self._with_shocks(samples, rules)
         if isinstance(samples, Spells) and (samples.earliest is not None or samples.covariates is not None):
             return self._iterate(samples, rules, edges)
         if self.origin == "min" and isinstance(samples, Spells):
@@ -150,7 +156,20 @@ class Procedure:
             loglik, point, cuts = Places(spells, rules, in_window=self.search == "together").search(self.n_pieces - 1)
         edges[..., 1:], (loads, b, slopes) = cuts, np.split(point[None], np.cumsum(edges.shape[1:]), axis=1)
         loglik -= float(spells.failures() @ np.log(rules.n_components - np.arange(edges.shape[1])))
-        return Estimates(np.array([loglik]), np.exp(loads) * (loads > -400), np.exp(b), edges, slopes)
+        return Estimates(np.array([loglik]), np.exp(loads) * (loads > -400), np.exp(b), edges, slopes, np.empty((1, 0)))
+
+    @property
+    def without_shocks(self) -> "Procedure":
+        return replace(self, common_cause=False)
+
+    def _with_shocks(self, spells: Spells, rules: Rules) -> Estimates:
+        """The origins and the cuts come from a fit to the records without their joint failures."""
+        own = endings_of(spells).tied.cut_from(spells)
+        found = self.without_shocks.apply(own, rules.n_components)._replace(shock_rates=np.zeros((1, 1)))
+        if found.fitted[0]:
+            tables, shocks = tabulate(own, found.edges[0], self.on_age), Shocks.of(spells, found.edges[0], self.on_age)
+            found.loglik[0], found.loads[0, 1:], found.b[0], found.shock_rates[0] = shocks.maximum(tables, rules)
+        return found
 
     def values_from_data(self, n_stages: int) -> int:
         """How many origins and cuts the data chose."""

@@ -58,7 +58,8 @@ def refitted(
 ) -> LoadShareModel:
     """The replicates that could be fitted. ``options`` are the last of `in_batches`."""
     refit = partial(procedure.apply, n_components=model.n_components)
-    batches = replicate(refit, model.stages(), procedure.on_age, model._slopes, watched, count, rng, *options)
+    truth = model.stages(), procedure.on_age, model._slopes
+    batches = replicate(refit, *truth, watched, count, rng, *options, shock=float(model.common_cause))
     estimates = Estimates(*map(np.concatenate, zip(*batches, strict=True)))
     return estimates.take(estimates.fitted).model(
         model.n_components, procedure.clock, bool(procedure.load_rule), model._effects

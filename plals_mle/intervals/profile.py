@@ -17,9 +17,25 @@ def profile_intervals(problem: Problem, estimates: Floats, errors: Floats, level
     z, top = critical_value(level), problem.maximum()[0]
     errors, limits = np.nan_to_num(errors, nan=np.inf), np.empty((2, len(estimates)))
     for index, (estimate, error) in enumerate(zip(estimates.tolist(), errors.tolist(), strict=True)):
-        limits[:, index] = [_limit(problem, index, estimate, error, side * z, top) for side in (-1, 1)]
+        if problem.shocks is not None and index == len(estimates) - 1 and not estimate:
+            limits[:, index] = 0.0, _above_no_shocks(problem, index, 1 / problem.shocks.watched, z, top)
+        else:
+            limits[:, index] = [_limit(problem, index, estimate, error, side * z, top) for side in (-1, 1)]
         progress.advance(index + 1, len(estimates))
     return limits
+
+
+def _above_no_shocks(problem: Problem, index: int, one_shock: float, z: float, top: float) -> float:
+    """The upper limit of a common cause whose estimate is zero."""
+    from scipy.optimize import brentq
+
+    def excess(n_shocks: float) -> float:
+        return 2 * (top - problem.maximum(index, n_shocks * one_shock)[0]) - z**2
+
+    far = z**2
+    while excess(far) < 0:
+        far *= 2
+    return float(brentq(excess, 0, far)) * one_shock
 
 
 def _limit(problem: Problem, index: int, estimate: float, error: float, z: float, top: float) -> float:

@@ -49,7 +49,7 @@ def share_simulated(spells: Spells) -> float:
 
 
 def as_watched(spells: Spells, visits: Floats | None) -> FollowUp | Watching:
-    if spells.plain:
+    if spells.plain and spells.resolution is None:
         return FollowUp.like(spells)
     if (share := share_simulated(spells)) < 1:  # rounded as they add up, so that rare rows keep their share
         counts = np.diff(np.round(np.cumsum(spells.weights) * share), prepend=0)
@@ -67,6 +67,7 @@ def replicate(
     slopes: Floats,
     watched: FollowUp | Watching,
     *options: Any,
+    shock: float = 0.0,
 ) -> list[Batch]:
     """Simulate samples, and return what ``analyse`` makes of each batch. ``options`` are the last of `in_batches`."""
     if isinstance(watched, FollowUp):
@@ -79,7 +80,7 @@ def replicate(
     speeds = np.ones(size) if x is None else np.exp(x @ slopes)
 
     def singly(count: int, rng: np.random.Generator) -> list[Batch]:
-        return [analyse(watched.replicate(stages, on_age, speeds, rng)) for _ in range(count)]
+        return [analyse(watched.replicate(stages, on_age, speeds, rng, shock)) for _ in range(count)]
 
     return [each for batch in in_batches(singly, len(stages.edges) * max(size, 2_000), *options) for each in batch]
 

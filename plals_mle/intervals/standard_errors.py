@@ -18,17 +18,17 @@ _MOST_KNOTS = 2_000  # ages of censoring: more would change no digit that is sho
 
 
 def standard_errors(model: LoadShareModel, matrix: Floats, *, as_published: bool = False) -> Floats:
-    """Of gamma, b and any coefficients, from the information.
+    """Of gamma, b, and any coefficients or common cause, from the information.
 
     ``as_published`` leaves out the entry for gamma_1 and b_1, which is what gives the paper's printed errors.
     """
     if as_published:
         matrix[0, 1] = matrix[1, 0] = 0.0
     free = free_directions(len(matrix), model.n_stages, 0 if model.load_exponent is None else model.n_components)
+    scales = np.r_[model.gamma, model.b, np.ones(model._slopes.size), [model.common_cause] * model._allows_shocks]
+    free = free[:, :-1] if model._allows_shocks and not model.common_cause else free  # a rate of zero has no error
     variances = np.diag(free @ np.linalg.inv(free.T @ matrix @ free) @ free.T)
-    return np.r_[model.gamma, model.b, np.ones(model._slopes.size)] * np.sqrt(
-        np.where(variances >= 0, variances, np.nan)
-    )
+    return scales * np.sqrt(np.where(variances > 0, variances, np.nan))
 
 
 def expected_events(model: LoadShareModel, data: LoadShareData) -> Floats:
@@ -36,9 +36,10 @@ def expected_events(model: LoadShareModel, data: LoadShareData) -> Floats:
 
     Censoring is taken to be independent of the gap, with the stage's reverse Kaplan-Meier distribution.
     """
-    if not spells_of(data)._replace(counts=None).plain or model._effects:
+    if not spells_of(data)._replace(counts=None).plain or model._effects or model._allows_shocks:
         raise ValueError(
-            'With late entry, inspections or effects there is no expected information. Use method="observed".'
+            "With late entry, inspections or effects there is no expected information, nor with a common cause. Use "
+            'method="observed".'
         )
     if model.clock == "age":
         return _expected_on_age(model, data)
@@ -70,8 +71,9 @@ def _expected_on_age(model: LoadShareModel, data: LoadShareData) -> Floats:
 
 def for_impossible(model: LoadShareModel, lower: Floats, ordered: bool, remedy: str) -> list[PlalsWarning]:
     """The caution for symmetric intervals that reach below what the model allows."""
-    least = np.repeat([float(ordered), 0.0], [model.n_stages - 1, model.n_pieces])
-    outside = [name for name, below in zip(parameter_names(model), lower[: len(least)] < least, strict=False) if below]
+    least = {"gamma": float(ordered), "b": 0.0, "common": 0.0}  # by the first word of a name
+    ends = zip(parameter_names(model), lower, strict=True)
+    outside = [name for name, end in ends if end < least.get(name.partition("_")[0], -np.inf)]
     if not outside:
         return []
     return [

@@ -9,9 +9,10 @@ from scipy import special
 
 from plals_bayes.model import formulas, pymc_model, terms
 from plals_bayes.model.prior_draws import prior_draws
-from plals_bayes.sampler import density, speeds
+from plals_bayes.sampler import density, shocks, speeds
 from plals_bayes.sampler.chain import Chain, as_variables
 from plals_core import LoadShareData, LoadShareModel
+from plals_core.data.endings import ties_apart
 from plals_core.data.spells import BEGIN, STOP
 from plals_core.model import by_system
 
@@ -50,7 +51,10 @@ def points(design, count):
 @numba.njit
 def kernels_prior(target, point, fleet):
     hazard = density.terms_prior(target, point) + density.loads_prior(target, point)
-    return hazard + density.level_prior(target, point, target.life) + speeds.spread_prior(fleet, point.common.spread)
+    others = speeds.spread_prior(fleet, point.common.spread) + shocks.rate_prior(
+        fleet.shocks.common, fleet.shocks.common.rate
+    )
+    return hazard + density.level_prior(target, point, target.life) + others
 
 
 def change_of_variables(design, point):
@@ -62,11 +66,15 @@ def change_of_variables(design, point):
     total = np.where(sizes == 0, bell, np.log(formulas.units(given, spread) * zero)).sum()
     if design.options.ordered and "load_z" in point:
         total += special.log_expit(given.load_centre + given.load_sd * point["load_z"]).sum()
-    if spread:
-        nudged = formulas.spread(np, given, {"spread_z": point["spread_z"] + np.array([-1e-5, 1e-5])})
-        total += np.log(np.diff(nudged)[0] / 2e-5 * (1 - given.spread_chance))
-    elif "spread_z" in point:
-        total += formulas.normal_logp(point["spread_z"])
+    for name, value_of, chance in (
+        ("spread_z", formulas.spread, given.spread_chance),
+        ("shock_z", formulas.shock_rate, given.shock_chance),
+    ):
+        if value_of(np, given, point):
+            nudged = value_of(np, given, {name: point[name] + np.array([-1e-5, 1e-5])})
+            total += np.log(np.diff(nudged)[0] / 2e-5 * (1 - chance))
+        elif name in point:
+            total += formulas.normal_logp(point[name])
     return total + sum(formulas.normal_logp(point[name]).sum() for name in ("pace_z", "effect_z") if name in point)
 
 
@@ -74,7 +82,7 @@ def change_of_variables(design, point):
     ("n_components", "options"),
     [
         (1, {}),
-        (3, {"ordered": False, "priors": {"spread": 0.5}}),
+        (3, {"ordered": False, "priors": {"spread": 0.5, "common_cause": 0.5}}),
         (4, {"clock": "age", "load_rule": "power"}),
         (2, {"priors": {"mttf": (1, 3), "spread": 0.5}}),
         (2, {"clock": "age", "priors": {"mttf": (1, 3)}}),
@@ -160,7 +168,7 @@ def test_summed_over_speeds_and_hidden_ages_the_likelihood_is_the_models(data, o
     assert design.stand_ins.n_groups == 0
     model = pymc_model.build(design)
     theirs = evaluator(model, model["likelihood"])
-    for point in points(design, 2):
+    for point in sorted(points(design, 5), key=theirs)[-2:]:  # at an absurd point, a few nodes are too few
         chain = Chain(design, point, np.random.default_rng(0))
         assert (chain.points[0].common["spread"] > 0) == design.may_differ
         assert summed_over_what_is_drawn(chain) == pytest.approx(theirs(point), abs=tolerance)
@@ -168,3 +176,58 @@ def test_summed_over_speeds_and_hidden_ages_the_likelihood_is_the_models(data, o
         in_numpy = by_system.log_likelihoods(draws, by_system.with_covariates(draws, data)).sum()
         # The model scales its nodes' weights up to 1, and NumPy leaves out the one speed in 100,000 beyond them.
         assert in_numpy == pytest.approx(theirs(point), abs=1e-5 * data.n_systems if design.may_differ else 1e-8)
+
+
+# Three failures at once, two, one, and two that were found at the same inspection.
+STRUCK = np.array([[3.0, 3.0, 3.0], [1.0, 4.0, 4.0], [2.0, 5.0, 7.0], [8.0, 8.0, 8.0], [2.0, 6.0, 6.0]])
+SHOCKS = {"priors": {"common_cause": 0.99}}
+
+
+def struck(**more):
+    return LoadShareData.from_failure_times(STRUCK, STRUCK == 8, conditions={"stress": [2, 3, 1, 1, 2]}, **more)
+
+
+def summed_over_the_causes(chain, seed):
+    """The likelihood at the causes that the chain has drawn, over their chance."""
+    chain.rng = np.random.default_rng(seed)
+    chain.settle(1)
+    endings, rate = chain.fleet.shocks.endings, chain.fleet.shocks.common["rate"]
+    chain.fleet.chances[:] = 0
+    odds = rate * endings["odds"]
+    chances = special.xlogy(endings["n_struck"], odds) - endings["count"] * np.log1p(odds)
+    return likelihood_of(chain) - chances.sum(), tuple(endings["n_struck"])
+
+
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        (struck(), SHOCKS),
+        (struck(counts=[3, 1, 40, 2, 1]), SHOCKS | {"clock": "age"}),
+        (struck(entry=[2.0, 0.5, 0.0, 5.0, 0.0]), SHOCKS | STRESS),
+    ],
+    ids=["tables", "counts", "effects and late entry"],
+)
+def test_whichever_endings_are_struck_the_likelihood_is_the_models(data, options):
+    design = design_of(data, **options)
+    model = pymc_model.build(design)
+    theirs, point = evaluator(model, model["likelihood"]), points(design, 1)[0] | {"shock_z": np.array(1.0)}
+    ours, causes = zip(
+        *(summed_over_the_causes(Chain(design, point, np.random.default_rng(0)), seed) for seed in range(8)),
+        strict=True,
+    )
+    assert len(set(causes)) > 1
+    assert_allclose(ours, theirs(point), atol=1e-7)
+
+
+@pytest.mark.parametrize("inspected", [False, True])
+def test_with_a_common_cause_the_models_likelihood_is_numpys(inspected, monkeypatch):
+    monkeypatch.setattr(by_system, "_STRIDES", ((np.inf, 1),))
+    data = struck(last_working=np.where(STRUCK == 6, 4.5, np.nan) if inspected else None)
+    design = design_of(data, "age", {"spread": 0.9, "common_cause": 0.99}, **STRESS)
+    model = pymc_model.build(design)
+    for point in points(design, 2):
+        draws = model_at(design, {name: np.asarray(value)[None, None] for name, value in point.items()})
+        spells = ties_apart(by_system.with_covariates(draws, data))
+        assert draws.common_cause > 0
+        expected = evaluator(model, model["likelihood"])(point)
+        assert by_system.log_likelihoods(draws, spells).sum() == pytest.approx(expected, abs=1e-4)

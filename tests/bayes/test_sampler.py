@@ -17,6 +17,7 @@ from plals_bayes import groups
 from plals_bayes.checks.mixing import diagnostics
 from plals_bayes.model import formulas, stand_ins
 from plals_bayes.model.prior_draws import prior_draws
+from plals_bayes.model.terms import FALLS
 from plals_bayes.sampler.chain import Chain
 from plals_core import ConvergenceWarning, LoadShareData, LoadShareModel, OptionWarning, compiled, reliability
 
@@ -31,6 +32,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::plals_core.FitWarning", "ignore
         (4, "stage", True, {"wear": 0.8, "cuts": 3, "own_shape": 1}),
         (2, "stage", True, {"mttf": (1, 3), "spread": 0.5}),
         (3, "age", True, {"spread": 0.5, "cuts": 1}),
+        (3, "stage", True, {"common_cause": 0.7, "early": 0.7}),
+        (2, "age", True, {"common_cause": 0.7, "early": 0.7, "spread": 0.5}),
     ],
 )
 @pytest.mark.slow
@@ -55,6 +58,8 @@ def test_simulation_based_calibration_gives_uniform_ranks(n_components, clock, o
                 free["pace_z"][..., 0],
                 *counts,
                 model.spread + 0 * rates[..., 0],
+                model.common_cause + 0 * rates[..., 0],
+                terms[..., FALLS].sum(axis=(2, 3)),
             ]
         )[0]
         return model, np.log(np.abs(values) + 1e-300) + 1e-9 * rng.random(values.shape)  # ties fall at random
@@ -73,7 +78,7 @@ def test_simulation_based_calibration_gives_uniform_ranks(n_components, clock, o
 def test_without_data_each_term_is_on_as_often_as_its_prior_says(ordered):
     """Far sharper than calibration for a slip in a move's ratio, since every move is accepted often."""
     reference = LoadShareModel([2, 3], [0.5]).simulate(25, rng=0)
-    design = design_of(reference, ordered=ordered, priors={"wear": 0.8, "cuts": 2, "own_shape": 1})
+    design = design_of(reference, ordered=ordered, priors={"wear": 0.8, "early": 0.7, "cuts": 2, "own_shape": 1})
     faint = with_given(design, events=1e-40 * design.given.events, exposure=1e-150 * design.given.exposure)
     free = drawn(faint, np.random.default_rng(1), 20_000, 10)
     prior = prior_draws(design, 100_000, np.random.default_rng(2))
@@ -83,7 +88,7 @@ def test_without_data_each_term_is_on_as_often_as_its_prior_says(ordered):
         parts = [
             each[..., kind].sum(axis=-1)
             for each in (terms > 0, terms)
-            for kind in (slice(1), slice(1, 3), slice(3, None))
+            for kind in (slice(1), slice(1, 3), slice(3, 4), slice(4, 5), slice(5, None))
         ]
         return np.hstack([*parts, point["load_z"][0], point["load_z"][0] ** 2, point["pace_z"][0] ** 2])
 
@@ -109,7 +114,7 @@ def test_the_two_samplers_agree_within_monte_carlo_error(data, ordered, motors):
 
     data = data or motors
     options = {"times": np.quantile(np.nansum(data.gaps, axis=1), [0.1, 0.5]), "ordered": ordered, "max_draws": 3000}
-    options |= {"clock": "age" if data.n_suspensions else "stage", "priors": {"spread": 0}}
+    options |= {"clock": "age" if data.n_suspensions else "stage", "priors": {"spread": 0, "common_cause": 0}}
     found = []
     for sampler in ("auto", "nuts"):
         post = plals_bayes.fit(data, sampler=sampler, **options, rng=1, progress=False)
