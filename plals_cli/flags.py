@@ -162,7 +162,7 @@ prior_options = _gathered(
             "--prior-spread", "spread", type=float, metavar="P", help="The chance that systems differ.  [default: 0.3]"
         ),
         "early": click.option(
-            "--prior-early", "early", type=float, metavar="P", help="The chance of early failures.  [default: 0.32]"
+            "--prior-early", "early", type=float, metavar="P", help="The chance of early failures.  [default: 0.42]"
         ),
         "common_cause": click.option(
             "--prior-common-cause",

@@ -17,6 +17,8 @@ _BODY = (np.arange(1, 20) / 20) ** 1.5
 # They start close together, since a hazard that wears leaves few systems far out.
 _REACH = np.array([0.08, 0.2, 0.45, 1])
 _TAIL = len(_REACH)
+# Their share of the jumps tends to the first as more systems outlast the failures, and is half that at the second.
+_MOST_FOR_TAIL, _MUCH_UNSEEN = 3.3, 0.25
 _TIE = 1e-9  # of the longest time: closer ones differ by rounding error alone
 LEVELS = np.concatenate([_BODY, np.ones(_TAIL)])
 
@@ -88,7 +90,8 @@ def _row(stays: Durations, start: float, n_systems: float) -> tuple[Floats, Floa
     # The tail reaches to where a constant hazard would leave 2% of the systems.
     tail, unseen = np.maximum((4 / hazard) ** _REACH, 1.08 ** np.arange(1, _TAIL + 1)), np.exp(-hazard)
     # Nothing can rule a change out where much is unseen, and a surprise there would be costly, so it gets more.
-    shares = np.repeat([(1 - unseen) / len(_BODY), unseen * (1 + 2 * unseen) / _TAIL], [len(_BODY), _TAIL])
+    for_tail = _MOST_FOR_TAIL * unseen**3 / (unseen**3 + _MUCH_UNSEEN**3)
+    shares = np.repeat([(1 - unseen) / len(_BODY), for_tail / _TAIL], [len(_BODY), _TAIL])
     return np.concatenate([body, body[-1] * tail]), shares
 
 

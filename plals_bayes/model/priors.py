@@ -58,7 +58,7 @@ class Priors:
     cuts: float = 0.35
     own_shape: float = 0.5
     spread: float = Unstated(0.3)
-    early: float = 0.32
+    early: float = 0.42
     common_cause: float = Unstated(0.3)
 
     def __post_init__(self) -> None:

@@ -29,8 +29,8 @@ WEAR = {
     "early wear": Steady(-np.log(grid.LEVELS) / 3, 0.21, 4.0),  # as for a log-normal
 }
 FALLING = {
-    "falling": Steady(-np.ones_like(grid.LEVELS), 0.42, 0.35),  # throughout, as for a Weibull of shape below 1
-    "early failures": Steady(-((1 - grid.LEVELS) ** 3), 0.58, 2.0),  # only at first: with wear, a bathtub
+    "falling": Steady(-np.ones_like(grid.LEVELS), 0.57, 0.35),  # throughout, as for a Weibull of shape below 1
+    "early failures": Steady(-((1 - grid.LEVELS) ** 3), 0.43, 2.0),  # only at first: with wear, a bathtub
 }
 STEADY = WEAR | FALLING
 _MEAN_JUMP = 2.0  # in the log hazard, at a real cut
