@@ -23,7 +23,7 @@ def restated(groups: Groups, model: LoadShareModel, conditions: Mapping[str, Any
     if model._allows_shocks:  # they do not change with the conditions, so the MTTF does not simply scale
         for name in changed:
             draws = model_of(groups[name], groups["constant_data"], model.n_components, model._effects)
-            changed[name] = with_mttf(changed[name], draws._hastened(speeds[name].to_numpy()), required)
+            changed[name] = with_mttf(changed[name], draws._hastened(np.asarray(speeds[name])), required)
     typical = float(np.median(speeds["posterior"]))
 
     times = np.unique([float(f"{time / typical:.3g}") for time in groups["posterior"]["time"].to_numpy()])

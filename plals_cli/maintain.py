@@ -91,6 +91,8 @@ def mtbf_range(row: Any, terms: Terms) -> str:
     """Its interval, or why it is infinite."""
     if row.mtbf < math.inf:
         return f"{number(row.mtbf_lower)} to {number(row.mtbf_upper)}"
+    if row.mtbf_lower < math.inf:
+        return f"{number(row.mtbf_lower)} to ∞"
     if row.after_failures > 0 and not terms.lead_time:
         return "as the lead time is 0"
     return "by the fit's origins"

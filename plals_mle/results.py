@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from plals_core.arrays import Floats, Seed
 from plals_core.cautions import caution, issue
 from plals_core.data.dataset import LoadShareData, spells_of, with_resolution
-from plals_core.data.endings import unexplained
+from plals_core.data.endings import Endings
 from plals_core.errors import PlalsWarning
 from plals_core.files import PathLike
 from plals_core.model.by_system import with_covariates
@@ -41,7 +41,7 @@ from plals_mle.estimation.procedure import Estimates, Procedure
 from plals_mle.estimation.search_curves import search_curves
 from plals_mle.estimation.shocks import Shocks, endings_of
 from plals_mle.intervals.bootstrap import bootstrap_interval, draw_replicates
-from plals_mle.intervals.profile import critical_value, profile_intervals
+from plals_mle.intervals.profile import across_interval, critical_value, profile_intervals
 from plals_mle.intervals.replicates import Progress
 from plals_mle.intervals.standard_errors import expected_events, for_impossible, standard_errors
 
@@ -112,6 +112,10 @@ class Fit(Result):
             return self._without_shocks._problem._replace(shocks=shocks)
         model, rules = self._fitted, self._procedure.rules(self.data.n_components)
         return Problem.of(with_covariates(model, self.data), model.cuts, model.origin, rules, self._procedure.on_age)
+
+    @property
+    def _shocks(self) -> Endings:
+        return endings_of(with_resolution(self.data)).tied if self._procedure.common_cause else super()._shocks
 
     @cached_property
     def _without_shocks(self) -> "Fit":
@@ -222,15 +226,7 @@ class Fit(Result):
         ruled, signed = name == "load_exponent", name.startswith(("effect_", "load_"))
         index = 0 if ruled else known.index(name) - ("load_exponent" in known[: known.index(name)])
         if values is None:
-            estimate, error, *ends = self.summary(level=0.999).loc[name, ["estimate", "se", "lower", "upper"]]
-            if name == "common_cause":  # its estimate may be zero
-                low, high, space = ends[0] or ends[1] / 1e3, ends[1], np.linspace
-                estimate = max(estimate, low)
-            elif signed:
-                (low, high), space = np.clip(ends, estimate - 20 * error, estimate + 20 * error), np.linspace
-            else:
-                (low, high), space = np.clip(ends, estimate / 1e3, estimate * 1e3), np.geomspace
-            values = np.maximum(np.union1d(space(low, estimate, 50), space(estimate, high, 51)), low)
+            values = across_interval(*self.summary(level=0.999).loc[name, ["estimate", "se", "lower", "upper"]], signed)
         grid = floats("values", values).ravel()
         held = np.exp(grid * self._first_step) if ruled else grid
         if not (np.isfinite(held) & (signed | (held > 0)) & (held >= problem.least(index))).all():
@@ -359,10 +355,8 @@ class Fit(Result):
         MonteCarloTest
             A small p-value says that the components are not independent. ``factor`` says by how much.
         """
-        spells = with_resolution(self.data)
-        shocks = endings_of(spells).tied if self._procedure.common_cause else unexplained(spells)
         data, ordered = at_centre(self._fitted, self.data), self._procedure.ordered
-        return against_independence(data, shocks, ordered, n, check_level(level), rng, progress)
+        return against_independence(data, self._shocks, ordered, n, check_level(level), rng, progress)
 
     def compare(self) -> pd.DataFrame:
         """Set this model beside exponential and Weibull stages, no load sharing and the other clock, where they apply.
@@ -514,14 +508,19 @@ class Bootstrap(Result):
     def _draws(self) -> Evidence:
         return Evidence(self._fitted, self.fit._fitted, _PERCENTILE)
 
+    @property
+    def _shocks(self) -> Endings:
+        return self.fit._shocks
+
     def _on_common_cause(self, required: int, level: float) -> str:
         if not self.fit.model.common_cause:
             return ""
-        by_figure = zip(shares(self.fit.model, required), shares(self.model, required), strict=True)
-        found = [
-            (point[0], *bootstrap_interval(point, draws, "percentile", level).ravel()) for point, draws in by_figure
-        ]
-        return f"A common cause was fitted. {shares_in_words(*found, f'{level_percent(level)} {_PERCENTILE}')}"
+        of_systems, beta = (
+            (point[0], *bootstrap_interval(point, draws, "percentile", level))
+            for point, draws in zip(shares(self.fit.model, required), shares(self.model, required), strict=True)
+        )
+        method = f"{level_percent(level)} {_PERCENTILE}"
+        return f"A common cause was fitted. {shares_in_words(of_systems, beta, method)}"
 
     def _under(self, stated: Mapping[str, Any]) -> Self:
         result = Result._under(self, stated)

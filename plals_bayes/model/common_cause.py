@@ -41,7 +41,7 @@ def of_tables(spells: Spells, cuts: Floats, on_age: bool) -> Doubtful:
     table = pd.DataFrame(np.where(endings.marks(spells)[endings.rows], pieces, -1))
     kinds = table.groupby(list(table), sort=False).ngroup().to_numpy()
     firsts = np.unique(kinds, return_index=True)[1]
-    merged = ended.select(firsts)._replace(counts=np.bincount(kinds, ended.weights))
+    merged = ended.select(firsts)._replace(counts=np.bincount(kinds, ended.weights).astype(float))
     return Doubtful(merged, np.full(len(firsts), -1), _watched(spells))
 
 

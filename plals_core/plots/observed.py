@@ -66,7 +66,7 @@ def stays(result: Result, stage: int, cumulative: bool = False) -> Observed | No
 
     Inspections hide when a stage began, so there the time is the system's age.
     """
-    data = result._seen
+    data = result._seen_in_stages
     if data.inspected:
         found = lives(result, data.n_components - stage)
         if found is None or not cumulative:

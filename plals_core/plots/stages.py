@@ -3,6 +3,9 @@
 On the age clock, or with a spread, a stage's length depends on the system's past. The curves then pool the systems
 that entered the stage, as the data's own curves do. Inspections hide when a stage began, so for such data the time is
 the system's age when the stage ends.
+
+With a common cause, a joint failure counts as a suspension. In the last stage a shock looks like any failure, so the
+model's curve includes it there.
 """
 
 from collections.abc import Callable, Sequence
@@ -57,7 +60,7 @@ def survival(
         Those drawn on.
     """
     times, longest = stage_times(result, stage)
-    evidence, data = bands.evidence_of(result, level), result._seen
+    evidence, data = bands.evidence_of(result, level), result._seen_in_stages
     band = bands.band_of(evidence, level, lambda model: np.exp(-_staying(model, data, stage, times)[0]))
     ax = style.axes(ax)
     if (first := style.is_bare(ax)) and (seen := observed.stays(result, stage)):
@@ -95,7 +98,7 @@ def cumulative_hazard(
         Those drawn on.
     """
     times, longest = stage_times(result, stage)
-    evidence, data = bands.evidence_of(result, level), result._seen
+    evidence, data = bands.evidence_of(result, level), result._seen_in_stages
     whole_system = data.inspected and stage > 0
     working = 1 if whole_system else data.n_components - stage
     band = bands.band_of(evidence, level, lambda model: _staying(model, data, stage, times)[0] / working)
@@ -148,7 +151,7 @@ def hazard(
     Axes
         Those drawn on.
     """
-    stage, data = checked_stage(result, stage), result._seen
+    stage, data = checked_stage(result, stage), result._seen_in_stages
     fitted = getattr(result, "fit", result).settings["clock"]  # type: ignore[union-attr]
     choice("clock", clock := clock or ("age" if fitted == "age" else "stage"), "stage", "age")
     check_clock(data, clock)
@@ -212,7 +215,7 @@ def qq(
         Those drawn on.
     """
     longest = stage_times(result, stage)[1]
-    evidence, data = bands.evidence_of(result, level), result._seen
+    evidence, data = bands.evidence_of(result, level), result._seen_in_stages
     gaps, after, start = found.steps if (found := observed.stays(result, stage)) else (np.empty(0), np.empty(0), 1.0)
     # Inspections show where a step ends, and not its middle.
     before = np.append(start, after)[:-1]
@@ -293,7 +296,7 @@ def checked_stage(result: Result, stage: int) -> int:
 def stage_times(result: Result, stage: int, on_age: bool = False) -> tuple[Floats, float]:
     """Times across a stage, and the longest seen: of its gaps, or of the ages in it."""
     stage = checked_stage(result, stage)
-    spells = spells_of(result._seen)
+    spells = spells_of(result._seen_in_stages)
     longest = float(np.nanmax((spells.end if on_age or result.data.inspected else spells.length)[:, stage]))
     return np.linspace(0, _MARGIN * longest, 160), longest
 
@@ -308,18 +311,22 @@ def _staying(model: LoadShareModel, data: LoadShareData, stage: int, times: Floa
         chances = thinned(model, _POOLED_DRAWS)._life(data.n_components - stage).curves(times).rmt
         return [-np.log(np.maximum(chances, 1e-300))]
     if model._as_in_paper:
-        return [f(times)[..., 0, :] for f in (_one(model, stage).cumulative_hazard, _one(model, stage).hazard)]
-    ages = spells_of(data).end[~np.isnan(data.gaps[:, stage]), :stage]
-    count = min(len(ages), _POOLED_SYSTEMS * (1 if np.any(model.spread) else 4)) if stage else 1
-    rows = np.argsort(ages[:, -1:].sum(axis=1))[((np.arange(count) + 0.5) * len(ages) / count).astype(int)]
-    return list(thinned(model, _POOLED_DRAWS)._life().staying(ages[rows], times))
+        used, hazard = (f(times)[..., 0, :] for f in (_one(model, stage).cumulative_hazard, _one(model, stage).hazard))
+    else:
+        model, ages = thinned(model, _POOLED_DRAWS), spells_of(data).end[~np.isnan(data.gaps[:, stage]), :stage]
+        count = min(len(ages), _POOLED_SYSTEMS * (1 if np.any(model.spread) else 4)) if stage else 1
+        rows = np.argsort(ages[:, -1:].sum(axis=1))[((np.arange(count) + 0.5) * len(ages) / count).astype(int)]
+        used, hazard = model._life().staying(ages[rows], times)
+    if stage == model.n_stages - 1:
+        used = used + np.multiply.outer(model.common_cause, times)
+    return used, hazard
 
 
 def _time_at(model: LoadShareModel, data: LoadShareData, stage: int, levels: Floats, longest: float) -> Floats:
-    if model._as_in_paper:
+    if model._as_in_paper and not np.any(model.common_cause):
         return _one(model, stage).time_at(levels)[..., 0, :]
     times = longest * np.r_[np.linspace(0, 1, 60) ** 2, np.geomspace(1.05, 30, 25)]
-    return np.array([np.interp(levels, used, times) for used in _staying(model, data, stage, times)[0]])
+    return np.array([np.interp(levels, used, times) for used in np.atleast_2d(_staying(model, data, stage, times)[0])])
 
 
 def _some(times: Floats) -> Floats:

@@ -127,6 +127,9 @@ def unreliability(
     point = bands.evidence_of(result, None).reference
     if (period := float(np.median(point.origin[..., : data.n_components - required + 1].sum(axis=-1)))) > left:
         ax.axvline(period, color=look.colour, linestyle=":", label="Assumed failure-free up to here")
+    if rate := float(np.median(point.common_cause)):
+        by_shocks = -np.expm1(-rate * grid)
+        ax.plot(grid, by_shocks, color=look.colour, linestyle="-.", linewidth=1, label="From the common cause alone")
     ax.set(xlim=(left, right), ylim=(least, 1.3), xscale="log", yscale="log")
     style.plain_log(ax, "x")
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda chance, _: f"{100 * chance:g}%"))

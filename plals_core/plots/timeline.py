@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from plals_core.arrays import evenly_spaced
-from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.dataset import LoadShareData, spells_of, with_resolution
+from plals_core.data.endings import Endings
 from plals_core.plots import style
 from plals_core.wording import listing, printable
 
@@ -43,8 +44,10 @@ def records(data: LoadShareData, *, ax: Axes | None = None) -> Axes:
         manner: dict[str, Any] = {"color": style.INK, "alpha": 0.3, "linewidth": 5 if named else 2}
         spans = np.nonzero(spells.hidden)[0], spells.earliest[spells.hidden], ages[spells.hidden]
         ax.hlines(*spans, label="A component failed between two inspections", **manner)
+    joint = Endings.of(with_resolution(data).select(shown)).tied.marks(spells)
     for marked, marker, fill, words in (
-        (spells.failed & ~spells.hidden, "x", style.INK, "A component failed"),
+        (spells.failed & ~spells.hidden & ~joint, "x", style.INK, "A component failed"),
+        (joint, "s", style.INK, "All that worked failed at once"),
         (data.censored[shown], ">", "white", "Still running when last seen"),
     ):
         if marked.any():

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from plals_core import jupyter
 from plals_core.arrays import Frozen, Seed
 from plals_core.cautions import caution, issue
-from plals_core.data.dataset import LoadShareData
+from plals_core.data.dataset import LoadShareData, cut_short, with_resolution
+from plals_core.data.endings import Endings, unexplained
 from plals_core.errors import PlalsWarning
 from plals_core.jupyter import MOST_ROWS
 from plals_core.life.history import History
@@ -61,6 +62,22 @@ class Result(Frozen, ABC):
         """The data, with the ages that the same wear would have taken in the stated conditions."""
         self.model._refuse_effects()
         return self.data if not self._stated else at_centre(self._fitted, self.data)
+
+    @cached_property
+    def _seen_in_stages(self) -> LoadShareData:
+        """The same for a stage's own curves. With a common cause, plain shocks count as suspensions there."""
+        if not self.model._allows_shocks or self.data.inspected:
+            return self._seen
+        self.model._refuse_effects()
+        own = cut_short(self.data, self._shocks)
+        if own.n_stages < self.data.n_stages:
+            return self._seen
+        return at_centre(self._fitted, own) if self._stated else own
+
+    @property
+    def _shocks(self) -> Endings:
+        """The joint failures that are taken as shocks."""
+        return unexplained(with_resolution(self.data))
 
     def under(self, conditions: Mapping[str, Any]) -> Self:
         """Give the result for systems that run in stated conditions, from a fit with effects.

@@ -272,6 +272,8 @@ def _on_infinite_mtbf(table: pd.DataFrame, terms: Terms) -> Iterator[str]:
             "An MTBF of ∞ follows from the lead time of 0: a system is renewed the moment that a component fails, so "
             "the rest never get the chance to. If a renewal takes time to arrange, give lead_time (--lead-time)."
         )
+    if (instant & np.isfinite(endless["mtbf_lower"])).any():
+        yield "No renewal can prevent a common cause, and the data do not rule one out. That sets its lower bound."
     if not instant.all():
         yield (
             "An MTBF of ∞ follows from the fit's origins, by which a system cannot fail before it is renewed. The "

@@ -66,6 +66,16 @@ def _limit(problem: Problem, index: int, estimate: float, error: float, z: float
     return value_at(shift)
 
 
+def across_interval(estimate: float, error: float, lower: float, upper: float, signed: bool) -> Floats:
+    """Values at which to draw a profile, with the estimate among them. An open end is cut short."""
+    if signed:
+        lower, upper = max(lower, estimate - 20 * error), min(upper, estimate + 20 * error)
+        return np.union1d(np.linspace(lower, estimate, 50), np.linspace(estimate, upper, 51))
+    estimate = estimate or upper / 1e3  # a common cause's may be zero
+    lower, upper = max(lower, estimate / 1e3), min(upper, estimate * 1e3)
+    return np.maximum(np.union1d(np.geomspace(lower, estimate, 50), np.geomspace(estimate, upper, 51)), lower)
+
+
 def critical_value(level: float) -> float:
     """How many standard errors a two-sided interval reaches."""
     return NormalDist().inv_cdf((1 + level) / 2)

@@ -11,6 +11,7 @@ from plals_bayes import groups
 from plals_bayes.model import formulas
 from plals_bayes.model.prior_draws import prior_draws
 from plals_core import DataError, FitWarning, LoadShareData, LoadShareModel, OptionWarning, reliability
+from plals_core.data.endings import ties_apart
 from plals_core.model.by_system import log_likelihoods, with_covariates
 from plals_core.storage.netcdf import model_of
 
@@ -19,6 +20,7 @@ AGES = np.array([[3.0, 4.1, 5.0], [1.2, 4.4, 4.6], [6.5, 7.0, 8.0], [8.0, 8.0, 8
 LATE = {"entry": [2.5, 1.1, 6.0, 5.0, 0.0]}
 FOUND = {"times": np.ceil(AGES / 2) * 2, "last_working": np.ceil(AGES / 2) * 2 - 2}
 STRESS = {"effects": {"stress": "power"}, "load_rule": "power"}
+SHOCKS = {"priors": {"spread": 0.6, "common_cause": 0.7}}
 
 
 def few(times=AGES, **more):
@@ -39,13 +41,16 @@ def fit(data, **options):
         (few(**FOUND), "age", {}),
         (few(**FOUND, entry=[2, 0, 4, 4, 0]), "age", STRESS),
         (few(), "stage", STRESS),
+        (few(np.ceil(AGES), **LATE), "stage", SHOCKS),
+        (few(**FOUND), "age", SHOCKS),
     ],
-    ids=["late", "late with effects", "inspected", "all at once", "effects"],
+    ids=["late", "late with effects", "inspected", "all at once", "effects", "shocks or rounding", "shocks inspected"],
 )
 @pytest.mark.slow
 def test_the_chain_agrees_with_weighting_the_prior_by_the_exact_likelihood(data, clock, options):
     """The chain draws hidden ages and speeds, and undoes moves for late entry. The weights do none of that."""
-    design = design_of(data, clock, {"spread": 0.6}, **options)
+    design = design_of(data, clock, **{"priors": {"spread": 0.6}} | options)
+    has_effects = "effects" in options
     rng = np.random.default_rng(1)
 
     def figures(free):
@@ -59,19 +64,22 @@ def test_the_chain_agrees_with_weighting_the_prior_by_the_exact_likelihood(data,
             model.spread[0] > 0,
             wear,
         ]
-        return model, np.array(columns + ([model._slopes[0, :, 0], model._slopes[0, :, 0] ** 2] if options else []))
+        if model._allows_shocks:
+            columns += [model.common_cause[0], model.common_cause[0] > 0]
+        return model, np.array(columns + ([model._slopes[0, :, 0], model._slopes[0, :, 0] ** 2] if has_effects else []))
 
     ours = figures(drawn(design, rng, 8000, 2))[1]
     prior, logs = prior_draws(design, 20_000, rng), 0.0
     for name, row, scale in (("level", 0, formulas.LEVEL_SD), ("effect_z", -2, 1.0))[
-        : 1 + bool(options)
+        : 1 + has_effects
     ]:  # a wide net around the chain
         values = ours[row] / (design.options.effect_prior.loadings[0, 0] if row else 1)
         net = stats.t(4, values.mean(), 1.3 * values.std())
         prior[name] = net.rvs(prior[name].shape, random_state=rng)
         logs = logs + (stats.norm(0, scale).logpdf(prior[name]) - net.logpdf(prior[name])).ravel()
     model, theirs = figures(prior)
-    logs = logs + log_likelihoods(model, with_covariates(model, data))[0] @ data.counts
+    spells = with_covariates(model, data)
+    logs = logs + log_likelihoods(model, ties_apart(spells) if model._allows_shocks else spells)[0] @ data.counts
     weights = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
     means = theirs @ weights
     errors = np.hypot(

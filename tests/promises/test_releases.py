@@ -94,3 +94,19 @@ def test_format_version_4_keeps_counts_entries_inspections_and_conditions(name, 
     assert_described_alike(result.data, expected["described"])
     assert_allclose(result.reliability([150])[["estimate", "lower", "upper"]], expected["figures"], rtol=1e-3)
     assert result.forecast(30).expected == pytest.approx(expected["forecast"], rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+@pytest.mark.parametrize(("name", "load"), [("shocks-v6.json", plals_mle.load), ("shocks-v6.nc", plals_bayes.load)])
+def test_format_version_6_keeps_the_common_cause_and_the_step(name, load):
+    result, expected = load(SAVED / name), json.loads((SAVED / "figures-v6.json").read_text())[name]
+    assert "steps of 1" in result.data.describe()
+    assert result.summary().loc["common_cause", "estimate"] == pytest.approx(expected["common_cause"], rel=1e-9)
+    assert_allclose(result.reliability([150])[["estimate", "lower", "upper"]], expected["figures"], rtol=1e-3)
+
+
+def test_an_older_posterior_has_no_early_failures_and_no_common_cause():
+    post = plals_bayes.load(SAVED / "both-v3.nc")
+    assert post.settings["priors"]["early"] == post.settings["priors"]["common_cause"] == 0
+    assert not post.stage_shapes()["fall"].any()
+    assert len(post.cut_chances().query("stage == 0")) <= 23
