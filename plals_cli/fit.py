@@ -38,7 +38,7 @@ def fit(
     under: dict[str, str] | None,
     requirement: float | None,
     search: Any,
-    common_cause: bool,
+    with_shocks: bool,
     method: Any,
     replicates: int | None,
     checks: bool,
@@ -57,7 +57,7 @@ def fit(
         return no_failure.show(data, *no_failure.bounds(data, question, requirement), as_json)
     flags.check_conditions(data, model_settings.get("effects"), under, flags.asks_for_figures())
     progress.doing("Fitting")
-    result = plals_mle.fit(data, **model_settings, search=search, common_cause=common_cause)
+    result = plals_mle.fit(data, **model_settings, search=search, common_cause=with_shocks)
     result = result.under(under) if under else result
     result.model.stages(question["required"])
     progress.doing("Bootstrapping")

@@ -204,7 +204,10 @@ search_option = click.option(
     "--search", type=click.Choice(["together", "free"]), help="Whether the stages' cuts move together, or on their own."
 )
 common_cause_option = click.option(
-    "--common-cause", is_flag=True, help="By likelihood, also fit shocks that fail all working components at once."
+    "--common-cause",
+    "with_shocks",
+    is_flag=True,
+    help="By likelihood, also fit shocks that fail all working components at once.",
 )
 sampler_option = click.option(
     "--sampler", type=click.Choice(["auto", "nuts"]), help="nuts is a slow cross-check.  [default: auto]"

@@ -23,7 +23,7 @@ class Priors:
     Parameters
     ----------
     mttf
-        A range for the system's mean life, in the unit of the data. By default it is vague.
+        A range for the system's mean life, in the unit of the data, apart from a common cause. By default it is vague.
     gamma
         A range for the factor by which each failure multiplies the survivors' hazard; for two components, gamma itself.
         By default 1.05 to 100, and narrower for a failure that shifts less of the load.
@@ -32,15 +32,15 @@ class Priors:
         narrower when there are many.
     wear
         Only without given cuts: the chance that the hazard rises steadily, in a way that all stages share.
-    early
-        Only without given cuts: the chance of early failures, under which the hazard falls, that all stages share.
     cuts
         Only without given cuts: the expected number of sudden rises that all stages share.
     own_shape
-        Only without given cuts: how likely one stage is to have any of its own, relative to those. At 0 none has.
+        Only without given cuts: the chance that a stage has such a term of its own, over that of a shared one.
     spread
         Only without given cuts: the chance that systems differ in speed. If they do, the standard deviation of the log
         of their speeds is half-normal with scale 0.4, and at least 0.05. At 0 they are alike.
+    early
+        Only without given cuts: the chance of early failures, under which the hazard falls, that all stages share.
     common_cause
         Only without given cuts: the chance that shocks fail all of a system's working components at once. If they do,
         they most likely cause a few in a hundred of the system failures. At 0 there are none.

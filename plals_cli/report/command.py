@@ -60,7 +60,7 @@ def report(
     under: dict[str, str] | None,
     requirement: float | None,
     search: str | None,
-    common_cause: bool,
+    with_shocks: bool,
     priors: dict[str, Any],
     seed: int,
     save: Path | None,
@@ -99,7 +99,7 @@ def report(
     if clock == "both" and not no_bayes:
         del model_settings["clock"]
     progress.doing("Fitting")
-    by_likelihood = {name: value for name, value in (("search", search), ("common_cause", common_cause)) if value}
+    by_likelihood = {name: value for name, value in (("search", search), ("common_cause", with_shocks)) if value}
     fit, posterior = _likelihood_fit(data, model_settings | by_likelihood, no_bayes), None
     if not no_bayes:
         import plals_bayes

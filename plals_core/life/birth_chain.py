@@ -17,6 +17,7 @@ _PRECISION, _ROUGH = 1e-13, 1e-8  # of a series, relative to each of its entries
 _NEGLIGIBLE = 1e-18  # of the chance of working at the last time asked about: what outlives this adds nothing to MRT
 LEAST_FLOOR = 1e-10  # an absolute error from which `leaps` are good enough
 _SHORT = 12.0  # transitions of the fastest stage, up to which a series is quicker than they are
+_SHORT_CHAIN = 4  # stages, up to which a series is always quick
 STATE, TERM, MATRICES = range(3)  # the first rows of the workspace: the last begins two square matrices
 
 
@@ -117,7 +118,7 @@ def walk(
                 while piece + 1 < n_pieces and edges[draw, piece + 1] <= age:
                     piece += 1
                 stop = min(goal, edges[draw, piece + 1]) if piece + 1 < n_pieces else goal
-                if floor >= LEAST_FLOOR:
+                if floor >= LEAST_FLOOR and count > _SHORT_CHAIN:
                     _advance_roughly(rates[draw, piece], stop - age, 1.0 if own else alive, work)
                 else:
                     advance(rates[draw, piece], stop - age, _ROUGH if floor else _PRECISION, work)

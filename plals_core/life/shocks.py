@@ -97,7 +97,7 @@ def _between(own: OwnLife, rates: Floats, starts: Floats, tolerance: float) -> F
     ends, starts = np.dstack([starts[..., 1:], never]).reshape(3, -1), starts.reshape(3, -1)
     rate, totals = np.repeat(rates, n_times), np.zeros(starts.shape[1])
     panels = _Panels(np.arange(len(rate)), starts, ends).take(starts[_AREA] > 0)
-    allowed = tolerance * starts[_RMT] * _life_left(starts, rate)
+    allowed = np.maximum(tolerance * starts[_RMT] * _life_left(starts, rate), 1e-300)
     floor = tolerance / 100 * starts[_RMT, panels.gap].min(initial=1)
 
     for rounds_left in range(_MOST_ROUNDS, -1, -1):

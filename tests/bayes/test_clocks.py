@@ -38,18 +38,13 @@ def differing():
     return fit(LoadShareData.from_gaps(rng.weibull(2, (150, 2)) * [1, 0.5] * rng.lognormal(0, 0.5, (150, 1))))
 
 
-def test_a_falling_hazard_does_not_pass_as_a_spread():
-    gaps = np.random.default_rng(2).weibull(0.6, (100, 2)) * [100, 40]
-    with pytest.warns(FitWarning, match="seems to fall.*better than systems that differ.*ordered=False"):
-        post = fit(LoadShareData.from_gaps(gaps))
-    assert (post.verdict.spread_chance > 0.9, post.verdict.misfit_code) == (True, "hazard-falls")
-
-
 def test_a_real_spread_is_not_taken_for_a_falling_hazard():
     rng = np.random.default_rng(2)
     gaps = rng.exponential([100, 40], (100, 2)) * rng.lognormal(0, 1, (100, 1))
     assert stats.weibull_min.fit(gaps[:, 0], floc=0)[0] < 0.8
-    assert fit(LoadShareData.from_gaps(gaps)).verdict.misfit is None
+    verdict = fit(LoadShareData.from_gaps(gaps)).verdict
+    assert verdict.misfit is None
+    assert verdict.spread_chance > 0.9 > verdict.early_chance
 
 
 def test_independent_components_mislead_the_stage_clock_and_not_the_default(independent):

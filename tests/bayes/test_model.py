@@ -84,7 +84,7 @@ def test_pymc_prior_draws_obey_the_order(options):
 @pytest.mark.parametrize("options", [{}, {"cuts": [207, 55], "origin": "min"}, {"ordered": False}, {"clock": "age"}])
 def test_stated_ranges_hold_95_percent_of_the_prior(motors, options):
     priors = {"mttf": (150, 400), "gamma": (2, 6)}
-    tree = plals_bayes.prior_predictive(motors, priors=priors, draws=4000, rng=1, **options)
+    tree = plals_bayes.prior_predictive(motors, priors=priors | {"common_cause": 0}, draws=4000, rng=1, **options)
     for name, (low, high) in priors.items():
         tails = [float((tree["prior"][name] < low).mean()), float((tree["prior"][name] > high).mean())]
         assert_allclose(tails, 0.025, atol=4 * np.sqrt(0.025 / 4000))
@@ -106,7 +106,7 @@ def test_prior_of_the_terms_does_not_depend_on_the_amount_of_data(ordered, n):
     design = design_of(LoadShareModel([3.0], [1.0]).simulate(n, rng=1), ordered=ordered)
     floor, threshold, decay, log_height = design.given.term_prior
     assert_allclose(terms.tail_chance(threshold, decay, log_height), design.chances, rtol=1e-9)
-    assert_allclose((design.given.unit / decay)[:, 3:], 2)
+    assert_allclose((design.given.unit / decay)[:, terms.N_STEADY :], 2)
     z = np.linspace(-40, 40, 400_001)
     inside = (z >= floor[0, 0]) & (z <= threshold[0, 0])
     density = np.exp(formulas.term_logp(np, z, floor[0, 0], threshold[0, 0], decay[0, 0], log_height[0, 0]))
@@ -114,7 +114,7 @@ def test_prior_of_the_terms_does_not_depend_on_the_amount_of_data(ordered, n):
 
 
 def test_priors_can_switch_every_term_off(motors):
-    prior = plals_bayes.prior_predictive(motors, priors={"wear": 0, "cuts": 0}, rng=1)["prior"]
+    prior = plals_bayes.prior_predictive(motors, priors={"wear": 0, "cuts": 0, "early": 0}, rng=1)["prior"]
     assert (np.ptp(prior["b"].to_numpy(), axis=-1) == 0).all()
     assert (prior["stage_shape"] == 1).all()
 

@@ -68,7 +68,7 @@ def test_motors_converge_and_fit(name, request):
     assert post.verdict.divergences == 0
     assert post.model.shape == (4, 1000)
     assert (post.model.gamma >= 1).all()
-    assert (np.diff(np.log(post.model.stages().rates)) > -1e-9).all()
+    assert (np.diff(np.log(post.model.b)) > -1e-9).all()
 
 
 @pytest.mark.filterwarnings("ignore:The data cannot settle")
@@ -206,12 +206,12 @@ def test_stated_priors_move_the_posterior_and_are_checked_against_the_data(motor
     assert twin.reliability()["estimate"][0] < 250
 
 
-def test_falling_hazard_gets_the_misfit_verdict_and_a_remedy_that_works(extra_data):
+def test_a_falling_hazard_that_the_prior_rules_out_gets_a_remedy_that_works(extra_data):
     eyes = read(extra_data / "diabetic_eyes.csv")
-    with pytest.warns(FitWarning, match="seems to fall.*ordered=False"):
-        assert not fit(eyes, priors={"spread": 0}).verdict.ok
+    with pytest.warns(FitWarning, match="seems to fall.*Leave out the prior early"):
+        assert not fit(eyes, priors={"spread": 0, "early": 0}).verdict.ok
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        assert fit(eyes, ordered=False, max_draws=1000).verdict.misfit is None
+        assert fit(eyes, priors={"spread": 0}, max_draws=1000).verdict.misfit is None
 
 
 def test_three_components_converge(extra_data):

@@ -197,4 +197,4 @@ def test_the_load_rule_is_found_on_both_clocks_and_tested():
     assert post.verdict.load_rule_pvalue > 0.01
     assert "load-rule-extrapolates" in [each.code for each in post.reliability().attrs["warnings"]]
     with pytest.warns(FitWarning, match="Free gammas do clearly better"):
-        fit(LoadShareModel([8, 8, 8], [1]).simulate(80, rng=1), load_rule="power", clock="stage")
+        fit(LoadShareModel([8, 8, 8], [1]).simulate(80, rng=1), load_rule="power", clock="stage", priors={"spread": 0})

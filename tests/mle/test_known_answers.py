@@ -97,10 +97,12 @@ def test_kim_kvam_rates(extra_data):
     assert_allclose(np.append(1, model.gamma) * model.b, [0.06963303, 0.17873101, 0.32404407], atol=5e-9)
 
 
+@pytest.mark.filterwarnings("ignore:In 6 systems")
 def test_eyes_count_zero_gaps_as_failures(eyes):
     assert_fit(plals_mle.fit(eyes, n_pieces=1, origin="zero"), 1.350293, [0.0103538], -770.901833)
 
 
+@pytest.mark.filterwarnings("ignore:In 6 systems")
 def test_eyes_contradict_the_order(eyes):
     with pytest.warns(ConstraintWarning, match="contradict the order"):
         fit = plals_mle.fit(eyes, cuts=[12, 12], origin="zero")
