@@ -19,10 +19,12 @@ from plals_bayes.posterior import Posterior
 from plals_bayes.sampler.run import USUAL_DRAWS, Figures, Sample
 from plals_core import progress
 from plals_core.arrays import Floats, evenly_spaced
+from plals_core.data.dataset import with_resolution
+from plals_core.data.endings import Endings
 from plals_core.model.definition import thinned
 from plals_core.options import stages_survived
 from plals_core.results.clocks import clocks_disagree
-from plals_core.results.common_cause import shares
+from plals_core.results.common_cause import beta_factor
 from plals_core.results.evidence import bounds
 from plals_core.storage.netcdf import Groups, model_of
 from plals_core.wording import listing
@@ -61,7 +63,7 @@ def assemble(
     """``designs`` are those of every clock that was fitted, and ``sampler`` is as in the verdict."""
     options, count = designs[0].options, settings["draws"]
     drawn = _drawn(sample, sampler)
-    verdict = _verdict(sample, sampler, np.array(settings["times"]), settings["required"])
+    verdict = _verdict(sample, sampler, np.array(settings["times"]))
 
     # More draws than were asked for may have been needed to show that the chains have mixed.
     kept = evenly_spaced(sample.model.shape[1], count)
@@ -100,7 +102,7 @@ def _drawn(sample: Sample, sampler: str) -> Groups:
     return {"posterior": posterior} | {name: groups.mixed(parts, sample.on_age) for name, parts in by_clock.items()}
 
 
-def _verdict(sample: Sample, sampler: str, times: Floats, required: int) -> Verdict:
+def _verdict(sample: Sample, sampler: str, times: Floats) -> Verdict:
     progress.doing("Checking that the model fits")
     spreads = np.ravel(sample.model.spread)
     check = _check(sample)
@@ -124,18 +126,21 @@ def _verdict(sample: Sample, sampler: str, times: Floats, required: int) -> Verd
         spread=float(np.median(spreads[spreads > 0])) if spreads.any() else 0.0,
         load_rule_pvalue=check.load_rule,
         disputed=listing(_disputed(sample, times), 8) or None,
-        **_on_early_life(sample, required),
+        **_on_early_life(sample),
     )
 
 
-def _on_early_life(sample: Sample, required: int) -> dict[str, Any]:
+def _on_early_life(sample: Sample) -> dict[str, Any]:
     """The verdict's fields on early failures and on a common cause."""
     options, found = sample.runs[0].design.options, dict[str, Any]()
     if options.cuts is None and options.priors.early:
         found["early_chance"], found["early_stage"] = early_failures.likeliest(sample.model, sample.runs[0].scored)
     if options.priors.common_cause:
         found["common_cause_chance"] = float(np.mean(sample.model.common_cause > 0))
-        of_systems, beta = shares(thinned(sample.model._centred, USUAL_DRAWS), required)
+        if options.data._has_ties and len(Endings.of(with_resolution(options.data)).tied.rows):
+            found["resolution"] = options.data._resolution
+        of_systems = np.minimum(sample.model.common_cause * sample.posterior["mttf"].to_numpy(), 1).ravel()
+        beta = beta_factor(thinned(sample.model._centred, USUAL_DRAWS))
         for name, values in (("common_cause_share", of_systems), ("beta_factor", beta)):
             lower, median, upper = map(float, bounds(values, 0.95))
             found[name] = median, lower, upper

@@ -39,6 +39,7 @@ from plals_core.wording import printable
 
 # Draws times gaps, up to which the groups with a value for every system are made unasked, and are saved.
 _POINTWISE_IN_MEMORY, _POINTWISE_ON_DISK = 50_000_000, 2_000_000
+_CLEAR_ODDS = 3.0  # the factor by which data must raise the odds of something to point to it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -307,8 +308,12 @@ class Posterior(Result):
         return np.isin(self._groups["constant_data"]["term"], list(kinds))
 
     def _own_shapes(self) -> list[int]:
-        """The stages that more likely than not wear in their own way."""
-        return [] if self.model.stage_shape is None else self.stage_shapes().query("own_shape > 0.5").index.tolist()
+        """The stages in which the data point to a shape of their own."""
+        if self.model.stage_shape is None:
+            return []
+        table = self.stage_shapes()
+        found, prior = table["own_shape"], table["own_shape_prior"]
+        return table.index[(found > 0.5) & (found * (1 - prior) > _CLEAR_ODDS * prior * (1 - found))].tolist()
 
     def _terms(self, clock: str) -> tuple[Any, Any]:
         """Which terms are not zero ``(draws, owner, term)``, and their prior chances ``(owner, term)``."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -21,7 +21,7 @@ from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import in_words
 from plals_core.options import ONE, check_level, choice, floats
 from plals_core.results.base import Result
-from plals_core.results.common_cause import shares, shares_in_words
+from plals_core.results.common_cause import beta_factor, share_of_failures, shares_in_words
 from plals_core.results.conditions import at_centre
 from plals_core.results.evidence import Evidence
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
@@ -516,8 +516,8 @@ class Bootstrap(Result):
         if not self.fit.model.common_cause:
             return ""
         of_systems, beta = (
-            (point[0], *bootstrap_interval(point, draws, "percentile", level))
-            for point, draws in zip(shares(self.fit.model, required), shares(self.model, required), strict=True)
+            (figure(self.fit.model)[0], *np.quantile(figure(self.model), [(1 - level) / 2, (1 + level) / 2]))
+            for figure in (partial(share_of_failures, required=required), beta_factor)
         )
         method = f"{level_percent(level)} {_PERCENTILE}"
         return f"A common cause was fitted. {shares_in_words(of_systems, beta, method)}"

@@ -63,6 +63,8 @@ class Verdict:
         The share of the system failures that it causes, and of a component's failures while all work. Each is the
         median, and then the ends of the 95% equal-tailed interval. With effects, they are for the data's typical
         conditions.
+    resolution : float or None
+        If some failures were tied: the step to which times were taken to be recorded, in weighing those as shocks.
     """
 
     r_hat: float
@@ -89,6 +91,7 @@ class Verdict:
     common_cause_chance: float | None = None
     common_cause_share: tuple[float, float, float] | None = None
     beta_factor: tuple[float, float, float] | None = None
+    resolution: float | None = None
 
     _limits: ClassVar = Mixing(MOST_R_HAT, LEAST_ESS)
 
@@ -251,6 +254,12 @@ class Verdict:
         )
 
     def _on_common_cause(self) -> str:
+        if self.resolution is None:
+            return self._on_shocks()
+        taken = f"rounded to {self.resolution:.3g}" if self.resolution else "exact"
+        return f"{self._on_shocks()} Times were taken as {taken}: resolution (--resolution) changes that."
+
+    def _on_shocks(self) -> str:
         chance, share, beta = self.common_cause_chance, self.common_cause_share, self.beta_factor
         if chance is None or share is None or beta is None:
             return ""

@@ -118,7 +118,9 @@ def design_for(options: Options, clock: str, alike: bool = False) -> Design:
 
 
 def _spells(options: Options, clock: str) -> Spells:
-    spells = ties_apart(with_resolution(options.data)) if options.priors.common_cause else spells_of(options.data)
+    spells = with_resolution(options.data) if options.priors.common_cause else spells_of(options.data)
+    if options.priors.common_cause and options.data._has_ties:
+        spells = ties_apart(spells)
     if clock == "stage":
         _check_stages(options.data, options.origin)
     elif options.cuts is None:
@@ -128,9 +130,9 @@ def _spells(options: Options, clock: str) -> Spells:
     return spells._replace(covariates=options.effect_prior.covariates)
 
 
-def _own_failures(spells: Spells) -> Spells:
+def _own_failures(options: Options, spells: Spells) -> Spells:
     """Without the joint failures that are plainly shocks, unless that would leave some stage with no time in it."""
-    if spells.resolution is None:
+    if spells.resolution is None or not options.data._has_ties:
         return spells
     own = unexplained(spells).cut_from(spells)
     return own if (own.length > 0).any(axis=0).all() and own.failures()[0] else spells
@@ -154,7 +156,7 @@ def _on_given_cuts(options: Options, clock: str, spells: Spells, cuts: Floats) -
 
 
 def _default_model(options: Options, clock: str, spells: Spells) -> Design:
-    guide = _guide(options, _own_failures(spells))
+    guide = _guide(options, _own_failures(options, spells))
     pooled = clock == "stage" and _too_few_failures_for_a_grid_each(options, guide)
     if pooled:
         cuts, shares = grid.pooled(guide, options.data.n_components, options.ruled)
@@ -292,7 +294,7 @@ def _untied(spells: Spells) -> Spells:
     gaps, exact = spells.length, spells.events & ~spells.hidden
     follows_an_exact_one = np.pad(exact[:, :-1], ((0, 0), (1, 0)))
     tied = exact & follows_an_exact_one & (gaps <= TIE * spells.end)
-    if spells.resolution is not None:  # those that a shock may explain have their places
+    if tied.any() and spells.resolution is not None:  # those that a shock may explain have their places
         tied &= ~Endings.of(spells).marks(spells)
     if not tied.any():
         return spells

@@ -142,7 +142,7 @@ class Options:
         elif by_nuts and self._why_as_in_paper() is None:
             why = 'NUTS cannot sample a common cause, so there is none. Use sampler="auto".'
         options = self._settled("common_cause", why)
-        if options.priors.common_cause or self.data.n_stages == 1:
+        if options.priors.common_cause or not self.data._has_ties:
             return options
         remedy = "The default posterior allows for one, without cuts, origins or another sampler."
         if self.priors.common_cause == 0:

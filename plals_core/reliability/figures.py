@@ -114,7 +114,7 @@ def quantile(model: LoadShareModel, p: ArrayLike, *, required: int = 1) -> Float
 
 
 def stage_quantile(model: LoadShareModel, p: ArrayLike, *, stage: int = 0) -> Floats:
-    """A quantile of the time spent in one stage.
+    """A quantile of the time spent in one stage, by a system that enters it.
 
     Parameters
     ----------
@@ -133,7 +133,7 @@ def stage_quantile(model: LoadShareModel, p: ArrayLike, *, stage: int = 0) -> Fl
     model = model._extended(model.n_components)
     fractions, index = checked_fractions("p", p), whole("stage", stage, 0, model.n_stages - 1)
     model._refuse_effects()
-    if not model._as_in_paper:
+    if not model._as_in_paper or np.any(model.common_cause):
         return quantile(model.given(failed=index), p, required=model.n_components - index)
     with np.errstate(divide="ignore"):
         levels = -np.log1p(-fractions.ravel())
@@ -143,7 +143,7 @@ def stage_quantile(model: LoadShareModel, p: ArrayLike, *, stage: int = 0) -> Fl
 def mgf(model: LoadShareModel, s: ArrayLike, *, required: int = 1) -> Floats:
     """The moment generating function of the system's life. It is infinite from the lowest last-piece rate on.
 
-    With a spread it is infinite for every positive argument.
+    With a spread it is infinite for every positive argument. A common cause adds its rate to both limits.
 
     Parameters
     ----------

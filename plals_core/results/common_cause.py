@@ -8,16 +8,16 @@ from plals_core.arrays import Floats
 from plals_core.model.definition import LoadShareModel
 
 
-def shares(model: LoadShareModel, required: int) -> tuple[Floats, Floats]:
-    """For each draw: the share of the system failures that shocks cause, and the beta factor.
+def beta_factor(model: LoadShareModel) -> Floats:
+    """For each draw, the share of a component's failures that shocks cause while all work.
 
-    That is their share of a component's failures while all work. With a constant hazard b it is c / (c + b).
+    With a constant hazard b and the rate c, it is c / (c + b).
     """
-    of_systems, of_first = (_share(model, count) for count in (required, model.n_components))
-    return of_systems, of_first / (of_first + (1 - of_first) / model.n_components)
+    of_first = share_of_failures(model, model.n_components)
+    return of_first / (of_first + (1 - of_first) / model.n_components)
 
 
-def _share(model: LoadShareModel, required: int) -> Floats:
+def share_of_failures(model: LoadShareModel, required: int) -> Floats:
     """A life is at risk of a shock throughout, so the chance that one ends it is the rate times its mean."""
     life = model._life(required)
     found, struck = np.zeros(len(life.shock)), life.shock > 0

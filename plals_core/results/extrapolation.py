@@ -82,9 +82,10 @@ def for_origin(
         and origins.size
         and (period := float(np.median(origins.sum(axis=-1) - np.minimum(origins[..., 0], elapsed))))
     ):
+        fail = "fail but by a shock" if np.any(model.common_cause) else "fail"
         yield caution(
             "failure-free-period",
-            f"Do not rely on {listing(figures)}: the fit's origins say that the system cannot fail in the "
+            f"Do not rely on {listing(figures)}: the fit's origins say that the system cannot {fail} in the "
             f"{'next' if failed or elapsed else 'first'} {_time(period, data)}, a failure-free period that the data "
             "cannot prove. That makes high reliabilities too high and their intervals too narrow. Use the default "
             'Bayesian fit (plals bayes), or at least origin="zero" (--origin zero).',

@@ -88,6 +88,8 @@ def study(
     """
     if not isinstance(model, LoadShareModel) or model.shape or model.stage_shape is not None or model.spread:
         raise ValueError("model must be one LoadShareModel, without draws, stage_shape or spread, such as fit.model.")
+    if model.common_cause:
+        raise ValueError("A study cannot simulate a common cause. Give a model, or a fit, without one.")
     model._refuse_effects()
     model = model._extended(model.n_components)
     model = LoadShareModel(model.gamma, model.b, model.cuts, model.origin, model.n_components, clock=model.clock)

@@ -12,7 +12,7 @@ from plals_core import LoadShareData, reliability
 pytestmark = pytest.mark.filterwarnings(
     "ignore::FutureWarning", "ignore::DeprecationWarning", "ignore:PyTensor could", "ignore::plals_core.PlalsWarning"
 )
-MODEL = {"clock": "age", "priors": {"spread": 0.5}}
+MODEL = {"clock": "age", "priors": {"spread": 0.5, "common_cause": 0.6}}
 
 
 def sampled(draws, **options):
@@ -26,7 +26,7 @@ def figures(post):
     """``(figure, draw)``."""
     model = post.model
     values = np.log(model.gamma[..., 0]), model.spread, np.log(reliability.mttf(model)), reliability.rmt(model, 120)
-    return np.reshape(values, (len(values), -1))
+    return np.reshape([*values, 1e3 * model.common_cause], (len(values) + 1, -1))
 
 
 def error_of_mean(values):

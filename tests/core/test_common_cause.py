@@ -162,3 +162,8 @@ def test_a_stated_step_is_used_and_said():
     assert "steps of 30" in data.describe()
     with pytest.raises(DataError, match="resolution is -1"):
         read(pd.DataFrame({"Motor A": [102, 84], "Motor B": [102, 250]}), resolution=-1)
+
+
+def test_a_shock_ends_any_stage():
+    model = LoadShareModel([3], [0.002], common_cause=0.001)
+    assert reliability.stage_quantile(model, 0.5, stage=1) == pytest.approx(np.log(2) / 0.007)

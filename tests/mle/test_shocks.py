@@ -107,6 +107,8 @@ def test_ties_that_rounding_explains_are_not_called_a_common_cause():
 
 
 def test_what_cannot_be_fitted_is_refused_with_the_way_out():
+    with pytest.raises(ValueError, match="cannot simulate a common cause"):
+        plals_mle.study(TRUTH, [20])
     found = LoadShareData.from_failure_times([[2, 4], [4, 4], [2, 6]], last_working=[[0, 2], [2, 2], [0, 4]])
     with pytest.raises(ValueError, match=r"cannot be fitted with inspections.*default posterior"):
         plals_mle.fit(found, common_cause=True)
