@@ -226,7 +226,8 @@ class Fit(Result):
         ruled, signed = name == "load_exponent", name.startswith(("effect_", "load_"))
         index = 0 if ruled else known.index(name) - ("load_exponent" in known[: known.index(name)])
         if values is None:
-            values = across_interval(*self.summary(level=0.999).loc[name, ["estimate", "se", "lower", "upper"]], signed)
+            row = self.summary(level=0.999).loc[name]
+            values = across_interval(row["estimate"], row["se"], row["lower"], row["upper"], signed)
         grid = floats("values", values).ravel()
         held = np.exp(grid * self._first_step) if ruled else grid
         if not (np.isfinite(held) & (signed | (held > 0)) & (held >= problem.least(index))).all():

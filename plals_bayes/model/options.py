@@ -150,7 +150,7 @@ class Options:
         return options._warning_of(*for_joint_failures(with_resolution(self.data), remedy))
 
     def _settled(self, name: str, why_not: str | None) -> Self:
-        """With a prior chance as it is, or at zero. The paper's model takes away one that was not stated in silence."""
+        """With a prior chance as it is, or at zero. That draws a warning, except for a default in the paper's model."""
         chance, why = getattr(self.priors, name), why_not or self._why_as_in_paper()
         settled: dict[str, Any] = {name: 0.0 if why else float(chance)}
         must_say = why_not is not None or not isinstance(chance, Unstated)
