@@ -19,7 +19,7 @@ from plals_core.limits import MAX_PIECES
 from plals_core.model.effects import Effects
 from plals_core.model.likelihood import log_likelihood
 from plals_core.options import choice, flag, floats, ignored, whole
-from plals_mle.checks.common_cause import check_possible, for_fit, without_joint_failures
+from plals_mle.checks.common_cause import checked_own_failures, for_fit
 from plals_mle.checks.constraints import for_load_rule, for_maximum
 from plals_mle.checks.cuts_in_step import for_search
 from plals_mle.estimation import refusals
@@ -101,8 +101,7 @@ def fit(
     forms, load_rule = tuple(Effects.of(data, effects).forms().items()), checked_rule(load_rule, data)
     whole_data = data
     if flag("common_cause", common_cause):  # the origins and the cuts come from the components' own failures
-        check_possible(data, bool(forms))
-        data = without_joint_failures(data)
+        data = checked_own_failures(data, bool(forms))
     origin = usual_origin(chosen, not (forms or load_rule or data.entry.any())) if origin is None else origin
     origins = resolve_origin(data, origin, chosen == "age")
     n_pieces = 1 if forms and n_pieces is None and cuts is None else n_pieces

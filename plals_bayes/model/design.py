@@ -54,6 +54,11 @@ class Design:
         return len(self.cuts)
 
     @property
+    def weight(self) -> float:
+        """Of a whole record: that of the stage with the most failures."""
+        return float(stage_weights(spells_of(self.options.data).failures()).min())
+
+    @property
     def coords(self) -> dict[str, list[Any]]:
         jumps = [f"cut {k + 1}" for k in range(self.cuts.shape[1])]
         return {
@@ -156,7 +161,8 @@ def _on_given_cuts(options: Options, clock: str, spells: Spells, cuts: Floats) -
 
 
 def _default_model(options: Options, clock: str, spells: Spells) -> Design:
-    guide = _guide(options, _own_failures(options, spells))
+    own_spells = _own_failures(options, spells)
+    guide = _guide(options, own_spells)
     pooled = clock == "stage" and _too_few_failures_for_a_grid_each(options, guide)
     if pooled:
         cuts, shares = grid.pooled(guide, options.data.n_components, options.ruled)
@@ -166,7 +172,9 @@ def _default_model(options: Options, clock: str, spells: Spells) -> Design:
         cuts, shares = grid.by_stage(guide, options.origin)
 
     edges = np.c_[options.origin, cuts]
-    whole, own = (tabulate(each, edges, clock == "age") for each in (_guide(options, spells), guide))
+    whole = own = tabulate(guide, edges, clock == "age")
+    if own_spells is not spells:
+        whole = tabulate(_guide(options, spells), edges, clock == "age")
     weights = stage_weights(whole.events.sum(axis=1, keepdims=True))
     tables, events = Tables(whole.events * weights, whole.exposure * weights), own.events * weights
 
@@ -251,7 +259,7 @@ def with_records(design: Design, chosen: StandIns) -> Design:
 
 def with_doubtful(design: Design, doubtful: Doubtful) -> Design:
     spells, endings, time_scale = doubtful.spells, doubtful.endings, design.given.time_scale
-    weight = stage_weights(spells_of(design.options.data).failures()).min()
+    weight = design.weight
     more: Arrays = {"watched": weight * doubtful.watched / time_scale}
     if len(endings.rows):
         more |= _edges(design) | {

@@ -132,7 +132,7 @@ def fleet_for(design: Design, free: Arrays) -> Fleet:
         state.COMMON_FLEET,
         1,
         n_single=size - n_groups,
-        weight=stage_weights(spells_of(design.options.data).failures()).min(),
+        weight=design.weight,
         spread_log_odds=_log_odds(design.options.priors.spread),
         spread_error=0.35 * max(size, 1) ** -0.35,  # by trial
     )
@@ -211,7 +211,7 @@ def _effects(design: Design, spells: Spells, z: Floats) -> Effects:
     if prior is None or spells.covariates is None:
         return Effects(z.copy(), z.copy(), np.empty((len(spells.length), 0)), np.empty((0, 0)), np.empty((0, 0)))
     # The steps were sized for the data's full weight.
-    longer = stage_weights(spells_of(design.options.data).failures()).min() ** -0.5
+    longer = design.weight**-0.5
     covariates = np.ascontiguousarray(spells.covariates)
     return Effects(z.copy(), z.copy(), covariates, longer * prior.steps, longer * prior.steps_given_speeds)
 

@@ -15,18 +15,21 @@ def without_joint_failures(data: LoadShareData) -> LoadShareData:
     return cut_short(data, endings_of(with_resolution(data)).tied)
 
 
-def check_possible(data: LoadShareData, has_effects: bool) -> None:
+def checked_own_failures(data: LoadShareData, has_effects: bool) -> LoadShareData:
+    """The data without their joint failures, if a common cause can be fitted to them."""
     if has_effects or data.inspected:
         obstacle = "effects" if has_effects else "inspections"
         raise ValueError(
             f"By maximum likelihood, a common cause cannot be fitted with {obstacle}. "
             f"Leave out common_cause, or use {_POSTERIOR}, which allows for one."
         )
-    if without_joint_failures(data).n_stages < max(data.n_stages, 2):
+    own = without_joint_failures(data)
+    if own.n_stages < max(data.n_stages, 2):
         raise DataError(
             "To fit a common cause, some system must have run on after its first failure, and in each later stage that "
             f"the data reach. Leave out common_cause, or use {_POSTERIOR}."
         )
+    return own
 
 
 def for_fit(data: LoadShareData, common_cause: bool) -> Iterator[PlalsWarning]:
