@@ -5,11 +5,13 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from plals_bayes import groups
-from plals_bayes.checks import early_failures, predictive
+from plals_bayes.checks import clocks, early_failures, predictive, whole_log
 from plals_bayes.checks.explanation import for_spread
+from plals_bayes.checks.hidden_shocks import for_hidden_shocks
 from plals_bayes.checks.mixing import for_few_draws
 from plals_bayes.checks.verdict import Verdict
 from plals_bayes.model.design import Design
@@ -21,11 +23,14 @@ from plals_core import progress
 from plals_core.arrays import Floats, evenly_spaced
 from plals_core.data.dataset import with_resolution
 from plals_core.data.endings import Endings
+from plals_core.data.repair_log import MINIMAL
+from plals_core.data.repaired import refuse_without_downtime
 from plals_core.model.definition import thinned
 from plals_core.options import stages_survived
 from plals_core.results.clocks import clocks_disagree
 from plals_core.results.common_cause import beta_factor
 from plals_core.results.evidence import bounds
+from plals_core.results.repairs import UNREPAIRED
 from plals_core.storage.netcdf import Groups, model_of
 from plals_core.wording import listing
 
@@ -36,8 +41,9 @@ def required_by(options: Options, stated: int | None) -> int:
     """By default, the fewest components that the data reach."""
     data = options.data
     if stated is None:
-        return data.n_components - data.n_stages + 1
-    stages_survived(stated, data.n_components, data.n_components if options.ruled else data.n_stages)
+        return data.n_components - options.n_stages + 1
+    refuse_without_downtime(data, stated)
+    stages_survived(stated, data.n_components, data.n_components if options.ruled else options.n_stages)
     return int(stated)
 
 
@@ -47,6 +53,7 @@ def model_settings(options: Options, figures: Figures) -> dict[str, Any]:
     return {
         "cuts": None if options.cuts is None else options.cuts.tolist(),
         "clock": "both" if len(options.clocks) > 1 else options.clocks[0],
+        "repair": "both" if len(options.repairs) > 1 else next(iter(options.repairs), None),
         "origin": options.origin.tolist(),
         "ordered": options.ordered,
         "effects": options.effects.forms() or None,
@@ -72,13 +79,25 @@ def assemble(
     trees["constant_data"] = groups.constants(*designs)
     model = model_of(trees["posterior"], trees["constant_data"], options.data.n_components, options.effects)
 
-    cautions = [*verdict._cautions(), *options.cautions, *designs[0].cautions()]
+    cautions = [*verdict._cautions(), *options.cautions, *sample.runs[0].design.cautions()]
+    cautions += for_hidden_shocks(options.data, verdict)
     if verdict.converged:
         cautions += for_few_draws(count * model.shape[0])
     if verdict._systems_differ and not options.effects:
         cautions += for_spread(model, options.data)
     seed = int(rng.integers(1 << 53))
-    return Posterior(options.data, model, verdict, tuple(cautions), settings, trees, seed, sample.table)
+    if options.data._log is not None:
+        for name in ("mttf", "rmt", "mrt"):
+            trees["posterior"][name].attrs["note"] = UNREPAIRED
+    return Posterior(options.data, model, verdict, tuple(cautions), settings, trees, seed, _on_clocks(sample))
+
+
+def _on_clocks(sample: Sample) -> pd.DataFrame | None:
+    """A log is on the age clock alone, which predicts as well as its better kind of repair does."""
+    run = sample.runs[int(np.argmax(sample.weights))]
+    if run.design.repair is None:
+        return sample.table
+    return clocks.table({"age": run.left_out}, run.scored.weights, run.design.options.data.n_systems)
 
 
 def prior_group(designs: Sequence[Design], required: int, count: int, rng: np.random.Generator) -> xr.Dataset:
@@ -99,7 +118,7 @@ def _drawn(sample: Sample, sampler: str) -> Groups:
     posterior = sample.posterior.assign_attrs(groups.credits(sampler))
     if sample.table is not None and "age_clock" not in posterior:
         posterior["age_clock"] = xr.zeros_like(posterior["mttf"], np.int8)
-    return {"posterior": posterior} | {name: groups.mixed(parts, sample.on_age) for name, parts in by_clock.items()}
+    return {"posterior": posterior} | {name: groups.mixed(parts, sample.is_second) for name, parts in by_clock.items()}
 
 
 def _verdict(sample: Sample, sampler: str, times: Floats) -> Verdict:
@@ -121,23 +140,43 @@ def _verdict(sample: Sample, sampler: str, times: Floats) -> Verdict:
         misfit_code=check.code,
         rmt_gap=check.distance and check.distance.rmt,
         remaining_gap=check.distance and check.distance.remaining,
-        age_weight=None if sample.table is None else float(sample.table["weight"]["age"]),
+        age_weight=_weight(sample, "age"),
         spread_chance=float(np.mean(spreads > 0)) if sample.runs[0].design.options.priors.spread else None,
         spread=float(np.median(spreads[spreads > 0])) if spreads.any() else 0.0,
         load_rule_pvalue=check.load_rule,
         disputed=listing(_disputed(sample, times), 8) or None,
         **_on_early_life(sample),
+        **_on_repair(sample),
     )
+
+
+def _weight(sample: Sample, variant: str) -> float | None:
+    return None if sample.table is None or variant not in sample.table.index else float(sample.table["weight"][variant])
+
+
+def _on_repair(sample: Sample) -> dict[str, Any]:
+    options, found = sample.runs[0].design.options, dict[str, Any]()
+    if options.repairs:
+        found["repair"] = "both" if len(options.repairs) > 1 else options.repairs[0]
+        found["minimal_weight"] = _weight(sample, MINIMAL)
+    if options.independence:
+        found["independence_chance"] = float((sample.model.gamma == 1).all(axis=-1).mean())
+    return found
 
 
 def _on_early_life(sample: Sample) -> dict[str, Any]:
     """The verdict's fields on early failures and on a common cause."""
     options, found = sample.runs[0].design.options, dict[str, Any]()
+    scored = sample.runs[int(np.argmax(sample.weights))].scored
     if options.cuts is None and options.priors.early:
-        found["early_chance"], found["early_stage"] = early_failures.likeliest(sample.model, sample.runs[0].scored)
+        found["early_chance"], found["early_stage"] = early_failures.likeliest(
+            sample.model, scored.parts if isinstance(scored, whole_log.Scored) else scored
+        )
     if options.priors.common_cause:
         found["common_cause_chance"] = float(np.mean(sample.model.common_cause > 0))
-        if options.data._has_ties and len(Endings.of(with_resolution(options.data)).tied.rows):
+        if options.repairs:
+            found["resolution"] = options.data._log_resolution if options.data._log_has_ties else None
+        elif options.data._has_ties and len(Endings.of(with_resolution(options.data)).tied.rows):
             found["resolution"] = options.data._resolution
         of_systems = np.minimum(sample.model.common_cause * sample.posterior["mttf"].to_numpy(), 1).ravel()
         beta = beta_factor(thinned(sample.model._centred, USUAL_DRAWS))
@@ -149,16 +188,19 @@ def _on_early_life(sample: Sample) -> dict[str, Any]:
 
 def _check(sample: Sample) -> predictive.Check:
     options, scored = sample.runs[0].design.options, sample.runs[0].scored
+    if isinstance(scored, whole_log.Scored):
+        checks = [whole_log.check(run.model, run.scored, options) for run in sample.runs]  # type: ignore[arg-type]
+        return predictive.averaged(checks, sample.weights)
     checks = [predictive.check(run.model, scored, options, one_clock=sample.table is None) for run in sample.runs]
     return predictive.if_it_matters(predictive.averaged(checks, sample.weights), sample.model, options.data, scored)
 
 
 def _disputed(sample: Sample, times: Floats) -> list[str]:
     """Those of the MTTF and the figures at the fit's own times on which the clocks disagree."""
-    if len(sample.runs) < 2:
+    if len(sample.runs) < 2 or sample.model.repair is not None:
         return []
     posterior = sample.posterior
     names = ["MTTF", *(f"{name}({time:.10g})" for name in ("RMT", "MRT") for time in times)]
     values = np.dstack([posterior["mttf"], posterior["rmt"].sel(time=times), posterior["mrt"].sel(time=times)])
-    apart, _ = clocks_disagree(values.reshape(-1, len(names)), sample.on_age.ravel())
+    apart, _ = clocks_disagree(values.reshape(-1, len(names)), sample.is_second.ravel())
     return np.compress(apart, names).tolist()

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 import plals_core.progress
 from plals_bayes import groups
 from plals_bayes.assembly import PRIOR_DRAWS, assemble, model_settings, prior_group, required_by
-from plals_bayes.checks import clocks
 from plals_bayes.model.design import design_for
 from plals_bayes.model.importing import quietly
 from plals_bayes.model.options import Options
@@ -26,6 +25,7 @@ from plals_bayes.sampler.run import (
     Sample,
     first_design,
     sample_until_mixed,
+    scored_records,
 )
 from plals_core.arrays import Seed
 from plals_core.cautions import issue
@@ -46,6 +46,7 @@ def fit(
     ordered: bool = True,
     effects: Mapping[str, str] | None = None,
     load_rule: Literal["power"] | None = None,
+    repair: Literal["both", "perfect", "minimal"] | None = None,
     priors: Priors | Mapping[str, Any] | None = None,
     times: ArrayLike = (),
     required: int | None = None,
@@ -74,7 +75,8 @@ def fit(
         Instead of ``cuts``: take the cuts that `plals_mle.fit` finds for this many pieces.
     clock
         "stage": survivors start as new after each failure, as in the paper. "age": they keep their wear. "both"
-        averages the two by how well each predicts, and is the default unless cuts or origins are given.
+        averages the two by how well each predicts, and is the default unless cuts or origins are given. Data with
+        repairs are fitted on each part's own age; "stage" follows each system only to its first repair.
     origin
         Where each stage's hazard starts: "zero", "min" (its shortest gap), or one time for each stage.
     ordered
@@ -84,6 +86,9 @@ def fit(
         "arrhenius" or "group".
     load_rule
         "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
+    repair
+        For data with repairs: "perfect" makes a repaired part as new, and "minimal" leaves it as old as it was.
+        "both" averages the two by how well each predicts, and is the default unless cuts are given.
     priors
         A `Priors`, or a dict with its keys.
     times
@@ -117,9 +122,11 @@ def fit(
     by_nuts = sampler == "nuts" or cuts is not None or n_pieces is not None
     plan, generator = Plan.checked(by_nuts, draws, tune, chains, max_draws, target_accept), np.random.default_rng(rng)
     with plals_core.progress.shown("Setting up the model", flag("progress", progress)):
-        options = Options.checked(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, priors, by_nuts)
+        options = Options.checked(
+            data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, priors, by_nuts, repair
+        )
         figures = _figures(options, times, required)
-        designs = [first_design(options, name) for name in options.clocks]
+        designs = [first_design(options, name) for name in options.variants]
         sample, limit = sample_until_mixed(options, designs, plan, figures, generator)
         settings = model_settings(options, figures) | {
             "draws": plan.draws,
@@ -154,6 +161,7 @@ def build_model(
     ordered: bool = True,
     effects: Mapping[str, str] | None = None,
     load_rule: Literal["power"] | None = None,
+    repair: Literal["perfect", "minimal"] | None = None,
     priors: Priors | Mapping[str, Any] | None = None,
 ) -> Any:
     """Build the ``pm.Model`` that defines `fit`'s posterior on one clock, to inspect or extend.
@@ -180,6 +188,9 @@ def build_model(
         "arrhenius" or "group".
     load_rule
         "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
+    repair
+        For data with repairs: "perfect" makes a repaired part as new, and "minimal" leaves it as old as it was.
+        By default the first, if the log says which part stopped.
     priors
         A `Priors`, or a dict with its keys. There is no ``spread`` or ``common_cause`` unless it states their chance.
 
@@ -189,14 +200,17 @@ def build_model(
         ``gamma``, ``b`` and (by default) ``stage_shape`` are deterministics. The potential ``likelihood`` is the whole
         log-likelihood. It has no gradient with inspections, nor in the effects.
     """
-    if clock is None:
-        clock = "age" if data.inspected else "stage"
-    choice("clock", clock, "stage", "age")
+    choice("clock", clock or "age", "stage", "age")
+    choice("repair", repair or "perfect", "perfect", "minimal")
+    is_of_a_log = data._log is not None and not data._log.from_register
+    if clock is None and repair is None:
+        clock = "age" if data.inspected or is_of_a_log else "stage"
     beliefs = checked(priors)
     unstated: dict[str, Any] = {name: 0.0 for name, value in vars(beliefs).items() if isinstance(value, Unstated)}
     beliefs = replace(beliefs, **unstated)
-    options = Options.checked(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, beliefs)
-    design = design_for(options, clock)
+    options = Options.checked(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, beliefs, False, repair)
+    options = replace(options, clocks=options.clocks[:1], repairs=options.repairs[:1])
+    design = design_for(options, options.variants[0])
     issue((*options.cautions, *design.cautions()))
     with quietly():
         from plals_bayes.model import pymc_model
@@ -234,7 +248,7 @@ def from_pymc(trace: Any, model: Any = None, *, times: ArrayLike = (), required:
     free = {name: trace["posterior"][name].to_numpy() for name in design.free_dims()}
     stats = {name: values.to_numpy() for name, values in trace["sample_stats"].data_vars.items() if values.ndim == 2}
     n_chains, n_draws = free["level"].shape
-    run = Run(design, free, stats, clocks.scored(options.data, options.effects, options.guessed_log_speeds))
+    run = Run(design, free, stats, scored_records(options)[design.variant])
     figures = _figures(options, times, required)
     settings = model_settings(options, figures) | {"draws": n_draws, "chains": n_chains}
     post = assemble([design], Sample([run], None, figures, n_draws, generator), settings, "pymc", generator)
@@ -252,6 +266,7 @@ def prior_predictive(
     ordered: bool = True,
     effects: Mapping[str, str] | None = None,
     load_rule: Literal["power"] | None = None,
+    repair: Literal["both", "perfect", "minimal"] | None = None,
     priors: Priors | Mapping[str, Any] | None = None,
     draws: int = PRIOR_DRAWS,
     rng: Seed = None,
@@ -278,6 +293,9 @@ def prior_predictive(
         "arrhenius" or "group".
     load_rule
         "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
+    repair
+        For data with repairs: "perfect" makes a repaired part as new, and "minimal" leaves it as old as it was.
+        "both" averages the two evenly, and is the default unless cuts are given.
     priors
         A `Priors`, or a dict with its keys.
     draws
@@ -290,12 +308,15 @@ def prior_predictive(
     xarray.DataTree
         The groups ``prior``, ``prior_predictive`` and ``observed_data``.
     """
-    options = Options.checked(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, priors)
-    designs, generator = [design_for(options, name, alike=True) for name in options.clocks], np.random.default_rng(rng)
+    options = Options.checked(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, priors, False, repair)
+    designs, generator = (
+        [design_for(options, name, alike=True) for name in options.variants],
+        np.random.default_rng(rng),
+    )
     prior = prior_group(designs, required_by(options, None), whole("draws", draws, 1, MAX_DRAWS), generator)
     issue(options.cautions)
     model = model_of(prior, groups.constants(*designs), data.n_components, options.effects)
     simulated = groups.predictive(model, data, generator)
     return xr.DataTree.from_dict(
-        {"prior": prior, "prior_predictive": simulated, "observed_data": groups.observed(data)}
+        {"prior": prior, "prior_predictive": simulated, "observed_data": groups.observed(data, bool(options.repairs))}
     )

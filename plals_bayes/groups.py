@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from plals_bayes import log_groups
 from plals_bayes.model import formulas
 from plals_bayes.model.design import Design
 from plals_bayes.model.formulas import Arrays
@@ -16,6 +17,7 @@ from plals_bayes.model.terms import chance_of_zero
 from plals_core import reliability
 from plals_core.arrays import Flags, Floats
 from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.repair_log import MINIMAL
 from plals_core.model.by_system import draw_speeds, effects_on, log_likelihoods, with_covariates
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.simulation import FollowUp
@@ -24,6 +26,7 @@ from plals_core.version import __version__
 
 _LARGEST_LOG = 200  # of a hazard. A prior draw may pass it far beyond the data, where it is as good as infinite
 _DRAW_AXES = ("chain", "draw")
+_AXES = ("system", "stage")
 _VALUES_AT_ONCE = 500_000  # it bounds the memory
 _RAMP = 1e-9
 
@@ -54,18 +57,22 @@ def parameters(design: Design, free: Arrays) -> xr.Dataset:
         variables["effect"] = ("coefficient",), free["effect_z"] @ effect_prior.loadings
     if design.on_age:
         variables["age_clock"] = (), np.ones(free["level"].shape, np.int8)
+    if design.repair is not None:
+        variables["minimal_repair"] = (), np.full(free["level"].shape, design.repair == MINIMAL, np.int8)
     return labelled(variables, design.coords)
 
 
-def mixed(groups: Sequence[xr.Dataset], on_age: Flags) -> xr.Dataset:
-    """From the stage clock's draws and the age clock's, each draw's own. One group is left as it is."""
+def mixed(groups: Sequence[xr.Dataset], is_second: Flags) -> xr.Dataset:
+    """From the draws of two clocks or two kinds of repair, each draw's own. One group is left as it is."""
     if len(groups) == 1:
         return groups[0]
-    stage, age = groups
-    if "age_clock" in age:
-        stage = stage.assign(age_clock=0 * age["age_clock"])
-    picked = {name: np.where(on_age.T, values.to_numpy().T, stage[name].to_numpy().T).T for name, values in age.items()}
-    return age.copy(data=picked)
+    first, second = groups
+    if "age_clock" in second and "age_clock" not in first:
+        first = first.assign(age_clock=0 * second["age_clock"])
+    picked = {
+        name: np.where(is_second.T, values.to_numpy().T, first[name].to_numpy().T).T for name, values in second.items()
+    }
+    return second.copy(data=picked)
 
 
 def statistics(values: Arrays) -> xr.Dataset:
@@ -85,11 +92,11 @@ def log_prior(design: Design, free: Arrays) -> xr.Dataset:
 def constants(*designs: Design) -> xr.Dataset:
     """The cuts and origins; by default also where each term leaves zero, and its prior chance of doing so.
 
-    The age clock's names begin with ``age_``.
+    The age clock's names begin with ``age_``, and those for minimal repair with ``minimal_``.
     """
     group = xr.Dataset({"origin": ("stage", designs[0].options.origin)})
     for design in designs:
-        prefix = "age_" * design.on_age
+        prefix = design.prefix
         if design.cuts.size:
             group[f"{prefix}cuts"] = ("stage", "cut"), design.cuts
         if design.chances is not None:
@@ -115,26 +122,40 @@ def curves(model: LoadShareModel, times: Floats, required: int) -> xr.Dataset:
     return labelled(variables, {"time": times})
 
 
-def observed(data: LoadShareData) -> xr.Dataset:
+def observed(data: LoadShareData, whole_log: bool) -> xr.Dataset:
     """``life`` is how long a system was seen to run, whether it then failed or was censored."""
+    if whole_log:
+        assert data._log is not None
+        found = log_groups.by_system(data._log, data._runs.n_stages)
+        variables = {name: (_AXES[: each.ndim], np.repeat(each, data.counts, axis=0)) for name, each in found.items()}
+        return xr.Dataset(variables, _coords(data, data._runs.n_stages))
     spells = spells_of(data).one_by_one()
-    variables = {"life": ("system", spells.total()), "gap": (("system", "stage"), spells.length)}
-    return xr.Dataset(variables, _coords(data))
+    variables = {"life": (("system",), spells.total()), "gap": (("system", "stage"), spells.length)}
+    return xr.Dataset(variables, _coords(data, data.n_stages))
 
 
 def pointwise(model: LoadShareModel, data: LoadShareData) -> xr.Dataset:
     """Of each system's whole record, which is the unit that cross-validation must leave out."""
-    values = np.repeat(log_likelihoods(model, with_covariates(model, data)), data.counts, axis=-1)
+    if model.repair is None:
+        values = log_likelihoods(model, with_covariates(model, data))
+    else:
+        values = log_groups.log_likelihoods(model, data)
+    values = np.repeat(values, data.counts, axis=-1)
     # A system that was never at risk scores zero in every draw, and ArviZ cannot fit a tail to equal weights. An even
     # ramp below any digit that is shown keeps it among the systems, so that models can still be compared.
     values[..., ~values.reshape(-1, data.n_systems).any(axis=0)] = np.linspace(-_RAMP, 0, values[..., 0].size).reshape(
         *model.shape, 1
     )
-    return labelled({"life": (("system",), values)}, _coords(data))
+    return labelled({"life": (("system",), values)}, _coords(data, model.n_stages))
 
 
 def predictive(model: LoadShareModel, data: LoadShareData, rng: np.random.Generator) -> xr.Dataset:
     """For each draw, a new data set of the same size, watched as the data were."""
+    if model.repair is not None:
+        found = log_groups.simulated(model, data, rng)
+        return labelled(
+            {name: (_AXES[: each.ndim - 2], each) for name, each in found.items()}, _coords(data, model.n_stages)
+        )
     life, spells = model._centred._life(), with_covariates(model, data)
     gaps = np.empty((len(life.spread), model.n_stages, data.n_systems))
     if (each := spells.one_by_one()).plain:
@@ -154,13 +175,13 @@ def predictive(model: LoadShareModel, data: LoadShareData, rng: np.random.Genera
             ).length.T
     gaps = np.abs(gaps, out=gaps).reshape(*model.shape, *gaps.shape[1:]).swapaxes(-1, -2)
     variables = {"life": (("system",), np.nansum(gaps, axis=-1)), "gap": (("system", "stage"), gaps)}
-    return labelled(variables, _coords(data))
+    return labelled(variables, _coords(data, model.n_stages))
 
 
-def _coords(data: LoadShareData) -> dict[str, Any]:
+def _coords(data: LoadShareData, n_stages: int) -> dict[str, Any]:
     names = data.names
     systems = names if len(set(names)) == data.n_systems else np.arange(1, data.n_systems + 1)
-    return {"system": systems, "stage": np.arange(data.n_stages)}
+    return {"system": systems, "stage": np.arange(n_stages)}
 
 
 @cache

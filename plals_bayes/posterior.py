@@ -16,13 +16,16 @@ from plals_bayes import groups
 from plals_bayes.checks import clocks
 from plals_bayes.checks.mixing import diagnostics
 from plals_bayes.checks.verdict import Verdict
+from plals_bayes.model.design import constants_prefix
 from plals_bayes.model.importing import quietly
 from plals_bayes.model.terms import FALLING, STEADY, WEAR
 from plals_bayes.restated import restated
 from plals_core import reliability
 from plals_core.arrays import Flags, Floats
-from plals_core.cautions import issue
+from plals_core.cautions import caution, issue
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.repair_log import MINIMAL
+from plals_core.data.repaired import refuse_without_downtime
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.files import PathLike
 from plals_core.model.definition import LoadShareModel, on_clock
@@ -33,6 +36,7 @@ from plals_core.results.evidence import Evidence, bounds, filled
 from plals_core.results.extrapolation import figure_names
 from plals_core.results.figure_table import Question, figure_cautions
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
+from plals_core.results.repairs import UNREPAIRED, favoured_repair
 from plals_core.storage import envelope, netcdf
 from plals_core.storage.encoding import decode_warnings, encode_warnings, tupled
 from plals_core.wording import printable
@@ -65,7 +69,7 @@ class Posterior(Result):
     _settings: dict[str, Any]
     _groups: netcdf.Groups
     _predictive_seed: int
-    _clocks: pd.DataFrame | None = None  # if both were fitted
+    _clocks: pd.DataFrame | None = None  # if both were fitted, or a repair log was
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "idata"}
@@ -106,7 +110,10 @@ class Posterior(Result):
 
     @property
     def _pointwise_size(self) -> int:
-        return int(np.prod(self.model.shape)) * self.data.n_systems * self.model.n_stages
+        n_spells = self.data.n_systems * self.model.n_stages
+        return int(np.prod(self.model.shape)) * (
+            n_spells if self.model.repair is None else n_spells + len(self.data._runs.rows)
+        )
 
     def pointwise(self, *, thin: int = 1) -> xr.DataTree:
         """Give `idata` with each system's log-likelihood and predictive draws, at any size.
@@ -141,7 +148,9 @@ class Posterior(Result):
             ("prior_predictive", "prior", groups.predictive(prior, data, rng)),
         ):
             trees[name] = group.assign_coords(draw=trees[like]["draw"])
-        return xr.DataTree.from_dict(trees | changed | {"observed_data": groups.observed(data)})
+        return xr.DataTree.from_dict(
+            trees | changed | {"observed_data": groups.observed(data, self.model.repair is not None)}
+        )
 
     def _for_remaining_life(self) -> tuple[PlalsWarning, ...]:
         return self.verdict._for_remaining_life()
@@ -216,6 +225,9 @@ class Posterior(Result):
             issue(ignored(f"{quantity} does not depend on it.", required=required != 1))
             values = parameter_values(self._fitted)[..., known.index(quantity)]
         else:
+            refuse_without_downtime(self.data, required)
+            if self.data._log is not None:
+                issue([caution("if-not-repaired", f"This probability is for a system's life {UNREPAIRED}.")])
             question = Question(None, at, required) if quantity == "quantile" else Question(at, None, required)
             values = getattr(reliability, quantity)(self.model, *([] if at is None else [at]), required=required)
             values = filled(values.reshape(-1, *values.shape[2:])).reshape(values.shape)
@@ -237,7 +249,7 @@ class Posterior(Result):
             from the others, with its ``se``. A clock that was not fitted has weight 0.
         """
         if self._clocks is not None:
-            return self._clocks.copy()
+            return self._clocks.reindex(["stage", "age"]).fillna({"weight": 0.0}).rename_axis("clock")
         model, log_speeds = self._fitted, None
         if model._effects:
             log_speeds = model._effects.covariates(self.data) @ self._draws().slopes
@@ -272,7 +284,7 @@ class Posterior(Result):
                 *_either(active[:, [0, stage + 1]][..., cuts == time], chances[[0, stage + 1]][:, cuts == time]),
             )
             for stage, cuts in enumerate(
-                (self._groups | self._restated)["constant_data"]["age_" * (chosen == "age") + "cuts"].to_numpy()
+                (self._groups | self._restated)["constant_data"][self._prefix(chosen) + "cuts"].to_numpy()
             )
             for time in np.unique(cuts)
         ]
@@ -303,6 +315,10 @@ class Posterior(Result):
         columns = [name + suffix for name in ("own_shape", *kinds) for suffix in ("", "_prior")]
         return pd.DataFrame(rows, columns=columns).rename_axis("stage")
 
+    def _prefix(self, clock: str) -> str:
+        """Of a clock's constants. For a repair log, they are those of the kind of repair that the data favour."""
+        return constants_prefix(clock if self.model.repair is None else favoured_repair(self.model))
+
     def _terms_in(self, kinds: Iterable[str]) -> Flags:
         """By their names, since an older file has fewer terms."""
         return np.isin(self._groups["constant_data"]["term"], list(kinds))
@@ -323,10 +339,12 @@ class Posterior(Result):
             )
         on_clock(self.model, clock)
         chances, threshold, floor = (
-            self._groups["constant_data"]["age_" * (clock == "age") + f"term_{name}"].to_numpy()
+            self._groups["constant_data"][f"{self._prefix(clock)}term_{name}"].to_numpy()
             for name in ("chance", "threshold", "floor")
         )
         chosen = np.broadcast_to(self.model._on_age == (clock == "age"), self.model.shape)
+        if self.model.repair is not None:
+            chosen = self.model._minimal == (favoured_repair(self.model) == MINIMAL)
         z = self._groups["unconstrained_posterior"]["term_z"].to_numpy()[chosen]
         return ((z > threshold) | (z < floor)) & (chances > 0), chances
 
@@ -349,7 +367,7 @@ class Posterior(Result):
             "under": dict(self._stated),
             "required": self._required,
             "predictive_seed": self._predictive_seed,
-            "clocks": None if self._clocks is None else self._clocks.to_dict("index"),
+            "clocks": None if self._clocks is None else self._clocks.dropna().to_dict("index"),
         }
         netcdf.write_posterior(path, trees, self.data, (self._source or self).model._effects, notes)
 
@@ -359,6 +377,7 @@ class Posterior(Result):
     def __repr__(self) -> str:
         model, how = self._fitted, "averaged over cuts" if self._settings["cuts"] is None else "on given cuts"
         how += {"both": " and both clocks", "stage": "", "age": ", on the age clock"}[self._settings["clock"]]
+        how += ", with repairs" * (model.repair is not None)
         lower, median, upper = bounds(parameter_values(model).reshape(-1, len(parameter_names(model))), 0.95)
         names, hidden = parameter_names(model), ("spread", "common_cause", *["b_"] * (self._settings["cuts"] is None))
         hidden += ("gamma_",) * (model.load_exponent is not None)

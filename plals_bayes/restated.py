@@ -31,6 +31,6 @@ def restated(groups: Groups, model: LoadShareModel, conditions: Mapping[str, Any
     changed["posterior"] = changed["posterior"].drop_vars(["rmt", "mrt", "time"]).assign(figures.data_vars)
 
     constants = groups["constant_data"]
-    cuts = {name: constants[name] / typical for name in ("cuts", "age_cuts") if name in constants}
+    cuts = {name: constants[name] / typical for name in ("cuts", "age_cuts", "minimal_cuts") if name in constants}
     changed["constant_data"] = constants.assign(cuts)
     return {name: group.assign_attrs(under=in_words(conditions)) for name, group in changed.items()}

@@ -8,23 +8,26 @@ from types import FrameType
 from plals_core import errors
 from plals_core.errors import PlalsWarning
 
-# docs/python.md explains each. A code that has been released keeps its meaning and its class.
+# docs/reference/python.md explains each. A code that has been released keeps its meaning and its class.
 _CODES = {
     errors.DataWarning: "failure-after-suspension names-alike fleet-size-unknown replacements-left-out "
     "possible-meaning position-differs count-ignored possible-status running-in-notes staggered-starts "
     "no-system-column components-guessed no-header short-rows summary-row-dropped summary-row-kept few-failures "
-    "failure-at-zero components-unlisted",
+    "failure-at-zero components-unlisted parts-unnamed no-downtime ages-unknown planned-assumed downtime-rounded "
+    "stops-merged repaired-left-out down-now",
     errors.ConstraintWarning: "stage-pooled order-binds order-contradicted",
     errors.ConvergenceWarning: "replicates-failed samples-failed not-converged shape-not-converged divergences "
     "few-draws gamma-not-converged",
     errors.ExtrapolationWarning: "beyond-data elapsed-beyond-data horizon-beyond-data stage-unseen piece-unreached "
-    "too-rare figures-missing before-entry beyond-conditions load-rule-extrapolates",
+    "too-rare figures-missing before-entry beyond-conditions load-rule-extrapolates if-not-repaired "
+    "load-unseen",
     errors.FitWarning: "lives-misfit hazard-falls count-misfit timing-misfit systems-differ wear-carried "
     "cuts-out-of-step clock-misfit clocks-disagree load-rule-misfit condition-explains remaining-life-off "
-    "joint-failures",
-    errors.IntervalWarning: "as-published impossible-values weight-capped no-shock-seen",
+    "joint-failures repair-misfit stage-clock-left-out",
+    errors.IntervalWarning: "as-published impossible-values weight-capped no-shock-seen shocks-may-hide "
+    "simulation-error",
     errors.OriginWarning: "failure-free-period",
-    errors.OptionWarning: "option-ignored age-clock-only required-differs",
+    errors.OptionWarning: "option-ignored age-clock-only required-differs repair-assumed planned-left-out",
     errors.PlalsWarning: "part-missing other cost-flat nothing-pays floor-unmet",
 }
 CLASS_OF = {code: category for category, codes in _CODES.items() for code in codes.split()}

@@ -8,6 +8,7 @@ MAX_COLUMNS = 5 * MAX_COMPONENTS  # a time, a status and two dates for each comp
 MAX_CELLS = 100_000_000
 MAX_COUNT = 10**12  # of like systems in one row: sums of them stay exact
 MAX_EFFECTS = 40  # coefficients, of which a group has one for each label but the first
+MAX_RUNS = 50_000_000  # spells of the parts in a repair log
 MAX_PIECES = 100
 MAX_REPLICATES = 1_000_000
 MAX_DRAWS = 100_000

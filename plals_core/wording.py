@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import SupportsInt
 
 _SMALLEST_CHANCE = 1e-9  # the tails are tested down to this
 
@@ -45,8 +46,8 @@ def chance(value: float) -> str:
     return f"{value:g}" if value in (0, 1) else number(value, min(max(4, nines + 2), 16))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def counted(count: SupportsInt, noun: str) -> str:
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 
 def several(values: Iterable[float]) -> str:

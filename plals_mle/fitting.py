@@ -12,8 +12,7 @@ from plals_core.arrays import Floats, Ints
 from plals_core.cautions import issue
 from plals_core.data.cuts import Origin, resolve_cuts, resolve_origin
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.estimable import check_clock, check_estimable, check_gaps_vary, checked_rule
-from plals_core.data.spells import Spells
+from plals_core.data.estimable import check_clock, check_estimable, check_gaps_vary, check_type, checked_rule
 from plals_core.errors import DataError
 from plals_core.limits import MAX_PIECES
 from plals_core.model.effects import Effects
@@ -24,9 +23,10 @@ from plals_mle.checks.constraints import for_load_rule, for_maximum
 from plals_mle.checks.cuts_in_step import for_search
 from plals_mle.estimation import refusals
 from plals_mle.estimation.problem import Problem
-from plals_mle.estimation.procedure import MIN_FAILURES, WINDOW, Estimates, Procedure, usual_origin
+from plals_mle.estimation.procedure import MIN_FAILURES, WINDOW, Estimates, Procedure, Sample, usual_origin
 from plals_mle.estimation.totals import empty_totals
 from plals_mle.results import Fit
+from plals_mle.whole_log import chosen_repair
 
 _MOST_BY_AUTO = 10  # more steps than this are better seen as a smooth hazard, which the posterior fits
 _PATIENCE = 2  # "auto" stops after this many extra pieces in a row have not paid for themselves
@@ -46,6 +46,7 @@ def fit(
     effects: Mapping[str, str] | None = None,
     load_rule: Literal["power"] | None = None,
     common_cause: bool = False,
+    repair: Literal["perfect", "minimal"] | None = None,
 ) -> Fit:
     """Fit the model by maximum likelihood. The defaults are the paper's.
 
@@ -61,7 +62,8 @@ def fit(
     clock
         What the pieces divide. "stage", the paper's and the default: the time since the last failure, so survivors
         start as new. "age": the system's age, so survivors keep their wear, and gamma compares hazards at equal ages.
-        Inspected data need that one, and get it by default.
+        Inspected data need that one, and get it by default. So does a repair log, where it is each part's own age.
+        "stage" follows each system only to its first repair, and so does the default for a register of parts.
     origin
         Where each stage's hazard starts: "min" (its shortest gap; the default), "zero", or one time for each stage.
         The age clock starts at zero, and that is the default too with late entry, effects or the load rule.
@@ -83,6 +85,9 @@ def fit(
     common_cause
         True also fits the rate of shocks that fail all the working components at once. Every joint failure at the end
         of a record then counts as one.
+    repair
+        For data with repairs: "perfect", the default, makes a repaired part as new. "minimal" leaves it as old as it
+        was.
 
     Returns
     -------
@@ -95,15 +100,19 @@ def fit(
     >>> fit(datasets.two_motors()).model.cuts.tolist()
     [[207.0], [55.0]]
     """
-    check_estimable(data)
-    choice("clock", chosen := clock or ("age" if data.inspected else "stage"), "stage", "age")
+    check_type(data)
+    kind, on_repair = chosen_repair(data, clock, repair)
+    if kind is None:
+        check_estimable(data)
+    choice("clock", chosen := clock or ("age" if data.inspected or kind else "stage"), "stage", "age")
     check_clock(data, chosen)
-    forms, load_rule = tuple(Effects.of(data, effects).forms().items()), checked_rule(load_rule, data)
+    forms = tuple(Effects.of(data, effects).forms().items())
+    load_rule = checked_rule(load_rule, data._runs.n_stages if kind else data.n_stages)
     whole_data = data
     if flag("common_cause", common_cause):  # the origins and the cuts come from the components' own failures
-        data = checked_own_failures(data, bool(forms))
+        data = checked_own_failures(data, bool(forms), kind)
     origin = usual_origin(chosen, not (forms or load_rule or data.entry.any())) if origin is None else origin
-    origins = resolve_origin(data, origin, chosen == "age")
+    origins = resolve_origin(data, origin, chosen == "age", whole_log=kind is not None)
     n_pieces = 1 if forms and n_pieces is None and cuts is None else n_pieces
     procedure = checked_procedure(n_pieces, cuts, chosen, origin, origins, ordered, search, window, min_failures)
     if forms and (procedure.n_pieces > 1 or procedure.origin == "min" or origins.any()):
@@ -111,7 +120,7 @@ def fit(
             'By maximum likelihood, effects need one piece and origin="zero". Leave out n_pieces, cuts and origin, or '
             "use the posterior (plals bayes), which has wear too."
         )
-    procedure = replace(procedure, effects=forms, load_rule=load_rule)
+    procedure = replace(procedure, effects=forms, load_rule=load_rule, repair=kind)
     unused = ignored(
         'it is for search="together".', window=procedure.search != "together" and procedure.window != WINDOW
     )
@@ -120,11 +129,11 @@ def fit(
     in_step = procedure.search == "together" and not procedure.on_age
     totals = empty_totals(data.n_stages, len(data.gaps)) if in_step else None
     result = _fit_best(data, procedure, origins) if procedure.auto else run(data, procedure, origins, totals=totals)
-    cautions = [*unused, *for_maximum(result._problem, result._procedure, result.model)]
+    cautions = [*on_repair, *unused, *for_maximum(result._problem, result._procedure, result.model)]
     cautions += for_load_rule(result._problem)
     if totals is not None:
         cautions += for_search(*totals, procedure.rules(data.n_components), result.model)
-    cautions += for_fit(whole_data, common_cause)
+    cautions += for_fit(whole_data, common_cause, kind)
     result = _with_common_cause(result, whole_data) if common_cause else result
     issue(cautions)
     return replace(result, warnings=tuple(cautions))
@@ -137,7 +146,7 @@ def _with_common_cause(own: Fit, data: LoadShareData) -> Fit:
     loglik, gamma, b, rate = problem.maximum()
     refusals.check_maximum(problem, loglik, gamma, b)
     found = Estimates(np.array(loglik), np.append(1, gamma), b, own.model.stages().edges, np.empty(0), rate)
-    return Fit(data, found.model(data.n_components, procedure.clock, bool(procedure.load_rule)), loglik, (), procedure)
+    return Fit(data, found.model(data.n_components, procedure), loglik, (), procedure)
 
 
 def checked_procedure(
@@ -187,7 +196,7 @@ def run(
     data: LoadShareData,
     procedure: Procedure,
     origins: Floats,
-    sample: Floats | Spells | None = None,
+    sample: Sample | None = None,
     totals: tuple[Floats, Ints] | None = None,
 ) -> Fit:
     """Apply a procedure to a data set, without the cautions. ``sample`` is the data as a batch, if at hand."""
@@ -206,9 +215,7 @@ def run(
     loglik, gamma, b, slopes = problem.maximum()
     refusals.check_maximum(problem, loglik, gamma, b)
     found = Estimates(np.array(loglik), np.append(1, gamma), b, np.column_stack([origins, cuts]), slopes, np.empty(0))
-    model = found.model(
-        data.n_components, procedure.clock, bool(procedure.load_rule), Effects.of(data, dict(procedure.effects))
-    )
+    model = found.model(data.n_components, procedure, Effects.of(data, dict(procedure.effects)))
     if problem.cases is None:
         loglik = log_likelihood(problem.tables, np.log(model.stages().rates))
     return Fit(data, model, float(loglik), (), procedure)
@@ -218,7 +225,7 @@ def _fit_best(data: LoadShareData, procedure: Procedure, origins: Floats) -> Fit
     best = run(data, replace(procedure, n_pieces=1, search=None), origins)
     sample = procedure.sample(data)
     # A piece costs its rate, and one cut on each clock.
-    price = (1 + (1 if procedure.on_age else len(origins))) * math.log(data.n_failures) / 2
+    price = (1 + (1 if procedure.on_age else len(origins))) * math.log(procedure.spells(data).failures().sum()) / 2
     for n_pieces in range(2, _MOST_BY_AUTO + 1):
         extra = n_pieces - best.model.n_pieces
         if extra > _PATIENCE:

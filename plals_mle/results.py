@@ -12,8 +12,11 @@ from numpy.typing import ArrayLike
 
 from plals_core.arrays import Floats, Seed
 from plals_core.cautions import caution, issue
-from plals_core.data.dataset import LoadShareData, spells_of, with_resolution
+from plals_core.data.dataset import LoadShareData, with_resolution
 from plals_core.data.endings import Endings
+from plals_core.data.part_spells import PartSpells
+from plals_core.data.repaired import parts_of
+from plals_core.data.spells import Spells
 from plals_core.errors import PlalsWarning
 from plals_core.files import PathLike
 from plals_core.model.by_system import with_covariates
@@ -25,6 +28,7 @@ from plals_core.results.common_cause import beta_factor, share_of_failures, shar
 from plals_core.results.conditions import at_centre
 from plals_core.results.evidence import Evidence
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
+from plals_core.results.repairs import MEANINGS
 from plals_core.storage import envelope
 from plals_core.storage.encoding import data_as_json, encode_model, encode_warnings
 from plals_core.storage.envelope import Document
@@ -34,6 +38,7 @@ from plals_mle.checks.common_cause import without_joint_failures
 from plals_mle.checks.constraints import on_load_rule
 from plals_mle.checks.goodness import goodness_of_fit
 from plals_mle.checks.independence import against_independence
+from plals_mle.checks.independent_parts import against_independent_parts
 from plals_mle.checks.monte_carlo import MonteCarloTest
 from plals_mle.estimation.information import information
 from plals_mle.estimation.problem import Problem
@@ -108,10 +113,17 @@ class Fit(Result):
     @cached_property
     def _problem(self) -> Problem:
         if self._procedure.common_cause:
-            shocks = Shocks.of(with_resolution(self.data), self.model.stages().edges, self._procedure.on_age)
+            edges, repair = self.model.stages().edges, self._procedure.repair
+            if repair is None:
+                shocks = Shocks.of(with_resolution(self.data), edges, self._procedure.on_age)
+            else:
+                shocks = Shocks.of_parts(parts_of(self.data, repair), edges)
             return self._without_shocks._problem._replace(shocks=shocks)
         model, rules = self._fitted, self._procedure.rules(self.data.n_components)
-        return Problem.of(with_covariates(model, self.data), model.cuts, model.origin, rules, self._procedure.on_age)
+        spells: Spells | PartSpells = with_covariates(model, self.data)
+        if self._procedure.repair is not None:
+            spells = parts_of(self.data, self._procedure.repair)._replace(covariates=spells.covariates)
+        return Problem.of(spells, model.cuts, model.origin, rules, self._procedure.on_age)
 
     @property
     def _shocks(self) -> Endings:
@@ -122,15 +134,13 @@ class Fit(Result):
         """With a common cause: the fit on the same cuts that has none, to the records without their joint failures."""
         if not self._procedure.common_cause:
             return self
-        data, procedure, model = without_joint_failures(self.data), self._procedure.without_shocks, self.model
+        procedure, model = self._procedure.without_shocks, self.model
+        data = without_joint_failures(self.data, procedure.repair)
         rules = procedure.rules(data.n_components)
-        loglik, gamma, b, none = Problem.of(
-            spells_of(data), model.cuts, model.origin, rules, procedure.on_age
-        ).maximum()
+        problem = Problem.of(procedure.spells(data), model.cuts, model.origin, rules, procedure.on_age)
+        loglik, gamma, b, none = problem.maximum()
         found = Estimates(np.array(loglik), np.append(1, gamma), b, model.stages().edges, none, none)
-        return Fit(
-            data, found.model(data.n_components, procedure.clock, bool(procedure.load_rule)), loglik, (), procedure
-        )
+        return Fit(data, found.model(data.n_components, procedure), loglik, (), procedure)
 
     @cached_property
     def _expected_events(self) -> Floats:
@@ -339,6 +349,7 @@ class Fit(Result):
         It compares components of equal age, after any effects. Without the fit's order, a lowered
         hazard counts too. A condition that a system's components share also makes their failures cluster. Joint
         failures count as shocks, and not as load sharing, if the fit has a common cause or rounding is too fine.
+        On a repair log its p-value compares parts in systems of equal age, so it holds under any kind of repair.
 
         Parameters
         ----------
@@ -357,12 +368,17 @@ class Fit(Result):
             A small p-value says that the components are not independent. ``factor`` says by how much.
         """
         data, ordered = at_centre(self._fitted, self.data), self._procedure.ordered
+        if self._procedure.repair is not None:
+            return against_independent_parts(
+                data, self._procedure.repair, ordered, n, check_level(level), rng, progress
+            )
         return against_independence(data, self._shocks, ordered, n, check_level(level), rng, progress)
 
     def compare(self) -> pd.DataFrame:
         """Set this model beside exponential and Weibull stages, no load sharing and the other clock, where they apply.
 
-        With a common cause, all are fitted without one, and with each joint failure as a suspension.
+        With a common cause, all are fitted without one, and with each joint failure as a suspension. On a repair
+        log, the rivals are no wear, the other kind of repair, and independent parts.
 
         Returns
         -------
@@ -422,7 +438,10 @@ class Fit(Result):
         """Where the pieces lie, in words."""
         model, divided = self.model, self.model.n_pieces > 1
         if self._procedure.on_age:
-            return "On the age clock: survivors keep their wear." + f" Cuts: {several(model.cuts[0])}." * divided
+            repair, words = self._procedure.repair, "On the age clock: survivors keep their wear."
+            if repair is not None:
+                words = f"On each part's own age, with {repair} repair: {MEANINGS[repair]}."
+            return words + f" Cuts: {several(model.cuts[0])}." * divided
         cuts = f" Cuts by stage: {listing(list(map(several, model.cuts)), 40, '; ')}."
         return f"Origins by stage: {several(model.origin)}." + cuts * divided
 
@@ -435,6 +454,8 @@ class Fit(Result):
             f"  b       {several(model.b)}",
             "  clock   age" if self._procedure.on_age else f"  origin  {several(model.origin)}",
         ]
+        if self._procedure.repair is not None:
+            lines.append(f"  repair  {self._procedure.repair}")
         if model.n_pieces > 1:
             how = "given" if self._procedure.search is None else "searched for"
             rows = model.cuts[:1] if self._procedure.on_age else model.cuts
@@ -514,14 +535,14 @@ class Bootstrap(Result):
         return self.fit._shocks
 
     def _on_common_cause(self, required: int, level: float) -> str:
-        if not self.fit.model.common_cause:
+        if not self.fit.model.common_cause or self.model.n_stages <= self.data.n_components - required:
             return ""
         of_systems, beta = (
             (figure(self.fit.model)[0], *np.quantile(figure(self.model), [(1 - level) / 2, (1 + level) / 2]))
             for figure in (partial(share_of_failures, required=required), beta_factor)
         )
         method = f"{level_percent(level)} {_PERCENTILE}"
-        return f"A common cause was fitted. {shares_in_words(of_systems, beta, method)}"
+        return f"A common cause was fitted. {shares_in_words(of_systems, beta, method, self.data._log is not None)}"
 
     def _under(self, stated: Mapping[str, Any]) -> Self:
         result = Result._under(self, stated)

@@ -17,7 +17,8 @@ from plals_core.storage.netcdf import model_of
 def design_of(data, clock="stage", priors=None, **options):
     """Like build_model's, with no spread or common cause unless one is stated."""
     priors = {"spread": 0, "common_cause": 0} | (priors or {})
-    return design_for(Options.checked(data, clock=clock, priors=priors, **options), clock)
+    checked = Options.checked(data, clock=clock, priors=priors, **options)
+    return design_for(checked, checked.variants[0])
 
 
 def with_given(design, **arrays):

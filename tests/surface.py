@@ -40,11 +40,11 @@ def is_ours(cls, name):
 
 
 def run_examples(page, motors_csv):
-    """In the current folder, as a user would."""
+    """In the current folder, as a user would. Return what the commands printed."""
     from matplotlib import pyplot
 
     shutil.copy(motors_csv, "motors.csv")
-    namespace = {}
+    namespace, printed = {}, ""
     with warnings.catch_warnings():
         for category in (plals_core.PlalsWarning, DeprecationWarning, FutureWarning):
             warnings.simplefilter("ignore", category)
@@ -57,4 +57,6 @@ def run_examples(page, motors_csv):
                 for line in re.findall(r"^plals (.*)", code, re.MULTILINE):
                     result = CliRunner().invoke(main, shlex.split(line, comments=True), catch_exceptions=False)
                     assert result.exit_code == 0, result.output
+                    printed += result.output
     pyplot.close("all")
+    return printed

@@ -32,16 +32,21 @@ def left_out(model: LoadShareModel, spells: Spells) -> Floats:
     """The log density of each record, given the others, by truncated importance sampling (Ionides 2008)."""
     draws = int(np.clip(_MOST_VALUES // len(spells.length), _DRAWS // 20, _DRAWS))
     logs = log_likelihoods(thinned(model, draws), spells)
+    return given_the_others(logs, logs)
+
+
+def given_the_others(logs: Floats, scored_logs: Floats) -> Floats:
+    """Both are ``(draws, n)``: of each record as it was fitted, and of the part of it that is to be predicted."""
     least = logs.min(axis=0)
     weights = np.exp(least - logs)
     weights = np.minimum(weights, weights.mean(axis=0) * len(logs) ** 0.5)
-    terms = np.log(np.maximum(weights, 1e-300)) + logs
+    terms = np.log(np.maximum(weights, 1e-300)) + scored_logs
     top = terms.max(axis=0)
     return top + np.log(np.exp(terms - top).sum(axis=0) / weights.sum(axis=0))
 
 
 def table(densities: dict[str, Floats], counts: Floats, n_systems: int) -> pd.DataFrame:
-    """From `left_out` on one clock or on both, for records that stand for ``counts`` systems each."""
+    """From `left_out` on some clocks or kinds of repair, for records that stand for ``counts`` systems each."""
     values = np.array(list(densities.values()))
     means = np.average(values, 1, counts)
     # The Bayesian bootstrap asks how often each clock would lead, in other samples like this one.
@@ -54,5 +59,7 @@ def table(densities: dict[str, Floats], counts: Floats, n_systems: int) -> pd.Da
         "elpd_loo": n_systems * means,
         "se": n_systems * (np.average((values - means[:, None]) ** 2, 1, counts) / counts.sum()) ** 0.5,
     }
-    found = pd.DataFrame(columns, index=list(densities)).reindex(["stage", "age"])
+    found = pd.DataFrame(columns, index=list(densities))
+    if found.index[0] in ("stage", "age"):
+        found = found.reindex(["stage", "age"])
     return found.fillna({"weight": 0.0}).rename_axis("clock")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from plals_core.data.part_spells import PartSpells
 from plals_core.data.spells import Spells
 from plals_core.model.definition import LoadShareModel, thinned
 
@@ -9,11 +10,14 @@ _DRAWS = 1_000
 _FALL = 2.0  # the factor by which a hazard must fall from its start
 
 
-def likeliest(model: LoadShareModel, spells: Spells) -> tuple[float, int]:
+def likeliest(model: LoadShareModel, spells: Spells | PartSpells) -> tuple[float, int]:
     """The chance of such a fall within the times that were seen, and its stage: the first in which it is likely."""
     draws = thinned(model, _DRAWS)
     (edges, rates), on_age = draws.stages(), np.broadcast_to(draws._on_age, draws.shape)[:, None]
-    longest = np.where(on_age, *(np.nanmax(times, axis=0, initial=0) for times in (spells.end, spells.length)))
+    if isinstance(spells, PartSpells):
+        longest = spells.stop.max(keepdims=True)
+    else:
+        longest = np.where(on_age, *(np.nanmax(times, axis=0, initial=0) for times in (spells.end, spells.length)))
     falls = rates[..., 0] > _FALL * np.min(rates, axis=-1, where=edges < longest[..., None], initial=np.inf)
     falls[:, 1:] &= ~on_age  # on which a later stage's pieces do not count from its start
     chances = falls.mean(axis=0)

@@ -17,7 +17,7 @@ from plals_bayes.model.options import Options
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.spells import Spells
-from plals_core.data.tables import tabulate
+from plals_core.data.tables import Tables, tabulate
 from plals_core.life.stages import Stages
 from plals_core.model.by_system import draw_speeds, effects_on, without_shocks
 from plals_core.model.definition import LoadShareModel, thinned
@@ -30,7 +30,7 @@ _MOST_SPEEDS = 50_000  # draws times systems, where each needs a speed drawn
 # Predictive p-values cluster around one half when the model is right, so this level gives few false alarms.
 LEVEL = 0.05
 # The p-value for dependence is not cautious in that way, so it is multiplied by this.
-_DEPENDENCE_FACTOR = 10
+DEPENDENCE_FACTOR = 10
 _HINT = -1.5  # a z that one data set in fifteen passes by chance
 UNORDERED = "Refit with ordered=False (--unordered)."
 
@@ -58,14 +58,17 @@ def check(model: LoadShareModel, scored: Spells, options: Options, one_clock: bo
 
     alike = spells.scaled(np.exp(effects_on(draws, spells).mean(axis=0)))
     places = grid.by_age(alike).cuts if on_age else grid.by_stage(alike, options.origin).cuts
-    worst = _within_stages(stages, own, places, on_age, options)
+    places = np.sort(np.c_[places, stages.edges[0, :, 1:]], axis=1)
+    worst = within_stages(stages, tabulate(own, np.c_[stages.edges[0, :, 0], places], on_age), places, options)
     between = _between_stages(stages, own, on_age, one_clock and not options.data.inspected)
     if worst.pvalue >= max(LEVEL, between.pvalue):
         worst = between
     if worst.pvalue >= LEVEL:
         worst = Check(min(worst.pvalue, 1.0))
     if options.ruled:
-        return worst._replace(load_rule=_against_free(draws, own, options.ordered))
+        return worst._replace(
+            load_rule=against_free(draws, tabulate(own, stages.edges[0], on_age), stages.edges[0], options.ordered)
+        )
     return worst
 
 
@@ -89,13 +92,15 @@ def _exact(model: LoadShareModel, spells: Spells) -> Spells:
     return drawn(spells, one.stages().take(0), draw_speeds(one, spells, rng)[0], rng)
 
 
-def _against_free(draws: LoadShareModel, spells: Spells, ordered: bool) -> float | None:
+def against_free(draws: LoadShareModel, tables: Tables, edges: Floats, ordered: bool) -> float | None:
     """The mean p-value of free gammas' likelihood ratio over the load rule, given each draw's shapes and speeds."""
     from scipy.special import chdtrc
 
     stages, size = draws.stages().flat(), draws.n_components
-    events, exposure = tabulate(spells, stages.edges[0], bool(draws._on_age.all()))
-    expected = (stages.rates * exposure).sum(axis=-1, keepdims=True) / draws._loads()[..., None]
+    events, exposure = tables
+    expected = (stages.hazard(np.c_[edges[:, 1:], np.full(len(edges), np.inf)]) * exposure).sum(
+        axis=-1, keepdims=True
+    ) / draws._loads()[..., None]
     seen, freedom = events[0].sum(axis=-1, keepdims=True), np.count_nonzero(expected[0]) - 2
     gains = [solve(seen, time, ordered)[0] - solve(seen, time, ordered, ruled=size)[0] for time in expected[::4]]
     return float(chdtrc(freedom, 2 * np.maximum(gains, 0)).mean()) if freedom > 0 and np.isfinite(gains).all() else None
@@ -110,12 +115,11 @@ def averaged(checks: list[Check], weights: list[float]) -> Check:
     return (worst if pvalue < LEVEL else Check(pvalue))._replace(pvalue=pvalue, load_rule=rule)
 
 
-def _within_stages(stages: Stages, spells: Spells, places: Floats, on_age: bool, options: Options) -> Check:
+def within_stages(stages: Stages, tables: Tables, places: Floats, options: Options) -> Check:
+    """The tables are cut at the ``places``, among which are the model's own cuts."""
     from scipy.special import kolmogorov, pdtr, pdtrc
 
-    origin, cuts = stages.edges[0, :, 0], stages.edges[0, :, 1:]
-    places = np.sort(np.c_[places, cuts], axis=1)
-    events, exposure = tabulate(spells, np.c_[origin, places], on_age)
+    origin, (events, exposure) = stages.edges[0, :, 0], tables
     expected = np.cumsum(stages.hazard(np.c_[places, np.full(len(places), np.inf)]) * exposure, axis=-1)
     seen = np.cumsum(events, axis=-1)
     n_seen, n_expected = seen[0, :, -1], np.maximum(expected[..., -1], 1e-300)
@@ -177,7 +181,7 @@ def _between_stages(stages: Stages, spells: Spells, on_age: bool, one_clock: boo
     from scipy.special import erfc
 
     scores = _dependence(stages, spells, on_age)
-    pvalue = float(np.mean(erfc(np.abs(scores) / np.sqrt(2)))) * _DEPENDENCE_FACTOR
+    pvalue = float(np.mean(erfc(np.abs(scores) / np.sqrt(2)))) * DEPENDENCE_FACTOR
     remedy = " Leave out clock, cuts, origin and the prior spread, so that the fit allows for that." * one_clock
     if on_age:
         return Check(

@@ -8,13 +8,16 @@ from typing import ClassVar
 
 from plals_bayes.checks.mixing import LEAST_ESS, MOST_R_HAT, Mixing
 from plals_core.cautions import caution
+from plals_core.data.repair_log import MINIMAL, PERFECT
 from plals_core.errors import PlalsWarning
 from plals_core.results.common_cause import share_in_words, shares_in_words
+from plals_core.results.repairs import MEANINGS, UNREPAIRED
 from plals_mle.checks.constraints import CLEARLY
 
+_NOT_INDEPENDENT = 0.01  # its prior chance is only 0.2, so a small one alone says little
 _SLIGHT = 0.1  # a spread this small may only be smoothing the hazard's steps
 _NOTICEABLE = 0.05  # a gap in a chance of lasting
-_LEANING, _CLEAR = 0.7, 0.9  # weights and probabilities from which the words change
+_LEANING, CLEAR = 0.7, 0.9  # weights and probabilities from which the words change
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +68,12 @@ class Verdict:
         conditions.
     resolution : float or None
         If some failures were tied: the step to which times were taken to be recorded, in weighing those as shocks.
+    minimal_weight : float or None
+        For a repair log, the weight of minimal repair against perfect, if both were fitted.
+    repair : str or None
+        For a repair log: "perfect", "minimal" or "both".
+    independence_chance : float or None
+        For a repair log: the probability that every gamma is exactly 1, so that the parts are independent.
     """
 
     r_hat: float
@@ -92,6 +101,9 @@ class Verdict:
     common_cause_share: tuple[float, float, float] | None = None
     beta_factor: tuple[float, float, float] | None = None
     resolution: float | None = None
+    minimal_weight: float | None = None
+    repair: str | None = None
+    independence_chance: float | None = None
 
     _limits: ClassVar = Mixing(MOST_R_HAT, LEAST_ESS)
 
@@ -170,7 +182,14 @@ class Verdict:
             lines.append(self._on_fit())
         if self.load_rule_pvalue is not None and self.load_rule_pvalue >= CLEARLY:
             lines.append(self._on_load_rule())
-        findings = self._on_clocks(), self._on_spread(), self._on_early_failures(), self._on_common_cause()
+        findings = (
+            self._on_clocks(),
+            self._on_repair(),
+            self._on_independence(),
+            self._on_spread(),
+            self._on_early_failures(),
+            self._on_common_cause(),
+        )
         return "\n".join([*lines, *filter(None, findings)])
 
     @property
@@ -216,12 +235,30 @@ class Verdict:
         if max(weight, 1 - weight) < _LEANING:
             words = "The data cannot tell whether survivors keep their wear or start as new after a failure"
         else:
-            words = f"The data {'favour' if max(weight, 1 - weight) >= _CLEAR else 'lean towards'} the "
+            words = f"The data {'favour' if max(weight, 1 - weight) >= CLEAR else 'lean towards'} the "
             words += "age clock: survivors keep their wear" if weight > 0.5 else "stage clock: survivors start as new"
         words += f" (weights: stage clock {1 - weight:.0%}, age clock {weight:.0%})."
         return words + f" The two clocks disagree about {self.disputed}; the answers allow for both." * bool(
             self.disputed
         )
+
+    def _on_repair(self) -> str:
+        if self.repair is None:
+            return ""
+        if (weight := self.minimal_weight) is None:
+            return f"Only {self.repair} repair was fitted: {MEANINGS[self.repair]}."
+        kind, words = MINIMAL if weight > 0.5 else PERFECT, "The data cannot tell whether a repair makes a part new"
+        if max(weight, 1 - weight) >= _LEANING:
+            verb = "favour" if max(weight, 1 - weight) >= CLEAR else "lean towards"
+            words = f"The data {verb} {kind} repair: {MEANINGS[kind]}"
+        return f"{words} (weights: perfect repair {1 - weight:.0%}, minimal repair {weight:.0%})."
+
+    def _on_independence(self) -> str:
+        if (chance := self.independence_chance) is None:
+            return ""
+        if chance <= _NOT_INDEPENDENT:
+            return f"A part's hazard changes while another is down ({_probability(1 - chance)})."
+        return f"The parts may be independent ({_probability(chance)}). The answers allow for both."
 
     def _on_spread(self) -> str:
         if (chance := self.spread_chance) is None:
@@ -236,7 +273,7 @@ class Verdict:
             return "Systems differ from each other little, if at all."
         ratio = math.exp(2 * NormalDist().inv_cdf(0.9) * self.spread)
         return (
-            f"Systems {'seem to' if chance >= _CLEAR else 'may'} differ from each other (probability {chance:.0%}): "
+            f"Systems {'seem to' if chance >= CLEAR else 'may'} differ from each other (probability {chance:.0%}): "
             f"the fastest tenth age at least {ratio:.2g} times as fast as the slowest. The answers allow for that."
         )
 
@@ -249,7 +286,7 @@ class Verdict:
         if self.early_stage:
             when = f"just after failure {self.early_stage}"
         return (
-            f"There {'are' if chance >= _CLEAR else 'may be'} early failures ({_probability(chance)}): a component's "
+            f"There {'are' if chance >= CLEAR else 'may be'} early failures ({_probability(chance)}): a component's "
             f"hazard is at least twice as high {when} as it is later. The answers allow for that."
         )
 
@@ -269,11 +306,13 @@ class Verdict:
                 return f"{words}."
             return (
                 f"{words}, but the answers allow for one behind up to {share_in_words(share[2])} of the system "
-                f"failures, which is a beta factor of up to {share_in_words(beta[2])} (95% equal-tailed posterior)."
+                f"failures{f' {UNREPAIRED}' * bool(self.repair)}, which is a beta factor of up to "
+                f"{share_in_words(beta[2])} (95% equal-tailed posterior)."
             )
+        shares = shares_in_words(share, beta, "95% equal-tailed posterior", bool(self.repair))
         return (
-            f"There {'is' if chance >= _CLEAR else 'may be'} a common cause, which fails all the working components at "
-            f"once ({_probability(chance)}). {shares_in_words(share, beta, '95% equal-tailed posterior')}"
+            f"There {'is' if chance >= CLEAR else 'may be'} a common cause, which fails all the working components at "
+            f"once ({_probability(chance)}). {shares}"
         )
 
 

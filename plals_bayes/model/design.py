@@ -13,10 +13,14 @@ from plals_bayes.model.formulas import Arrays, Given
 from plals_bayes.model.options import Options
 from plals_bayes.model.priors import Range
 from plals_bayes.model.stand_ins import MOST_FAILURES, StandIns, every_failure, stage_weights, stand_ins
+from plals_bayes.model.whole_log import Followed, Onsets
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, spells_of, with_resolution
 from plals_core.data.endings import Endings, ties_apart, unexplained
+from plals_core.data.part_spells import PartSpells
+from plals_core.data.repair_log import MINIMAL
+from plals_core.data.repaired import n_unexplained, parts_of
 from plals_core.data.spells import SINCE, UNTIL, Spells
 from plals_core.data.tables import Tables, tabulate
 from plals_core.errors import DataError, PlalsWarning
@@ -44,6 +48,30 @@ class Design:
     may_differ: bool = False  # the chains may try a spread
     stand_ins: StandIns | None = None  # the records, where the two tables are not enough
     doubtful: Doubtful | None = None  # with a common cause
+    # With a repair log, these take the place of those two
+    repair: str | None = None
+    parts: PartSpells | None = None
+    followed: Followed | None = None  # if the two tables are not enough
+    onsets: Onsets | None = None
+
+    @property
+    def variant(self) -> str:
+        return self.repair or self.clock
+
+    @property
+    def prefix(self) -> str:
+        """Of its names among the constants."""
+        return constants_prefix(self.variant)
+
+    @property
+    def failures(self) -> Floats:
+        """In each stage."""
+        return (self.parts or spells_of(self.options.data)).failures()
+
+    @property
+    def at_risk(self) -> Floats:
+        """In each stage, the components whose hazard a record's spell has: all that work, or one part."""
+        return self.given.working if self.parts is None else np.ones(self.n_stages)
 
     @property
     def on_age(self) -> bool:
@@ -56,7 +84,7 @@ class Design:
     @property
     def weight(self) -> float:
         """Of a whole record: that of the stage with the most failures."""
-        return float(stage_weights(spells_of(self.options.data).failures()).min())
+        return float(stage_weights(self.failures).min())
 
     @property
     def coords(self) -> dict[str, list[Any]]:
@@ -78,6 +106,8 @@ class Design:
             dims["rise_z"] = ("term",)
         else:
             dims |= {"term_z": ("owner", "term"), "pace_z": ("stage",)}
+        if self.options.independence:
+            dims["sharing_z"] = ()
         if self.options.priors.spread:
             dims["spread_z"] = ()
         if self.options.priors.common_cause:
@@ -91,8 +121,15 @@ class Design:
         return {name: tuple(len(coords[dim]) for dim in dims) for name, dims in self.free_dims().items()}
 
     def cautions(self) -> Iterator[PlalsWarning]:
-        crowded = np.flatnonzero(spells_of(self.options.data).failures() > MOST_FAILURES).tolist()
-        if crowded and self.chances is not None:
+        crowded = np.flatnonzero(self.failures > MOST_FAILURES).tolist()
+        if self.followed is not None and self.followed.share < 1:
+            yield caution(
+                "weight-capped",
+                f"The log has more than {MOST_FAILURES:,} failures, and a spread or effects need each system followed "
+                f"on its own. So the fit is to an even sample of {self.followed.share:.1%} of the systems, and its "
+                "intervals are as wide as that gives. Maximum likelihood, or given cuts, use them all.",
+            )
+        elif crowded and self.chances is not None:
             yield caution(
                 "weight-capped",
                 f"There are more than {MOST_FAILURES:,} failures in stage{'s' * (len(crowded) > 1)} "
@@ -102,9 +139,15 @@ class Design:
             )
 
 
-def design_for(options: Options, clock: str, alike: bool = False) -> Design:
-    """``alike`` holds the spread at zero, whatever the prior allows."""
-    spells = _spells(options, clock)
+def constants_prefix(variant: str) -> str:
+    return {"stage": "", MINIMAL: "minimal_"}.get(variant, "age_")
+
+
+def design_for(options: Options, variant: str, alike: bool = False) -> Design:
+    """``variant`` is a clock, or a kind of repair. ``alike`` holds the spread at zero, whatever the prior allows."""
+    if options.repairs:
+        return _for_a_log(options, variant, may_differ=bool(options.priors.spread and not alike))
+    clock, spells = variant, _spells(options, variant)
     if options.cuts is None:
         design = _default_model(options, clock, spells)
     else:
@@ -120,6 +163,57 @@ def design_for(options: Options, clock: str, alike: bool = False) -> Design:
     if spells.resolution is not None:
         return with_doubtful(design, common_cause.of_tables(spells, design.cuts, design.on_age))
     return design
+
+
+def _for_a_log(options: Options, repair: str, may_differ: bool) -> Design:
+    data, prior = options.data, options.effect_prior
+    covariates = None if prior is None else prior.covariates
+    followed = Followed.of(data, covariates) if may_differ or prior is not None else None
+    parts = parts_of(data, repair) if followed is None else followed.parts(data, repair, covariates)
+    if options.priors.common_cause:
+        parts = parts._replace(resolution=data._log_resolution)
+    if options.cuts is None:
+        guide = parts
+        if prior is not None and parts.covariates is not None:
+            guide = parts.scaled(np.exp(parts.covariates @ prior.guess))
+        own = guide
+        if parts.resolution is not None and n_unexplained(parts, parts.resolution):
+            own = guide.without_joint_failures() if (guide.failed & ~guide.joint).sum() > 1 else guide
+        design = _on_a_grid(options, "age", grid.by_part_age(own), guide, own, one_basis=True)
+    else:
+        design = _on_given_cuts(options, "age", parts, options.cuts)
+    design = replace(design, repair=repair, may_differ=may_differ)
+    if options.priors.mttf is not None:
+        design = _with_stated_life(design, options.priors.mttf)
+    if options.independence:
+        threshold = np.array(NormalDist().inv_cdf(options.independence))
+        design = replace(design, given=design.given._replace(independence=threshold))
+    return with_parts(design, parts, followed)
+
+
+def with_parts(design: Design, parts: PartSpells, followed: Followed | None) -> Design:
+    """With the likelihood of a log's spells."""
+    design = replace(design, parts=parts, followed=followed)
+    time_scale, offsets = float(design.given.time_scale), None
+    tables = tabulate(parts, np.c_[design.options.origin, design.cuts])
+    weights = np.ones(1) if design.chances is None else stage_weights(design.failures)[:, None]
+    events, exposure = weights * tables.events, weights * tables.component_time(parts.n_components) / time_scale
+    more: Arrays = {"log_constant": np.array(-events.sum() * np.log(time_scale)), "ended": None}
+    if not design.options.effects:  # with them, the tables for a guess at the speeds only size the sampler's steps
+        more |= {"events": events, "exposure": exposure}
+    if followed is not None:
+        records, offsets = parts.records()
+        more |= _edges(design) | {"records": records / [time_scale, time_scale, 1], "covariates": parts.covariates}
+        more["record_weights"] = parts.weights * design.weight
+    if parts.resolution is not None:
+        onsets = Onsets.of(parts, offsets, design.cuts, time_scale)
+        design = replace(design, onsets=onsets)
+        more["watched"] = np.array(design.weight * (parts.weights @ parts.in_service) / time_scale)
+        if len(onsets.size):
+            more |= _edges(design) | {"ended": onsets.spells, "log_volumes": onsets.log_volume}
+            more["ended_weights"] = design.weight * onsets.weights
+            more["ended_systems"] = None if followed is None else onsets.system.astype(float)
+    return replace(design, given=design.given._replace(**more))
 
 
 def _spells(options: Options, clock: str) -> Spells:
@@ -149,7 +243,7 @@ def _guide(options: Options, spells: Spells) -> Spells:
     return evenly(spells) if log_speeds is None else evenly(spells).scaled(np.exp(log_speeds))
 
 
-def _on_given_cuts(options: Options, clock: str, spells: Spells, cuts: Floats) -> Design:
+def _on_given_cuts(options: Options, clock: str, spells: Spells | PartSpells, cuts: Floats) -> Design:
     tables = tabulate(spells, np.c_[options.origin, cuts], clock == "age")
     _check_pieces(tables)
     n_cuts = cuts.shape[1]
@@ -165,25 +259,34 @@ def _default_model(options: Options, clock: str, spells: Spells) -> Design:
     guide = _guide(options, own_spells)
     pooled = clock == "stage" and _too_few_failures_for_a_grid_each(options, guide)
     if pooled:
-        cuts, shares = grid.pooled(guide, options.data.n_components, options.ruled)
+        places = grid.pooled(guide, options.data.n_components, options.ruled)
     elif clock == "age":
-        cuts, shares = grid.by_age(guide)
+        places = grid.by_age(guide)
     else:
-        cuts, shares = grid.by_stage(guide, options.origin)
+        places = grid.by_stage(guide, options.origin)
+    everything = guide if own_spells is spells else _guide(options, spells)
+    return _on_a_grid(options, clock, places, everything, guide, pooled or (options.ruled and clock == "age"))
 
+
+def _on_a_grid(
+    options: Options,
+    clock: str,
+    places: grid.Grid,
+    spells: Spells | PartSpells,
+    own_spells: Spells | PartSpells,
+    one_basis: bool,
+) -> Design:
+    """``own_spells`` lack the plain shocks. With ``one_basis``, gamma compares the stages' hazards on equal pieces."""
+    cuts, shares = places
     edges = np.c_[options.origin, cuts]
-    whole = own = tabulate(guide, edges, clock == "age")
+    whole = own = tabulate(own_spells, edges, clock == "age")
     if own_spells is not spells:
-        whole = tabulate(_guide(options, spells), edges, clock == "age")
+        whole = tabulate(spells, edges, clock == "age")
     weights = stage_weights(whole.events.sum(axis=1, keepdims=True))
     tables, events = Tables(whole.events * weights, whole.exposure * weights), own.events * weights
 
     steps = np.concatenate([terms.steady_steps(cuts - options.origin[:, None]), _jump_steps(cuts)], axis=1)
-    if pooled or (options.ruled and clock == "age"):  # gamma then compares the stages' hazards on equal pieces
-        basis = _basis(steps, np.tile(events.sum(axis=0), (len(cuts), 1)))
-    else:
-        basis = _basis(steps, events)
-
+    basis = _basis(steps, np.tile(events.sum(axis=0), (len(cuts), 1)) if one_basis else events)
     chances = terms.chances(options.priors, shares, options.ordered, options.ruled)
     drivers = terms.drivers(chances, terms.information(basis, events), options.ordered)
     given = _given(options, tables, basis)._replace(
@@ -231,7 +334,7 @@ def _given(options: Options, tables: Tables, basis: Floats) -> Given:
 def _with_stated_life(design: Design, stated: Range) -> Design:
     """A log-normal for the part of the MTTF that comes after the origins."""
     data, origin, time_scale = design.options.data, design.options.origin, design.given.time_scale
-    if data.n_stages < data.n_components:
+    if design.n_stages < data.n_components:
         raise DataError("The data do not reach the last failure, so the model has no MTTF. Leave out the mttf prior.")
     if stated[0] <= origin.sum():
         raise ValueError(

@@ -7,9 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from plals_bayes.model.whole_log import Followed
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.data.spells import Spells
+from plals_core.data.spells import STOP
 from plals_core.model.effects import Effects
 from plals_core.model.hidden_ages import evenly
 
@@ -31,13 +32,19 @@ class EffectPrior(NamedTuple):
     steps_given_speeds: Floats
 
     @classmethod
-    def of(cls, effects: Effects, data: LoadShareData) -> Self:
+    def of(cls, effects: Effects, data: LoadShareData, repair: str | None) -> Self:
         spells = evenly(spells_of(data))
         conditions = effects.covariates(data)
         loadings = _loadings(effects, conditions, spells.weights)
         covariates = conditions @ loadings.T
-        shape, guess = _weibull_guess(spells, covariates)
-        failures = spells.weights * spells.events.sum(axis=1)
+        if repair is None:
+            shape, guess = _weibull_guess(spells.on_clock(True), spells.length.shape[1], spells.weights, covariates)
+            failures = spells.weights * spells.events.sum(axis=1)
+        else:
+            parts = Followed.of(data, covariates).parts(data, repair, covariates)
+            assert parts.covariates is not None
+            shape, guess = _weibull_guess(parts.records()[0], parts.n_stages, parts.weights, parts.covariates)
+            failures = data._failures_by_system * min(parts.failed.sum() / data._failures_by_system.sum(), 1.0)
         steps = _standard_steps(covariates, shape**2 * failures)
         return cls(effects, loadings, covariates, guess.round(6), steps, _standard_steps(covariates, spells.weights))
 
@@ -56,23 +63,24 @@ def _loadings(effects: Effects, conditions: Floats, counts: Floats) -> Floats:
     return np.linalg.cholesky(covariance).T.astype(np.float64)
 
 
-def _weibull_guess(spells: Spells, covariates: Floats) -> tuple[float, Floats]:
+def _weibull_guess(records: Floats, n_stages: int, weights: Floats, covariates: Floats) -> tuple[float, Floats]:
     """The shape and the variables, by Weibull wear on the age clock with a free level for each stage."""
     from scipy.optimize import minimize
 
-    longest = spells.total().max()
-    begin, stop, failed = np.nan_to_num(spells.on_clock(True) / [longest, longest, 1]).T  # each (S, n)
+    longest = np.nanmax(records[..., STOP])
+    begin, stop, failed = np.nan_to_num(records / [longest, longest, 1]).T  # each (rows of a record, n)
     begin = np.minimum(begin, stop)
-    by_stage = failed @ spells.weights
-    by_record = spells.weights * failed.sum(axis=0)
-    log_ages = (failed * np.log(np.maximum(stop, stop[stop > 0].min() / 2))).sum(axis=0) @ spells.weights
+    by_stage = (failed @ weights).reshape(-1, n_stages).sum(axis=0)
+    by_record = weights * failed.sum(axis=0)
+    log_ages = (failed * np.log(np.maximum(stop, stop[stop > 0].min() / 2))).sum(axis=0) @ weights
 
     def misfit(point: Floats) -> float:
         """Minus the log posterior, with the best levels, for one failure."""
         log_shape, shape = point[0], np.exp(point[0])
         log_speeds = covariates @ point[1:]
         log_speeds -= log_speeds.max()
-        expected = (stop**shape - begin**shape) @ (spells.weights * np.exp(shape * log_speeds))
+        expected = (stop**shape - begin**shape) @ (weights * np.exp(shape * log_speeds))
+        expected = expected.reshape(-1, n_stages).sum(axis=0)
         fit = by_stage.sum() * log_shape + shape * (by_record @ log_speeds + log_ages)
         return float(by_stage @ np.log(expected + 1e-300) - fit + point @ point / 2) / by_stage.sum()
 

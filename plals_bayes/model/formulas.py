@@ -46,6 +46,7 @@ class Given(NamedTuple):
     load_sd: Array
     doublings: Array = None  # (S-1,), under the load rule: how often each failure doubles a survivor's load
 
+    independence: Array = None  # with repairs: every gamma is 1 where ``sharing_z`` is below this
     # With given cuts
     rise_centre: Array = None  # of the normal behind each step of log b
     rise_sd: Array = None
@@ -73,6 +74,8 @@ class Given(NamedTuple):
     windows: Array = None
     log_volumes: Array = None  # in the data's unit
 
+    # With repairs, ``ended`` has the `Onsets` instead, and the volumes are in the model's unit
+    ended_systems: Array = None  # (E,): whose record each is in
     # With a prior on the MTTF
     mttf_centre: Array = None  # of its log
     mttf_sd: Array = None
@@ -81,7 +84,7 @@ class Given(NamedTuple):
     # With a spread, effects or inspections the two tables are not enough, and the likelihood is that of the records
     edges: Array = None  # (S, N): where each piece starts
     ends: Array = None
-    records: Array = None  # (n, S, 3), from new, as `Spells.on_clock` has them
+    records: Array = None  # (n, S, 3), from new, as `Spells.on_clock` has them; or those of `PartSpells`
     record_weights: Array = None  # (n,)
     legs: Array = None  # (L, 6), as `Spells.legs` has them
     pasts: Array = None  # with late entry: the records and legs as they stood then
@@ -98,9 +101,14 @@ def log_gammas(xp: Any, given: Given, free: Arrays) -> Array:
     """``(S,)``, starting from zero."""
     if "load_z" not in free:
         return xp.zeros(1)
-    steps = load_steps(xp, given, free)
+    steps = load_steps(xp, given, free) * shares_load(given, free)
     n_stages = _shape(given.basis)[0]
     return (np.tri(n_stages, n_stages - 1, -1) * steps[..., None, :]).sum(axis=-1)
+
+
+def shares_load(given: Given, free: Arrays) -> Array:
+    """``(1,)``: whether the steps of log gamma act. If not, the parts are independent."""
+    return free["sharing_z"][..., None] > given.independence if "sharing_z" in free else np.ones(1, bool)
 
 
 def load_steps(xp: Any, given: Given, free: Arrays) -> Array:
@@ -110,7 +118,7 @@ def load_steps(xp: Any, given: Given, free: Arrays) -> Array:
 
 
 def load_exponent(xp: Any, given: Given, free: Arrays) -> Array:
-    return load_steps(xp, given, free)[..., 0] / given.doublings[0] / np.log(2)
+    return (load_steps(xp, given, free) * shares_load(given, free))[..., 0] / given.doublings[0] / np.log(2)
 
 
 def spread(xp: Any, given: Given, free: Arrays) -> Array:

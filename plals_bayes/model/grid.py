@@ -6,6 +6,7 @@ import numpy as np
 
 from plals_core.arrays import Floats
 from plals_core.data.nonparametric import Durations, nelson_aalen
+from plals_core.data.part_spells import PartSpells
 from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
 from plals_mle.estimation.solver import solve
@@ -59,6 +60,13 @@ def by_age(spells: Spells) -> Grid:
     )
     cuts, shares = _row(lives, 0.0, spells.weights.sum() * n_stages)
     return Grid(np.tile(cuts, (n_stages, 1)), np.tile(shares, (n_stages, 1)))
+
+
+def by_part_age(parts: PartSpells) -> Grid:
+    """The same for a repair log, on each part's own age."""
+    lives = parts.lives()
+    cuts, shares = _row(lives, 0.0, max(lives.weights[parts.begin == 0].sum(), parts.weights.sum()))
+    return Grid(np.tile(cuts, (parts.n_stages, 1)), np.tile(shares, (parts.n_stages, 1)))
 
 
 def pooled(spells: Spells, n_components: int, ruled: bool) -> Grid:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 import plals_mle
@@ -14,13 +15,17 @@ from plals_core.cautions import caution
 from plals_core.data.cuts import Origin, resolve_cuts, resolve_origin
 from plals_core.data.dataset import LoadShareData, with_resolution
 from plals_core.data.endings import for_joint_failures
-from plals_core.data.estimable import check_clock, check_estimable, checked_rule
+from plals_core.data.estimable import check_clock, check_estimable, check_type, checked_rule
+from plals_core.data.repair_log import MINIMAL, PERFECT
+from plals_core.data.repaired import for_first_repair, for_joint_stops, for_log, kinds_of_repair, uses_the_log
 from plals_core.data.spells import Spells
 from plals_core.errors import PlalsWarning
 from plals_core.limits import ON_EDGE
 from plals_core.model.effects import Effects
 from plals_core.options import choice, flag, ignored
 
+# Without it, the interval for how often independent parts are down together misses the truth one time in five.
+_INDEPENDENCE = 0.2
 _AGE_CLOCK_ONLY = (
     "Inspections hide the time since each failure, so only the age clock was fitted: survivors are taken to keep their "
     'wear, and the intervals do not allow for the other case. Give clock="age" (--clock age) to accept that.'
@@ -39,6 +44,8 @@ class Options:
     priors: Priors
     effect_prior: EffectPrior | None
     clocks: tuple[str, ...] = ()
+    repairs: tuple[str, ...] = ()  # the kinds that are fitted, if a whole log is
+    independence: float = 0.0  # the prior chance that every gamma is exactly 1
     cautions: tuple[PlalsWarning, ...] = ()
 
     @classmethod
@@ -54,16 +61,22 @@ class Options:
         load_rule: str | None = None,
         priors: Priors | Mapping[str, Any] | None = None,
         by_nuts: bool = False,
+        repair: str | None = None,
     ) -> Self:
         ordered = flag("ordered", ordered)
         beliefs = checked(priors)
-        check_estimable(data)
+        check_type(data)
         choice("clock", clock or "both", "both", "stage", "age")
+        on_given_cuts = cuts is not None or n_pieces is not None
+        as_in_paper = on_given_cuts or (origin != "zero" if isinstance(origin, str) else bool(np.any(origin)))
+        repairs, on_repair = _kinds_of_repair(data, clock, repair, as_in_paper)
+        if not repairs:
+            check_estimable(data)
         check_clock(data, clock or "both")
-        on_age = clock == "age" or data.inspected
+        on_age = clock == "age" or data.inspected or bool(repairs)
         found = Effects.of(data, effects)
-        rule = checked_rule(load_rule, data)
-        origins = resolve_origin(data, origin, on_age)
+        origins = resolve_origin(data, origin, on_age, whole_log=bool(repairs))
+        rule = checked_rule(load_rule, len(origins))
         if by_nuts or cuts is not None or n_pieces is not None or origins.any():
             _refuse_without_the_default_model(data, found)
         if found and beliefs.mttf is not None:
@@ -72,6 +85,7 @@ class Options:
             )
         if n_pieces is not None:
             search: dict[str, Any] = {"clock": "age" if on_age else "stage", "origin": origin, "ordered": ordered}
+            search["repair"] = repairs[0] if repairs else None
             cuts = plals_mle.fit(data, n_pieces=n_pieces, cuts=cuts, load_rule=rule, **search).model.cuts
         options = cls(
             data=data,
@@ -80,15 +94,27 @@ class Options:
             ordered=ordered,
             ruled=rule is not None,
             priors=beliefs,
-            effect_prior=EffectPrior.of(found.balanced(data), data) if found else None,
+            effect_prior=EffectPrior.of(found.balanced(data), data, next(iter(repairs), None)) if found else None,
+            repairs=repairs,
+            cautions=on_repair,
         )
         options = options._with_clocks(clock)._with_spread(by_nuts)._with_common_cause(by_nuts)
+        options = options._with_one_shape(by_nuts) if repairs else options
         if by_nuts and "age" in options.clocks and beliefs.mttf is not None:
             raise ValueError(
                 'On the age clock a prior on the MTTF has no gradient for NUTS. Use clock="stage", or the default '
                 'model with sampler="auto".'
             )
         return options._warning_of(*options._unused_priors())
+
+    @property
+    def variants(self) -> tuple[str, ...]:
+        """The models that are fitted apart, and averaged by how well each predicts."""
+        return self.repairs or self.clocks
+
+    @property
+    def n_stages(self) -> int:
+        return len(self.origin)
 
     @property
     def effects(self) -> Effects:
@@ -108,11 +134,14 @@ class Options:
             return "it is for the default model, without cuts or n_pieces."
         if self.origin.any():
             return 'it needs origin="zero".'
-        if self.data.n_stages == 1:
+        if self.n_stages == 1 and not self.repairs:
             return "no system was followed after its first failure."
         return None
 
     def _with_clocks(self, asked: str | None) -> Self:
+        if self.repairs:
+            unused = ignored("a repair log is fitted on each part's own age.", **{'clock="both"': asked == "both"})
+            return replace(self, clocks=("age",))._warning_of(*unused)
         if asked in ("stage", "age"):
             return replace(self, clocks=(asked,))
         if self.data.inspected:
@@ -125,7 +154,7 @@ class Options:
 
     def _with_spread(self, by_nuts: bool) -> Self:
         why = None
-        if (self.data.failed & ~self.data._spells.events).any():
+        if not self.repairs and (self.data.failed & ~self.data._spells.events).any():
             # The chance of such a past can peak between any nodes of the speed, and the chains would be drawn there.
             why = "some systems entered after a failure, so all systems were taken as alike."
         elif by_nuts and self._why_as_in_paper() is None:
@@ -142,16 +171,34 @@ class Options:
         elif by_nuts and self._why_as_in_paper() is None:
             why = 'NUTS cannot sample a common cause, so there is none. Use sampler="auto".'
         options = self._settled("common_cause", why)
-        if options.priors.common_cause or not self.data._has_ties:
+        if options.priors.common_cause:
             return options
         remedy = "The default posterior allows for one, without cuts, origins or another sampler."
         if self.priors.common_cause == 0:
             remedy = 'To allow for one, give a chance above 0, as in priors={"common_cause": 0.3}.'
+        if self.repairs:
+            return options._warning_of(*for_joint_stops(self.data, self.repairs[0], remedy))
+        if not self.data._has_ties:
+            return options
         return options._warning_of(*for_joint_failures(with_resolution(self.data), remedy))
+
+    def _with_one_shape(self, by_nuts: bool) -> Self:
+        """In a log the later stages are brief, so they share the first one's shape, and gamma may be exactly 1."""
+        if self.cuts is not None:
+            return self
+        is_stated = self.priors.own_shape not in (0, Priors().own_shape)
+        unused = ignored("with repairs, the stages share one shape.", **{"The prior own_shape": is_stated})
+        independence = _INDEPENDENCE if self.priors.gamma is None and self.n_stages > 1 else 0.0
+        if by_nuts and independence:
+            why = 'NUTS cannot sample it. Use sampler="auto".'
+            independence, unused = 0.0, unused + ignored(why, **{"The chance that gamma is exactly 1": True})
+        return replace(self, priors=replace(self.priors, own_shape=0.0), independence=independence)._warning_of(*unused)
 
     def _settled(self, name: str, why_not: str | None) -> Self:
         """With a prior chance as it is, or at zero. That draws a warning, except for a default in the paper's model."""
         chance, why = getattr(self.priors, name), why_not or self._why_as_in_paper()
+        if name == "common_cause" and self.n_stages == 1:
+            why = why or "no system was followed after its first failure."
         settled: dict[str, Any] = {name: 0.0 if why else float(chance)}
         must_say = why_not is not None or not isinstance(chance, Unstated)
         unused = ignored(why, **{f"The prior {name}": must_say and chance > 0}) if why else ()
@@ -164,11 +211,26 @@ class Options:
         if self.cuts is not None:
             for name in ("wear", "cuts", "own_shape", *["early"] * bool(self.priors.early)):
                 reasons[name] = "it is for the default model, without cuts or n_pieces."
-        if self.data.n_stages == 1:
+        if self.n_stages == 1:
             reasons["gamma"] = "no system was followed after its first failure."
         stated, usual = asdict(self.priors), asdict(Priors())
         for name, why in reasons.items():
             yield from ignored(why, **{f"The prior {name}": stated[name] != usual[name]})
+
+
+def _kinds_of_repair(
+    data: LoadShareData, clock: str | None, repair: str | None, as_in_paper: bool
+) -> tuple[tuple[str, ...], tuple[PlalsWarning, ...]]:
+    """None if each record ends at its first repair; and the cautions for that choice."""
+    choice("repair", repair or "both", "both", PERFECT, MINIMAL)
+    if not uses_the_log(data, clock, repair, as_in_paper):
+        return (), tuple(for_first_repair(data, repair))
+    assert data._log is not None
+    wanted = (PERFECT, MINIMAL) if repair in (None, "both") else (str(repair),)
+    if repair is None and as_in_paper and data._log.placed:
+        wanted = (PERFECT,)
+    kinds = kinds_of_repair(data, wanted)
+    return kinds, tuple(for_log(data, kinds, repair))
 
 
 def _found_at_the_last_failure(spells: Spells) -> bool:

@@ -44,10 +44,11 @@ def build_packed(design: Design) -> pm.Model:
 def arrays(design: Design) -> dict[str, Floats]:
     """Those that the model uses. One that it did not would accept ``pm.set_data``, and change nothing."""
     unused: tuple[str, ...] = ()
-    if design.stand_ins is not None:
+    if design.given.records is not None:
         unused = ("events", "exposure", "log_constant")
-    elif design.given.mttf_centre is None and design.given.ended is None:
-        unused = ("working",)
+    uses_system_rates = design.parts is None and not (design.given.records is None and design.given.ended is None)
+    if design.given.mttf_centre is None and not uses_system_rates:
+        unused += ("working",)
     if design.n_stages == 1 and not np.size(design.given.rise_centre if design.chances is None else ()):
         unused += ("may_fall",)
     present = {name: value for name, value in design.given._asdict().items() if value is not None and value.size}
@@ -68,13 +69,16 @@ def _define(design: Design, given: Given) -> None:
     log_b, log_shape = formulas.log_shapes(pt, given, free)
     log_hazards = free["level"] + log_gamma[:, None] + log_shape  # of one component
 
-    log_rates = log_hazards + pt.log(given.working)[:, None]
-    if design.stand_ins is None:
+    log_rates = log_hazards + pt.log(given.working)[:, None]  # of all that work
+    if design.parts is not None:
+        loglik = _of_a_log(given, free, log_hazards)
+    elif design.stand_ins is None:
         loglik = log_likelihood(Tables(given.events, given.exposure), log_hazards, pt) + given.log_constant
     else:
         loglik = _of_the_fleet(given, free, log_rates)
     if "shock_z" in free:
-        loglik += _of_shocks(given, free, log_rates)
+        if design.parts is None:
+            loglik += _of_shocks(given, free, log_rates)
         pm.Deterministic("common_cause", formulas.shock_rate(pt, given, free) / given.time_scale)
     pm.Potential("likelihood", loglik)
 
@@ -142,9 +146,44 @@ def _of_shocks(given: Given, free: Arrays, log_rates: Array) -> Array:
     return (given.ended_weights * each).sum() - rate * given.watched
 
 
+def _of_a_log(given: Given, free: Arrays, log_hazards: Array) -> Array:
+    """With repairs. A system may have several outages, each of which a shock may have begun."""
+    rate = formulas.shock_rate(pt, given, free)
+    if given.records is None:
+        loglik = log_likelihood(Tables(given.events, given.exposure), log_hazards, pt) + given.log_constant
+        if given.ended is not None:
+            loglik += (given.ended_weights * _or_struck(given, rate, log_hazards, pt.zeros((1, 1)))).sum()
+    else:
+        n_systems, n_stages = given.records.shape[0], log_hazards.shape[0]
+        log_speeds, log_chances = _speeds(given, free, given.covariates, n_systems)
+        by_round = given.records.reshape((n_systems, -1, n_stages, 3))  # each round goes once through the stages
+        logs = _at_speeds(given, by_round, log_hazards, log_speeds[..., None]).sum(axis=-1)
+        if given.ended is not None:
+            systems = given.ended_systems.astype("int64")
+            logs = pt.inc_subtensor(logs[:, systems], _or_struck(given, rate, log_hazards, log_speeds[:, systems]))
+        loglik = (given.record_weights * _log_sum(logs + log_chances)).sum()
+    return loglik if given.watched is None else loglik - rate * given.watched
+
+
+def _or_struck(given: Given, rate: Array, log_hazards: Array, log_speeds: Array) -> Array:
+    """``(nodes, outages)``: the log of the factor by which a shock, as another cause, raises each one's density."""
+    n_failed = given.ended[..., FAILED].sum(axis=-1)
+    own = _at_speeds(given, given.ended, log_hazards, log_speeds) + n_failed * pt.log(given.time_scale)
+    return pt.log1p(rate * pt.exp(pt.minimum(-own - given.log_volumes, _CERTAIN)))
+
+
 def _over_speeds(given: Given, free: Arrays, log_rates: Array, covariates: Array, records: Array, legs: Array) -> Array:
     """Each record's log chance, summed over the speeds that its system may have."""
-    log_speeds, log_chances = pt.zeros((1, records.shape[0])), np.zeros((1, 1))  # by node and record
+    log_speeds, log_chances = _speeds(given, free, covariates, records.shape[0])
+    logs = _at_speeds(given, records, log_rates, log_speeds)
+    if legs is not None:
+        logs += _LegsAtSpeeds()(legs, given.edges[0], pt.exp(log_rates), log_speeds)
+    return _log_sum(logs + log_chances)
+
+
+def _speeds(given: Given, free: Arrays, covariates: Array, n_records: Array) -> tuple[Array, Array]:
+    """By node and record: the log speeds that a system may have, and their log chances."""
+    log_speeds, log_chances = pt.zeros((1, n_records)), np.zeros((1, 1))
     if "effect_z" in free:
         # The likelihood jumps where a failure crosses a cut, so a gradient would mislead NUTS.
         log_speeds += covariates @ undefined_grad(free["effect_z"])
@@ -152,11 +191,12 @@ def _over_speeds(given: Given, free: Arrays, log_rates: Array, covariates: Array
         log_speeds += formulas.spread(pt, given, free) * NODES[:, None]
         log_chances = formulas.normal_logp(NODES[:, None])
         log_chances -= np.logaddexp.reduce(log_chances)
-    logs = _at_speeds(given, records, log_rates, log_speeds)
-    if legs is not None:
-        logs += _LegsAtSpeeds()(legs, given.edges[0], pt.exp(log_rates), log_speeds)
-    top = (logs + log_chances).max(axis=0)
-    return top + pt.log(pt.exp(logs + log_chances - top).sum(axis=0))
+    return log_speeds, log_chances
+
+
+def _log_sum(logs: Array) -> Array:
+    top = logs.max(axis=0)
+    return top + pt.log(pt.exp(logs - top).sum(axis=0))
 
 
 def _at_speeds(given: Given, records: Array, log_rates: Array, log_speeds: Array) -> Array:

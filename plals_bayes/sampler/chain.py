@@ -45,6 +45,7 @@ class Chain:
         draws = Draws(
             level=np.empty(count),
             spread=np.empty(count),
+            sharing=np.empty(count),
             shock_rate=np.empty(count),
             terms=np.empty((count, n_stages + 1, N_TERMS)),
             pace_z=np.empty((count, n_stages)),
@@ -93,7 +94,11 @@ class Chain:
 
     def learn(self) -> None:
         """While it is tuned, among many systems: how the spread is best moved from where it is now."""
-        if not self.design.may_differ or len(self.fleet.systems) < ridge.FEWEST_RECORDS:
+        if (
+            not self.design.may_differ
+            or self.design.stand_ins is None
+            or len(self.fleet.systems) < ridge.FEWEST_RECORDS
+        ):
             return
         spread = self.points[0].common["spread"]
         if spread > 0:
@@ -122,6 +127,9 @@ def as_variables(design: Design, draws: Draws, rng: np.random.Generator) -> Arra
         steps = steps + np.log(-np.expm1(-steps))  # the inverse of the softplus
     free["load_z"] = (steps - given.load_centre) / given.load_sd
 
+    if given.independence is not None:
+        sharing_chance = np.array(1 - design.options.independence)
+        free["sharing_z"] = _driver(draws.sharing > 0, 1 - rng.random(len(draws.sharing)), sharing_chance, rng)
     if given.spread_chance is not None:
         beyond = 2 * ndtr(-draws.spread / SPREAD_SCALE) / ABOVE_LEAST
         free["spread_z"] = _driver(draws.spread > 0, beyond, given.spread_chance, rng)

@@ -17,6 +17,7 @@ from plals_bayes.sampler.state import Draws
 from plals_core import progress
 from plals_core.arrays import evenly_spaced, streams
 from plals_core.compiled import in_chunks
+from plals_core.data.spells import STOP
 from plals_core.limits import MAX_DRAWS
 
 _MOVES, _MOVES_FOR_A_STAGE = 30, 15  # in a step: by trial, about the number after which gamma has forgotten its past
@@ -110,9 +111,14 @@ def _fleet_cost(design: Design) -> float:
     of_shocks = 0.0
     if design.doubtful is not None:
         of_shocks = len(design.doubtful.systems) * _ENDING * setup.shock_move_chance(design)
-    if design.stand_ins is None:
+    elif design.onsets is not None:
+        of_shocks = len(design.onsets.size) * _ENDING * setup.shock_move_chance(design)
+    if design.followed is not None:
+        n_spells = np.count_nonzero(design.given.records[..., STOP])
+    elif design.stand_ins is not None:
+        n_spells = np.count_nonzero(~np.isnan(design.stand_ins.spells.length))
+    else:
         return of_shocks
-    n_spells = np.count_nonzero(~np.isnan(design.stand_ins.spells.length))
     if design.may_differ or design.options.data.inspected:
         return of_shocks + n_spells * _SPELL_WITH_A_SPEED
     return of_shocks + n_spells * _SPELL * (1 + len(design.options.effects.coefficients()))

@@ -11,7 +11,7 @@ from plals_core.compiled import inner, outlined, pasted
 from plals_core.data.spells import BEGIN, FAILED, STOP
 from plals_core.data.tables import EVENTS, EXPOSURE, add_spell, close
 from plals_core.limits import GRID_PIECES
-from plals_core.model.by_system import EDGE, LOG_RATE, RATE, REACH, USED, n_nodes, over_speeds
+from plals_core.model.by_system import EDGE, LOG_RATE, RATE, REACH, USED, n_nodes, next_stage, over_speeds
 
 GROUP_STEP = 0.4  # between the speeds that a group's systems may have, in standard deviations
 
@@ -21,7 +21,7 @@ def fill_hazard(target: Target, point: Point, hazard: Floats) -> None:
     """Each stage's hazard, in the form that a record's likelihood takes."""
     for j in range(len(hazard)):
         rows = hazard[j]
-        level = math.log(target.stages[j].working) + point.common.level + point.loads[j].log_gamma
+        level = math.log(target.stages[j].at_risk) + point.common.level + point.loads[j].log_gamma
         for k in range(GRID_PIECES):
             rows[LOG_RATE, k] = level + point.stages[j].log_shape[k]
             rows[RATE, k] = math.exp(rows[LOG_RATE, k])
@@ -66,7 +66,7 @@ def _take_out_the_struck(target: Target, fleet: Fleet) -> None:
         if ending.n_struck:
             for j in range(ending.first, ending.last + 1):
                 count = ending.n_struck / fleet.common.weight * target.stages[j].weight
-                add_spell(sums, fleet.hazard[j, EDGE], j, spells[j, BEGIN], spells[j, STOP], 1.0, count)
+                add_spell(sums, fleet.hazard[j, EDGE], j, spells[j, BEGIN], spells[j, STOP], spells[j, FAILED], count)
     close_sums(fleet)
     for table in (EVENTS, EXPOSURE):
         for j in range(sums.shape[1]):
@@ -82,7 +82,7 @@ def _set_tables(target: Target, tables: Floats) -> None:
         stage.failures = 0.0
         for k in range(GRID_PIECES):
             stage.events[k] = tables[EVENTS, j, k]
-            stage.exposure[k] = tables[EXPOSURE, j, k] * stage.working
+            stage.exposure[k] = tables[EXPOSURE, j, k] * stage.at_risk
             stage.failures += stage.events[k]
         target.common.failures += stage.failures
 
@@ -138,8 +138,10 @@ def _add(target: Target, fleet: Fleet, i: int, own: float, count: float, spread:
     entry = fleet.systems[i].entry * speed
     if entry > 0:
         add_spell(fleet.entries.sums, fleet.hazard[0, EDGE], 0, 0.0, entry, 0.0, count)
-    for j in range(len(record)):
-        begin, stop, failed = record[j, BEGIN] * speed, record[j, STOP] * speed, record[j, FAILED]
+    j = -1
+    for row in range(len(record)):
+        j = next_stage(j, len(fleet.hazard))
+        begin, stop, failed = record[row, BEGIN] * speed, record[row, STOP] * speed, record[row, FAILED]
         if j == 0:
             begin = max(begin, entry)
         if stop > 0 or failed:

@@ -91,7 +91,7 @@ def work_out(target: Target, trial: Point) -> None:
         _work_out_stage(target, trial, j)
     if trial.common.loads_moved:
         for j in range(1, len(trial.loads)):
-            trial.loads[j].log_gamma = trial.loads[j - 1].log_gamma + trial.loads[j].step
+            trial.loads[j].log_gamma = trial.loads[j - 1].log_gamma + trial.common.sharing * trial.loads[j].step
             trial.loads[j].gamma = math.exp(trial.loads[j].log_gamma)
     fit = expected = 0.0
     for j in range(len(trial.stages)):

@@ -19,16 +19,16 @@ from plals_bayes.sampler.state import Point, Target
 from plals_core.arrays import Ints
 from plals_core.compiled import inner, outlined, pasted
 
-LEVEL, ONE_PACE, ALL_PACES, BIRTH, DEATH, RESIZE, PASS_ON, SHARE_OUT, LOAD = range(9)
+LEVEL, ONE_PACE, ALL_PACES, BIRTH, DEATH, RESIZE, PASS_ON, SHARE_OUT, LOAD, SHARING = range(10)
 # How often each is tried, by trial. The ratios of BIRTH and DEATH count on their shares being equal.
 _SHARES = {LEVEL: 6, ONE_PACE: 5, ALL_PACES: 3, BIRTH: 17, DEATH: 17, RESIZE: 14, PASS_ON: 30, SHARE_OUT: 8}
 _FOR_LOADS, _FOR_EACH_LOAD, _MOST_FOR_LOADS = 8, 6, 100  # the share of LOAD grows with the gammas that are free
 _WIDE_BIRTHS = 0.4  # this share of new terms have the prior's size, and the rest about that of their standard error
 
 
-def menu(n_free_loads: int) -> Ints:
+def menu(n_free_loads: int, may_be_independent: bool) -> Ints:
     for_loads = min(_FOR_LOADS + _FOR_EACH_LOAD * n_free_loads, _MOST_FOR_LOADS) if n_free_loads else 0
-    shares = _SHARES | {LOAD: for_loads}
+    shares = _SHARES | {LOAD: for_loads, SHARING: for_loads // 2 if may_be_independent else 0}
     return np.repeat(list(shares), list(shares.values()))
 
 
@@ -46,7 +46,7 @@ def move_hazard(target: Target, now: Point, trial: Point, rng: Generator, n_move
 
 @pasted
 def _passes(target: Target, now: Point, trial: Point, rng: Generator, log_ratio: float) -> bool:
-    if target.common.ruled and trial.common.last > trial.common.first:
+    if target.common.ruled and trial.common.last > trial.common.first and trial.common.sharing:
         log_ratio += loads.offset_wear(target, now, trial)
     work_out(target, trial)
     level_change = math.log(now.common.expected / trial.common.expected)
@@ -66,6 +66,8 @@ def _propose(target: Target, trial: Point, rng: Generator) -> float:
         return _shift_level(target, trial, rng)
     if move == LOAD:
         return loads.move_loads(target, trial, rng)
+    if move == SHARING:
+        return loads.start_or_stop_sharing(target, trial, rng)
     if move == ONE_PACE:
         return _change_one_pace(target, trial, rng)
     if move == ALL_PACES:

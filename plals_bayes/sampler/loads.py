@@ -34,6 +34,28 @@ def move_loads(target: Target, trial: Point, rng: Generator) -> float:
 
 
 @inner
+def start_or_stop_sharing(target: Target, trial: Point, rng: Generator) -> float:
+    """Between independent parts and gammas of their own. Either way the steps are drawn afresh from their prior."""
+    for j in range(1, len(trial.loads)):
+        stage = target.stages[j]
+        if j == 1 or not target.common.ruled:
+            step = stage.load_centre + stage.load_sd * _normal(rng)
+            step = math.log1p(math.exp(step)) if target.common.ordered else step
+        else:
+            step = trial.loads[1].step / target.stages[1].doublings
+        trial.loads[j].step = step * stage.doublings
+    trial.common.loads_moved = True
+    trial.common.sharing = 1 - trial.common.sharing
+    return target.common.sharing_log_odds if trial.common.sharing else -target.common.sharing_log_odds
+
+
+@inner
+def _normal(rng: Generator) -> float:
+    """By Box and Muller's formula, which compiles far sooner than NumPy's own."""
+    return math.sqrt(-2 * math.log(1 - rng.random())) * math.cos(2 * math.pi * rng.random())
+
+
+@inner
 def _set(target: Target, trial: Point, j: int, step: float) -> float:
     """Try a value for a step, and return the change in its log prior."""
     old, ordered = trial.loads[j].step, target.common.ordered

@@ -76,6 +76,7 @@ def _copy(source: Point, copy: Point, first: int, last: int, loads: bool) -> Non
             copy.loads[j].gamma = source.loads[j].gamma
     copy.common.level = source.common.level
     copy.common.spread = source.common.spread
+    copy.common.sharing = source.common.sharing
     copy.common.n_active = source.common.n_active
     copy.common.level_prior = source.common.level_prior
     copy.common.fit = source.common.fit

@@ -1,4 +1,7 @@
-"""Running each clock's chains, mixing their draws, and the rule for how long to go on."""
+"""Running each variant's chains, mixing their draws, and the rule for how long to go on.
+
+The *variants* are the two clocks or, for a repair log, the two kinds of repair.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from plals_bayes import groups
-from plals_bayes.checks import clocks, predictive
+from plals_bayes.checks import clocks, predictive, whole_log
 from plals_bayes.checks.mixing import LEAST_ESS, Mixing
 from plals_bayes.model.design import Design, design_for
 from plals_bayes.model.formulas import Arrays
@@ -71,7 +74,7 @@ class Run:
     design: Design
     free: Arrays
     stats: Arrays
-    scored: Spells  # the records on which the clocks are compared
+    scored: Spells | whole_log.Scored  # the records on which the variants are compared
 
     @cached_property
     def parameters(self) -> xr.Dataset:
@@ -84,7 +87,21 @@ class Run:
 
     @cached_property
     def left_out(self) -> Floats:
+        if isinstance(self.scored, whole_log.Scored):
+            return whole_log.left_out(self.model, self.scored)
         return clocks.left_out(self.model, self.scored)
+
+    def hints_at_a_spread(self) -> bool:
+        if isinstance(self.scored, whole_log.Scored):
+            return whole_log.hints_at_a_spread(self.model, self.scored)
+        return predictive.hints_at_a_spread(self.model, self.scored)
+
+
+def scored_records(options: Options) -> dict[str, Spells | whole_log.Scored]:
+    """For each variant."""
+    if options.repairs:
+        return {repair: whole_log.Scored.of(options, repair) for repair in options.repairs}
+    return dict.fromkeys(options.clocks, clocks.scored(options.data, options.effects, options.guessed_log_speeds))
 
 
 class Sample:
@@ -94,11 +111,11 @@ class Sample:
         self, runs: Sequence[Run], table: pd.DataFrame | None, figures: Figures, steps: int, rng: np.random.Generator
     ) -> None:
         self.runs, self.table, self._figures, self.steps = runs, table, figures, steps
-        self.weights = [1.0 if table is None else float(table["weight"][run.design.clock]) for run in runs]
-        self.on_age = rng.random(runs[0].model.shape) < self.weights[-1] / sum(self.weights)
+        self.weights = [1.0 if table is None else float(table["weight"][run.design.variant]) for run in runs]
+        self.is_second = rng.random(runs[0].model.shape) < self.weights[-1] / sum(self.weights)
         self._rng = np.random.default_rng(rng.integers(1 << 63))
         options, constants = runs[0].design.options, groups.constants(*(run.design for run in runs))
-        parameters = groups.mixed([run.parameters for run in runs], self.on_age)
+        parameters = groups.mixed([run.parameters for run in runs], self.is_second)
         self.model = model_of(parameters, constants, options.data.n_components, options.effects)
         self._parameters = groups.with_mttf(parameters, self.model, figures.required)
 
@@ -164,29 +181,31 @@ def sample_until_mixed(
     options: Options, designs: Sequence[Design], plan: Plan, figures: Figures, rng: np.random.Generator
 ) -> tuple[Sample, int]:
     """The draws, and the most steps that the chains were allowed."""
-    scored = clocks.scored(options.data, options.effects, options.guessed_log_speeds)
-    started = {design.clock: _start(design, plan, scored, rng) for design in designs}
-    samplers = {clock: sampler for clock, (sampler, _) in started.items()}
-    runs = {clock: first_look for clock, (_, first_look) in started.items() if first_look is not None}
+    scored = scored_records(options)
+    started = {design.variant: _start(design, plan, scored[design.variant], rng) for design in designs}
+    samplers = {variant: sampler for variant, (sampler, _) in started.items()}
+    runs = {variant: first_look for variant, (_, first_look) in started.items() if first_look is not None}
     table = _weigh(runs)
 
-    leader = samplers[options.clocks[0] if table is None else str(table["weight"].idxmax())]
+    leader = samplers[options.variants[0] if table is None else str(table["weight"].idxmax())]
     steps, patience, limit = leader.lengths(plan.draws)
     if plan.max_draws is not None and plan.max_draws != limit:  # a user's own limit is for gamma and the shape too
         steps, patience, limit = min(steps, plan.max_draws), plan.max_draws, plan.max_draws
     count, finished = plan.draws, set()
     while True:
-        counted = [clock for clock in samplers if table is None or table["weight"][clock] >= LEAST_WEIGHT]
-        if behind := [clock for clock in counted if clock not in finished]:
-            for clock in behind:
-                progress.doing(f"Sampling on the {clock} clock, to {steps:,} steps of at most {limit:,}")
-                own_steps = int(steps * min(leader.step_cost / samplers[clock].step_cost, _share(table, clock)))
-                runs[clock] = Run(samplers[clock].design, *samplers[clock].extend(own_steps, count), scored)
+        counted = [variant for variant in samplers if table is None or table["weight"][variant] >= LEAST_WEIGHT]
+        if behind := [variant for variant in counted if variant not in finished]:
+            for variant in behind:
+                progress.doing(f"Sampling {_in_words(variant)}, to {steps:,} steps of at most {limit:,}")
+                own_steps = int(steps * min(leader.step_cost / samplers[variant].step_cost, _share(table, variant)))
+                runs[variant] = Run(
+                    samplers[variant].design, *samplers[variant].extend(own_steps, count), scored[variant]
+                )
             finished |= set(behind)
-            table = _weigh(runs)  # by which the other clock may count after all
+            table = _weigh(runs)  # by which the other variant may count after all
             continue
         progress.doing("Checking that the chains have mixed")
-        sample = Sample([runs[clock] for clock in counted], table, figures, steps, rng)
+        sample = Sample([runs[variant] for variant in counted], table, figures, steps, rng)
         longer = more_steps(sample, patience, limit)
         if longer is None:
             return sample, limit
@@ -194,40 +213,47 @@ def sample_until_mixed(
         count = max(plan.draws, min(steps, USUAL_DRAWS))  # too few draws could never show that they have mixed
 
 
-def _share(table: pd.DataFrame | None, clock: str) -> float:
-    """Of the leader's steps. A clock that gives fewer of the draws needs fewer, and never gets more time."""
+def _share(table: pd.DataFrame | None, variant: str) -> float:
+    """Of the leader's steps. A variant that gives fewer of the draws needs fewer, and never gets more time."""
     if table is None:
         return 1.0
-    return max(float(table["weight"][clock] / table["weight"].max()), _LEAST_SHARE)
+    return max(float(table["weight"][variant] / table["weight"].max()), _LEAST_SHARE)
 
 
-def _start(design: Design, plan: Plan, scored: Spells, rng: np.random.Generator) -> tuple[Chains | Nuts, Run | None]:
+def _in_words(variant: str) -> str:
+    return f"on the {variant} clock" if variant in ("stage", "age") else f"with {variant} repair"
+
+
+def _start(
+    design: Design, plan: Plan, scored: Spells | whole_log.Scored, rng: np.random.Generator
+) -> tuple[Chains | Nuts, Run | None]:
     """A tuned sampler, and the draws that it discarded last."""
     if plan.by_nuts:
         return Nuts(design, plan.tune, plan.chains, plan.target_accept, rng), None
-    progress.doing(f"Tuning on the {design.clock} clock")
+    progress.doing(f"Tuning {_in_words(design.variant)}")
     chains = Chains(design, plan.chains, rng)
     first_look = Run(design, chains.tune(plan.tune), {}, scored)
     options = design.options
-    if options.priors.spread and not design.may_differ and predictive.hints_at_a_spread(first_look.model, scored):
-        return _start(design_for(options, design.clock), plan, scored, rng)
+    if options.priors.spread and not design.may_differ and first_look.hints_at_a_spread():
+        return _start(design_for(options, design.variant), plan, scored, rng)
     return chains, first_look
 
 
-def first_design(options: Options, clock: str) -> Design:
+def first_design(options: Options, variant: str) -> Design:
     """Many systems are first taken as alike, and may differ only if one that is quick in a stage is so in the next.
 
     Otherwise they would buy a small spread just to smooth the hazard's steps, at a hundred times the cost.
     """
-    many = spells_of(options.data).failures()[0] >= _MANY_SYSTEMS
-    return design_for(options, clock, alike=bool(many and options.priors.spread < 1))
+    data = options.data
+    many = (data._failures_by_system.sum() if options.repairs else spells_of(data).failures()[0]) >= _MANY_SYSTEMS
+    return design_for(options, variant, alike=bool(many and options.priors.spread < 1))
 
 
 def _weigh(runs: dict[str, Run]) -> pd.DataFrame | None:
-    """The clocks' table, once there are draws on two."""
+    """The variants' table, once there are draws on two."""
     if len(runs) < 2:
         return None
-    progress.doing("Weighing the two clocks")
+    progress.doing("Weighing the two models")
     first = next(iter(runs.values()))
     densities = {clock: run.left_out for clock, run in runs.items()}
     return clocks.table(densities, first.scored.weights, first.design.options.data.n_systems)

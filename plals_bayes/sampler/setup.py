@@ -15,7 +15,7 @@ from plals_bayes.sampler.state import Effects, Entries, Fleet, Point, Shocks, Ta
 from plals_core.arrays import Floats
 from plals_core.data.dataset import spells_of
 from plals_core.data.endings import Endings
-from plals_core.data.spells import BEGIN, STOP, Spells
+from plals_core.data.spells import BEGIN, FAILED, STOP
 from plals_core.limits import GRID_PIECES
 from plals_core.model.by_system import EDGE
 from plals_core.model.hidden_ages import evenly, spans
@@ -39,6 +39,7 @@ def target_for(design: Design) -> Target:
         ordered=options.ordered,
         ruled=options.ruled,
         pace_sd=given.pace_sd,
+        sharing_log_odds=-_log_odds(options.independence),
         mean=MEANS,
         size=np.r_[strength[:N_STEADY] / strength[N_STEADY:].max(), np.ones(N_TERMS - N_STEADY)]
         * np.where(terms.FALLS, -1, 1),
@@ -49,7 +50,7 @@ def target_for(design: Design) -> Target:
     if given.mttf_centre is not None:
         common["life_centre"], common["life_sd"] = given.mttf_centre, given.mttf_sd
         life = MeanLife.of(given.widths, design.on_age)
-    menu = hazard.menu(len(given.load_centre))
+    menu = hazard.menu(len(given.load_centre), bool(options.independence))
     return Target(common[0], _owner_targets(design, information), stages, menu, life)
 
 
@@ -81,7 +82,8 @@ def _stage_targets(design: Design) -> state.Records:
         basis=given.basis,
         failures=failures,
         working=given.working,
-        weight=stage_weights(spells_of(design.options.data).failures()),
+        at_risk=design.at_risk,
+        weight=stage_weights(design.failures),
     )
     later = stages[1:]
     from_then_on = np.cumsum(failures[::-1])[-2::-1]
@@ -109,8 +111,10 @@ def point_at(design: Design, free: Arrays) -> Point:
     loads = filled(state.LOAD, design.n_stages, gamma=1.0)
     if "load_z" in free:
         loads["step"][1:] = formulas.load_steps(np, design.given, free)
+    common = filled(state.COMMON, 1, level=free["level"], spread=spread, n_active=np.count_nonzero(sizes))
+    common["sharing"] = formulas.shares_load(design.given, free)
     return Point(
-        common=filled(state.COMMON, 1, level=free["level"], spread=spread, n_active=np.count_nonzero(sizes))[0],
+        common=common[0],
         owners=filled(state.OWNER, len(sizes), terms=sizes, n_active=np.count_nonzero(sizes, axis=1)),
         stages=filled(state.STAGE, design.n_stages, pace_z=free["pace_z"]),
         loads=loads,
@@ -121,13 +125,13 @@ def fleet_for(design: Design, free: Arrays) -> Fleet:
     """Speeds start at what the conditions give, hidden ages evenly over their spans, and no ending as struck."""
     given, n_stages = design.given, design.n_stages
     effect_z = np.array(free.get("effect_z", ()), dtype=np.float64)
-    spells, n_groups = design.stand_ins or (spells_of(design.options.data).select(slice(0))._replace(entry=None), 0)
-    size, time_scale = len(spells.length), float(given.time_scale)
-    effects = _effects(design, spells, effect_z)
-    systems = filled(state.SYSTEM, size, count=spells.weights, effect=effects.covariates @ effect_z)
-    if design.may_differ and spells.entry is not None:
-        systems["entry"] = spells.entry / time_scale
-        spells = spells._replace(entry=None)
+    if design.followed is None:
+        systems, records, covariates, n_groups = _of_records(design)
+    else:
+        systems, records, covariates, n_groups = _of_a_log(design)
+    size, time_scale = len(systems), float(given.time_scale)
+    effects = _effects(design, size, covariates, effect_z)
+    systems["effect"] = effects.covariates @ effect_z
     common = filled(
         state.COMMON_FLEET,
         1,
@@ -139,8 +143,7 @@ def fleet_for(design: Design, free: Arrays) -> Fleet:
     hazard_room = np.zeros((n_stages, 4, GRID_PIECES))
     hazard_room[:, EDGE, 1:] = design.cuts / time_scale
     tables_are_fixed = not (design.options.effects or design.options.data.inspected)
-    alike = np.array([given.events, given.exposure / given.working[:, None]])
-    records = np.ascontiguousarray(in_model_time(evenly(spells), design))
+    alike = np.array([given.events, given.exposure / design.at_risk[:, None]])
     return Fleet(
         common=common[0],
         systems=systems,
@@ -158,6 +161,24 @@ def fleet_for(design: Design, free: Arrays) -> Fleet:
     )
 
 
+def _of_records(design: Design) -> tuple[state.Records, Floats, Floats | None, int]:
+    """The systems, their records and their covariates, and how many are groups."""
+    spells, n_groups = design.stand_ins or (spells_of(design.options.data).select(slice(0))._replace(entry=None), 0)
+    systems = filled(state.SYSTEM, len(spells.length), count=spells.weights, n_failures=design.n_stages)
+    if design.may_differ and spells.entry is not None:
+        systems["entry"] = spells.entry / float(design.given.time_scale)
+        spells = spells._replace(entry=None)
+    return systems, np.ascontiguousarray(in_model_time(evenly(spells), design)), spells.covariates, n_groups
+
+
+def _of_a_log(design: Design) -> tuple[state.Records, Floats, Floats | None, int]:
+    assert design.followed is not None
+    assert design.parts is not None
+    records, weights = np.array(design.given.records, order="C"), design.parts.weights
+    systems = filled(state.SYSTEM, len(weights), count=weights, n_failures=records[..., FAILED].sum(axis=1))
+    return systems, records, design.parts.covariates, design.followed.n_groups
+
+
 def _log_odds(chance: float) -> float:
     chance = min(max(chance, 1e-300), 1 - 1e-15)
     return math.log(chance / (1 - chance))
@@ -166,12 +187,18 @@ def _log_odds(chance: float) -> float:
 def _shocks(design: Design, free: Arrays, records: Floats) -> Shocks:
     given, doubtful = design.given, design.doubtful
     common = filled(state.COMMON_SHOCKS, 1, rate=formulas.shock_rate(np, given, free), n_tries=_SHOCK_TRIES)
-    if doubtful is not None:
+    if given.watched is not None:
         common["log_odds"] = _log_odds(design.options.priors.common_cause)
         common["scale"], common["watched"], common["error"] = given.shock_scale, given.watched, _SHOCK_ERROR
-    if doubtful is None or given.ended is None:
+    if given.ended is None:
         return Shocks(common[0], filled(state.ENDING, 0), records[:0])
-
+    if (onsets := design.onsets) is not None:
+        common["error"] /= math.sqrt(1 + given.ended_weights @ (onsets.size > 1) / 4)
+        stages = {"first": design.n_stages - onsets.size, "last": design.n_stages - 1, "offset": onsets.offset}
+        weighed = {"count": given.ended_weights, "log_volume": onsets.log_volume}
+        endings = filled(state.ENDING, len(onsets.size), system=onsets.system, **stages, **weighed)
+        return Shocks(common[0], endings, np.array(onsets.spells, order="C"))
+    assert doubtful is not None
     found = doubtful.endings
     common["error"] /= math.sqrt(1 + given.ended_weights @ (found.size > 1) / 4)
     endings = filled(
@@ -206,13 +233,13 @@ def _spans(design: Design) -> Floats:
     return np.ascontiguousarray(spans(design.stand_ins.spells) / design.given.time_scale)
 
 
-def _effects(design: Design, spells: Spells, z: Floats) -> Effects:
+def _effects(design: Design, size: int, covariates: Floats | None, z: Floats) -> Effects:
     prior = design.options.effect_prior
-    if prior is None or spells.covariates is None:
-        return Effects(z.copy(), z.copy(), np.empty((len(spells.length), 0)), np.empty((0, 0)), np.empty((0, 0)))
+    if prior is None or covariates is None:
+        return Effects(z.copy(), z.copy(), np.empty((size, 0)), np.empty((0, 0)), np.empty((0, 0)))
     # The steps were sized for the data's full weight.
     longer = design.weight**-0.5
-    covariates = np.ascontiguousarray(spells.covariates)
+    covariates = np.ascontiguousarray(covariates)
     return Effects(z.copy(), z.copy(), covariates, longer * prior.steps, longer * prior.steps_given_speeds)
 
 
@@ -226,6 +253,8 @@ def _entries(systems: state.Records, covariates: Floats) -> Entries:
 
 
 def shock_move_chance(design: Design) -> float:
+    if design.onsets is not None:
+        return 1.0 if (design.onsets.size > 1).any() else _SHOCKS_UNSEEN
     if design.doubtful is None:
         return 0.0
     return 1.0 if (design.doubtful.endings.size > 1).any() else _SHOCKS_UNSEEN
@@ -238,11 +267,12 @@ def _chances(design: Design, n_records: int, n_groups: int) -> Floats:
     chances[sweep.EFFECTS] = chances[sweep.EFFECTS_AT_FIXED_SPEEDS] = bool(options.effects)
     chances[sweep.SHOCKS] = shock_move_chance(design)
     if design.may_differ:
+        n_failures = design.n_stages if design.parts is None else design.failures.sum() / n_records
         when_few = np.clip(_FEW_SPELLS / (n_records * design.n_stages), _SELDOM, 1)
         chances[sweep.ANY_SPREAD] = when_few
         chances[sweep.SPREAD] = 1.0
         # A comb is too coarse for a system whose many failures show its speed well.
-        chances[sweep.EACH_SPEED] = max(when_few, min(design.n_stages**2 / 16, 1))
-        if not n_groups and not options.data.entry.any():
+        chances[sweep.EACH_SPEED] = max(when_few, min(n_failures**2 / 16, 1))
+        if not n_groups and (design.parts is not None or not options.data.entry.any()):
             chances[sweep.ALL_SPEEDS] = np.clip(_FEW_SPELLS / n_records, _SELDOM, 1)
     return chances

@@ -2,6 +2,7 @@
 
 Each ending of a record is either *struck* by a shock, or the system's own. A struck one is cut from its record, and so
 from the tables. The rate moves with that choice summed out, and then each ending chooses afresh.
+In a repair log, the failures that began each outage are such an ending.
 
 A shock hides the ages of failures that were found at an inspection. Before each choice, a struck ending therefore gets
 such ages evenly at random, and its odds allow for that (Carlin and Chib 1995).
@@ -115,9 +116,9 @@ def _choose(target: Target, fleet: Fleet, e: int, rng: Generator) -> None:
         common.n_struck += ending.n_struck
         common.beyond_tables += ending.n_struck * (math.log(chance) - ending.log_volume)
         for j in range(ending.first, ending.last + 1):  # the likelihood's constant has these failures too
-            common.beyond_tables -= ending.n_struck * math.log(target.stages[j].working)
+            common.beyond_tables -= ending.n_struck * math.log(target.stages[j].at_risk)
     if ending.system >= 0 and was_struck != (ending.n_struck > 0):
-        _write(ending, fleet.shocks.spells[e], fleet.records[ending.system])
+        _write(ending, fleet.shocks.spells[e], fleet.records[ending.system, ending.offset :])
 
 
 @inner
@@ -125,7 +126,7 @@ def _write(ending: Record, spells: Floats, record: Floats) -> None:
     """Put an ending in its record, or cut it out if it is struck."""
     kept = 0.0 if ending.n_struck else 1.0
     record[ending.first, STOP] = spells[ending.first, BEGIN if ending.n_struck else STOP]
-    record[ending.first, FAILED] = kept
+    record[ending.first, FAILED] = kept * spells[ending.first, FAILED]
     for j in range(ending.first + 1, ending.last + 1):
         for part in range(3):
             record[j, part] = kept * spells[j, part]

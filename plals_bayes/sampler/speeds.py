@@ -30,10 +30,10 @@ _NARROW_BIRTHS = 0.6  # this share of new spreads are close to the least, and th
 def nudge_speeds(target: Target, now: Point, fleet: Fleet, rng: Generator) -> None:
     """A step of each system's own speed."""
     spread, logs = now.common.spread, fleet.nodes
-    width = 3.5 / math.sqrt(1 + 4 * spread * spread * len(target.stages))  # in spreads: each failure narrows it
     fill_hazard(target, now, fleet.hazard)
     for i in range(fleet.common.n_single):
         system = fleet.systems[i]
+        width = 3.5 / math.sqrt(1 + 4 * spread * spread * system.n_failures)  # in spreads: each failure narrows it
         z, step = system.own / spread, width * (2 * rng.random() - 1)
         if abs(z + step) < REACH:
             at_speeds(fleet.records[i], fleet.hazard, system.effect, spread, min(z, z + step), abs(step), logs, 2)

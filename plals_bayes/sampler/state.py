@@ -34,6 +34,7 @@ COMMON_TARGET = _fields(
     ordered=bool,
     ruled=bool,  # the gammas follow the load rule
     pace_sd=float,
+    sharing_log_odds=float,  # beforehand, against every gamma being exactly 1
     life_centre=float,  # of the log MTTF, if that has a prior
     life_sd=float,
     mean=_BY_TERM,  # of a term that is not zero
@@ -52,6 +53,7 @@ STAGE_TARGET = _fields(
     basis=(float, (N_TERMS, GRID_PIECES)),  # each term's log hazard
     failures=float,
     working=float,
+    at_risk=float,  # the components whose hazard a record's spell has
     weight=float,  # of its tables: below 1 for very many failures
     load_centre=float,  # of the normal behind the step of log gamma into this stage
     load_sd=float,
@@ -74,6 +76,7 @@ class Target(NamedTuple):
 COMMON = _fields(
     level=float,
     spread=float,
+    sharing=float,  # 1 if the steps of log gamma act, and 0 if the parts are independent
     n_active=np.int64,  # the terms that are not zero
     level_prior=float,  # its log density
     fit=float,  # the log-likelihood is fit + failures * level - expected * exp(level)
@@ -113,6 +116,7 @@ COMMON_FLEET = _fields(
 )
 SYSTEM = _fields(
     count=float,  # how many it stands for
+    n_failures=float,  # or if it is not repaired, the stages
     entry=float,  # the age at which it entered, if that says something of its speed
     effect=float,  # the part of its log speed that its conditions give
     own=float,  # and the part that is random, whose standard deviation is the spread
@@ -135,6 +139,7 @@ ENDING = _fields(
     system=np.int64,  # whose record it ends; -1 if only the tables are kept
     first=np.int64,  # the stages of its failures
     last=np.int64,
+    offset=np.int64,  # the row of its record that is in stage 0
     count=float,  # how many it stands for, with the fleet's weight
     window=float,  # as in `Endings`
     log_volume=float,  # of the room that its failures' ages have, less that for a recorded time
@@ -169,7 +174,7 @@ class Entries(NamedTuple):
 class Fleet(NamedTuple):
     common: Record
     systems: Records  # (n,)
-    records: Floats  # (n, S, 3): as they were watched, but from new where the system has an ``entry``
+    records: Floats  # (n, rows, 3): as they were watched, but from new where the system has an ``entry``
     spans: Floats  # (n, S, 2): between which ages each failure may move. It has no rows if none is hidden
     effects: Effects
     entries: Entries
@@ -187,6 +192,7 @@ class Draws(NamedTuple):
 
     level: Floats
     spread: Floats
+    sharing: Floats
     shock_rate: Floats
     terms: Floats  # (draws, S + 1, T)
     pace_z: Floats  # (draws, S)

@@ -108,6 +108,7 @@ def _run_of_hazard_moves(
 def _record(target: Target, now: Point, fleet: Fleet, draws: Draws, index: int) -> None:
     draws.level[index] = now.common.level
     draws.spread[index] = now.common.spread
+    draws.sharing[index] = now.common.sharing
     draws.shock_rate[index] = fleet.shocks.common.rate
     for owner in range(len(now.owners)):
         for t in range(draws.terms.shape[2]):

@@ -25,13 +25,15 @@ def _first_failures(gaps: Floats, censored: Flags) -> Floats:
     return first
 
 
-def resolve_origin(data: LoadShareData, origin: Origin, on_age: bool = False) -> Floats:
+def resolve_origin(data: LoadShareData, origin: Origin, on_age: bool = False, whole_log: bool = False) -> Floats:
     """Each stage's origin. "min" is its shortest gap that ended in a failure, or zero if none did."""
-    n_stages = data.n_stages
+    n_stages = data._runs.n_stages if whole_log else data.n_stages
     if isinstance(origin, str) and origin == "zero":
         return np.zeros(n_stages)
     if on_age and (isinstance(origin, str) or floats("origin", origin).any()):
         raise ValueError('The age clock has no origins: it starts at zero. Leave out origin, or use clock="stage".')
+    if whole_log:
+        return np.zeros(n_stages)
     spells = spells_of(data)
     first = _first_failures(for_kernel(spells.length), for_kernel(spells.censored if spells.plain else ~spells.events))
     if isinstance(origin, str):

@@ -1,5 +1,6 @@
 """A data set: the records of some systems, and what is known about them."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,12 +13,15 @@ from numpy.typing import ArrayLike, NDArray
 from plals_core import jupyter
 from plals_core.arrays import Flags, Floats, Frozen, Ints
 from plals_core.cautions import issue
-from plals_core.data import oddities
+from plals_core.data import log_description, oddities
 from plals_core.data.conditions import NONE, Conditions, checked_conditions
-from plals_core.data.description import Source, first_look, how_watched
+from plals_core.data.description import Source, first_rows, how_watched
 from plals_core.data.endings import Endings
+from plals_core.data.part_spells import PartSpells
 from plals_core.data.records import Records
-from plals_core.data.rounding import recording_step
+from plals_core.data.repair_log import FAILURE, RepairLog
+from plals_core.data.rounding import recording_step, step_of_log
+from plals_core.data.runs import Runs
 from plals_core.data.spells import Spells
 from plals_core.data.validation import (
     check_gaps,
@@ -38,7 +42,8 @@ class LoadShareData(Frozen):
     """Failure records of identical systems. Make one with `from_failure_times`, `from_gaps` or `plals_core.read`.
 
     The data keep what was recorded, and derive the gaps from it. Called directly, the class takes gaps, and checks
-    and copies them as `from_gaps` does.
+    and copies them as `from_gaps` does. Data from a repair log keep the whole history, and ``gaps``, ``censored``,
+    ``failed``, ``n_stages`` and `states` then describe the time up to each system's first repair.
 
     Parameters
     ----------
@@ -68,6 +73,9 @@ class LoadShareData(Frozen):
     _records: Records = field(init=False)
     _spells: Spells = field(init=False)
     _find_conditions: Callable[[], Conditions] | Conditions = field(init=False)  # a file's are parsed only if asked for
+    _log: RepairLog | None = field(init=False, default=None)  # the whole history, if anything was repaired
+    _without_shocks: bool = field(init=False, default=False)  # the log's joint failures count as suspensions
+    _seen_as: PartSpells | None = field(init=False, default=None)  # the log as a result used it, for its cautions
 
     def __init__(
         self,
@@ -244,6 +252,33 @@ class LoadShareData(Frozen):
         shortest = self.gaps[:, 1:] <= TIE * np.nanmax(self.gaps) * self.gaps.shape[1]
         return bool((shortest & ~self.censored[:, 1:]).any())
 
+    def _changed(self, **fields: Any) -> Self:
+        data = copy.copy(self)
+        data._set(**fields)
+        return data
+
+    @cached_property
+    def _runs(self) -> Runs:
+        assert self._log is not None
+        return Runs.of(self._log)
+
+    @cached_property
+    def _log_has_ties(self) -> bool:
+        """Whether all of a system's working parts, and several, ever failed at one time."""
+        outages = self._runs.rows["outage"]
+        return bool((np.bincount(outages[outages >= 0]) > 1).any())
+
+    @cached_property
+    def _log_resolution(self) -> float:
+        assert self._log is not None
+        if self._records.resolution is not None:
+            return self._records.resolution
+        return step_of_log(self._log) if self._log_has_ties else 0.0
+
+    @property
+    def _failures_by_system(self) -> Ints:
+        return self._spells.events.sum(axis=1) if self._log is None else self._log.tally(FAILURE)
+
     @property
     def conditions(self) -> pd.DataFrame:
         """What else was recorded and is constant within each system, with a row for each row of ``gaps``."""
@@ -276,7 +311,9 @@ class LoadShareData(Frozen):
 
     @property
     def n_failures(self) -> int:
-        """The number of component failures that are used."""
+        """The number of component failures that are used. For a register, those up to each system's first repair."""
+        if self._log is not None and not self._log.from_register:
+            return int(self._log.tally(FAILURE).sum())
         return int(self._spells.failures().sum())
 
     @property
@@ -314,14 +351,23 @@ class LoadShareData(Frozen):
         str
             A few sentences.
         """
-        head = (
-            f"{counted(self.n_systems, 'system')} of {counted(self.n_components, 'component')}: "
-            f"{counted(self.n_failures, 'failure')}, {self._suspended_in_words()}."
-        )
+        head = f"{counted(self.n_systems, 'system')} of {counted(self.n_components, 'component')}"
+        if self._log is None:
+            head += f": {counted(self.n_failures, 'failure')}, {self._suspended_in_words()}."
+            watching = how_watched(self._spells)
+        else:
+            head += f", with repairs: {log_description.totals(self._log)}."
+            watching = log_description.how_repaired(self._log, self._runs, self.unit)
         unit = f" Times in {self.unit}." if self.unit else ""
         if self._records.resolution is not None:
             unit += f" Failures were recorded in steps of {self._records.resolution:g}."
-        return "\n".join([head + unit, *how_watched(self._spells), *(self.source.lines() if self.source else ())])
+        return "\n".join([head + unit, *watching, *(self.source.lines() if self.source else ())])
+
+    def _first_rows(self, most: int) -> list[list[str]]:
+        """The first systems as they were understood, under a header."""
+        if self._log is None:
+            return first_rows(self._spells, self.labels, most)
+        return log_description.first_systems(self._log, self._runs, self.labels, most)
 
     def _suspended_in_words(self) -> str:
         """A system that was still running may have had several components that were."""
@@ -335,7 +381,9 @@ class LoadShareData(Frozen):
         return f"LoadShareData: {self.describe()}"
 
     def _repr_html_(self) -> str:
-        return jupyter.block(self.describe().splitlines(), first_look(self._spells, self.labels), self.warnings)
+        header, *rows = self._first_rows(jupyter.FIRST_LOOK)
+        table = jupyter.table(header, rows, jupyter.left_out(len(self.gaps) - len(rows), "row"))
+        return jupyter.block(self.describe().splitlines(), table, self.warnings)
 
 
 def spells_of(data: LoadShareData) -> Spells:
@@ -360,7 +408,7 @@ def cut_short(data: LoadShareData, endings: Endings) -> LoadShareData:
         since[endings.rows, 0] = endings.since
         records = records._replace(running=records.running | (records.times * ON_EDGE >= since))
     rest = data.labels, data.unit, data.source, data.warnings
-    return LoadShareData._of(records, data.n_components, *rest, data._find_conditions)
+    return LoadShareData._of(records, data.n_components, *rest, data._find_conditions)._changed(_log=data._log)
 
 
 class Lives(NamedTuple):
@@ -384,11 +432,15 @@ def lives_of(data: LoadShareData, required: int) -> Lives:
 
 
 def longest_record(data: LoadShareData, required: int, failed: int = 0) -> float:
-    """The longest that a system was seen to work after its ``failed``-th failure."""
-    return float(np.nansum(data.gaps[:, failed : data.n_components - required + 1], axis=1).max())
+    """The longest that a system was seen to work after its ``failed``-th failure; in a log, the oldest part."""
+    if data._seen_as is not None:
+        return float(data._seen_as.stop.max())
+    n_stages = max(data.n_components - required + 1, 1)
+    return float(np.nansum(data.gaps[:, failed:n_stages], axis=1).max())
 
 
 def rescaled(data: LoadShareData, factors: Floats) -> LoadShareData:
     """With each row's ages multiplied by its factor."""
     records, rest = data._records.scaled(factors), (data.labels, data.unit, data.source, data.warnings)
-    return LoadShareData._of(records, data.n_components, *rest, data._find_conditions)
+    scaled = LoadShareData._of(records, data.n_components, *rest, data._find_conditions)
+    return scaled._changed(_log=data._log and data._log.scaled(factors))

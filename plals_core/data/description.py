@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from plals_core import jupyter
 from plals_core.data.spells import Spells
-from plals_core.jupyter import FIRST_LOOK
 from plals_core.wording import counted, exact, listing
 
 
@@ -17,7 +15,7 @@ class Source:
     """What was read to make a data set."""
 
     name: str  # the file's name, without its folder
-    form: str  # "wide", "long", "failures only", "gaps", "dates", "start and stop" or "inspection log"
+    form: str  # such as "wide", "long", "gaps", "dates", "inspection log" or "repair log"
     columns: tuple[tuple[str, str], ...] = ()  # (header, the role it was given)
     ignored: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # sentences: the encoding, rows that were not systems, and so on
@@ -45,7 +43,7 @@ def how_watched(spells: Spells) -> list[str]:
     return [" ".join(said)] * bool(said)
 
 
-def first_rows(spells: Spells, labels: NDArray[Any] | None, most: int = FIRST_LOOK) -> list[list[str]]:
+def first_rows(spells: Spells, labels: NDArray[Any] | None, most: int) -> list[list[str]]:
     """The first systems as they were understood, under a header."""
     some = spells.select(slice(most))
     ages, lower, size = some.end, some.earliest, len(some.length)
@@ -72,9 +70,3 @@ def first_rows(spells: Spells, labels: NDArray[Any] | None, most: int = FIRST_LO
         ],
     }
     return [list(row) for row in zip(*([name, *cells] for name, cells in columns.items() if cells), strict=True)]
-
-
-def first_look(spells: Spells, labels: NDArray[Any] | None) -> str:
-    """The same as HTML."""
-    header, *rows = first_rows(spells, labels)
-    return jupyter.table(header, rows, jupyter.left_out(len(spells.length) - FIRST_LOOK, "row"))

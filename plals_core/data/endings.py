@@ -99,16 +99,17 @@ def ties_apart(spells: Spells) -> Spells:
 
 def unexplained(spells: Spells) -> Endings:
     """The joint failures at a recorded time, if there are more than rounding explains. Otherwise none."""
-    from scipy.special import pdtrc
-
     endings = Endings.of(spells)
     tied = endings.tied
-    if (
-        len(tied.rows)
-        and pdtrc(spells.weights[tied.rows].sum() - 1, _LEEWAY * _by_rounding(spells, endings)) > _UNLIKELY
-    ):
+    if len(tied.rows) and not more_than_chance(spells.weights[tied.rows].sum(), _by_rounding(spells, endings)):
         return tied.take(tied.rows[:0])
     return tied
+
+
+def more_than_chance(n_joint: float, by_rounding: float) -> bool:
+    from scipy.special import pdtrc
+
+    return bool(pdtrc(n_joint - 1, _LEEWAY * by_rounding) <= _UNLIKELY)
 
 
 def _by_rounding(spells: Spells, endings: Endings) -> float:
@@ -127,12 +128,15 @@ def for_joint_failures(spells: Spells, remedy: str) -> Iterator[PlalsWarning]:
     if not len(tied.rows):
         return
     assert spells.resolution is not None
-    step = float(spells.resolution[tied.rows[0]])
+    where = f"In {counted(int(spells.weights[tied.rows].sum()), 'system')}"
+    yield joint_failure_caution(where, float(spells.resolution[tied.rows[0]]), remedy)
+
+
+def joint_failure_caution(where: str, step: float, remedy: str) -> PlalsWarning:
     rounding = f"rounding to {step:.3g} does not explain" if step else "exact times do not allow by chance"
-    yield caution(
+    return caution(
         "joint-failures",
-        f"In {counted(int(spells.weights[tied.rows].sum()), 'system')}, all the working components failed at once, "
-        f"which {rounding}. That points to a common cause, and this fit has none: it takes them for load sharing, and "
-        f"is too hopeful about early life. {remedy} If times were recorded more coarsely, give resolution "
-        "(--resolution).",
+        f"{where}, all the working components failed at once, which {rounding}. That points to a common cause, and "
+        "this fit has none: it takes them for load sharing, and is too hopeful about early life. "
+        f"{remedy} If times were recorded more coarsely, give resolution (--resolution).",
     )

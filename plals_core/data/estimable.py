@@ -9,16 +9,20 @@ from plals_core.errors import DataError
 from plals_core.limits import ON_EDGE, TIE
 
 
-def check_estimable(data: LoadShareData) -> None:
-    """Refuse data from which neither method can learn how lives vary."""
+def check_type(data: LoadShareData) -> None:
     if not isinstance(data, LoadShareData):
         raise TypeError(
             f"data is a {type(data).__name__}, not a LoadShareData. Make one with plals_core.read or "
             "LoadShareData.from_failure_times."
         )
+
+
+def check_estimable(data: LoadShareData) -> None:
+    """Refuse records from which neither method can learn how lives vary. A whole log has checks of its own."""
+    check_type(data)
     if data.n_systems < 2:
         raise DataError("One system cannot show how lives vary, so nothing can be estimated. Add more systems.")
-    if data.censored[:, 0].all() or (data._spells.entry is not None and not data.n_failures):
+    if data.censored[:, 0].all() or (data._spells.entry is not None and not data._spells.failures().any()):
         raise DataError(
             f"None of the {data.n_systems:,} systems has a failure, so no hazard can be estimated. Check what the "
             "status values mean. If that is so, plals_mle.without_failures (or plals fit) gives a bound on reliability."
@@ -59,10 +63,10 @@ def check_clock(data: LoadShareData, clock: str) -> None:
         )
 
 
-def checked_rule(load_rule: Any, data: LoadShareData) -> Any:
+def checked_rule(load_rule: Any, n_stages: int) -> Any:
     if load_rule not in (None, "power"):
         raise ValueError(f'load_rule is {load_rule!r}. Use "power", or leave it out for free gammas.')
-    if load_rule and data.n_stages < 2:
+    if load_rule and n_stages < 2:
         raise DataError(
             "No system was followed after its first failure, so the load rule's exponent cannot be estimated. Leave "
             "out load_rule."

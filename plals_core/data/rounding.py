@@ -3,6 +3,7 @@
 import numpy as np
 
 from plals_core.arrays import Floats, evenly_spaced
+from plals_core.data.repair_log import RepairLog
 from plals_core.data.spells import Spells
 from plals_core.limits import TIE
 
@@ -30,6 +31,18 @@ def recording_step(spells: Spells) -> float:
         return 0.0
     some = values[evenly_spaced(len(values), _MOST_VALUES)]
     return max(_exact_step(values, some, tie), _rough_step(some), _between_repeats(spells.end[exact[:, 0], 0], tie))
+
+
+def step_of_log(log: RepairLog) -> float:
+    """The same from a repair log, by the times between a system's stops."""
+    tie = TIE * log.end.max()
+    gaps = np.diff(log.down)[np.diff(log.system) == 0]
+    values = gaps if np.count_nonzero(gaps > tie) >= _ENOUGH else np.r_[gaps, log.down]
+    values = values[values > tie]
+    if not len(values):
+        return 0.0
+    some = values[evenly_spaced(len(values), _MOST_VALUES)]
+    return max(_exact_step(some, some, tie), _rough_step(some))
 
 
 def _exact_step(values: Floats, some: Floats, tie: float) -> float:

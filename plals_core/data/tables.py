@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plals_core.arrays import Flags, Floats, for_kernel
+from plals_core.arrays import Flags, Floats, Ints, for_kernel
 from plals_core.compiled import inner, kernel, lean_kernel
+from plals_core.data.part_spells import PartSpells
 from plals_core.data.spells import BEGIN, FAILED, STOP, Spells
 from plals_core.limits import ON_EDGE
 
@@ -25,12 +26,14 @@ class Tables(NamedTuple):
         return self.exposure * (n_components - np.arange(self.exposure.shape[-2]))[:, None]
 
 
-def tabulate(spells: Spells, edges: Floats, on_age: bool = False) -> Tables:
+def tabulate(spells: Spells | PartSpells, edges: Floats, on_age: bool = False) -> Tables:
     """Count spells ``(..., n, S)`` on pieces that start at ``edges (..., S, N)``, and are closed on the right.
 
     The pieces divide the time since the stage began or, ``on_age``, the system's age. Leading axes are samples.
     The legs between inspections are left out, since what happened in them is not known.
     """
+    if isinstance(spells, PartSpells):
+        return _of_parts(spells, edges)
     shape = (*spells.length.shape[:-2], *edges.shape[-2:])
     lengths, censored, starts = (
         for_kernel(part).reshape(-1, *part.shape[-2:]) for part in (*spells[:2], np.broadcast_to(edges, shape))
@@ -44,6 +47,14 @@ def tabulate(spells: Spells, edges: Floats, on_age: bool = False) -> Tables:
         records = spells.on_clock(on_age).reshape(*lengths.shape, 3)
         _tally_records(for_kernel(records), for_kernel(spells.weights), starts, sums)
     return Tables(sums[:, EVENTS].reshape(shape), sums[:, EXPOSURE].reshape(shape))
+
+
+def _of_parts(spells: PartSpells, edges: Floats) -> Tables:
+    """One sample, on each part's own age. Its component time is given as the time of the systems that it stands for."""
+    sums = np.zeros((3, *edges.shape[-2:]))
+    given = spells.stage, spells.begin, spells.stop, spells.failed, spells.counts, edges.reshape(edges.shape[-2:])
+    _tally_parts(*map(for_kernel, given), sums)  # type: ignore[call-arg, arg-type]
+    return Tables(sums[EVENTS].reshape(edges.shape), (sums[EXPOSURE] / spells.working[:, None]).reshape(edges.shape))
 
 
 @kernel
@@ -126,3 +137,12 @@ def _tally_records(records: Floats, weights: Floats, edges: Floats, sums: Floats
                         sums[r], edges[r, j], j, max(spell[BEGIN], origin), spell[STOP], spell[FAILED], weights[i]
                     )
         close(sums[r], edges[r])
+
+
+@lean_kernel
+def _tally_parts(
+    stage: Ints, begin: Floats, stop: Floats, failed: Flags, counts: Floats, edges: Floats, sums: Floats
+) -> None:
+    for row in range(len(stage)):
+        add_spell(sums, edges[stage[row]], stage[row], begin[row], stop[row], 1.0 * failed[row], counts[row])
+    close(sums, edges)

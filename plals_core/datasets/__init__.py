@@ -1,12 +1,14 @@
 """Example data."""
 
-from importlib.resources import files
+from dataclasses import replace
+from importlib.resources import as_file, files
 
 import numpy as np
 
 from plals_core.data.dataset import LoadShareData
+from plals_core.reading.reader import read
 
-__all__ = ["two_motors"]
+__all__ = ["pump_stations", "two_motors"]
 
 
 def two_motors() -> LoadShareData:
@@ -20,3 +22,20 @@ def two_motors() -> LoadShareData:
     lines = files(__name__).joinpath("two_motors.csv").read_text(encoding="utf-8").splitlines()
     table = np.loadtxt(lines, delimiter=",", skiprows=1, usecols=(0, 1, 2), dtype=int)
     return LoadShareData.from_failure_times(table[:, 1:], names=table[:, 0], unit="days")
+
+
+def pump_stations() -> LoadShareData:
+    """Give a simulated log of work orders. No real plant is behind it.
+
+    Pumps have Weibull lives of shape 2 and mean 912 days, and fail 4 times as often while alone. A repair takes 14 days
+    on average, and leaves the pump as new.
+
+    Returns
+    -------
+    LoadShareData
+        Ten years of 12 stations with two pumps each, in days.
+    """
+    with as_file(files(__name__) / "pump_stations.csv") as path:
+        data = read(path, n_components=2, fleet_size=12, as_of="2024-12-29")
+    assert data.source is not None
+    return data._changed(source=replace(data.source, name="the simulated pump stations"))

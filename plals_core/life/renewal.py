@@ -56,7 +56,8 @@ def _ended(life: Life, times: Floats, rough: bool) -> tuple[Floats, Floats]:
     finite = np.where(endless, 0, flat)
     mean, curves = _mean_and_curves(life, finite, rough)
     risk = np.where(endless, 1, curves.unreliability)
-    beyond = np.where(endless, 0, np.nan_to_num(curves.rmt * curves.mrt))
+    with np.errstate(invalid="ignore"):  # no life is left where none lasts
+        beyond = np.where(endless, 0, np.nan_to_num(curves.rmt * curves.mrt))
     # The difference loses its digits at early times, where these bounds hold it.
     lived = np.clip(mean - beyond, finite * (1 - risk), flat)
     return risk.reshape(times.shape), lived.reshape(times.shape)

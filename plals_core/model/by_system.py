@@ -1,7 +1,7 @@
 """Each system's own likelihood, summed over the speeds that it may have.
 
 These kernels restate `likelihood` for one record at one speed, since a table for each system, draw and speed would
-take a hundred times as long. A *record* is a row of `Spells.on_clock`.
+take a hundred times as long. A *record* is a row of `Spells.on_clock`, or of `PartSpells.records`.
 """
 
 import math
@@ -13,6 +13,7 @@ from plals_core.arrays import Floats, Ints, for_kernel
 from plals_core.compiled import inner, lean_kernel, outlined
 from plals_core.data.dataset import LoadShareData, spells_of, with_resolution
 from plals_core.data.endings import Endings
+from plals_core.data.part_spells import PartSpells
 from plals_core.data.spells import BEGIN, FAILED, FROM_STAGE, ROW, SINCE, STAYS, STOP, TO_STAGE, UNTIL, Spells
 from plals_core.data.tables import piece_of
 from plals_core.life.distribution import Life
@@ -68,12 +69,20 @@ def at_speeds(
     for m in range(count):
         node = z + m * step
         logs[m] = n_failures * (effect + spread * node) - 0.5 * node * node
-    for j in range(len(record)):
-        begin, stop, failed = record[j, BEGIN], record[j, STOP], record[j, FAILED]
+    j = 0
+    for row in range(len(record)):
+        begin, stop, failed = record[row, BEGIN], record[row, STOP], record[row, FAILED]
         if stop > 0 or (stop == 0 and failed):
             _add_moment(hazard[j], stop * slowest, factor, -1.0, failed, logs, count)
             if begin > 0:
                 _add_moment(hazard[j], begin * slowest, factor, 1.0, 0.0, logs, count)
+        j = next_stage(j, len(hazard))
+
+
+@inner
+def next_stage(stage: int, n_stages: int) -> int:
+    """That of a record's next row. The rows of a repaired system go through the stages again and again."""
+    return stage + 1 if stage + 1 < n_stages else 0
 
 
 @inner
@@ -95,7 +104,7 @@ def over_speeds(
     """The log chance of a record, summed over nodes from ``z`` up to the reach. ``weights`` gets each node's share."""
     count = n_nodes(spread, z, step)
     at_speeds(record, hazard, effect, spread, z if spread else 0.0, step, weights, count)
-    return _summed(weights, count, spread, step)
+    return summed(weights, count, spread, step)
 
 
 @inner
@@ -104,7 +113,7 @@ def n_nodes(spread: float, z: float, step: float) -> int:
 
 
 @inner
-def _summed(logs: Floats, count: int, spread: float, step: float) -> float:
+def summed(logs: Floats, count: int, spread: float, step: float) -> float:
     """The integral of what `at_speeds` gave. The logs become the nodes' shares of it."""
     top, total = -1e300, 0.0
     for m in range(count):
@@ -166,7 +175,7 @@ def _by_system(
     for draw in range(len(hazards)):
         for i in range(len(fleet.records)):
             _whole_at_speeds(fleet, i, hazards[draw], effects[draw, i], spreads[draw], z, room, logs)
-            out[draw, 0, i] = _summed(logs, len(z), spreads[draw], step)
+            out[draw, 0, i] = summed(logs, len(z), spreads[draw], step)
             out[draw, 1, i] = effects[draw, i] + spreads[draw] * z[pick(logs, len(z), out[draw, 1, i])]
 
 
@@ -203,10 +212,10 @@ def at_nodes(life: Life, spells: Spells, effects: Floats, z: Floats) -> Floats:
     return out
 
 
-def effects_on(model: LoadShareModel, spells: Spells) -> Floats:
+def effects_on(model: LoadShareModel, spells: Spells | PartSpells) -> Floats:
     """The log speeds ``(draws, n)`` that recorded conditions give."""
     if spells.covariates is None:
-        return np.broadcast_to(0.0, (int(np.prod(model.shape)), len(spells.length)))
+        return np.broadcast_to(0.0, (int(np.prod(model.shape)), len(spells.weights)))
     return model._log_speeds(spells.covariates)
 
 
@@ -217,7 +226,7 @@ def _evaluate(model: LoadShareModel, spells: Spells, chances: Floats) -> Floats:
     out = np.empty((len(life.spread), 2, size))
 
     def work(rows: Ints, part: Life) -> None:
-        z = _nodes_for(part.spread.max() * math.sqrt(spells.length.shape[1]))
+        z = nodes_for(part.spread.max() * math.sqrt(spells.length.shape[1]))
         found = out[rows]
         found[:, 1] = chances[(rows[:, None] + np.arange(size)) % len(chances)]
         given = as_hazards(part.stages), effects[rows], part.spread, z
@@ -229,8 +238,8 @@ def _evaluate(model: LoadShareModel, spells: Spells, chances: Floats) -> Floats:
     return out
 
 
-def _nodes_for(sharpness: float) -> Floats:
-    """``sharpness`` is the spread times the root of the stages."""
+def nodes_for(sharpness: float) -> Floats:
+    """``sharpness`` is the spread times the root of a record's failures."""
     if not sharpness:
         return np.zeros(1)
     return NODES[:: next(stride for limit, stride in _STRIDES if sharpness < limit)]

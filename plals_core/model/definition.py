@@ -12,6 +12,7 @@ from plals_core import jupyter
 from plals_core.arrays import Flags, Floats, Frozen, Seed, evenly_spaced
 from plals_core.cautions import issue
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.repair_log import MINIMAL, PERFECT
 from plals_core.errors import DataError
 from plals_core.jupyter import MOST_ROWS
 from plals_core.life.distribution import Life
@@ -19,13 +20,15 @@ from plals_core.life.history import NEW, History
 from plals_core.life.lifetime import Lifetime
 from plals_core.life.stages import Stages
 from plals_core.limits import MAX_COMPONENTS, MAX_PIECES
+from plals_core.model import resizing
 from plals_core.model.effects import Effects, in_words
 from plals_core.options import choice, floats, stages_survived, whole
 from plals_core.wording import exact, number, several
 
 # How many trailing axes of each parameter belong to the model; any before them are draws.
 OWN_AXES = {"gamma": 1, "b": 1, "cuts": 2, "origin": 1, "stage_shape": 2, "spread": 0, "clock": 0}
-OWN_AXES |= {"load_exponent": 0, "common_cause": 0}
+OWN_AXES |= {"load_exponent": 0, "common_cause": 0, "repair": 0}
+WORDS = ("clock", "repair")  # the parameters that are not numbers
 
 _FURTHEST = 200.0  # the log of a speed beyond which figures would overflow
 
@@ -60,6 +63,10 @@ class LoadShareModel(Frozen):
         The k of the load rule, gamma_j = (J / (J - j))^k, which then gives the stages past those of ``gamma``.
     common_cause
         The rate at which a shock strikes a system and fails all its working components at once, whatever its speed.
+    repair
+        On the age clock, what a repair does to a part's age, which the pieces then divide. "perfect" sets it to zero,
+        and "minimal" leaves it. It may differ from draw to draw. Figures of life are still for a system that is not
+        repaired.
 
     Examples
     --------
@@ -78,6 +85,7 @@ class LoadShareModel(Frozen):
     spread: float | Floats
     load_exponent: float | Floats | None
     common_cause: float | Floats
+    repair: str | NDArray[np.str_] | None
     _allows_shocks: bool = field(init=False)  # a common cause was stated or fitted, even if as zero
     _history: History = field(init=False)  # of a system in service, where the parameters alone cannot hold it
     _effects: Effects = field(init=False)
@@ -96,16 +104,16 @@ class LoadShareModel(Frozen):
         spread: ArrayLike = 0.0,
         load_exponent: ArrayLike | None = None,
         common_cause: ArrayLike | None = None,
+        repair: ArrayLike | None = None,
     ) -> None:
         self._set(gamma=np.atleast_1d(floats("gamma", gamma)), b=np.atleast_1d(floats("b", b)))
         n_stages, n_pieces = self.n_stages, whole("The length of b", self.n_pieces, 1, MAX_PIECES)
         places = floats("cuts", [] if cuts is None else cuts)
-        clocks, spreads = np.array(clock, dtype=str), floats("spread", spread)
-        for name in np.unique(clocks).tolist():
-            choice("clock", name, "stage", "age")
-        if (clocks == "age").all() and places.ndim == 1:
+        spreads = floats("spread", spread)
+        self._set(clock=_words("clock", clock, "stage", "age"), spread=spreads if spreads.ndim else float(spreads))
+        self._set(repair=None if repair is None else _words("repair", repair, PERFECT, MINIMAL))
+        if self._on_age.all() and places.ndim == 1:
             places = np.tile(places, (n_stages, 1))
-        self._set(clock=clocks if clocks.ndim else str(clocks), spread=spreads if spreads.ndim else float(spreads))
         components = n_stages if n_components is None else n_components
         self._set(
             cuts=np.empty((n_stages, 0)) if n_pieces == 1 and places.shape == (0,) else places,
@@ -130,7 +138,7 @@ class LoadShareModel(Frozen):
                     f"{name} has shape {value.shape}, but gamma and b describe {stages} stages of {pieces} pieces. "
                     f"Its shape must end in {shapes[name]}."
                 )
-            if name != "clock" and not (np.isfinite(value) & ((value >= 0) | (name == "load_exponent"))).all():
+            if name not in WORDS and not (np.isfinite(value) & ((value >= 0) | (name == "load_exponent"))).all():
                 raise ValueError(f"{name} must be finite and not negative.")
         try:
             _ = self.shape
@@ -144,6 +152,13 @@ class LoadShareModel(Frozen):
             raise ValueError("Each stage's cuts must be in rising order, and none may come before its origin.")
         if (self._on_age & ((np.ptp(self.cuts, axis=-2) > 0).any(axis=-1) | self.origin.any(axis=-1))).any():
             raise ValueError("On the age clock all stages share one list of cuts, such as [170], and have no origins.")
+        if self.repair is not None and not self._on_age.all():
+            raise ValueError('With repair, the pieces divide each part\'s own age. Give clock="age" too.')
+
+    @property
+    def _minimal(self) -> Flags:
+        """For each draw, whether repair is minimal."""
+        return np.broadcast_to(np.asarray(self.repair) == MINIMAL, self.shape)
 
     @property
     def _on_age(self) -> Flags:
@@ -168,6 +183,7 @@ class LoadShareModel(Frozen):
             "clock": np.array_equal(self.clock, "stage"),
             "load_exponent": self.load_exponent is None,
             "common_cause": not self._allows_shocks,
+            "repair": self.repair is None,
         }
         return {name: np.asarray(getattr(self, name)) for name in OWN_AXES if not unused.get(name)}
 
@@ -274,6 +290,37 @@ class LoadShareModel(Frozen):
             stage_shape=None if self.stage_shape is None else joined(self.stage_shape, 1.0, self.n_pieces),
         )
         return model
+
+    def resized(self, n_components: int) -> "LoadShareModel":
+        """Give the model of the same load, shared by another number of components.
+
+        Each number of working components keeps its hazard, and a common cause its rate. With more working than the
+        model has, the lighter load gets no credit unless there is a load rule: a pair's gamma of (1, 3) becomes
+        (1, 1, 3). A warning says so.
+
+        Parameters
+        ----------
+        n_components
+            How many the system is to have.
+
+        Returns
+        -------
+        LoadShareModel
+            With the same draws.
+        """
+        model = self._resized(n_components)
+        issue(resizing.for_unseen_load(self.parameters(), self.n_components, n_components))
+        return model
+
+    def _resized(self, n_components: int) -> "LoadShareModel":
+        size = whole("The number of components", n_components, 1, MAX_COMPONENTS)
+        if size == self.n_components:
+            return self
+        if self._history:
+            raise ValueError("This model is of a system in service. Resize that of a new one, then give its history.")
+        parameters = self._extended(self.n_components - size + 1).parameters()
+        model = LoadShareModel(**resizing.resized(parameters, self.shape, self.n_components, size), n_components=size)
+        return model._affected(self._effects, self._slopes) if self._effects else model
 
     def _life(self, required: int | None = None) -> Life:
         self._refuse_effects()
@@ -413,7 +460,7 @@ class LoadShareModel(Frozen):
                 f"{self.n_stages} stages, {self.n_pieces} pieces"
             )
         digits = np.vectorize(lambda value: float(f"{value:.6g}"), otypes=[float])
-        shown = {name: value if name == "clock" else digits(value) for name, value in self.parameters().items()}
+        shown = {name: value if name in WORDS else digits(value) for name, value in self.parameters().items()}
         parts = ", ".join(f"{name}={value.tolist()!r}" for name, value in shown.items())
         return (
             f"LoadShareModel({parts}, n_components={self.n_components})"
@@ -433,7 +480,16 @@ class LoadShareModel(Frozen):
         header = ["stage", "working", "gamma", "origin", "cuts", "one component's hazard on each piece"]
         head += ", on the age clock" * bool(self._on_age) + f", with a spread of {self.spread:.3g}" * bool(self.spread)
         head += f", with a common cause at the rate {self.common_cause:.3g}" * bool(self.common_cause)
+        head += f", with {self.repair} repair" * bool(self.repair)
         return jupyter.block([head], jupyter.table(header, rows, jupyter.left_out(self.n_stages - MOST_ROWS, "stage")))
+
+
+def _words(name: str, value: ArrayLike, *allowed: str) -> str | NDArray[np.str_]:
+    """One word, or one for each draw."""
+    words = np.array(value, dtype=str)
+    for word in np.unique(words).tolist():
+        choice(name, word, *allowed)
+    return words if words.ndim else str(words)
 
 
 def thinned(model: LoadShareModel, most: int) -> LoadShareModel:
@@ -449,3 +505,9 @@ def on_clock(model: LoadShareModel, clock: str) -> LoadShareModel:
     if not (chosen := np.asarray(model.clock) == clock).any():
         raise ValueError(f'This result has nothing on the {clock} clock. Fit with clock="{clock}" to see that.')
     return model if chosen.all() else model[np.broadcast_to(chosen, model.shape)]
+
+
+def with_repair(model: LoadShareModel, repair: str) -> LoadShareModel:
+    """The draws that have one kind of repair."""
+    chosen = model._minimal == (repair == MINIMAL)
+    return model if chosen.all() else model[chosen]

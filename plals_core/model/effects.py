@@ -110,7 +110,7 @@ class Effects(tuple[Effect, ...]):
 
     def balanced(self, data: LoadShareData) -> "Effects":
         """Centred on the mean over the failures, where the level depends least on the coefficients."""
-        weights = data._spells.weights * data._spells.events.sum(axis=1)
+        weights = data._spells.weights * data._failures_by_system
         return Effects(each.shifted(np.average(Effects([each]).covariates(data), 0, weights)) for each in self)
 
     def typical(self) -> dict[str, Any]:
@@ -173,7 +173,7 @@ def _effect(data: LoadShareData, name: str, form: str) -> Effect:
             f"The condition {effect} is {printable(_label(values[0]), 40)} for every system, so its effect cannot be "
             "estimated. Leave it out."
         )
-    struck = pd.unique(values[data._spells.events.any(axis=1)])
+    struck = pd.unique(values[data._failures_by_system > 0])
     if form == "group":
         if unseen := sorted(set(_labels(distinct)) - set(_labels(struck))):
             raise DataError(

@@ -11,10 +11,12 @@ colour and line. Bands are pointwise, at ``level``; ``level=None`` leaves them o
 
 from plals_core.plots.conditions import groups, life_stress
 from plals_core.plots.costs import cost
+from plals_core.plots.options import outages
 from plals_core.plots.parameters import cut_chances, cut_search, gamma, profile
 from plals_core.plots.stages import by_stage, cumulative_hazard, hazard, qq, survival
 from plals_core.plots.system import mrt, rmt, unreliability
 from plals_core.plots.timeline import records
+from plals_core.plots.weibull_paper import weibull
 
 __all__ = [
     "by_stage",
@@ -27,10 +29,12 @@ __all__ = [
     "hazard",
     "life_stress",
     "mrt",
+    "outages",
     "profile",
     "qq",
     "records",
     "rmt",
     "survival",
     "unreliability",
+    "weibull",
 ]

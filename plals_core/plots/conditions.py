@@ -15,6 +15,7 @@ from plals_core.plots import bands, style
 from plals_core.plots.bands import Band
 from plals_core.results.base import Result
 from plals_core.results.evidence import Evidence
+from plals_core.results.repairs import UNREPAIRED
 from plals_core.wording import level_percent, listing, printable
 
 _DRAWS, _MOST_MARKS = 500, 400
@@ -172,6 +173,8 @@ def _draw_systems(
     ax: Axes, data: LoadShareData, model: LoadShareModel, effect: Effect, places: Floats, required: int
 ) -> None:
     """Each system's life, or the age that it had reached, with the other conditions' effects taken out."""
+    if data._log is not None:  # no repaired system shows such a life
+        return
     count, shown = data.n_components - required + 1, evenly_spaced(len(places), _MOST_MARKS)
     others = ~np.isin(model._effects.coefficients(), effect.coefficients())
     spells = data._spells.select(shown, slice(count))
@@ -190,6 +193,7 @@ def _finish(ax: Axes, result: Result, model: LoadShareModel, effect: Effect, qua
     style.plain_log(ax, "y")
     others = in_words({name: value for name, value in model._effects.typical().items() if name != effect.name})
     title = f"Life by {effect.name}" + f", at {others}" * bool(others)
+    title += f", {UNREPAIRED}" * (result.data._log is not None)
     return style.finish(
         ax, title, xlabel, style.in_unit(f"Age when {level_percent(quantile)} have failed", result.data)
     )

@@ -13,6 +13,7 @@ from plals_core.plots import bands, style
 from plals_core.reliability.policies import Prices, checked_trigger
 from plals_core.results.base import Result
 from plals_core.results.maintenance import most_draws, span_of_ages
+from plals_core.results.repairs import UNREPAIRED
 from plals_core.wording import counted, exact, number
 
 
@@ -78,4 +79,4 @@ def cost(
     style.span(ax, first, late, 1.5 * max(unplanned, band.estimate[best]))
     style.beyond_data(ax, longest_record(data, required), late)
     words = style.in_unit("Age at renewal", data), f"Cost per unit of time{f' ({data.unit})' * bool(data.unit)}"
-    return style.finish(ax, "When to renew", *words)
+    return style.finish(ax, "When to renew" + f", {UNREPAIRED}" * (result.data._log is not None), *words)

@@ -5,7 +5,7 @@ that entered the stage, as the data's own curves do. Inspections hide when a sta
 the system's age when the stage ends.
 
 With a common cause, a joint failure counts as a suspension. In the last stage a shock looks like any failure, so the
-model's curve includes it there.
+model's curve includes it there. For a fit to a repair log, each plot is of one part on its own age: see `parts`.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,7 +23,7 @@ from plals_core.life.stages import Stages
 from plals_core.limits import ON_EDGE
 from plals_core.model.definition import LoadShareModel, on_clock, thinned
 from plals_core.options import choice, whole
-from plals_core.plots import bands, observed, style
+from plals_core.plots import bands, observed, parts, style
 from plals_core.plots.observed import Observed
 from plals_core.results.base import Result
 
@@ -59,6 +59,8 @@ def survival(
     Axes
         Those drawn on.
     """
+    if bands.checked(result).model.repair is not None:
+        return parts.survival(result, checked_stage(result, stage), level, label, ax)
     times, longest = stage_times(result, stage)
     evidence, data = bands.evidence_of(result, level), result._seen_in_stages
     band = bands.band_of(evidence, level, lambda model: np.exp(-_staying(model, data, stage, times)[0]))
@@ -97,6 +99,8 @@ def cumulative_hazard(
     Axes
         Those drawn on.
     """
+    if bands.checked(result).model.repair is not None:
+        return parts.cumulative_hazard(result, checked_stage(result, stage), level, label, ax)
     times, longest = stage_times(result, stage)
     evidence, data = bands.evidence_of(result, level), result._seen_in_stages
     whole_system = data.inspected and stage > 0
@@ -155,6 +159,9 @@ def hazard(
     fitted = getattr(result, "fit", result).settings["clock"]  # type: ignore[union-attr]
     choice("clock", clock := clock or ("age" if fitted == "age" else "stage"), "stage", "age")
     check_clock(data, clock)
+    if result.model.repair is not None:
+        on_clock(result.model, clock)  # it refuses the stage clock
+        return parts.hazard(result, stage, level, label, ax)
     on_age, evidence, working = clock == "age", bands.evidence_of(result, level), data.n_components - stage
     times, longest = stage_times(result, stage, on_age)
     if on_age:
@@ -214,6 +221,8 @@ def qq(
     Axes
         Those drawn on.
     """
+    if bands.checked(result).model.repair is not None:
+        return parts.qq(result, checked_stage(result, stage), level, label, ax)
     longest = stage_times(result, stage)[1]
     evidence, data = bands.evidence_of(result, level), result._seen_in_stages
     gaps, after, start = found.steps if (found := observed.stays(result, stage)) else (np.empty(0), np.empty(0), 1.0)
@@ -296,8 +305,12 @@ def checked_stage(result: Result, stage: int) -> int:
 def stage_times(result: Result, stage: int, on_age: bool = False) -> tuple[Floats, float]:
     """Times across a stage, and the longest seen: of its gaps, or of the ages in it."""
     stage = checked_stage(result, stage)
-    spells = spells_of(result._seen_in_stages)
-    longest = float(np.nanmax((spells.end if on_age or result.data.inspected else spells.length)[:, stage]))
+    data = result._seen_in_stages
+    if data._seen_as is None:
+        spells = spells_of(data)
+        longest = float(np.nanmax((spells.end if on_age or data.inspected else spells.length)[:, stage]))
+    else:
+        longest = float(data._seen_as.stop.max())
     return np.linspace(0, _MARGIN * longest, 160), longest
 
 

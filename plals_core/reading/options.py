@@ -31,6 +31,10 @@ class Options:
     fleet_size: int | None
     ignore: tuple[Name, ...]
     zero: str | None
+    position: tuple[Name, ...]
+    restored: tuple[Name, ...]
+    downtime: Any
+    planned_code: tuple[Any, ...]
 
     def has(self, option: str) -> bool:
         """Whether it was given. A message must not ask for one that was."""

@@ -46,12 +46,16 @@ def read(
     ignore: str | int | Sequence[str | int] | None = None,
     zero: Literal["failed", "running"] | None = None,
     resolution: float | None = None,
+    position: str | int | Sequence[str | int] | None = None,
+    restored: str | int | None = None,
+    downtime: str | float | dt.timedelta | None = None,
+    planned_code: str | int | Sequence[str | int] | None = None,
 ) -> LoadShareData:
     """Read failure records from a CSV, TSV, text or xlsx file, or from a DataFrame.
 
-    A row is a system, a component, a failure, a span of age or an inspection. Most tables need no option. A column that
-    could change what the times mean is understood, or raises a `DataError` that names the option that settles it.
-    ``data.describe()`` says what was read.
+    A row is a system, a component, a failure, a span of age, an inspection, or a stop in a repair log. Most tables need
+    no option. A column that could change what the times mean is understood, or raises a `DataError` that names the
+    option that settles it. ``data.describe()`` says what was read.
 
     Parameters
     ----------
@@ -64,7 +68,8 @@ def read(
     system, time, status
         The columns with these roles, by header or by place counted from 1. Each takes one or a list.
     failure_code
-        The status, or statuses, that mean a failure. Every other one then means still running.
+        The status, or statuses, that mean a failure. Every other one then means still running or, in a repair log, a
+        stop that renews nothing.
     start
         When each system started: a column, or one date for all.
     as_of
@@ -97,6 +102,15 @@ def read(
     resolution
         The step to which failure times were recorded, in the unit of the result: 30 for days known to the month, and 0
         for exact times. It tells a common cause from a tie by rounding. By default it is found from the times.
+    position
+        The column that says which of a system's parts a row is about.
+    restored
+        In a repair log, the column that says when the part was back in service.
+    downtime
+        Or for how long it was down: a column, with its unit after it if the header has none, as in "Duration (min)";
+        or one time to assume for every stop, in the unit of the result.
+    planned_code
+        The status, or statuses, that mean a planned replacement.
 
     Returns
     -------
@@ -135,6 +149,10 @@ def read(
         fleet_size=None if fleet_size is None else whole("fleet_size", fleet_size, 1, MAX_COUNT),
         ignore=as_tuple(ignore),
         zero=zero,
+        position=as_tuple(position),
+        restored=as_tuple(restored),
+        downtime=downtime,
+        planned_code=as_tuple(planned_code),
     )
     if isinstance(source, pd.DataFrame) or hasattr(source, "to_pandas"):
         table = read_frame(source if isinstance(source, pd.DataFrame) else source.to_pandas())
@@ -154,6 +172,11 @@ def read(
         data._set(_records=data._records._replace(resolution=float(resolution)))
     issue(data.warnings)
     return data
+
+
+def column_names(path: Path, encoding: str | None, sheet: str | int | None) -> list[str]:
+    """For a file that may not be readable yet."""
+    return [column.name for column in find_table(_read_file(path, encoding, sheet)).columns]
 
 
 def _check_components(number: int | None) -> int | None:

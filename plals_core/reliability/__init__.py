@@ -1,4 +1,4 @@
-"""Reliability figures of a model, for estimates and draws alike, with no Monte Carlo error.
+"""Reliability figures of a model, for estimates and draws alike. Only `outages` has any Monte Carlo error.
 
 Each result has the model's draw axes, then the shape of the times or fractions. The system works while at least
 ``required`` of its components do.
@@ -11,6 +11,7 @@ Each result has the model's draw axes, then the shape of the times or fractions.
 
 from plals_core.reliability.figures import mgf, mrt, mttf, quantile, rmt, stage_quantile, unreliability
 from plals_core.reliability.policies import availability, cost_rate, mtbf
+from plals_core.reliability.repaired import outages
 
 __all__ = [
     "availability",
@@ -19,6 +20,7 @@ __all__ = [
     "mrt",
     "mtbf",
     "mttf",
+    "outages",
     "quantile",
     "rmt",
     "stage_quantile",

@@ -3,10 +3,11 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -15,16 +16,22 @@ from plals_core.arrays import Frozen, Seed
 from plals_core.cautions import caution, issue
 from plals_core.data.dataset import LoadShareData, cut_short, with_resolution
 from plals_core.data.endings import Endings, unexplained
+from plals_core.data.repaired import refuse_without_downtime
 from plals_core.errors import PlalsWarning
 from plals_core.jupyter import MOST_ROWS
 from plals_core.life.history import History
 from plals_core.model.definition import LoadShareModel
+from plals_core.model.resizing import for_unseen_load
 from plals_core.options import ONE, check_level
+from plals_core.reliability.repaired import on_part_ages
+from plals_core.results import outages, repair_forecast
 from plals_core.results.conditions import acceleration, at_centre
 from plals_core.results.evidence import Evidence
 from plals_core.results.figure_table import Question, figure_table
 from plals_core.results.forecast import Forecast, forecast
 from plals_core.results.maintenance import Terms, compare
+from plals_core.results.outage_options import Request
+from plals_core.results.repairs import as_used, on_part_life
 from plals_core.wording import number
 
 
@@ -61,12 +68,13 @@ class Result(Frozen, ABC):
     def _seen(self) -> LoadShareData:
         """The data, with the ages that the same wear would have taken in the stated conditions."""
         self.model._refuse_effects()
-        return self.data if not self._stated else at_centre(self._fitted, self.data)
+        data = self.data if not self._stated else at_centre(self._fitted, self.data)
+        return as_used(data, self.model)
 
     @cached_property
     def _seen_in_stages(self) -> LoadShareData:
         """The same for a stage's own curves. With a common cause, plain shocks count as suspensions there."""
-        if not self.model._allows_shocks or self.data.inspected:
+        if not self.model._allows_shocks or self.data.inspected or self.model.repair is not None:
             return self._seen
         self.model._refuse_effects()
         own = cut_short(self.data, self._shocks)
@@ -107,6 +115,12 @@ class Result(Frozen, ABC):
         result = copy.copy(self)
         result._set(_required=int(required))
         return result
+
+    def _on_part_life(self, level: float) -> str:
+        """For a fit to a repair log, whose b is that of one part's whole life."""
+        if self.model.repair is None or self.model._effects:
+            return ""
+        return on_part_life(self._evidence(), self.data.unit, level)
 
     def _for_remaining_life(self) -> tuple[PlalsWarning, ...]:
         """The cautions that concern only systems which have had a failure."""
@@ -187,8 +201,9 @@ class Result(Frozen, ABC):
             ``quantity``, ``at``, ``estimate``, ``lower``, ``upper``, ``method`` and ``level``. Cautions are issued as
             warnings, and kept in ``attrs["warnings"]``.
         """
-        history = History.checked(failed, elapsed, failures, age, self.data.n_components - 1)
+        history = History.checked(failed, elapsed, failures, age, self.model.n_components - 1)
         question = Question(times, quantiles, required, level, side, history)
+        refuse_without_downtime(self.data, required)
         self.model._given(history)._life(required)  # refuse before any bootstrap is run
         table = figure_table(self._evidence(), self._seen, question)
         table.attrs["warnings"] += self._for_required(required)
@@ -197,10 +212,13 @@ class Result(Frozen, ABC):
         issue(table.attrs["warnings"])
         return table
 
-    def forecast(self, horizon: float, *, required: int = ONE, level: float = 0.9, rng: Seed = 0) -> Forecast:
+    def forecast(
+        self, horizon: float, *, required: int = ONE, level: float = 0.9, rng: Seed = 0, repair_time: Any = None
+    ) -> Forecast:
         """Forecast which of the systems still running in the data will fail, and how many.
 
-        With effects, each goes on in its own conditions, unless this result is from `under`.
+        For a fit to a repair log, it forecasts outages and spare parts, from who is down and each part's age now. With
+        effects, each system goes on in its own conditions, unless this result is from `under`.
 
         Parameters
         ----------
@@ -212,14 +230,24 @@ class Result(Frozen, ABC):
             The level of the intervals.
         rng
             A seed, or a NumPy generator, for simulating the number of failures.
+        repair_time
+            How long a failed part is down: a number, or a frozen SciPy distribution. By default, as in the log. For
+            data without repairs, it asks what happens if they start now.
 
         Returns
         -------
         Forecast
             The number to expect with its interval, and each system's chance.
         """
-        result = forecast(self._draws(), self.data, horizon, required, level, rng, self._stated)
+        refuse_without_downtime(self.data, required)
         more = self._for_required(required)
+        if self.model.repair is None and repair_time is None:
+            result = forecast(self._draws(), self.data, horizon, required, level, rng, self._stated)
+        else:
+            self._refuse_stage_clock()
+            question = horizon, required, level, repair_time, np.random.default_rng(rng), bool(self._stated)
+            result = repair_forecast.forecast(self._draws(), self.data, *question)
+            more += tuple(self._fitted._effects.cautions(self._stated) if self._stated else ())
         if result.systems["failed"].any():
             more += self._for_remaining_life()
         result = replace(result, warnings=result.warnings + more)
@@ -268,10 +296,95 @@ class Result(Frozen, ABC):
         """
         floors = planned_downtime, failure_downtime, min_mtbf, min_availability
         terms, seen = Terms.checked(planned_cost, failure_cost, lead_time, required, level, *floors), self._seen
+        refuse_without_downtime(self.data, required)
         table = compare(self._evidence(), seen, terms)
         table.attrs["warnings"] += self._for_required(required)
         issue(table.attrs["warnings"])
         return table
+
+    def outages(
+        self,
+        horizon: float,
+        *,
+        repair_time: Any = None,
+        size: Any = None,
+        inspect_every: Any = None,
+        replace_at: Any = None,
+        required: int = ONE,
+        at_most: float | None = None,
+        costs: Mapping[str, float] | None = None,
+        level: float = 0.95,
+        rng: Seed = 0,
+    ) -> pd.DataFrame:
+        """Say how often a new system will be down if its parts are repaired, and compare ways to change that.
+
+        Each of the four choices is one value or a list, and there is a row for each combination. In a list, None is
+        the choice's default.
+
+        Parameters
+        ----------
+        horizon
+            How long the system is to serve.
+        repair_time
+            How long a failed part is down: a number, or a frozen SciPy distribution. By default, as in the log.
+        size
+            The number of parts that share the load. By default, as in the data.
+        inspect_every
+            Failures stay hidden until the next multiple of this time, or an outage. By default, they are seen at once.
+        replace_at
+            A working part is renewed at this age of its own. By default, never.
+        required
+            The system works while this many parts do.
+        at_most
+            A target for one system's mean number of outages within the horizon. An option is advised only if it meets
+            it with the probability ``level``.
+        costs
+            Any of "outage", "downtime" (for each unit of time), "part" (that fails), "planned" (replacement),
+            "inspection", and "extra_part" (of keeping one more through the whole horizon).
+        level
+            The intervals' level.
+        rng
+            A seed, or a NumPy generator, for the simulation.
+
+        Returns
+        -------
+        DataFrame
+            Each ``option`` in words, and its four choices (NaN for none); ``outages`` with ``lower`` and ``upper``;
+            the ``chance`` of any, ``availability`` and ``part_failures``, each with its bounds; with a target,
+            ``chance_met``; with costs, ``cost`` and ``chance_best``; and ``recommended``. ``attrs`` has the
+            ``recommendation``, the ``cause`` of the outages that then remain, ``notes`` and the ``warnings``.
+        """
+        refuse_without_downtime(self.data, required)
+        self._refuse_stage_clock()
+        choices = {"size": size, "repair_time": repair_time, "inspect_every": inspect_every, "replace_at": replace_at}
+        seen, generator = self._seen, np.random.default_rng(rng)
+        request = Request.checked(self.data, generator, horizon, choices, required, level, at_most, costs)
+        table = outages.compare(self._evidence(), seen, request, generator)
+        table.attrs["warnings"] += self._for_required(required)
+        issue(table.attrs["warnings"])
+        return table
+
+    def _refuse_stage_clock(self) -> None:
+        """Before any bootstrap is run."""
+        on_part_ages(self.model)
+
+    def resized(self, n_components: int) -> "Result":
+        """Give the result for the same load, shared by another number of components.
+
+        Parameters
+        ----------
+        n_components
+            How many a system is to have. A load that was never seen draws a warning that says what is assumed.
+
+        Returns
+        -------
+        Result
+            It answers `reliability`, `maintenance` and `outages`. Its ``data`` and `summary` are still the fit's.
+        """
+        model = self.model._resized(n_components)
+        unseen = for_unseen_load(self.model.parameters(), self.model.n_components, n_components)
+        issue(unseen)
+        return Resized(self.data, model, (*self.warnings, *unseen), self)._requiring(self._required)
 
     @abstractmethod
     def _headlines(self) -> list[str]:
@@ -287,3 +400,54 @@ class Result(Frozen, ABC):
         note += jupyter.left_out(len(summary) - MOST_ROWS, "parameter")
         table = rows and jupyter.table(["", *shown], rows, f"Intervals: {summary['method'].iloc[0]}.{note}")
         return jupyter.block(lines, table or "", [each for each in self.warnings if str(each) not in lines])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Resized(Result):
+    """What `Result.resized` gives."""
+
+    data: LoadShareData
+    model: LoadShareModel
+    warnings: tuple[PlalsWarning, ...]
+    original: Result
+
+    def _draws(self) -> Evidence:
+        evidence, size = self.original._evidence(), self.model.n_components
+        cautions = (*evidence.warnings, *self.warnings[len(self.original.warnings) :])
+        point = evidence.point and evidence.point._resized(size)
+        return Evidence(evidence.draws._resized(size), point, evidence.method, cautions)
+
+    @cached_property
+    def _seen(self) -> LoadShareData:
+        return self.original._seen
+
+    def _for_remaining_life(self) -> tuple[PlalsWarning, ...]:
+        return self.original._for_remaining_life()
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """As `Result.summary`: the parameters that were fitted, before resizing."""
+        return self.original.summary(level=level)
+
+    def under(self, conditions: Mapping[str, Any]) -> Any:
+        """As `Result.under`."""
+        return self.original.under(conditions).resized(self.model.n_components)
+
+    def resized(self, n_components: int) -> Result:
+        """As `Result.resized`."""
+        return self.original.resized(n_components)
+
+    def outages(self, horizon: float, *, size: Any = None, **options: Any) -> pd.DataFrame:
+        """As `Result.outages`."""
+        return self.original.outages(horizon, size=self.model.n_components if size is None else size, **options)
+
+    def forecast(self, horizon: float, **options: Any) -> Forecast:
+        """Refuse: the systems in the data have the size that they have."""
+        raise ValueError(
+            "A forecast is for the systems in the data, at their own size. Ask the result before resizing."
+        )
+
+    def _headlines(self) -> list[str]:
+        return [repr(self), *self.original._headlines()]
+
+    def __repr__(self) -> str:
+        return f"A result for {self.data.n_components} components, resized to {self.model.n_components}."

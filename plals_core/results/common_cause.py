@@ -6,6 +6,7 @@ import numpy as np
 
 from plals_core.arrays import Floats
 from plals_core.model.definition import LoadShareModel
+from plals_core.results.repairs import UNREPAIRED
 
 
 def beta_factor(model: LoadShareModel) -> Floats:
@@ -29,10 +30,11 @@ def share_in_words(share: float) -> str:
     return f"{share:.0%}" if share >= 0.095 or not share else f"{100 * share:.2g}%"
 
 
-def shares_in_words(of_systems: Sequence[float], beta: Sequence[float], method: str) -> str:
+def shares_in_words(of_systems: Sequence[float], beta: Sequence[float], method: str, with_repairs: bool) -> str:
     """Each is an estimate and the ends of its interval."""
     first, second = ("{} ({} to {})".format(*map(share_in_words, each)) for each in (of_systems, beta))
     return (
-        f"It causes {first} of the system failures, and acting on a first failure cannot prevent those. Its beta "
-        f"factor, the share of a component's failures, is {second}. Intervals: {method}."
+        f"It causes {first} of the system failures{f' {UNREPAIRED}' * with_repairs}, and acting on a first failure "
+        f"cannot prevent those. Its beta factor, the share of a component's failures, is {second}. "
+        f"Intervals: {method}."
     )

@@ -39,6 +39,7 @@ def for_figures(
     yield from for_stages(model, data, required, failed)
     if not history:
         yield from for_entry(data)
+    failed = _stage_in_data(model, data, failed)
     longest, spent = longest_record(data, required, failed), elapsed
     if model._on_age.any() and history.age is not None:
         longest, spent = longest_record(data, required), history.age
@@ -52,6 +53,8 @@ def for_figures(
         )
     stays = spells_of(data).in_stage(min(failed, data.n_stages - 1))
     gaps, size, risk = stays.durations, stays.weights.sum(), np.select([rmt, quantile], [1 - estimate, at], 1.0)
+    if (parts := data._seen_as) is not None:  # a system's worth of new parts shows as much as a new system
+        gaps, size = gaps[:0], max(size, parts.counts[parts.begin == 0].sum() / parts.n_components)
     if rare := names[(risk > 0) & (risk * size < _LEAST_EXPECTED)].tolist():
         yield caution(
             "too-rare",
@@ -76,7 +79,7 @@ def for_origin(
     model: LoadShareModel, data: LoadShareData, required: int, failed: int, elapsed: float, figures: list[str]
 ) -> Iterator[PlalsWarning]:
     """The caution for high-reliability ``figures`` from a model with a failure-free period."""
-    origins = model.origin[..., failed : data.n_components - required + 1]
+    origins = model.origin[..., failed : model.n_components - required + 1]
     if (
         figures
         and origins.size
@@ -94,8 +97,9 @@ def for_origin(
 
 def for_stages(model: LoadShareModel, data: LoadShareData, required: int, failed: int) -> Iterator[PlalsWarning]:
     """The caution for a life that runs through stages in which nothing has been seen to fail."""
-    seen = set(np.flatnonzero(data._spells.failures()).tolist())
-    if not (unseen := [stage for stage in range(failed, data.n_components - required + 1) if stage not in seen]):
+    seen = set(np.flatnonzero((data._seen_as or data._spells).failures()).tolist())
+    stages = range(_stage_in_data(model, data, failed), data.n_components - required + 1)
+    if not (unseen := [stage for stage in stages if stage not in seen]):
         return
     if model.load_exponent is None:
         yield caution(
@@ -112,14 +116,23 @@ def for_stages(model: LoadShareModel, data: LoadShareData, required: int, failed
 
 
 def for_entry(data: LoadShareData) -> Iterator[PlalsWarning]:
-    spells = data._spells
-    if spells.entry is not None and (first := spells.entry[spells.past().censored[:, 0]].min(initial=np.inf)) > 0:
+    spells, first = data._spells, 0.0
+    if data._seen_as is not None:
+        first = data._seen_as.begin.min()
+    elif spells.entry is not None:
+        first = spells.entry[spells.past().censored[:, 0]].min(initial=np.inf)
+    if first > 0:
         yield caution(
             "before-entry",
             f"No system was watched before the age of {_time(first, data)}, so these figures for a new one rest on the "
             "model's form until then. Early failures would not have been seen. For a system that has reached that age, "
             "give age (--age).",
         )
+
+
+def _stage_in_data(model: LoadShareModel, data: LoadShareData, failed: int) -> int:
+    """For a resized model: the data's stage with as many components working, or their first."""
+    return max(failed + data.n_components - model.n_components, 0)
 
 
 def _time(value: float, data: LoadShareData) -> str:

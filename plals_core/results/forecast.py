@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,14 +21,28 @@ from plals_core.results.chances import Outlook
 from plals_core.results.clocks import for_clocks
 from plals_core.results.conditions import at_centre
 from plals_core.results.evidence import Evidence
-from plals_core.wording import exact, level_percent, percent
+from plals_core.results.repairs import UNREPAIRED
+from plals_core.wording import counted, exact, level_percent, number, percent
 
+_NOT_FOLLOWED = (
+    'This fit follows a system only up to its first repair. To forecast them all, fit with clock="age" (--clock age).'
+)
 _SIMULATIONS = 20_000  # of the number of failures, at least
+
+
+class Spares(NamedTuple):
+    """The number of parts that will fail: its mean, and a prediction interval."""
+
+    expected: float
+    lower: int
+    upper: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     """The number of system failures to expect within a horizon, and each running system's chance of being one.
+
+    Where parts are repaired, those failures are outages, of which one system may have several.
 
     Attributes
     ----------
@@ -45,6 +59,10 @@ class Forecast:
         Where the data have counts, so has this.
     warnings : tuple
         The cautions.
+    spares : Spares or None
+        With repair: the parts that will fail in the whole fleet, as ``expected``, ``lower`` and ``upper``.
+    repairs : str or None
+        With repair: how long one takes, in words.
     """
 
     horizon: float
@@ -57,6 +75,8 @@ class Forecast:
     systems: pd.DataFrame
     unit: str | None
     warnings: tuple[PlalsWarning, ...]
+    spares: Spares | None = None
+    repairs: str | None = None
 
     @property
     def n_running(self) -> int:
@@ -81,6 +101,13 @@ class Forecast:
         str
             One sentence.
         """
+        if self.spares is not None:
+            return (
+                f"Within {self.horizon:g} {self.unit or 'time units'}, with {self.repairs}, the "
+                f"{counted(self.n_running, 'system')} can expect {number(self.expected, 2)} outages "
+                f"({self.lower:,} to {self.upper:,}) and {number(self.spares.expected)} failed parts "
+                f"({self.spares.lower:,} to {self.spares.upper:,}; {self.method})."
+            )
         return (
             f"Of {self.n_running:,} systems still running, expect {self.expected:.3g} to fail within "
             f"{self.horizon:g} {self.unit or 'time units'}: {self.lower:,} to {self.upper:,} ({self.method})."
@@ -96,7 +123,8 @@ class Forecast:
             for row in self.systems.head(FIRST_LOOK)[columns].itertuples(index=False)
         ]
         note = f"Intervals: {self.systems['method'][0]}." + jupyter.left_out(len(self.systems) - FIRST_LOOK, "system")
-        table = jupyter.table([*columns[:4], "chance of failing", *columns[5:]], rows, note)
+        chance = "chance of failing" if self.spares is None else "chance of an outage"
+        table = jupyter.table([*columns[:4], chance, *columns[5:]], rows, note)
         return jupyter.block([self.describe()], table, self.warnings)
 
 
@@ -117,7 +145,10 @@ def forecast(
     model.stages(required)  # it refuses a life that the model does not reach
     spells = data._spells._replace(covariates=with_covariates(model, data).covariates)
     failed, elapsed = data.states()
-    running = np.flatnonzero(data.n_components - failed >= required)
+    is_past = np.zeros(len(failed), bool) if data._log is None else data._log.repaired() | (data._log.entry > 0)
+    running = np.flatnonzero((data.n_components - failed >= required) & ~is_past)
+    if not running.size and is_past.any():
+        raise DataError(f"Every system that still runs has been repaired. {_NOT_FOLLOWED}")
     if not running.size:
         raise DataError(
             "No system in the data is still running, so there is no fleet to forecast. Mark running components as "
@@ -152,16 +183,23 @@ def forecast(
         lower=int(fewest),
         upper=int(most),
         level=level,
-        method=f"{level_percent(level)} prediction interval, {evidence.method}",
+        method=f"{level_percent(level)} prediction interval, {evidence.method}"
+        + f", {UNREPAIRED}" * (data._log is not None),
         systems=systems.sort_values("probability", ascending=False, kind="stable", ignore_index=True),
         unit=data.unit,
         warnings=(
             *evidence.warnings,
+            *_for_repaired(int(is_past.sum())),
             *for_clocks(evidence.draws, ["the number of failures"], counts[:1].T.astype(float)),
             *(model._effects.cautions(stated) if stated else ()),
             *_cautions(evidence, data, required, running, horizon, bool(stated)),
         ),
     )
+
+
+def _for_repaired(count: int) -> Iterator[PlalsWarning]:
+    if count:
+        yield caution("repaired-left-out", f"Left out: {counted(count, 'system')} that had a repair. {_NOT_FOLLOWED}")
 
 
 def _cautions(

@@ -19,14 +19,15 @@ from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.options import check_level
 from plals_core.reliability.policies import Prices, checked_trigger
 from plals_core.results import extrapolation, misfit
+from plals_core.results.choices import WORTH_IT, as_the_cheapest, chances_best, on_the_likeliest, with_interval
 from plals_core.results.clocks import for_clocks
-from plals_core.results.evidence import Evidence, bounds
+from plals_core.results.evidence import Evidence
+from plals_core.results.repairs import UNREPAIRED
 from plals_core.wording import counted, exact, level_percent, number
 
 _WORK = 16_000  # draws times the square of the stages: all 4,000 draws for two stages
 _FEWEST_DRAWS, _SEARCH_SHARE = 250, 16  # a first search uses this many times fewer
 _AGES, _FINER = 48, 9  # tried at first, and in each of two rounds around the best
-_WORTH_IT = 0.005  # of the cost: a policy must save this much to be preferred to a simpler one
 _FLAT, _WIDE = 0.02, 1.5  # a cost within the first share of the least, over ages that span the second factor
 
 
@@ -89,7 +90,7 @@ class Outcomes(NamedTuple):
 
     def beats(self, simpler: "Outcomes") -> bool:
         return bool(
-            self.allowed[0] and (not simpler.allowed[0] or self.costs.mean() < (1 - _WORTH_IT) * simpler.costs.mean())
+            self.allowed[0] and (not simpler.allowed[0] or self.costs.mean() < (1 - WORTH_IT) * simpler.costs.mean())
         )
 
 
@@ -135,7 +136,7 @@ def compare(evidence: Evidence, data: LoadShareData, terms: Terms) -> pd.DataFra
     )
     early, late = span_of_ages(model, required)
     ages = late * np.linspace((early / late) ** 0.5, 1, _AGES) ** 2
-    counts, never = range(1, data.n_components - required + 1), np.array([np.inf])
+    counts, never = range(1, model.n_components - required + 1), np.array([np.inf])
     plain, curves = ([trials(at, count) for count in (None, *counts)] for trials, at in ((full, never), (quick, ages)))
     rows = {"run to failure": plain[0], "best age": _refined(full, curves[0], plain[0])}
     rows |= {f"after {counted(count, 'failure')}": plain[count] for count in counts}
@@ -158,7 +159,12 @@ def compare(evidence: Evidence, data: LoadShareData, terms: Terms) -> pd.DataFra
         *_cautions(rows, chosen, curves, data, terms),
     )
     table.attrs |= {"warnings": found, "recommendation": _in_a_sentence(table, data, terms)}
-    table.attrs["notes"] = (*_on_infinite_mtbf(table, terms), *_on_the_likeliest(table))
+    if data._log is not None:
+        table["method"] += f", {UNREPAIRED}"
+        table.attrs["recommendation"] += (
+            f" That is {UNREPAIRED} in between, unlike in these data: for that, use outages (plals outages)."
+        )
+    table.attrs["notes"] = (*_on_infinite_mtbf(table, terms), *on_the_likeliest(table, "policy"))
     return table
 
 
@@ -180,24 +186,16 @@ def _table(rows: dict[str, Outcomes], evidence: Evidence, terms: Terms) -> pd.Da
     ages, costs, estimates, draws, allowed = (
         np.concatenate(parts, axis=-1) for parts in list(zip(*rows.values(), strict=True))[1:]
     )
-    cheapest = np.argmin(np.where(allowed, costs, np.inf), axis=1)  # of equal rows, the first
-
-    def with_interval(name: str, estimate: Floats, values: Floats, prefix: str | None = None) -> dict[str, Floats]:
-        lower, _, upper = bounds(values, terms.level)
-        names = name, *((f"{name}_" if prefix is None else prefix) + end for end in ("lower", "upper"))
-        return dict(
-            zip(names, (np.where(each > 1e150, np.inf, each) for each in (estimate, lower, upper)), strict=True)
-        )
-
+    level = terms.level
     columns = {
         "policy": list(rows),
         "age": np.where(ages < np.inf, ages, np.nan),
         "after_failures": [row.trigger or np.nan for row in rows.values()],
-        **with_interval("cost_rate", estimates[0], costs, ""),
-        **with_interval("saving", 1 - estimates[0] / estimates[0, 0], 1 - costs / costs[:, :1]),
-        "chance_best": np.bincount(cheapest, minlength=len(rows)) / len(costs) * allowed,
-        **with_interval("mtbf", estimates[1], draws[0]),
-        **(with_interval("availability", estimates[2], draws[1]) if terms.downtimes else {}),
+        **with_interval("cost_rate", estimates[0], costs, level, main=True),
+        **with_interval("saving", 1 - estimates[0] / estimates[0, 0], 1 - costs / costs[:, :1], level),
+        "chance_best": chances_best(np.where(allowed, costs, np.inf)) * allowed,
+        **with_interval("mtbf", estimates[1], draws[0], level),
+        **(with_interval("availability", estimates[2], draws[1], level) if terms.downtimes else {}),
         "allowed": allowed,
     }
     return pd.DataFrame(columns).assign(method=f"{level_percent(terms.level)} {evidence.method}", level=terms.level)
@@ -212,7 +210,7 @@ def _cautions(
     elif chosen == "run to failure":
         yield caution(
             "nothing-pays",
-            f"No planned renewal pays: none saves even {_WORTH_IT:.1%} over running to failure, at these costs and "
+            f"No planned renewal pays: none saves even {WORTH_IT:.1%} over running to failure, at these costs and "
             "with this lead time.",
         )
     aged = [(name, each) for name, each in rows.items() if each.ages[0] < np.inf]
@@ -259,8 +257,7 @@ def _in_a_sentence(table: pd.DataFrame, data: LoadShareData, terms: Terms) -> st
     )
     return (
         f"Renew each system {' or '.join(when)}{', whichever comes first' * (len(when) > 1)}, which {change} running "
-        "to failure and is the cheapest of the policies compared with probability "
-        f"{min(row['chance_best'], 0.99):.0%}."
+        f"to failure and {as_the_cheapest(row['chance_best'], 'the policies compared')}."
     )
 
 
@@ -278,14 +275,4 @@ def _on_infinite_mtbf(table: pd.DataFrame, terms: Terms) -> Iterator[str]:
         yield (
             "An MTBF of ∞ follows from the fit's origins, by which a system cannot fail before it is renewed. The "
             "data cannot prove that: use the default posterior (plals bayes)."
-        )
-
-
-def _on_the_likeliest(table: pd.DataFrame) -> Iterator[str]:
-    chosen, likeliest = table[table["recommended"]], table.loc[table["chance_best"].idxmax()]
-    if len(chosen) and chosen["chance_best"].iloc[0] < likeliest["chance_best"]:
-        yield (
-            f'"{likeliest["policy"].capitalize()}" is more often the cheapest ({likeliest["chance_best"]:.0%}), but it '
-            "is not recommended. The advice goes by the cost to expect, which also counts how much a policy loses "
-            f"when it is not the cheapest. It also keeps the simpler policy unless another saves {_WORTH_IT:.1%}."
         )

@@ -19,7 +19,9 @@ _UNLIKELY = 1e-3  # 5%, shared among the 50 ages that are looked at
 _EXCESS = 2  # with many systems, a gap smaller than this factor can be sure and still not matter
 _FALLING = {"order-contradicted", "hazard-falls"}
 _OF_CLOCK = {"wear-carried", "clock-misfit"}
-_OF_STAGES = _FALLING | _OF_CLOCK | {"count-misfit", "timing-misfit", "systems-differ", "load-rule-misfit"}
+_OF_STAGES = (
+    _FALLING | _OF_CLOCK | {"count-misfit", "timing-misfit", "systems-differ", "load-rule-misfit", "repair-misfit"}
+)
 
 
 class Misfit(NamedTuple):
@@ -55,6 +57,8 @@ def for_lives(evidence: Evidence, data: LoadShareData, required: int) -> Iterato
     """
     from scipy.special import betainc
 
+    if data._seen_as is not None or evidence.draws.n_components != data.n_components:
+        return
     lower, upper, counts = lives_of(data, required)
     if not len(counts):
         return

@@ -12,11 +12,15 @@ from plals_core.data.conditions import checked_conditions
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.description import Source
 from plals_core.data.records import ARRAYS, Records
+from plals_core.data.repair_log import BY_STOP, RepairLog
 from plals_core.data.validation import checked_times
 from plals_core.errors import PlalsWarning
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import Effect, Effects
 from plals_core.storage.envelope import Document
+
+OF_A_STOP = "stop_"  # before the name of an array that has a value for each stop in a repair log
+_OF_THE_LOG = ("timed", "placed", "from_register")
 
 
 def encode_model(model: LoadShareModel) -> Document:
@@ -57,7 +61,13 @@ def encode_data(data: LoadShareData, effects: Effects) -> tuple[Document, dict[s
         "warnings": encode_warnings(data.warnings),
         "conditions": {name: data._conditions.columns[name].tolist() for name in effects.forms()},
     }
-    return description, {name: array for name in ARRAYS if (array := getattr(data._records, name)) is not None}
+    arrays = {name: array for name in ARRAYS if (array := getattr(data._records, name)) is not None}
+    description["log"] = None
+    if data._log is not None:
+        log = data._log._replace(up=np.where(np.isinf(data._log.up), np.nan, data._log.up))  # JSON has no infinity
+        description["log"] = {name: getattr(log, name) for name in _OF_THE_LOG}
+        arrays |= {OF_A_STOP + name: getattr(log, name) for name in BY_STOP} | {"log_end": log.end}
+    return description, arrays
 
 
 def data_as_json(data: LoadShareData, effects: Effects) -> Document:
@@ -77,7 +87,24 @@ def decode_data(content: Document) -> LoadShareData:
     conditions = checked_conditions(content["conditions"], len(records.times))
     source = content["source"] and Source(**tupled(content["source"]))
     cautions = decode_warnings(content["warnings"])
-    return LoadShareData._of(records, content["n_components"], names, content["unit"], source, cautions, conditions)
+    data = LoadShareData._of(records, content["n_components"], names, content["unit"], source, cautions, conditions)
+    return data if content["log"] is None else data._changed(_log=_decode_log(content, data))
+
+
+def _decode_log(content: Document, data: LoadShareData) -> RepairLog:
+    system, position, down, up, kind = (np.array(content[OF_A_STOP + name], dtype=float) for name in BY_STOP)
+    return RepairLog(
+        system=system.astype(np.int64),
+        position=position.astype(np.int64),
+        down=down,
+        up=np.where(np.isnan(up), np.inf, up),
+        kind=kind.astype(np.int64),
+        end=np.array(content["log_end"], dtype=float),
+        entry=data.entry,
+        counts=data._spells.weights,
+        n_components=data.n_components,
+        **content["log"],
+    )
 
 
 def tupled(value: Any) -> Any:

@@ -36,7 +36,8 @@ _CODES_IN_VERSION_1 = {
 
 def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
     """``content`` is changed in place. A posterior's has its tables of records in ``content["data"]``, as a fit's."""
-    for step in (_to_version_2, _to_version_3, _to_version_4, _to_version_5, _to_version_6)[version - 1 :]:
+    steps = _to_version_2, _to_version_3, _to_version_4, _to_version_5, _to_version_6, _to_version_7
+    for step in steps[version - 1 :]:
         step(content)
     return content
 
@@ -83,6 +84,11 @@ def _to_version_6(content: dict[str, Any]) -> None:
     content.get("data", {})["resolution"] = None
     if "priors" in content.get("settings", {}):
         content["settings"]["priors"] |= {"early": 0.0, "common_cause": 0.0}
+
+
+def _to_version_7(content: dict[str, Any]) -> None:
+    """Until then a system's record ended at its first repair."""
+    content.get("data", {})["log"] = None
 
 
 def _code(message: str) -> str:

@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.repair_log import MINIMAL, PERFECT
 from plals_core.files import PathLike, check_name, replacing
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import Effects
 from plals_core.storage import envelope
-from plals_core.storage.encoding import decode_data, decode_effects, encode_data
+from plals_core.storage.encoding import OF_A_STOP, decode_data, decode_effects, encode_data
 from plals_core.storage.envelope import Document
 from plals_core.storage.migrations import upgraded
 
@@ -41,6 +42,16 @@ def model_of(
         cuts, clock = constants.get("age_cuts"), "age"
     elif on_age.any():
         cuts, clock = np.where(on_age[..., None, None], constants["age_cuts"], cuts), np.where(on_age, "age", "stage")
+    repair: Any = None
+    if "minimal_repair" in draws:
+        minimal = np.array(draws["minimal_repair"], bool)
+        repair = PERFECT
+        if minimal.all():
+            cuts, repair = constants.get("minimal_cuts"), MINIMAL
+        elif minimal.any():
+            repair = np.where(minimal, MINIMAL, PERFECT)
+            if cuts is not None:
+                cuts = np.where(minimal[..., None, None], constants["minimal_cuts"], cuts)
     parts = gamma, draws["b"], cuts, constants["origin"], n_components, draws.get("stage_shape")
     model = LoadShareModel(
         *parts,
@@ -48,6 +59,7 @@ def model_of(
         spread=draws.get("spread", 0.0),
         load_exponent=draws.get("load_exponent"),
         common_cause=draws.get("common_cause"),
+        repair=repair,
     )
     return model._affected(effects, draws["effect"].to_numpy()) if effects else model
 
@@ -55,10 +67,7 @@ def model_of(
 def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, effects: Effects, notes: Document) -> None:
     check_name(path, "netCDF")
     description, arrays = encode_data(data, effects)
-    tables = {
-        name: (("record", "visit" if name == "visits" else "column")[: array.ndim], array)
-        for name, array in arrays.items()
-    }
+    tables = {name: (_axes_of(name)[: array.ndim], array) for name, array in arrays.items()}
     groups, notes = groups | {"records": xr.Dataset(tables)}, notes | {"data": description, "effects": effects}
     attributes = {name: json.dumps(value, allow_nan=False) for name, value in notes.items()}
     tree = xr.DataTree.from_dict(groups)
@@ -67,6 +76,12 @@ def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, effects
     encoding = {f"/{name}": dict.fromkeys(group.data_vars, packing) for name, group in groups.items()}
     with replacing(path) as temporary:
         tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+
+
+def _axes_of(name: str) -> tuple[str, ...]:
+    if name.startswith(OF_A_STOP):
+        return ("stop",)
+    return "record", "visit" if name == "visits" else "column"
 
 
 def read_posterior(path: PathLike) -> SavedPosterior:

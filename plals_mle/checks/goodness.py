@@ -10,19 +10,21 @@ from plals_core.cautions import issue
 from plals_core.compiled import kernel, lean_kernel
 from plals_core.data.cuts import resolve_origin
 from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.part_spells import PartSpells
 from plals_core.data.spells import FROM_STAGE, SINCE, STAYS, TO_STAGE, UNTIL, Spells
 from plals_core.data.tables import tabulate
 from plals_core.errors import DataError
 from plals_core.life.passage import passage, workspace
 from plals_core.life.stages import Stages
+from plals_core.model.effects import Effects
 from plals_mle.checks import rounding
 from plals_mle.checks.monte_carlo import MonteCarloTest, pvalue
 from plals_mle.estimation.age_search import even_ranks, failure_ages, totals_at
 from plals_mle.estimation.iteration import Cases
-from plals_mle.estimation.procedure import Estimates, Procedure
+from plals_mle.estimation.procedure import Estimates, Procedure, Sample
 from plals_mle.estimation.totals import EVENTS, EXPOSURE, LEVEL, TIME, accumulate, as_spells, empty_totals, totals_of
 from plals_mle.intervals.bootstrap import for_failed
-from plals_mle.intervals.replicates import Progress, as_watched, how_many, replicate, share_simulated
+from plals_mle.intervals.replicates import Progress, as_watched, how_many, replicate, replicate_log, share_simulated
 
 _NAME = "Kolmogorov-Smirnov-type test of fit"
 _PULL = 0.25  # by simulation: 0 makes a 5% test reject about 4.2% of the time, and 0.5 about 5.5%
@@ -32,13 +34,14 @@ _MOST_PLACES, _FEWER = 200, 30  # at which the failures seen and expected are co
 def goodness_of_fit(
     data: LoadShareData, procedure: Procedure, n: int | None, rng: Seed, progress: Progress | None
 ) -> MonteCarloTest:
-    count, generator = how_many(n, data, 1_000), np.random.default_rng(rng)
+    count, generator = how_many(n, data, 1_000, bool(procedure.repair)), np.random.default_rng(rng)
     method = f"{_NAME}, with a Monte Carlo p-value that refits"
-    if share_simulated(spells_of(data)) < 1:
+    if not procedure.repair and share_simulated(spells_of(data)) < 1:
         raise DataError(
             f"{_NAME}: the counts stand for too many tied failures to be tested. Look at the plots instead."
         )
-    if step := rounding.resolution(data):
+    step = 0.0 if procedure.repair else rounding.resolution(data)
+    if step:
         data = rounding.unrounded(data, step, generator, bool(procedure.effects))
         method += f"; ties broken at random within the rounding step, {step:.6g}"
         if not isinstance(procedure.origin, str):
@@ -48,15 +51,20 @@ def goodness_of_fit(
     if np.isnan(observed):
         raise DataError(f"{_NAME}: the data have too few failures in some piece to be tested. Use fewer pieces.")
 
-    def analyse(samples: Floats | Spells) -> Floats:
+    def analyse(samples: Sample) -> Floats:
         return _distance(samples, procedure, data.n_components)[0]
 
-    truth = null.stages(data.n_components).take(0)
-    # Spreading ties already makes the data fit a little worse.
-    if procedure.search == "together" and not (step or procedure.on_age):
-        truth = _nearer_in_step(data, truth)
-    watched = as_watched(procedure.spells(data), data._records.visits)
-    batches = replicate(analyse, truth, procedure.on_age, null.slopes[0], watched, count, generator, progress)
+    if isinstance(like := procedure.spells(data), PartSpells):
+        effects = Effects.of(data, dict(procedure.effects))
+        model = Estimates(*(part[0] for part in null)).model(data.n_components, procedure, effects)
+        batches = replicate_log(analyse, model, data, like, count, generator, progress)
+    else:
+        truth = null.stages(data.n_components).take(0)
+        # Spreading ties already makes the data fit a little worse.
+        if procedure.search == "together" and not (step or procedure.on_age):
+            truth = _nearer_in_step(data, truth)
+        watched = as_watched(like, data._records.visits)
+        batches = replicate(analyse, truth, procedure.on_age, null.slopes[0], watched, count, generator, progress)
     simulated = np.concatenate(batches)
     n_failed = int(np.isnan(simulated).sum())
     cautions = for_failed(n_failed, count, "the p-value")
@@ -76,11 +84,19 @@ def _nearer_in_step(data: LoadShareData, found: Stages) -> Stages:
     return Stages(np.column_stack([origin, origin + levels / found.rates[:, 0]]), found.rates)
 
 
-def _distance(samples: Floats | Spells, procedure: Procedure, n_components: int) -> tuple[Floats, Estimates]:
+def _distance(samples: Sample, procedure: Procedure, n_components: int) -> tuple[Floats, Estimates]:
     estimates = procedure.apply(samples, n_components)
     distances, fitted = np.full(len(estimates.b), np.nan), estimates.fitted
     stages = estimates.take(fitted).stages(n_components)
-    if isinstance(samples, Spells):
+    if isinstance(samples, PartSpells):
+        if fitted[0]:
+            own = (
+                samples
+                if samples.covariates is None
+                else samples.scaled(np.exp(samples.covariates @ estimates.slopes[0]))
+            )
+            distances[:] = _excess_failures(own, stages)
+    elif isinstance(samples, Spells):
         if fitted[0]:
             speeds = (
                 np.ones(len(samples.length))
@@ -129,7 +145,7 @@ def _add_legs(legs: Floats, weights: Floats, edges: Floats, rates: Floats, table
         passage(edges, rates, leg[SINCE], leg[UNTIL], stage, goal, leg[STAYS] > 0, weights[index], tables, work)
 
 
-def _excess_failures(spells: Spells, stages: Stages) -> Floats:
+def _excess_failures(spells: Spells | PartSpells, stages: Stages) -> Floats:
     """Over the stages, the sum of the largest gap between the failures seen by some age and those expected by then.
 
     On the age clock systems enter a stage late, which makes its Kaplan-Meier curve far too noisy to compare with.

@@ -54,7 +54,7 @@ def against_independence(
             "Load sharing cannot be tested: no system was followed after its first failure, or none at an age when "
             "another was still whole and some component failed."
         )
-    log_factor, ratio = _maximum(table)
+    log_factor, ratio = likeliest_factor(table)
     observed = 0.0 if ordered and log_factor < 0 else ratio
     # The share of the systems with so many failures whose record ended there.
     followed = np.append(spells.tally(~np.isnan(spells.length[:, 1:]) & spells.events[:, :-1]), 0)
@@ -70,7 +70,7 @@ def against_independence(
     method = f"Partial-likelihood test against independent components, with a {sides} permutation p-value"
     if n_shocks := int(blows[SHOCKS].sum()):
         method += f"; {counted(n_shocks, 'joint failure')} taken as a common cause"
-    factor, lower, upper = _interval(table, log_factor, level)
+    factor, lower, upper = factor_interval(table, log_factor, level)
     return MonteCarloTest(observed, pvalue(observed, simulated), count, 0, method, (), factor, lower, upper, level)
 
 
@@ -120,7 +120,7 @@ def _gain(table: Floats, log_factor: float) -> float:
 
 
 @kernel
-def _maximum(table: Floats) -> tuple[float, float]:
+def likeliest_factor(table: Floats) -> tuple[float, float]:
     """The log of the factor, by Newton's method, and the likelihood ratio."""
     log_factor = 0.0
     for count in range(100):
@@ -138,7 +138,7 @@ def _maximum(table: Floats) -> tuple[float, float]:
     return log_factor, max(2 * _gain(table, log_factor), 0.0)
 
 
-def _interval(table: Floats, log_factor: float, level: float) -> list[float]:
+def factor_interval(table: Floats, log_factor: float, level: float) -> list[float]:
     from scipy.optimize import brentq
 
     least = _gain(table, log_factor) - critical_value(level) ** 2 / 2
@@ -221,5 +221,5 @@ def _shuffle(
                     table[FAILURES, t], table[STRUCK, t] = table[FAILURES, t] + 1, table[STRUCK, t] + (j >= size)
                     systems[j] -= 1
                     systems[j + 1] += rng.random() >= ending[j % size + 1]
-        log_factor, ratio = _maximum(table)
+        log_factor, ratio = likeliest_factor(table)
         out[r] = 0.0 if ordered and log_factor < 0 else ratio

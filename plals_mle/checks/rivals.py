@@ -1,6 +1,7 @@
 """The fitted model beside its rivals."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,9 @@ import pandas as pd
 
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.nonparametric import Durations
+from plals_core.data.part_spells import has_age
+from plals_core.data.repair_log import MINIMAL, PERFECT
+from plals_core.data.repaired import parts_of
 from plals_core.data.tables import Tables
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.likelihood import log_likelihood
@@ -18,13 +22,15 @@ from plals_mle.estimation.procedure import Procedure, usual_origin
 _FLATTERED = "Origins and cuts sit on heavy ties, which flatters it."
 _SHAPES = (1e-3, 1e3)  # of a Weibull: beyond them, the estimate counts as infinite
 
+Row = tuple[float, int, int, str]  # the log-likelihood, the parameters, the values taken from the data, and a note
+
 
 def compare(
     data: LoadShareData, model: LoadShareModel, loglik: float, procedure: Procedure, constant: float
 ) -> pd.DataFrame:
-    rounded = bool(rounding.resolution(data))
+    rounded = not procedure.repair and bool(rounding.resolution(data))
 
-    def row(how: Procedure, sharing: bool, known: float | None = None) -> tuple[float, int, int, str]:
+    def row(how: Procedure, sharing: bool, known: float | None = None) -> Row:
         from_data, size = how.values_from_data(model.n_stages), how.n_pieces + model._slopes.size * bool(how.effects)
         size += sharing * (1 if how.load_rule else model.n_stages - 1)
         if known is None:
@@ -43,6 +49,8 @@ def compare(
     if procedure.effects:  # there is one piece, so the clocks are the same
         rows["no effects"] = row(replace(procedure, effects=()), True)
         other = procedure
+    elif procedure.repair:
+        rows |= _for_a_log(data, procedure, row, constant)
     elif data.inspected:
         flat = replace(procedure, n_pieces=1, cuts=None, search=None, ordered=False, load_rule=None)
         rows["exponential stages"] = row(flat, True)
@@ -60,6 +68,20 @@ def compare(
     return table.rename_axis("model")
 
 
+def _for_a_log(
+    data: LoadShareData, procedure: Procedure, row: Callable[[Procedure, bool], Row], constant: float
+) -> dict[str, Row]:
+    assert data._log is not None
+    assert procedure.repair is not None
+    rows = {"no wear": row(replace(procedure, n_pieces=1, cuts=None, search=None), True)}
+    other = MINIMAL if procedure.repair == PERFECT else PERFECT
+    if data._log.placed and (has_age(data._runs, PERFECT) == has_age(data._runs, MINIMAL)).all():
+        rows[f"{other} repair"] = row(replace(procedure, repair=other), True)
+    if (found := _weibull(parts_of(data, procedure.repair).lives())) is not None:
+        rows["independent Weibull parts"] = found[0] + constant, 2, 0, f"Its shape is {found[1]:.3g}."
+    return rows
+
+
 def _on_other_clock(procedure: Procedure, as_in_paper: bool) -> Procedure:
     """The same number of pieces, searched for as `fit` would by default."""
     count, clock = procedure.n_pieces, "stage" if procedure.on_age else "age"
@@ -75,7 +97,7 @@ def _exponential(stays: Durations) -> float:
     return log_likelihood(tables, np.log(tables.events / tables.exposure)) if failed.any() else 0.0
 
 
-def _weibull_stages(stages: list[Durations]) -> tuple[float, int, int, str]:
+def _weibull_stages(stages: list[Durations]) -> Row:
     loglik, flat, zeros = 0.0, [], False
     for stage, stays in enumerate(stages):
         zeros |= bool((stays.durations[stays.ended] == 0).any())

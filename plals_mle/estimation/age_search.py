@@ -8,6 +8,7 @@ import numpy as np
 
 from plals_core.arrays import Floats, Ints
 from plals_core.compiled import inner, kernel
+from plals_core.data.part_spells import PartSpells
 from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
 from plals_core.limits import TIE
@@ -18,15 +19,17 @@ from plals_mle.estimation.totals import EVENTS, EXPOSURE, reaching, tables_at
 _MOST_PLACES = 200  # in one pass
 
 
-def failure_ages(spells: Spells) -> tuple[Floats, Ints]:
+def failure_ages(spells: Spells | PartSpells) -> tuple[Floats, Ints]:
     """For a batch: each sample's ages at failure in rising order, filled up with infinities, and how many it has."""
+    if isinstance(spells, PartSpells):
+        return np.append(np.sort(spells.stop[spells.failed]), np.inf)[None], np.array([spells.failed.sum()])
     ages = np.sort(np.where(spells.events, spells.end, np.inf).reshape(len(spells.length), -1))
     return ages, np.isfinite(ages).sum(axis=1)
 
 
-def window(spells: Spells, counts: Ints, span: tuple[float, float]) -> tuple[Ints, Ints]:
+def window(spells: Spells | PartSpells, counts: Ints, span: tuple[float, float]) -> tuple[Ints, Ints]:
     """The places among the `failure_ages` of two quantiles. A batch with counts has one sample."""
-    if spells.counts is None:
+    if isinstance(spells, PartSpells) or spells.counts is None:
         last = np.maximum(counts - 1, 0)
         return np.ceil(span[0] * last).astype(np.int64), (span[1] * last).astype(np.int64)
     so_far = np.cumsum(spells.counts[np.nonzero(spells.events)[1]][np.argsort(spells.end[spells.events])])
@@ -42,15 +45,15 @@ def even_ranks(low: Ints, high: Ints, most: int) -> Ints:
     return (low[..., None] + steps * np.maximum(high - low, 0)[..., None]).round().astype(np.int64)
 
 
-def totals_at(spells: Spells, places: Floats) -> Floats:
+def totals_at(spells: Spells | PartSpells, places: Floats) -> Floats:
     """Totals ``(B, 3, S, K + 1)`` at the rising ages ``places (B, K)``, and at the end."""
     edges = np.c_[np.zeros(len(places)), np.nan_to_num(places, posinf=0.0)][:, None]
-    edges = edges.repeat(spells.length.shape[-1], axis=1)
+    edges = edges.repeat(spells.n_stages if isinstance(spells, PartSpells) else spells.length.shape[-1], axis=1)
     return np.stack([np.roll(edges, -1, axis=-1), *np.cumsum(tabulate(spells, edges, True), axis=-1)], axis=1)
 
 
 def search_ages(
-    spells: Spells, rules: Rules, in_window: bool, loglik: Floats, loads: Floats, b: Floats, edges: Floats
+    spells: Spells | PartSpells, rules: Rules, in_window: bool, loglik: Floats, loads: Floats, b: Floats, edges: Floats
 ) -> None:
     """Fill the estimates of a batch. ``in_window`` keeps a cut between the rules' quantiles of the ages at failure."""
     ages, counts = failure_ages(spells)

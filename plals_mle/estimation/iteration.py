@@ -12,6 +12,7 @@ import numpy as np
 
 from plals_core.arrays import Floats
 from plals_core.compiled import kernel
+from plals_core.data.part_spells import PartSpells
 from plals_core.data.spells import BEGIN, FAILED, FROM_STAGE, ROW, SINCE, STAYS, STOP, TO_STAGE, UNTIL, Spells
 from plals_core.life import passage
 from plals_mle.estimation.search import Rules
@@ -51,6 +52,13 @@ class Cases(NamedTuple):
             firsts = np.flatnonzero(np.diff(legs[order, SINCE:], axis=0, prepend=-1).any(axis=1))
             legs, weights = legs[order[firsts]], np.add.reduceat(weights[order], firsts)
         return cls(legs, weights, np.empty((0, 0)), np.empty((0, n_stages)), np.empty((0, n_stages)))
+
+    @classmethod
+    def of_parts(cls, parts: PartSpells) -> Self:
+        assert parts.covariates is not None
+        exposure = parts.by_system(parts.counts * (parts.stop - parts.begin)) / parts.working
+        covariates = np.ascontiguousarray(parts.covariates)
+        return cls(np.empty((0, 6)), np.empty(0), covariates, parts.by_system(parts.failed), exposure)
 
 
 @kernel

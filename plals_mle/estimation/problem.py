@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from plals_core.arrays import Floats
+from plals_core.data.part_spells import PartSpells
 from plals_core.data.spells import Spells
 from plals_core.data.tables import Tables, tabulate
 from plals_core.life.passage import workspace
@@ -31,8 +32,10 @@ class Problem(NamedTuple):
     shocks: Shocks | None = None  # with a common cause
 
     @classmethod
-    def of(cls, spells: Spells, cuts: Floats, origin: Floats, rules: Rules, on_age: bool = False) -> Self:
+    def of(cls, spells: Spells | PartSpells, cuts: Floats, origin: Floats, rules: Rules, on_age: bool = False) -> Self:
         edges = np.column_stack([origin, cuts])
+        if isinstance(spells, PartSpells):
+            return cls.of_parts(spells, edges, rules)
         events, exposure = tables = tabulate(spells, edges, on_age)
         # Rounding error between equal gaps is not exposure: it would give a rate like 1e15. A large count of systems
         # that stay in the first stage adds no such error to the later ones.
@@ -47,8 +50,20 @@ class Problem(NamedTuple):
         constant = float(failures @ np.log(rules.n_components - np.arange(len(origin))))
         if spells.earliest is None and spells.covariates is None:
             return cls(tables, constant, rules)
-        cases = Cases.of(spells), edges[0].copy(), np.array(tables)
-        begun = cls(tables, constant, rules, cases, point := iteration.start(cases[0], cases[2], rules.n_components))
+        return cls._climbed(tables, constant, rules, Cases.of(spells), edges)
+
+    @classmethod
+    def of_parts(cls, parts: PartSpells, edges: Floats, rules: Rules) -> Self:
+        tables, constant = tabulate(parts, edges), float(parts.failures() @ np.log(parts.working))
+        if parts.covariates is None:
+            return cls(tables, constant, rules)
+        return cls._climbed(tables, constant, rules, Cases.of_parts(parts), edges)
+
+    @classmethod
+    def _climbed(cls, tables: Tables, constant: float, rules: Rules, found: Cases, edges: Floats) -> Self:
+        cases = found, edges[0].copy(), np.array(tables)
+        point = iteration.start(found, cases[2], rules.n_components)
+        begun = cls(tables, constant, rules, cases, point)
         loglik, reached = begun._climb(FREE, 1.0)
         point = reached if loglik > -np.inf else point
         return begun._replace(tables=Tables(*begun._expect(point)[0]), point=point)

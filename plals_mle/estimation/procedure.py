@@ -8,6 +8,8 @@ import numpy as np
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.compiled import kernel
 from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.part_spells import PartSpells
+from plals_core.data.repaired import parts_of
 from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
 from plals_core.life.stages import Stages
@@ -15,6 +17,7 @@ from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import Effects
 from plals_mle.estimation.age_search import search_ages
 from plals_mle.estimation.iteration import CLOSE
+from plals_mle.estimation.problem import Problem
 from plals_mle.estimation.search import Rules, freely, together
 from plals_mle.estimation.shocks import Shocks, endings_of
 from plals_mle.estimation.solver import FREE, NO_SHARING, maximise, workspace
@@ -23,6 +26,8 @@ from plals_mle.estimation.visit_search import Places
 
 WINDOW = (0.25, 0.75)  # the paper does not state its own; any from (0.1, 0.9) to (0.4, 0.6) gives its cuts
 MIN_FAILURES = 3  # with fewer in a piece, the search chases chance clusters
+
+Sample = Floats | Spells | PartSpells  # a batch of plain samples, or one that needs spells
 
 
 def usual_origin(clock: str, as_in_paper: bool = True) -> Literal["min", "zero"]:
@@ -51,13 +56,15 @@ class Estimates(NamedTuple):
         working = n_components - np.arange(self.loads.shape[1])
         return Stages(self.edges, (working * self.loads)[..., None] * self.b[:, None])
 
-    def model(
-        self, n_components: int, clock: str, ruled: bool = False, effects: Effects | None = None
-    ) -> LoadShareModel:
-        exponent = np.log(self.loads[..., 1]) / np.log(n_components / (n_components - 1)) if ruled else None
+    def model(self, n_components: int, procedure: "Procedure", effects: Effects | None = None) -> LoadShareModel:
+        exponent = None
+        if procedure.load_rule:
+            exponent = np.log(self.loads[..., 1]) / np.log(n_components / (n_components - 1))
         parts = self.loads[..., 1:], self.b, self.edges[..., 1:], self.edges[..., 0], n_components
         rates = self.shock_rates[..., 0] if self.shock_rates.shape[-1] else None
-        model = LoadShareModel(*parts, clock=clock, load_exponent=exponent, common_cause=rates)
+        model = LoadShareModel(
+            *parts, clock=procedure.clock, load_exponent=exponent, common_cause=rates, repair=procedure.repair
+        )
         return model._affected(effects, self.slopes) if effects else model
 
 
@@ -77,19 +84,23 @@ class Procedure:
     load_rule: str | None = None
     effects: tuple[tuple[str, str], ...] = ()  # each condition with its form
     common_cause: bool = False
+    repair: str | None = None  # its kind, if a whole log is fitted
 
     @property
     def on_age(self) -> bool:
         return self.clock == "age"
 
-    def spells(self, data: LoadShareData) -> Spells:
+    def spells(self, data: LoadShareData) -> Spells | PartSpells:
         effects = Effects.of(data, dict(self.effects))
-        return spells_of(data)._replace(covariates=effects.covariates(data) if effects else None)
+        covariates = effects.covariates(data) if effects else None
+        if self.repair is None:
+            return spells_of(data)._replace(covariates=covariates)
+        return parts_of(data, self.repair)._replace(covariates=covariates)
 
-    def sample(self, data: LoadShareData) -> Floats | Spells:
+    def sample(self, data: LoadShareData) -> Sample:
         """The data as a batch of one."""
         spells = self.spells(data)
-        return as_sample(spells, self.on_age)[None] if spells.plain else spells
+        return as_sample(spells, self.on_age)[None] if isinstance(spells, Spells) and spells.plain else spells
 
     def rules(self, n_components: int, sharing: bool = True) -> Rules:
         pin = FREE if sharing else NO_SHARING
@@ -98,7 +109,7 @@ class Procedure:
 
     def apply(
         self,
-        samples: Floats | Spells,
+        samples: Sample,
         n_components: int,
         *,
         sharing: bool = True,
@@ -108,10 +119,11 @@ class Procedure:
 
         A search leaves the last sample's running totals in ``totals``, if that is given, on the stage clock.
         """
+        if isinstance(samples, PartSpells):
+            return self._on_parts(samples, self.rules(n_components, sharing))
         count, n_stages, n_systems = (1, *samples.length.shape[::-1]) if isinstance(samples, Spells) else samples.shape
-        edges = np.zeros((count, n_stages, self.n_pieces))
-        loads, b, none = np.ones((count, n_stages)), np.ones((count, self.n_pieces)), np.empty((count, 0))
-        out = Estimates(np.empty(count), loads, b, edges, none, none)
+        out = self._blank(count, n_stages)
+        edges = out.edges
         rules = self.rules(n_components, sharing)
         if self.common_cause:
             assert isinstance(samples, Spells)
@@ -147,6 +159,27 @@ class Procedure:
         if totals is not None:
             totals[0][:], totals[1][:] = sums, sizes
         return out
+
+    def _blank(self, count: int, n_stages: int) -> Estimates:
+        loads, b, none = np.ones((count, n_stages)), np.ones((count, self.n_pieces)), np.empty((count, 0))
+        return Estimates(np.empty(count), loads, b, np.zeros((count, n_stages, self.n_pieces)), none, none)
+
+    def _on_parts(self, parts: PartSpells, rules: Rules) -> Estimates:
+        """The cuts come from a fit without a common cause, in which each joint failure is a suspension."""
+        own = parts.without_joint_failures() if self.common_cause else parts
+        out = self._blank(1, parts.n_stages)
+        if self.search is not None:
+            search_ages(own, rules, self.search == "together", *out[:4])
+            if not (self.common_cause and out.fitted[0]):
+                return out._replace(shock_rates=np.zeros((1, int(self.common_cause))))
+        elif self.cuts is not None:
+            out.edges[..., 1:] = self.cuts
+        problem = Problem.of_parts(own, out.edges[0], rules)
+        if self.common_cause:
+            problem = problem._replace(shocks=Shocks.of_parts(parts, out.edges[0]), constant=0.0)
+        loglik, out.loads[0, 1:], out.b[0], rest = problem.maximum(rules.pin)
+        out.loglik[0] = loglik - problem.constant
+        return out._replace(shock_rates=rest[None]) if self.common_cause else out._replace(slopes=rest[None])
 
     def _iterate(self, spells: Spells, rules: Rules, edges: Floats) -> Estimates:
         if self.search is None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from plals_core.arrays import Floats, Ints, evenly_spaced
 from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.part_spells import PartSpells
 from plals_core.model.definition import LoadShareModel
 from plals_mle.estimation.age_search import failure_ages, totals_at, window
 from plals_mle.estimation.procedure import Procedure
@@ -55,7 +56,8 @@ def _on_stages(data: LoadShareData, model: LoadShareModel, procedure: Procedure)
 
 
 def _on_age(data: LoadShareData, model: LoadShareModel, procedure: Procedure) -> Rows:
-    spells, cuts, stages = as_batch(procedure.sample(data)), model.cuts[0], range(model.n_stages)
+    sample, cuts, stages = procedure.sample(data), model.cuts[0], range(model.n_stages)
+    spells = sample if isinstance(sample, PartSpells) else as_batch(sample)
     (ages,), counts = failure_ages(spells)
     (low,), (high,) = window(spells, counts, procedure.window if procedure.search == "together" else (0, 1))
     places, ruled = np.union1d(ages[_thinned(low, high + 1, high)], cuts), procedure.rules(data.n_components).ruled

@@ -11,6 +11,7 @@ import numpy as np
 
 from plals_core.arrays import Floats
 from plals_core.data.endings import Endings
+from plals_core.data.part_spells import PartSpells
 from plals_core.data.spells import Spells
 from plals_core.data.tables import Tables, tabulate
 from plals_mle.estimation.information import information
@@ -40,6 +41,12 @@ class Shocks(NamedTuple):
         with_lone, without = (tabulate(each.cut_from(spells), edges, on_age) for each in (endings.tied, endings))
         n_joint, watched = spells.weights[endings.tied.rows].sum(), spells.weights @ spells.time_watched()
         return cls(float(n_joint), float(watched), with_lone.events - without.events)
+
+    @classmethod
+    def of_parts(cls, parts: PartSpells, edges: Floats) -> Self:
+        lone = parts._replace(failed=(parts.outage >= 0) & ~parts.joint)
+        n_joint = np.count_nonzero(parts.outages.size > 1)
+        return cls(float(n_joint), float(parts.weights @ parts.in_service), tabulate(lone, edges).events)
 
     def maximum(
         self, tables: Tables, rules: Rules, pin: int = FREE, value: float = 1.0

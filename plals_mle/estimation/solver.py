@@ -1,7 +1,8 @@
 """The exact maximum of the likelihood on given tables, with or without the order constraints.
 
 These kernels restate `plals_core.model.likelihood`, since a bootstrap with a search needs millions of maxima (see
-docs/speed.md). They take component time, and so leave out the constant sum of log(J - j), as the paper's equation 3.2
+docs/evidence/speed.md). They take component time, and so leave out the constant sum of log(J - j), as the paper's
+equation 3.2
 does. ``loads`` is gamma with its leading 1.
 """
 

@@ -8,6 +8,7 @@ import numpy as np
 from plals_core.arrays import Floats, Seed
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.part_spells import PartSpells
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.model.by_system import with_covariates
 from plals_core.model.definition import LoadShareModel
@@ -15,7 +16,7 @@ from plals_core.model.simulation import FollowUp
 from plals_core.model.watching import Watching
 from plals_mle.estimation.procedure import Estimates, Procedure
 from plals_mle.intervals.profile import critical_value
-from plals_mle.intervals.replicates import Progress, as_watched, how_many, replicate, share_simulated
+from plals_mle.intervals.replicates import Progress, as_watched, how_many, replicate, replicate_log, share_simulated
 
 _MOST_VALUES = 100_000_000  # in the replicates' cuts and origins: 800 MB
 _ASK_LESS = 'Fewer pieces, origin="zero" or the Bayesian fit ask less of the data.'
@@ -30,13 +31,17 @@ def draw_replicates(
     progress: Progress | None,
 ) -> tuple[LoadShareModel, int, tuple[PlalsWarning, ...]]:
     """The replicates that could be fitted, how many could not, and the caution for those."""
-    count, most = how_many(n, data, 2_000), _MOST_VALUES // (model.n_stages * model.n_pieces)
+    count, most = how_many(n, data, 2_000, bool(procedure.repair)), _MOST_VALUES // (model.n_stages * model.n_pieces)
     if n is not None and count > most:
         raise ValueError(f"{count:,} replicates of so large a model would not fit in memory. Ask for {most:,} at most.")
-    spells = with_covariates(model, data)
-    kept = refitted(model, procedure, as_watched(spells, data._records.visits), count, rng, progress)
-    if (share := share_simulated(spells)) < 1 and kept.shape[0]:
-        kept = _drawn_in(kept, model, share**0.5)
+    if isinstance(like := procedure.spells(data), PartSpells):
+        refit = partial(procedure.apply, n_components=model.n_components)
+        kept = _fitted(replicate_log(refit, model, data, like, count, rng, progress), model, procedure)
+    else:
+        spells = with_covariates(model, data)
+        kept = refitted(model, procedure, as_watched(spells, data._records.visits), count, rng, progress)
+        if (share := share_simulated(spells)) < 1 and kept.shape[0]:
+            kept = _drawn_in(kept, model, share**0.5)
     return kept, count - kept.shape[0], for_failed(count - kept.shape[0], count, "an interval's level")
 
 
@@ -60,10 +65,12 @@ def refitted(
     refit = partial(procedure.apply, n_components=model.n_components)
     truth = model.stages(), procedure.on_age, model._slopes
     batches = replicate(refit, *truth, watched, count, rng, *options, shock=float(model.common_cause))
+    return _fitted(batches, model, procedure)
+
+
+def _fitted(batches: list[Estimates], model: LoadShareModel, procedure: Procedure) -> LoadShareModel:
     estimates = Estimates(*map(np.concatenate, zip(*batches, strict=True)))
-    return estimates.take(estimates.fitted).model(
-        model.n_components, procedure.clock, bool(procedure.load_rule), model._effects
-    )
+    return estimates.take(estimates.fitted).model(model.n_components, procedure, model._effects)
 
 
 def for_failed(n_failed: int, count: int, figure: str) -> tuple[PlalsWarning, ...]:

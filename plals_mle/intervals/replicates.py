@@ -9,9 +9,12 @@ import numpy as np
 from plals_core.arrays import Floats, Seed
 from plals_core.compiled import in_chunks, n_threads
 from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.part_spells import PartSpells
 from plals_core.data.spells import Spells
 from plals_core.life.stages import Stages
 from plals_core.limits import MAX_REPLICATES
+from plals_core.model.definition import LoadShareModel
+from plals_core.model.rerun import Rerun, one_part
 from plals_core.model.simulation import FollowUp
 from plals_core.model.watching import Watching
 from plals_core.options import whole
@@ -27,16 +30,22 @@ _ONE_AT_A_TIME, _INSPECTED = 10, 200  # how many times as much a gap costs in a 
 _MOST_STRUCK = 20_000  # systems with a failure, in a replicate of data with counts
 
 
-def how_many(n: int | None, data: LoadShareData, usual: int) -> int:
+def how_many(n: int | None, data: LoadShareData, usual: int, whole_log: bool = False) -> int:
     """The number of replicates: ``n`` if given, else ``usual``, or down to a tenth of it for very large data."""
     if n is not None:
         return whole("n, the number of replicates,", n, 2, MAX_REPLICATES)
+    if whole_log:
+        return int(np.clip(_GAPS_BY_DEFAULT // (_size_of_log(data) * _ONE_AT_A_TIME), usual // 10, usual))
     spells = spells_of(data)
     size = (
         len(spells.length) if spells.counts is None else len(spells.length) + _struck(spells) * share_simulated(spells)
     )
     cost = _INSPECTED if data.inspected else 1 if spells.plain else _ONE_AT_A_TIME
     return int(np.clip(_GAPS_BY_DEFAULT // (size * data.n_stages * cost), usual // 10, usual))
+
+
+def _size_of_log(data: LoadShareData) -> int:
+    return len(data._runs.rows) + data.n_systems
 
 
 def _struck(spells: Spells) -> float:
@@ -83,6 +92,19 @@ def replicate(
         return [analyse(watched.replicate(stages, on_age, speeds, rng, shock)) for _ in range(count)]
 
     return [each for batch in in_batches(singly, len(stages.edges) * max(size, 2_000), *options) for each in batch]
+
+
+def replicate_log(
+    analyse: Callable[[PartSpells], Batch], model: LoadShareModel, data: LoadShareData, like: PartSpells, *options: Any
+) -> list[Batch]:
+    """The same for a repair log, whose own spells are ``like``."""
+    assert data._log is not None
+    rerun, hazards = Rerun.of(data._log, data._runs), one_part(model)
+
+    def singly(count: int, rng: np.random.Generator) -> list[Batch]:
+        return [analyse(rerun.replicate(model, hazards, like, rng)) for _ in range(count)]
+
+    return [each for batch in in_batches(singly, max(_size_of_log(data), 4_000), *options) for each in batch]
 
 
 def in_batches(

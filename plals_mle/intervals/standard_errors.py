@@ -36,10 +36,10 @@ def expected_events(model: LoadShareModel, data: LoadShareData) -> Floats:
 
     Censoring is taken to be independent of the gap, with the stage's reverse Kaplan-Meier distribution.
     """
-    if not spells_of(data)._replace(counts=None).plain or model._effects or model._allows_shocks:
+    if not spells_of(data)._replace(counts=None).plain or model._effects or model._allows_shocks or model.repair:
         raise ValueError(
-            "With late entry, inspections or effects there is no expected information, nor with a common cause. Use "
-            'method="observed".'
+            "With late entry, inspections, repairs or effects there is no expected information, nor with a common "
+            'cause. Use method="observed".'
         )
     if model.clock == "age":
         return _expected_on_age(model, data)

@@ -149,6 +149,7 @@ def test_stage_plots_follow_the_data_on_either_clock(differing, independent):
 
 
 @pytest.mark.filterwarnings("ignore::plals_core.FitWarning")
+@pytest.mark.filterwarnings("ignore:In 8 of the 32 systems that failed")
 def test_components_that_fail_together_leave_the_age_clocks_hazard_bounded():
     ages = np.ceil(np.random.default_rng(0).weibull(2, (30, 2)) * 4)
     post = fit(LoadShareData.from_failure_times(np.r_[ages, [[12, 12], [12, 12]]]), clock="age")

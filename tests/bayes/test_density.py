@@ -84,8 +84,9 @@ def change_of_variables(design, point):
         (1, {}),
         (3, {"ordered": False, "priors": {"spread": 0.5, "common_cause": 0.5}}),
         (4, {"clock": "age", "load_rule": "power"}),
-        (2, {"priors": {"mttf": (1, 3), "spread": 0.5}}),
-        (2, {"clock": "age", "priors": {"mttf": (1, 3)}}),
+        # A prior on the MTTF has a sampler of its own to compile.
+        pytest.param(2, {"priors": {"mttf": (1, 3), "spread": 0.5}}, marks=pytest.mark.slow),
+        pytest.param(2, {"clock": "age", "priors": {"mttf": (1, 3)}}, marks=pytest.mark.slow),
     ],
 )
 def test_the_prior_is_the_models_apart_from_a_constant(n_components, options):

@@ -116,3 +116,10 @@ def test_with_no_early_failures_in_the_prior_no_hazard_falls(motors):
     rates = post.model.stages().rates
     assert (np.diff(rates) >= -1e-9 * rates[..., 1:]).all()
     assert post.verdict.early_chance is None
+
+
+def test_so_many_ties_that_they_could_hide_a_common_cause_draw_a_warning(flooded):
+    ages = np.cumsum(LoadShareModel([3.0], [1.0]).simulate(50, rng=1).gaps, axis=1)
+    post = fit(LoadShareData.from_failure_times(np.ceil(ages / 0.3) * 0.3), draws=100, max_draws=100)
+    assert "shocks-may-hide" in [each.code for each in post.warnings]
+    assert "shocks-may-hide" not in [each.code for each in flooded.warnings]

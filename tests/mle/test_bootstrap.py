@@ -26,7 +26,7 @@ def test_each_replicate_is_the_fit_that_its_sample_would_get(motor_ages, stopped
     data = stopped(motor_ages, end)
     fit = plals_mle.fit(data, **options)
     samples = FollowUp.of(data).simulate(fit.model.stages(), False, 15, np.random.default_rng(1))
-    draws = fit._procedure.apply(samples, 2).model(2, "stage")
+    draws = fit._procedure.apply(samples, 2).model(2, fit._procedure)
     for index, records in enumerate(samples):
         alone = plals_mle.fit(as_data(records), **options).model
         for name, value in alone.parameters().items():

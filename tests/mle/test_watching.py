@@ -113,6 +113,7 @@ def between(rates, cut, begin, end):
     return linalg.expm(generator(rates[:, 0]) * (middle - begin)) @ linalg.expm(generator(rates[:, 1]) * (end - middle))
 
 
+@pytest.mark.slow
 def test_inspections_agree_with_a_matrix_exponential_likelihood():
     """Visits on differing days, a last failure that shows itself, and entry after failures at unknown ages."""
     rng, systems, records = np.random.default_rng(2), [], []

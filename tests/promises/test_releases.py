@@ -5,6 +5,7 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from surface import public, run_examples
@@ -110,3 +111,14 @@ def test_an_older_posterior_has_no_early_failures_and_no_common_cause():
     assert post.settings["priors"]["early"] == post.settings["priors"]["common_cause"] == 0
     assert not post.stage_shapes()["fall"].any()
     assert len(post.cut_chances().query("stage == 0")) <= 23
+
+
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+@pytest.mark.parametrize(("name", "load"), [("log-v7.json", plals_mle.load), ("log-v7.nc", plals_bayes.load)])
+def test_format_version_7_keeps_the_repair_log(name, load):
+    result, expected = load(SAVED / name), json.loads((SAVED / "figures-v7.json").read_text())[name]
+    assert (result.data.n_failures, result.data._log.up[np.isfinite(result.data._log.up)].sum()) == pytest.approx(
+        expected["log"]
+    )
+    assert np.unique(result.model.repair).tolist() == expected["repair"]
+    assert_allclose(result.reliability([150])[["estimate", "lower", "upper"]], expected["figures"], rtol=1e-3)

@@ -56,9 +56,9 @@ def test_each_file_gives_its_answer(name, way, tmp_path):
     options, answer = CASES[name]
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         data = read(written(name, way, tmp_path), **options)
-    model = plals_mle.fit(data, n_pieces=1, origin="zero").model
-    assert_allclose([model.gamma[0], model.b[0]], answer, rtol=1e-5)
-    assert [each.code for each in data.warnings] == ["replacements-left-out"] * (name == "replaced")
+        fit = plals_mle.fit(data, n_pieces=1, origin="zero")
+    assert_allclose([fit.model.gamma[0], fit.model.b[0]], answer, rtol=1e-5)
+    assert [each.code for each in data.warnings + fit.warnings] == ["replacements-left-out"] * (name == "replaced")
 
 
 @pytest.mark.parametrize(
@@ -78,8 +78,8 @@ def test_what_is_unsettled_stops_the_read(name, options, words):
 
 
 def test_warnings_count_what_is_left_out():
-    with pytest.warns(DataWarning, match=r"6 systems.*6 replacements.*6 later failures"):
-        read(FILES / "replaced.csv")
+    with pytest.warns(DataWarning, match=r"6 systems.*6 later failures"):
+        plals_mle.fit(read(FILES / "replaced.csv"), n_pieces=1, origin="zero")
     with pytest.warns(DataWarning, match="fleet_size=N"):
         assert read(FILES / "failures-log.csv", n_components=2, as_of=250).n_systems == 16
 

@@ -26,6 +26,14 @@ class Roles:
     span_start: list[Column] = field(default_factory=list)  # of a row that is a span of age, which its time ends
     aside: list[Column] = field(default_factory=list)
     dated: bool = False
+    # In a repair log, whose one column of ``times`` says when each stop began
+    restored: list[Column] = field(default_factory=list)
+    downtime: list[Column] = field(default_factory=list)
+    progress: list[Column] = field(default_factory=list)  # whether an order is open
+    times_of_day: list[Column] = field(default_factory=list)  # one for each of
+    dates_of_day: list[Column] = field(default_factory=list)
+    is_log: bool = False
+    are_states: bool = False  # each row is a going down or a coming back
 
     def described(self) -> dict[Column, str]:
         named = {
@@ -37,6 +45,10 @@ class Roles:
             "start of span": self.span_start,
             "last seen working": self.last_working,
             self._what_times_are(): self.times,
+            "back in service": self.restored,
+            "time of day": self.times_of_day,
+            "downtime": self.downtime,
+            "whether open": self.progress,
             "failed so far": self.failed_so_far,
             "count": self.count,
             "status": self.status,
@@ -47,6 +59,8 @@ class Roles:
         return {column: role for role, columns in named.items() for column in columns}
 
     def _what_times_are(self) -> str:
+        if self.is_log:
+            return "time of the change" if self.are_states else "stopped"
         if self.failed_so_far or self.span_start or self.last_working:
             return "inspection" if self.failed_so_far else "end of span" if self.span_start else "when found"
         return "failure date" if self.dated else "time"
@@ -59,7 +73,13 @@ class Roles:
         """Some of the table's rows, and the same roles in them."""
         fewer = table.take(rows)
         same = dict(zip(table.columns, fewer.columns, strict=True))
-        lists = {name: columns for name, columns in vars(self).items() if isinstance(columns, list)}
-        for column in {column for columns in lists.values() for column in columns} - set(same):
+        for column in {column for columns in self._lists().values() for column in columns} - set(same):
             same[column] = replace(column, cells=column.cells[rows])
-        return fewer, replace(self, **{name: [same[each] for each in columns] for name, columns in lists.items()})  # type: ignore[arg-type]
+        return fewer, self.moved(same)
+
+    def moved(self, same: dict[Column, Column]) -> "Roles":
+        """The same roles, for the columns of another table."""
+        return replace(self, **{name: [same[each] for each in columns] for name, columns in self._lists().items()})  # type: ignore[arg-type]
+
+    def _lists(self) -> dict[str, list[Column]]:
+        return {name: columns for name, columns in vars(self).items() if isinstance(columns, list)}

@@ -48,8 +48,14 @@ def assign(table: Table, options: Options) -> Roles:
         roles.system = roles.system or long_system(table, roles.rest(table), options)
         if roles.system and not roles.span_start:
             roles.failed_so_far = roles.failed_so_far or tally_column(table, roles)
-            roles.component = [] if roles.failed_so_far else component_columns(roles.rest(table), roles.system)
+            if not (roles.failed_so_far or roles.component):
+                roles.component = component_columns(roles.rest(table), roles.system)
             roles.order = [column for column in roles.rest(table) if options.gaps and is_order(column)][:1]
+    elif roles.component:
+        table.stop(
+            f"position names the part in a table with a row for each, but {listing(roles.times)} are several columns "
+            f"of times. Leave it out, or name one with {spell('time', 'COLUMN')}."
+        )
     else:
         roles.system = roles.system or wide_system(roles.rest(table))
         if options.gaps and not options.time:
@@ -65,13 +71,14 @@ def _given(table: Table, options: Options) -> Roles:
     given = {name: table.find(name, getattr(options, name)) for name in lists}
     given |= {name: _column_or_value(table, name, getattr(options, name)) for name in ("start", "as_of", "entry")}
     given |= {"times": table.find("time", options.time), "aside": table.find("ignore", options.ignore)}
+    given["component"] = table.find("position", options.position)
     named = [column for columns in given.values() for column in columns]
     for column in {column for column in named if named.count(column) > 1}:
         table.stop(f"column {column} is named by two options. Give it one role.")
     for name in ("count", "failed_so_far", "entry"):
         if len(given[name]) > 1:
             table.stop(f"{name} names {listing(given[name])}. Give it one column.")
-    return Roles(**given, dated=False)
+    return Roles(**given)  # type: ignore[arg-type]
 
 
 def _find_bounds_or_spans(table: Table, roles: Roles, options: Options) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from plals_core.arrays import Flags, Ints
 from plals_core.errors import DataError
 from plals_core.reading.cells.headers import parse_header
+from plals_core.reading.cells.log_words import PLACE
 from plals_core.reading.cells.shapes import Cells, as_text, kind_of, says_running, shape_of
 from plals_core.reading.cells.table import Column, Table, row_list, shorten
 from plals_core.reading.cells.units import is_measure, unit_of
@@ -93,7 +94,8 @@ def _header_row(grid: Grid, top: list[list[str]], kinds: Cells, dense: Flags, nu
         if valued[place, dense].any() and not _is_numbering(grid, top, place, dense, headed):
             continue
         names = [name for name in names if kind_of(name) in ("text", "number") or name == "#"]
-        if any(says_running(name) is None or len(name) == 1 for name in names) and not _is_units(row, dense):
+        is_worded = any(says_running(name) is None or len(name) == 1 for name in names)
+        if (is_worded or (names and _names_the_systems(row))) and not _is_units(row, dense):
             after_gap = place > 0 and numbers[place] > numbers[place - 1] + 1
             familiar = sum(parse_header(name).familiar for name in names)
             scores[place] = (len(names), familiar, after_gap, sum(map(bool, row)) * (not full[:place].any()), -place)
@@ -102,6 +104,12 @@ def _header_row(grid: Grid, top: list[list[str]], kinds: Cells, dense: Flags, nu
         # Data above it, or one cell over several columns: a bad row or a title in a file with no header.
         return next((place for place in scores if sum(map(bool, top[place])) > 1 and not full[:place].any()), None)
     return best
+
+
+def _names_the_systems(row: list[str]) -> bool:
+    """Beside "Station", the word "Failed" is a header and not a status."""
+    headers = [parse_header(cell) for cell in row if kind_of(cell) == "text"]
+    return any(not header.mark and (header.identifier or header.has(PLACE)) for header in headers)
 
 
 def _is_numbering(grid: Grid, top: list[list[str]], place: int, dense: Flags, headed: bool) -> bool:

@@ -39,7 +39,8 @@ def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fle
             f"If {roles.component[0]} does not name the component, give {spell('ignore', roles.component[0].name)}."
             + (" If it takes two columns to name a system, name both." if options.system else "")
             + options.offer("system", "COLUMN", "If it takes two columns to name a system, give each with {}.")
-            + options.offer("start", "COLUMN", "If it was replaced, say when each was put in, with {}."),
+            + options.offer("start", "COLUMN", "If it was replaced, say when each was put in, with {}.")
+            + options.offer("position", roles.component[0].name, "If each row is a repair, give {} and as_of."),
         )
     check_rows(table, roles, codes, times.running[:, 0])
     has_status = bool(roles.status or roles.as_of or times.running.any())
@@ -149,6 +150,7 @@ def _count_components(
             f"system {largest} has {most:,} rows, more than {bound}. Check "
             f"that {listing(roles.system)} names the systems."
             + options.offer("system", "COLUMN", "If it takes others, give each with {}.")
+            + options.offer("downtime", "VALUE", "If failed parts were repaired, say how long that takes with {}.")
         )
     if given and names is None:
         table.warn(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.records import Records
+from plals_core.data.repair_log import RepairLog
 from plals_core.options import ignored
 from plals_core.reading.cells.shapes import Cells
 from plals_core.reading.cells.table import Column, Table, row_list
@@ -58,10 +59,10 @@ def parse(table: Table, roles: Roles, options: Options) -> dict[Column, Values]:
 
 def read_times(table: Table, roles: Roles, options: Options, parsed: dict[Column, Values]) -> Times:
     if roles.dated:
-        unit = _target_unit(table, ["days"], options.unit, roles.times)
+        unit = target_unit(table, ["days"], options.unit, roles.times)
         scale = SECONDS_IN[unit or "days"]  # dates are parsed as seconds
     else:
-        unit, scale = _to_one_unit(table, roles, options, list(parsed.values())), 1.0
+        unit, scale = to_one_unit(table, roles, options, list(parsed.values())), 1.0
     if options.dayfirst is not None:
         table.cautions.extend(ignored("the times are not dates.", dayfirst=not roles.dated))
     statuses = read_status(table, roles.status, options.failure_code) if roles.status else []
@@ -205,7 +206,7 @@ def _check_system_status(table: Table, column: Column, times: Times, options: Op
     )
 
 
-def _to_one_unit(table: Table, roles: Roles, options: Options, parsed: list[Values]) -> str | None:
+def to_one_unit(table: Table, roles: Roles, options: Options, parsed: list[Values]) -> str | None:
     """Convert the values in place, and return their unit."""
     parts: list[tuple[Values, str, Ints]] = []
     for result in parsed:
@@ -225,7 +226,7 @@ def _to_one_unit(table: Table, roles: Roles, options: Options, parsed: list[Valu
         if result.units:
             _check_bare_numbers(table, options, result, ~taken & (result.values != 0))
     units = list(dict.fromkeys(unit for _, unit, _ in parts))
-    target = _target_unit(table, units, options.unit, list(dict.fromkeys(result.column for result, _, _ in parts)))
+    target = target_unit(table, units, options.unit, list(dict.fromkeys(result.column for result, _, _ in parts)))
     for result, unit, places in parts:
         if target is not None and unit != target:
             result.values[places] = result.values[places] * SECONDS_IN[unit] / SECONDS_IN[target]
@@ -243,7 +244,7 @@ def _check_bare_numbers(table: Table, options: Options, result: Values, bare: Fl
         table.refuse(result.column, bare, problem)
 
 
-def _target_unit(table: Table, units: list[str], wanted: str | None, columns: list[Column]) -> str | None:
+def target_unit(table: Table, units: list[str], wanted: str | None, columns: list[Column]) -> str | None:
     target = (unit_of(wanted) or wanted) if wanted else next(iter(units), None)
     involved = list(dict.fromkeys([*units, target]))
     if len(involved) == 1:
@@ -299,3 +300,4 @@ class Fleet(NamedTuple):
     form: str
     codes: Ints  # the system of each of the table's rows
     positions: bool | None = None  # whether the components' names are places in a system
+    log: RepairLog | None = None  # the whole history, if anything was repaired

@@ -1,0 +1,27 @@
+"""How long repairs took, open ones included."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from plals_core.arrays import Flags, Floats
+from plals_core.data.nonparametric import kaplan_meier
+from plals_core.data.repair_log import RepairLog
+
+
+class Downtimes(NamedTuple):
+    durations: Floats  # so far, for one that is open
+    ended: Flags
+
+    @classmethod
+    def of(cls, log: RepairLog, kind: int) -> Self:
+        some = log.with_stops((log.kind == kind) & log.watched)
+        return cls(np.minimum(some.up, log.end[some.system]) - some.down, np.isfinite(some.up))
+
+    def quantiles(self, shares: Floats, weights: Floats | None = None) -> Floats:
+        """Of Kaplan and Meier's curve. What outlasts the longest takes as long again as a repair does on average."""
+        if not self.ended.any():
+            return np.full(len(shares), np.inf)
+        steps = kaplan_meier(self.durations, self.ended, None, weights)
+        beyond = self.durations.max() + self.durations.sum() / self.ended.sum()
+        return np.append(steps.times, beyond)[np.searchsorted(1 - steps.values, shares)]

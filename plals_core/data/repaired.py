@@ -1,0 +1,139 @@
+"""Data with repairs: whether a fit uses their whole history, its spells, and what a user must know about them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from plals_core.cautions import caution
+from plals_core.data.dataset import LoadShareData
+from plals_core.data.endings import joint_failure_caution, more_than_chance
+from plals_core.data.part_spells import PartSpells, has_age
+from plals_core.data.repair_log import FAILURE, MINIMAL, PERFECT
+from plals_core.data.tables import tabulate
+from plals_core.errors import DataError, PlalsWarning
+from plals_core.options import ignored
+from plals_core.wording import counted
+
+GIVE_DOWNTIME = (
+    "Give how long a part is down when reading the log: a column, or one assumed time, as in downtime=14 "
+    "(--downtime 14)."
+)
+
+
+def parts_of(data: LoadShareData, repair: str) -> PartSpells:
+    assert data._log is not None
+    parts = PartSpells.of(data._log, data._runs, repair)
+    return parts.without_joint_failures() if data._without_shocks else parts
+
+
+def uses_the_log(data: LoadShareData, clock: str | None, repair: str | None, as_in_paper: bool) -> bool:
+    """``as_in_paper`` says that a register, which has long been followed only to its first repair, still is unasked."""
+    if repair is not None and data.inspected:
+        raise DataError(
+            "Repair cannot be fitted where failures were found only at inspections, since the time that each part was "
+            "down is unknown. Leave out repair, and each system is followed to its first."
+        )
+    if repair is not None and clock == "stage":
+        raise ValueError('repair is for the age clock: clock="stage" stops at the first repair. Leave out either.')
+    if data._log is None:
+        return False
+    if clock is None and repair is None and data._log.from_register:
+        return not as_in_paper
+    if clock == "stage" and data._log.entry.any() and not data._log.from_register:
+        raise DataError(
+            "The log begins after the parts were new, so no system can be followed to its first repair. Leave out "
+            'clock="stage" (--clock stage).'
+        )
+    return clock != "stage"
+
+
+def kinds_of_repair(data: LoadShareData, wanted: tuple[str, ...]) -> tuple[str, ...]:
+    """Those of the kinds wanted that the log can tell about."""
+    assert data._log is not None
+    if not data._log.placed and wanted == (PERFECT,):
+        raise DataError(
+            "The log does not say which part stopped, so the age of each since its repair is unknown, and only minimal "
+            "repair can be fitted. Leave out repair, or name that column with position (--position)."
+        )
+    rows = data._runs.rows
+    unloaded = (rows["ended_by"] == FAILURE) & (rows["stage"] == 0)
+    kinds = [kind for kind in wanted if data._log.placed or kind == MINIMAL]
+    kinds = [kind for kind in kinds if np.count_nonzero(unloaded & has_age(data._runs, kind)) > 1]
+    if kinds:
+        return tuple(kinds)
+    if np.count_nonzero(unloaded) > 1:
+        raise DataError(
+            "Fewer than two failures are of parts whose age is known, since the log begins after they were new. If a "
+            'repair leaves a part as old as it was, and none was replaced before, give repair="minimal" (--repair '
+            "minimal). Otherwise give a register, with the day on which each part was put in."
+        )
+    raise DataError("Fewer than two parts failed while all the others worked, so no hazard can be estimated.")
+
+
+def refuse_without_downtime(data: LoadShareData, required: int) -> None:
+    log = data._log
+    if log is not None and not log.timed and required in range(1, log.n_components):
+        raise DataError(
+            f"The log holds no downtime, so nothing is known of a system that has a part down. {GIVE_DOWNTIME} For the "
+            f"time to the first failure, give required={log.n_components} (--required {log.n_components})."
+        )
+
+
+def for_first_repair(data: LoadShareData, repair: str | None) -> Iterator[PlalsWarning]:
+    """The cautions of a fit that does not use a log."""
+    if data._log is None:
+        yield from ignored("the data hold no repair.", repair=repair is not None)
+        return
+    n_later = int(data._log.tally(FAILURE).sum() - data._spells.failures().sum())
+    yield caution(
+        "replacements-left-out",
+        f"{counted(int(data._log.repaired().sum()), 'system')} had a component replaced, and the stage clock follows "
+        f"each only until then. That leaves out {counted(n_later, 'later failure')}. To use the whole history, fit "
+        'with clock="age" (--clock age).',
+    )
+
+
+def for_log(data: LoadShareData, kinds: tuple[str, ...], asked: str | None) -> Iterator[PlalsWarning]:
+    """The cautions of a fit that does."""
+    log = data._log
+    assert log is not None
+    if not log.placed and asked != MINIMAL:
+        yield caution(
+            "parts-unnamed",
+            "The log does not say which part stopped, so only minimal repair was fitted: a repaired part is taken to "
+            "be as old as its system. If parts are renewed, that makes old systems look as they are now for ever. Name "
+            "the part's column with position (--position).",
+        )
+    if not log.timed:
+        yield caution(
+            "no-downtime",
+            "The log holds no downtime, so b is fitted and gamma is not, and nothing can be said of a system that has "
+            f"a part down. {GIVE_DOWNTIME}",
+        )
+    failed = data._runs.rows["ended_by"] == FAILURE
+    lost = {kind: np.count_nonzero(failed & ~has_age(data._runs, kind)) for kind in kinds}
+    if any(lost.values()):
+        costs = " and ".join(f"{count:,} under {kind} repair" for kind, count in lost.items() if count)
+        yield caution(
+            "ages-unknown",
+            "The log begins after the parts were new, so each is left out until its first renewal, though its stops "
+            f"still load the others. Of the {np.count_nonzero(failed):,} failures, that costs {costs}. A register, "
+            "with the day on which each part was put in, would keep them.",
+        )
+
+
+def n_unexplained(parts: PartSpells, step: float) -> int:
+    """The joint failures, if there are more than rounding to this step explains. Otherwise none."""
+    n_joint = int(np.count_nonzero(parts.outages.size > 1))
+    if not n_joint:
+        return 0
+    failures, time = (table[:, 0] for table in tabulate(parts, np.zeros((parts.n_stages, 1))))
+    n_lone = int(np.count_nonzero(parts.outages.size == 1))
+    by_rounding = failures[-2] * min(max(n_lone, 1) / max(time[-1], 1e-100) * step / 2, 1)
+    return n_joint if more_than_chance(n_joint, by_rounding) else 0
+
+
+def for_joint_stops(data: LoadShareData, repair: str, remedy: str) -> Iterator[PlalsWarning]:
+    """For a fit that has no common cause."""
+    if data._log_has_ties and (count := n_unexplained(parts_of(data, repair), data._log_resolution)):
+        yield joint_failure_caution(f"In {counted(count, 'outage')}", data._log_resolution, remedy)

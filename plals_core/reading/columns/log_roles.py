@@ -1,0 +1,418 @@
+"""Whether a table is a repair log, and what each of its columns is. A register is read as components are."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from plals_core.arrays import Flags, Floats, Ints
+from plals_core.data.repair_log import FAILURE
+from plals_core.reading.cells import log_words, words
+from plals_core.reading.cells.shapes import kind_of, plain, says_running
+from plals_core.reading.cells.table import Column, Table
+from plals_core.reading.cells.units import SECONDS_IN
+from plals_core.reading.columns import log_parts, log_times
+from plals_core.reading.columns.cast import Roles
+from plals_core.reading.columns.log_times import MOSTLY, follows, says_back, says_down
+from plals_core.reading.columns.systems import group, has_repeats
+from plals_core.reading.options import Options, spell
+from plals_core.reading.values import work
+from plals_core.reading.values.durations import holds_lengths
+from plals_core.reading.values.statuses import is_flag, listed
+from plals_core.wording import listing
+
+_FIRST_ROWS = 20_000  # on which the roles are decided
+_FEWEST_REPEATS = 2  # of a part's failure, for a log that says nothing else of repairs: one may be a slip
+_SNAPSHOT_ROWS, _IN_STEP = 5, 0.8  # of a part, and the share of them that are one step apart
+
+
+def log_roles(whole: Table, options: Options) -> Roles | None:
+    """None if the table is not a repair log."""
+    is_stated = any(map(options.has, ("restored", "downtime", "planned_code")))
+    if options.gaps or options.last_working or options.failed_so_far:
+        if is_stated:
+            whole.stop(
+                "a repair log needs the time of each stop. It cannot be read from times between failures, nor where "
+                "failures were found only at inspections. Leave out restored, downtime and planned_code, and end each "
+                "system's record at its first repair."
+            )
+        return None
+    table = whole.head(_FIRST_ROWS) if len(whole.rows) > _FIRST_ROWS else whole
+    roles = _given(table, options)
+    candidate = _Candidate(table, roles, options, is_stated)
+    if not candidate.is_log():
+        return None
+    candidate.finish()
+    return roles.moved(dict(zip(table.columns, whole.columns, strict=True)))
+
+
+def _given(table: Table, options: Options) -> Roles:
+    lists = {"times": "time", "component": "position", "aside": "ignore"}
+    lists |= {name: name for name in ("status", "system", "count", "restored")}
+    given = {role: table.find(option, getattr(options, option)) for role, option in lists.items()}
+    for name in ("start", "as_of", "entry"):
+        value = getattr(options, name)
+        is_column = isinstance(value, str) and (table.lookup(value) or kind_of(plain(value)) not in ("number", "date"))
+        given[name] = table.find(name, [value]) if is_column else []
+    given["downtime"] = log_times.downtime_column(table, options.downtime)[0]
+    named = [column for columns in given.values() for column in columns]
+    for column in {column for column in named if named.count(column) > 1}:
+        table.stop(f"column {column} is named by two options. Give it one role.")
+    return Roles(**given, is_log=True)  # type: ignore[arg-type]
+
+
+@dataclass
+class _Candidate:
+    """It fills in ``roles`` as it goes."""
+
+    table: Table
+    roles: Roles
+    options: Options
+    is_stated: bool  # an option says that it is a log
+
+    @property
+    def rest(self) -> list[Column]:
+        return [column for column in self.roles.rest(self.table) if column.named]
+
+    @cached_property
+    def _names(self) -> tuple[Ints, Ints | None]:
+        """A guess at each row's system, and at its part."""
+        systems, part = log_parts.guess(self.roles, self.rest, self.options)
+        none = np.zeros(len(self.table.rows), np.int64) if part else np.arange(len(self.table.rows))
+        return group(systems[0])[0] if systems else none, group(part, loosely=True)[0] if part else None
+
+    @cached_property
+    def _in_order(self) -> tuple[Ints, Floats, Flags]:
+        """The rows by part and time, those times, and whether each row is of the same part as the one before."""
+        systems, parts = self._names
+        parts = systems if parts is None else systems * (parts.max() + 1) + parts
+        times = log_times.whole(self.table, self.roles.times[0])
+        order = np.lexsort((times, parts))
+        return order, times[order], np.diff(parts[order], prepend=-1) == 0
+
+    @property
+    def _n_repeats(self) -> int:
+        """The rows that show a part stopping again."""
+        _, times, is_next = self._in_order
+        systems, parts = self._names
+        if parts is None:
+            return int(np.maximum(np.bincount(systems) - (self.options.n_components or len(systems)), 0).sum())
+        return int(np.count_nonzero(is_next & (np.diff(times, prepend=np.nan) > 0)))
+
+    def is_log(self) -> bool:
+        roles = self.roles
+        clocks = log_times.times_of_day(self.rest + roles.times + roles.restored)
+        roles.dates_of_day, roles.times_of_day = list(clocks), list(clocks.values())
+        lengths = [] if self.options.has("downtime") else [c for c in self.rest if log_times.is_downtime(c)]
+        moments = [column for column in self.rest if log_times.is_moment(column) and column not in lengths]
+        moments = [column for column in moments if not (column.header.last_seen or column.header.entry)]
+        if not (roles.times or self._find_stop(moments, lengths)) or len(roles.times) > 1:
+            return self._refuse_if_stated(
+                f"Name the one column that says when each stop began, {spell('time', 'COLUMN')}."
+            )
+        others = [column for column in moments if column not in roles.times]
+        if self._is_register(others):
+            return False
+        if not roles.restored:
+            self._find_return(others, lengths)
+        roles.downtime = roles.downtime or [column for column in lengths if column in self.rest][:1]
+        if not (roles.restored or roles.downtime or self.options.has("downtime")):
+            self._find_bare_length(others)
+        if roles.restored or roles.downtime:
+            return self.is_stated or not self._lists_survivors()
+        self._refuse_snapshots()
+        roles.are_states = self._find_states()
+        return self.is_stated or roles.are_states or self._is_of_swaps()
+
+    def _refuse_if_stated(self, remedy: str) -> bool:
+        if self.is_stated:
+            self.table.stop(f"a repair log has a row for each stop. {remedy} There are {self.table.listing()}.")
+        return False
+
+    def _find_stop(self, moments: list[Column], lengths: list[Column]) -> bool:
+        possible = [c for c in moments if not says_back(c) and not c.header.has(log_words.PUT_IN)]
+        if not possible and len(lengths) == 1 and any(map(says_back, moments)):  # "Time down" and "Time up"
+            possible = [lengths.pop()]
+        if sum(bool(column.header.mark) and not column.header.timed for column in possible) > 1 or (
+            len({column.header.mark for column in possible if column.header.mark}) > 1
+        ):
+            return False  # a column for each component
+        for prefer in (says_down, lambda c: c.kind == "date", lambda c: not log_times.is_paperwork(c)):
+            possible = [column for column in possible if prefer(column)] or possible
+        if len(possible) == 2 and (pair := self._as_pair(*possible) or self._as_pair(*possible[::-1])):
+            possible = [pair]
+        is_evident = self.is_stated or lengths or any(map(says_back, moments))
+        if len(possible) > 1 and is_evident and _groups_rows(self.rest):
+            self.table.stop(
+                f"it is not clear which of {listing(possible)} says when each stop began. Name it, as in "
+                f"{spell('time', possible[0].name)}."
+            )
+        self.roles.times = possible if len(possible) == 1 else []
+        return bool(self.roles.times)
+
+    def _as_pair(self, first: Column, second: Column) -> Column | None:
+        is_a_length = second.header.has(log_words.LENGTH)
+        return first if is_a_length or (log_times.may_say_back(second) and follows(self.table, first, second)) else None
+
+    def _is_register(self, others: list[Column]) -> bool:
+        """Whether each row is a part's life, from when it was put in."""
+        (stopped,) = self.roles.times
+        starts = self.roles.start or [c for c in others if c.header.start or "service" in c.header.stem]
+        starts = [column for column in starts if not says_back(column) and follows(self.table, column, stopped)]
+        if starts and not self.roles.start and log_times.is_constant(self.table, starts[0], self._names[0]):
+            self.roles.start = [] if self.options.has("start") else starts[:1]
+            return False
+        if self.options.restored or self.options.has("downtime") or not starts:
+            return False
+        return not log_times.is_constant(self.table, starts[0], self._names[0])
+
+    def _find_return(self, others: list[Column], lengths: list[Column]) -> None:
+        table, (stopped,) = self.table, self.roles.times
+        unfilled = [column for column in self.rest if column.kind in ("empty", "missing") and says_back(column)]
+        later = [column for column in others + unfilled if column in self.rest and follows(table, stopped, column)]
+        later += [column for column in lengths if self._is_later_time(column)]
+        sure = [column for column in later if says_back(column) or column in lengths]
+        if len(sure) > 1:
+            sure = [column for column in sure if not column.header.has(log_words.FINISHED)] or sure
+        possible = sure or [column for column in later if log_times.may_say_back(column) and self._ends_stops(column)]
+        if len(possible) > 1:
+            table.stop(
+                f"it is not clear which of {listing(possible)} says when a part was back in service. Name it, as in "
+                f"{spell('restored', possible[0].name)}."
+            )
+        self.roles.restored = possible
+
+    def _is_later_time(self, column: Column) -> bool:
+        """Whether "Repair time" is when the repair came, and not how long it took."""
+        (stopped,) = self.roles.times
+        if column.kind != "number" or stopped.kind != "number" or column.header.unit != stopped.header.unit:
+            return False
+        begin, end = (log_times.whole(self.table, each) for each in (stopped, column))
+        return not (end < begin).any() and bool(np.nanmedian(end - begin) < np.nanmedian(begin))
+
+    def _ends_stops(self, column: Column) -> bool:
+        """For a header such as "End", which may also close a life, a record, or the bounds of a failure."""
+        (stopped,), (systems, parts) = self.roles.times, self._names
+        has_another_start = self.options.has("start") and not self.roles.start and stopped.header.start
+        if self.is_stated or has_another_start:
+            return not log_times.is_constant(self.table, column, systems)
+        if len(np.unique(systems)) == len(systems) or log_times.is_constant(self.table, column, systems):
+            return False
+        if says_down(stopped):
+            return not stopped.blank.any()
+        if column.header.has(words.UPPER) and not self._n_repeats:
+            return False
+        begin, end = (log_times.whole(self.table, each) for each in (stopped, column))
+        return self._settled(log_times.spans_are_stops(begin, end, systems, parts), column, "restored")
+
+    def _settled(self, are_stops: bool | None, column: Column, option: str) -> bool:
+        if are_stops is None and not self.options.time:
+            (stopped,) = self.roles.times
+            as_lives = spell("start", stopped.name) if option == "restored" else spell("time", column.name)
+            self.table.stop(
+                f"{stopped} and {column} may give each part's life, or the time for which it was down. For time down, "
+                f"give {spell(option, column.name)}. For lives, give {as_lives}."
+            )
+        return bool(are_stops)
+
+    def _find_bare_length(self, others: list[Column]) -> None:
+        """A header such as "Duration" or "Hours", beside the time at which something began."""
+        (stopped,), (systems, parts) = self.roles.times, self._names
+        lengths = [c for c in self.rest if holds_lengths(c) and c.header.has(log_words.LENGTH) and c.sample]
+        if stopped.kind == "date":
+            lengths += [c for c in others if c.kind == "number" and c.header.timed and c not in lengths]
+        lengths = [c for c in lengths if not c.header.has(log_words.LIFE, log_words.LABOUR, log_words.GUESSED)]
+        if len(lengths) != 1 or len(np.unique(systems)) == len(systems):
+            return
+        (column,) = lengths
+        if column.kind == "number" and log_times.are_lives(self.table, stopped, column, systems):
+            return
+        begin, sizes = (log_times.whole(self.table, each) for each in (stopped, column))
+        scale = SECONDS_IN.get(column.header.unit or "", np.nan) if stopped.kind == "date" else 1.0
+        are_stops = log_times.spans_are_stops(begin, begin + np.nan_to_num(scale * sizes), systems, parts)
+        is_unsure = are_stops and (column.header.has(words.FAILURE) or (not self._n_repeats and np.isnan(scale)))
+        if self._settled(None if is_unsure else are_stops, column, "downtime"):
+            self.roles.downtime = lengths
+
+    def _lists_survivors(self) -> bool:
+        """Whether it has a row for each component or system, failed or not, so that its downtimes are only a remark."""
+        (stopped,), systems = self.roles.times, self._names[0]
+        if self._n_repeats:
+            return False
+        has_a_status = any(
+            any(says_running(cell) for cell in set(column.sample)) for column in self.rest if column.kind == "text"
+        )
+        has_a_flag = any(is_flag(column) and column.header.has(words.FAILURE, words.STATUS) for column in self.rest)
+        is_marked = stopped.blank.any() or any("+" in cell[-1:] or cell[:1] == ">" for cell in stopped.sample)
+        is_unnamed = len(np.unique(systems)) == len(systems) and self._names[1] is None
+        return bool(has_a_status or has_a_flag or is_marked or is_unnamed or self.roles.status)
+
+    @property
+    def _statuses(self) -> list[Column]:
+        """The columns that could say what each row is."""
+        few = [column for column in self.rest if 1 < len(set(column.sample)) <= work.MOST_STATUSES]
+        return self.roles.status or [
+            column
+            for column in few
+            if (column.kind == "text" or is_flag(column)) and not column.header.has(words.COMPONENT, words.SYSTEM)
+        ]
+
+    def _refuse_snapshots(self) -> None:
+        if not self._statuses or self._names[1] is None:
+            return
+        order, times, is_next = self._in_order
+        if is_next.sum() < _SNAPSHOT_ROWS * (~is_next).sum():
+            return
+        steps = pd.Series(np.diff(times)[is_next[1:]]).round(6)
+        unchanged = min((np.diff(column.groups[0][order])[is_next[1:]] == 0).mean() for column in self._statuses)
+        if steps.value_counts().iloc[0] >= _IN_STEP * len(steps) and unchanged > 0.5:
+            self.table.stop(
+                "each row is a snapshot of one part at a regular time, which does not say when a part stopped or was "
+                "replaced. Keep only the rows in which a part's state changes, or give a row for each stop."
+            )
+
+    def _find_states(self) -> bool:
+        """Whether a column says that a part went down, and in a later row that it came back."""
+        for column in self._statuses:
+            rows, cells = column.groups
+            states = np.array(list(map(work.new_state, cells)))
+            is_worded = work.BACK in states and (states < work.END).any()
+            if not (is_worded or len(cells) == 2) or not self._in_order[2].any():
+                continue
+            order, times, is_next = self._in_order
+            is_back = (states == work.BACK if is_worded else np.arange(2) == 1)[rows[order]]
+            changes = is_next & (is_back != np.roll(is_back, 1))
+            if not is_worded:
+                is_named = column in self.roles.status or column.header.has(log_words.KIND, words.INDICATOR)
+                found = is_named and self._n_repeats >= _FEWEST_REPEATS and changes.sum() >= MOSTLY * is_next.sum()
+            elif all(says_running(cell) for cell in cells[states == work.BACK]):  # as it does of a survivor
+                last = pd.Series(times).groupby(self._names[0][order]).transform("max").to_numpy()
+                found = self._names[1] is not None and bool((changes & is_back & (times < last)).any())
+            else:
+                found = bool((changes & is_back).any())
+            if found:
+                self.roles.status = [column]
+                return True
+        return False
+
+    def _last_rows(self) -> Column | None:
+        """A status that marks one row of each system as the end of its record, and the others as replacements."""
+        systems = self._names[0]
+        for column in self._statuses:
+            rows, cells = column.groups
+            ends = np.array(list(map(work.ends_a_record, cells)))
+            if ends.any() and (np.bincount(systems, ends[rows]) == 1).mean() >= MOSTLY and not ends.all():
+                return column
+        return None
+
+    def _is_of_swaps(self) -> bool:
+        """Whether parts stop again and again, in a log that says when it ends."""
+        if (status := self._last_rows()) is not None:
+            others = [cell for cell in status.groups[1] if not work.ends_a_record(cell)]
+            if any(map(work.names_a_renewal, others)) or self._n_repeats > len(np.unique(self._names[0])):
+                return True
+        has_an_end = self.options.has("as_of") or any(column.header.last_seen for column in self.rest)
+        if not has_an_end or self.roles.times[0].blank.any() or not self._n_repeats:
+            return False
+        if self.options.position:
+            return True
+        if any("+" in cell[-1:] for cell in self.roles.times[0].sample) or self._n_repeats < _FEWEST_REPEATS:
+            return False
+        return not any(map(self._explains_repeats, self.rest))
+
+    def _explains_repeats(self, column: Column) -> bool:
+        """Whether it would leave each part one row, as the second half of a system's name would."""
+        systems, parts = self._names
+        if not has_repeats(column, share=0.1) or column.header.has(words.NOTE, words.CAUSE):
+            return False
+        sizes = pd.DataFrame({"a": systems, "b": column.groups[0], "c": 0 if parts is None else parts}).value_counts()
+        return bool(sizes.max() <= (self.options.n_components or 1 if parts is None else 1))
+
+    def finish(self) -> None:
+        """Give the other roles, now that it is known to be a log."""
+        table, roles, options = self.table, self.roles, self.options
+        used = [date in roles.times + roles.restored for date in roles.dates_of_day]
+        roles.dates_of_day, roles.times_of_day = (
+            [column for column, is_used in zip(each, used, strict=True) if is_used]
+            for each in (roles.dates_of_day, roles.times_of_day)
+        )
+        moments = [column for column in self.rest if log_times.is_moment(column)]
+        if not options.has("as_of"):
+            roles.as_of = [column for column in moments if column.header.last_seen][:1]
+        if not options.has("entry"):
+            roles.entry = [column for column in moments if column.header.entry][:1]
+        roles.dated = log_times.are_dates(roles, options)
+        roles.progress = [column for column in self.rest if work.holds_progress(column)][:1]
+        roles.count = roles.count or [c for c in self.rest if c.header.has(words.COUNT) and c.kind == "number"][:1]
+        has_last_rows = self._last_rows() is not None
+        roles.status = roles.status or self._kind_of_work()
+        log_parts.settle(table, roles, options, has_last_rows)
+        self._ask_about_returns()
+        self._ask_about_kinds()
+        if not roles.status and (options.failure_code or options.planned_code):
+            table.stop(f"a code is given, but no column is clearly a status. Name it with {spell('status', 'COLUMN')}.")
+
+    def _kind_of_work(self) -> list[Column]:
+        texts = [c for c in self.rest if c.kind == "text" and len(set(c.sample)) <= work.MOST_STATUSES]
+        kinds = {column: set(map(work.kind_of_work, column.groups[1][: work.MOST_STATUSES])) for column in texts}
+        is_remark = {
+            column: column.header.has(words.NOTE) and not column.header.has(words.CAUSE, words.REASON)
+            for column in texts
+        }
+        telling = [c for c in texts if kinds[c] - {FAILURE, work.UNKNOWN} and not is_remark[c]]
+        telling = [column for column in telling if not column.header.has(words.SYSTEM, log_words.PLACE)]
+        if len(telling) > 1:
+            telling = [column for column in telling if work.UNKNOWN not in kinds[column]] or telling
+        if len(telling) > 1:
+            self.table.stop(
+                f"both {telling[0]} and {telling[1]} may give the kind of work. Name the one that does, as in "
+                f"{spell('status', telling[0].name)}."
+            )
+        return (
+            telling or [c for c in texts if FAILURE in kinds[c] and c.header.has(log_words.KIND) and _is_general(c)][:1]
+        )
+
+    def _ask_about_returns(self) -> None:
+        if self.roles.restored or self.roles.downtime or self.roles.are_states or self.options.has("downtime"):
+            return
+        for column in filter(log_times.is_moment, self.rest):
+            is_later = says_back(column) or follows(self.table, self.roles.times[0], column)
+            if is_later and not log_times.is_paperwork(column):
+                self.table.stop(
+                    f"{column} may say when each part was back. If so, give {spell('restored', column.name)}. If it "
+                    f"changes nothing, give {spell('ignore', column.name)}."
+                )
+
+    def _ask_about_kinds(self) -> None:
+        """A column that varies from one of a part's stops to the next may say which of them are failures."""
+        table, roles = self.table, self.roles
+        if roles.status:
+            return
+        parts = group(roles.system + roles.component, loosely=True)[0]
+        for column in filter(_may_be_a_kind, self.rest):
+            if log_parts.most_within(parts, column.groups[0]) > 1:
+                table.stop(
+                    f"{column} may say which stops are not failures: it holds {listed(column)}. If so, give "
+                    f"{spell('status', column.name)}. If it changes nothing, give {spell('ignore', column.name)}."
+                )
+
+
+def _may_be_a_kind(column: Column) -> bool:
+    header = column.header
+    if len(column.groups[1]) > work.MOST_STATUSES or not (column.kind == "text" or is_flag(column)):
+        return False
+    if header.has(log_words.KIND) and _is_general(column):
+        return True
+    if header.covariate or header.identifier or not has_repeats(column, share=0.5):
+        return False
+    return not header.has(words.NOTE, words.CAUSE, words.FAILURE, words.COMPONENT, log_words.HARMLESS, log_words.DOWN)
+
+
+def _groups_rows(columns: list[Column]) -> bool:
+    return any(has_repeats(column, share=0.3) for column in columns if column.kind == "text")
+
+
+def _is_general(column: Column) -> bool:
+    """False for "Failure type", whose rows are all failures."""
+    return not column.header.has(words.FAILURE, words.CAUSE)

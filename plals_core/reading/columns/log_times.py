@@ -1,0 +1,187 @@
+"""The columns of a repair log that say when a part stopped, and when it was back or for how long it was down."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from plals_core.arrays import Floats, Ints
+from plals_core.reading.cells import log_words, words
+from plals_core.reading.cells.shapes import kind_of, plain
+from plals_core.reading.cells.table import Column, Table
+from plals_core.reading.cells.units import SECONDS_IN, unit_of
+from plals_core.reading.columns.cast import Roles
+from plals_core.reading.columns.clock import could_be_dates
+from plals_core.reading.options import Options
+from plals_core.reading.values.durations import holds_lengths, holds_times_of_day, seconds_in
+from plals_core.reading.values.glance import glance, share_below
+from plals_core.reading.values.statuses import is_flag
+from plals_core.reading.values.work import is_open
+
+MOSTLY = 0.85  # of the rows or systems: the others are slips, which are refused by name later
+_SELDOM_BEFORE = 0.6
+_SHORT, _LONG = 0.25, 0.5  # of the parts' time: spans that fill less are stops, and those that fill more are lives
+_NO_DATE = re.compile(r"^[0./ :-]+$|\b(9999|1899|1900|0001)[-/.]|[-/.](9999|1899|1900|0001)\b")
+
+
+def downtime_column(table: Table, value: object) -> tuple[list[Column], str | None]:
+    """The column that ``downtime`` names, and any unit that is written after its name. None for one assumed time."""
+    if value is None or not isinstance(value, str):
+        return [], None
+    if table.lookup(value):
+        return table.lookup(value)[:1], None
+    if kind_of(plain(value)) == "number" or seconds_in(value) is not None:
+        return [], None
+    with_unit = re.fullmatch(r"(.+?) ?[(\[](.+)[)\]]", value)
+    if with_unit and unit_of(with_unit[2]) in SECONDS_IN and table.lookup(with_unit[1]):
+        return table.lookup(with_unit[1])[:1], unit_of(with_unit[2])
+    return table.find("downtime", [value])[:1], None
+
+
+def _words(column: Column, *vocabularies: words.Vocabulary) -> bool:
+    return any(word in each for word in column.header.phrase.split() for each in vocabularies)
+
+
+def is_downtime(column: Column) -> bool:
+    """By its header alone."""
+    header = column.header
+    if not holds_lengths(column) or header.measured or _words(column, log_words.GUESSED, log_words.LABOUR):
+        return False
+    if _words(column, log_words.TIME_DOWN) or re.search(r"\btime to (repair|restor|fix|recover|resol)", header.phrase):
+        return not _words(column, words.START, words.END, words.DATE, words.COVARIATE, words.CAUSE)
+    is_a_length = header.timed or _words(column, log_words.LENGTH)
+    return is_a_length and _words(column, log_words.DOWN, log_words.REPAIR) and not _words(column, log_words.MOMENT)
+
+
+def is_moment(column: Column) -> bool:
+    """Whether it could say when something happened."""
+    header = column.header
+    if column.kind != "number":
+        return column.kind == "date"
+    if header.identifier or header.measured or header.has(words.COUNT) or header.phrase == "failures":
+        return False
+    if is_flag(column) and not header.timed:
+        return False
+    told = (words.FAILURE, words.START, words.END, words.DATE, log_words.DOWN, log_words.BACK, log_words.MOMENT)
+    if header.covariate and not _words(column, log_words.REPAIR, words.OTHER_TIME):
+        return False
+    return header.timed or _words(column, *told)
+
+
+def says_back(column: Column) -> bool:
+    """Whether its header alone says that a part came back then."""
+    if _words(column, log_words.GUESSED, words.FAILURE) and not _words(column, words.END):
+        return False
+    if "set up" in column.header.phrase or column.header.last_seen:
+        return False
+    is_an_end = _words(column, words.END, log_words.FINISHED) and not _words(column, log_words.GUESSED)
+    return _words(column, log_words.BACK) or (
+        is_an_end and _words(column, log_words.DOWN, log_words.REPAIR, words.FAILURE)
+    )
+
+
+def may_say_back(column: Column) -> bool:
+    if _words(column, log_words.GUESSED) or column.header.last_seen or "life" in column.header.stem:
+        return False
+    in_service = "service" in column.header.stem and not _words(column, log_words.DOWN)
+    told = (words.END, words.UPPER, words.START, log_words.FINISHED, log_words.REPAIR, log_words.RENEWAL)
+    return in_service or _words(column, *told)
+
+
+def says_down(column: Column) -> bool:
+    return _words(column, words.FAILURE, log_words.DOWN, log_words.NOT_WORKING) and not says_back(column)
+
+
+def is_paperwork(column: Column) -> bool:
+    return _words(column, log_words.PAPERWORK, log_words.GUESSED, log_words.LABOUR) and not says_down(column)
+
+
+def times_of_day(columns: list[Column]) -> dict[Column, Column]:
+    """For each column of dates whose times of day stand apart, the column that has them."""
+    clocks = [
+        column
+        for column in columns
+        if holds_times_of_day(column) and not _words(column, log_words.LENGTH, log_words.TIME_DOWN, log_words.LABOUR)
+    ]
+    dates = [column for column in columns if column.kind == "date" and not any(":" in cell for cell in column.sample)]
+    if len(clocks) != len(dates) or len(dates) < 2:
+        places = {column.place: column for column in dates}
+        return {places[c.place - 1]: c for c in clocks if c.place - 1 in places and not is_downtime(c)}
+    return dict(zip(dates, clocks, strict=True))
+
+
+def whole(table: Table, column: Column) -> Floats:
+    """Its values in all the rows: seconds for dates, and for a spreadsheet's serial numbers beside those."""
+    return glance(table, column, np.arange(len(table.rows)))
+
+
+def follows(table: Table, first: Column, second: Column) -> bool:
+    """Whether the second is seldom before the first."""
+    if second.kind in ("empty", "missing"):
+        return True
+    before, after = glance(table, first), glance(table, second)
+    if np.isnan(after).all():
+        after = glance(table, without_open_marks(second))
+    # If they cannot be compared, the cell that is to blame is named when it is read.
+    return first.kind == second.kind and (share_below(before, after) > _SELDOM_BEFORE or not (after < before).any())
+
+
+def is_constant(table: Table, column: Column, systems: Ints) -> bool:
+    """Within each system, where that can be told; and otherwise in the whole table."""
+    values = pd.Series(whole(table, column))
+    sizes = values.groupby(systems).agg(["count", "nunique"])
+    several = sizes[sizes["count"] > 1]
+    return bool((several["nunique"] == 1).mean() >= MOSTLY if len(several) else values.nunique() <= 1)
+
+
+def spans_are_stops(begin: Floats, end: Floats, systems: Ints, parts: Ints | None) -> bool | None:
+    """True if the values show that they are stops, False if that they are lives, and None if they do not show it."""
+    rows = pd.DataFrame({"system": systems, "part": 0 if parts is None else parts, "begin": begin, "end": end})
+    rows = rows[rows.groupby("system")["begin"].transform("count") > 1].sort_values(["system", "part", "begin"])
+    if rows.empty:
+        return False
+    by_system = rows.groupby("system")
+    together = (rows["begin"] == by_system["begin"].transform("min")).groupby(rows["system"]).sum() > 1
+    linked = rows["begin"] == rows.groupby(["system", "part"])["end"].shift()
+    if together.mean() >= MOSTLY or linked.sum() >= MOSTLY * (len(rows) - len(together)):
+        return False
+    window = np.fmax(by_system["end"].max(), by_system["begin"].max()) - by_system["begin"].min()
+    filled = (rows["end"] - rows["begin"]).sum() / max((window * by_system["part"].nunique()).sum(), 1e-300)
+    if filled > _LONG:
+        return False
+    return True if filled < _SHORT else None
+
+
+def are_lives(table: Table, moment: Column, length: Column, systems: Ints) -> bool:
+    """Whether, in some unit, the lengths lead back from a system's failures to one start."""
+    when, sizes = whole(table, moment), whole(table, length)
+    units = [length.header.unit] if length.header.unit in SECONDS_IN else ["hours", "days"]
+    for scale in (SECONDS_IN[unit or ""] for unit in units) if moment.kind == "date" else (1.0,):
+        starts = pd.Series(when - scale * sizes).groupby(systems)
+        spans = (starts.max() - starts.min())[starts.count() > 1]
+        if spans.empty or (spans <= (SECONDS_IN["days"] if moment.kind == "date" else 0)).mean() >= MOSTLY:
+            return True
+    return False
+
+
+def are_dates(roles: Roles, options: Options) -> bool:
+    """Whether the stops are given as dates, which may be a spreadsheet's serial numbers."""
+    (stopped,) = roles.times
+    if stopped.kind != "number" or stopped.header.unit:
+        return stopped.kind == "date"
+    window = [kind_of(plain(value)) for value in (options.start, options.as_of) if value is not None]
+    window += [column.kind for column in roles.start + roles.as_of]
+    return ("date" in window or stopped.header.has(words.DATE)) and could_be_dates(stopped)
+
+
+def without_open_marks(column: Column) -> Column:
+    """With words such as "ongoing", and dates that only hold the place, made empty."""
+    if column.cells.dtype != object:
+        return column
+    codes, cells = column.groups
+    marks = [
+        kind_of(cell) == "missing" or (kind_of(cell) == "text" and is_open(cell)) or bool(_NO_DATE.search(cell))
+        for cell in cells
+    ]
+    return replace(column, cells=np.where(np.array(marks)[codes], "", column.cells))

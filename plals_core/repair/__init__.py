@@ -1,0 +1,1 @@
+"""The process of failing and being repaired, on plain arrays."""

@@ -1,0 +1,103 @@
+"""The table of outage options, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from plals_core.arrays import Floats
+from plals_core.data.dataset import LoadShareData
+from plals_core.results.choices import as_the_cheapest, on_the_likeliest
+from plals_core.results.common_cause import share_in_words
+from plals_core.results.evidence import bounds
+from plals_core.results.outage_options import Request
+from plals_core.wording import exact, level_percent, number
+
+ASK_FOR_ADVICE = "For advice, give a target with at_most (--at-most), or costs (such as --outage-cost)."
+
+
+def in_a_sentence(table: pd.DataFrame, data: LoadShareData, request: Request) -> str:
+    row = table.loc[in_view(table)]
+    outages = (
+        f"{number(row['outages'], 2)} outages ({number(row['lower'], 2)} to {number(row['upper'], 2)}) "
+        f"in {exact(request.horizon)} {data.unit or 'time units'}"
+    )
+    if not row["recommended"] and request.at_most is not None:
+        return (
+            f"No option meets the target of {exact(request.at_most)} outages with probability "
+            f"{level_percent(request.level)}. The nearest is {row['option']}: a system can then expect {outages}, and "
+            f"the target is met with probability {row['chance_met']:.0%}."
+        )
+    if not row["recommended"]:
+        best = table.loc[table["outages"].idxmin()]
+        fewest = f"; the fewest, {number(best['outages'], 2)}, come with {best['option']}" * (best.name != row.name)
+        return f"With {row['option']}, a system can expect {outages}{fewest}."
+    reasons = []
+    if request.at_most is not None:
+        least = "is the least that " * (request.costs is None and len(table) > 1)
+        chance = min(row["chance_met"], 0.99)
+        reasons.append(f"{least}meets the target of {exact(request.at_most)} with probability {chance:.0%}")
+    if request.costs is not None and len(table) > 1:
+        rivals = "the options compared" if request.at_most is None else "those that do"
+        reasons.append(as_the_cheapest(row["chance_best"], rivals))
+    why = f", which {' and '.join(reasons)}" * bool(reasons)
+    return f"Choose {row['option']}{why}: a system can then expect {outages}."
+
+
+def on_the_cause(size: int, shock_shares: Floats | None, request: Request) -> str:
+    """``shock_shares`` has each draw's share of the outages that a common cause begins."""
+    overlap = "overlap, where a part fails while another is down"
+    if size == request.required:
+        return "No part is spare, so every failure is an outage."
+    if shock_shares is None:
+        return f"These outages all come from {overlap}. The model has no common cause."
+    lower, median, upper = (float(each) for each in bounds(shock_shares, request.level))
+    share = "{} ({} to {})".format(*map(share_in_words, (median, lower, upper)))
+    if median > 0.5:
+        return (
+            f"A common cause begins {share} of these outages. More parts or quicker repairs cannot prevent those: "
+            "look for what the parts share."
+        )
+    if upper > 0.5:
+        return (
+            f"These outages probably come from {overlap}, but the data cannot rule out that a common cause begins "
+            f"most of them: its share is {share}."
+        )
+    return f"These outages come mostly from {overlap}. A common cause begins {share} of them."
+
+
+def on_the_floor(request: Request, is_raised: bool) -> Iterator[str]:
+    if not is_raised:
+        return
+    words = (
+        f"No upper bound is put below {number(request.unseen_shocks, 2)} outages: these data could not rule out that "
+        f"many from a common cause at {level_percent(request.level)}, even if they showed none."
+    )
+    if request.at_most is not None and request.at_most < request.unseen_shocks:
+        words += " So the chance of meeting this target rests partly on the prior belief that such causes are rare."
+    yield words
+
+
+def notes(table: pd.DataFrame, request: Request) -> Iterator[str]:
+    costs = request.costs
+    if costs is None:
+        if request.at_most is None and len(table) > 1:
+            yield ASK_FOR_ADVICE
+        return
+    if request.varies("repair_time"):
+        yield "A quicker repair is priced at nothing. It is worth buying for up to the difference between its rows."
+    unpriced = {
+        "another part": request.varies("size") and not costs.extra_part,
+        "an inspection": request.varies("inspect_every") and not costs.inspection,
+        "a planned replacement": request.varies("replace_at") and not costs.planned,
+    }
+    if names := [name for name, is_free in unpriced.items() if is_free]:
+        yield f"No cost was given for {' or '.join(names)}, so it counts as free."
+    yield from on_the_likeliest(table, "option")
+
+
+def in_view(table: pd.DataFrame) -> int:
+    """The row that the words are about."""
+    if table["recommended"].any():
+        return int(table["recommended"].argmax())
+    return int(np.lexsort((table["outages"], -table["chance_met"]))[0]) if "chance_met" in table else 0

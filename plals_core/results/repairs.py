@@ -1,0 +1,74 @@
+"""What a result says about the parts in a repair log."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from plals_core.arrays import Floats
+from plals_core.cautions import caution
+from plals_core.data.dataset import LoadShareData, longest_record
+from plals_core.data.repair_log import MINIMAL, PERFECT
+from plals_core.data.repaired import parts_of
+from plals_core.errors import PlalsWarning
+from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.results.evidence import Evidence, bounds
+from plals_core.wording import level_percent, number
+
+UNREPAIRED = "if nothing is repaired"
+MEANINGS = {PERFECT: "a repaired part is as good as new", MINIMAL: "a repaired part is as old as it was"}
+_DRAWS = 1_000
+_MOST_UNSEEN = 0.25  # of the parts, that may grow older than any did in the data
+
+
+def favoured_repair(model: LoadShareModel) -> str:
+    return MINIMAL if model._minimal.mean() > 0.5 else PERFECT
+
+
+def as_used(data: LoadShareData, model: LoadShareModel) -> LoadShareData:
+    """With the log as the model used it, which is what cautions are judged by."""
+    return data if model.repair is None else data._changed(_seen_as=parts_of(data, favoured_repair(model)))
+
+
+def part_life(model: LoadShareModel) -> Floats:
+    """For each draw, a new part's mean life while the others work, apart from a common cause."""
+    return unloaded_part(model)._life().mean()
+
+
+def unloaded_part(model: LoadShareModel) -> LoadShareModel:
+    edges, rates = model._centred.stages().flat()
+    spread = np.broadcast_to(model.spread, model.shape).ravel()
+    return LoadShareModel([], rates[:, 0] / model.n_components, edges[:, :1, 1:], edges[:, :1, 0], spread=spread)
+
+
+def on_part_life(evidence: Evidence, unit: str | None, level: float) -> str:
+    lower, median, upper = bounds(part_life(thinned(evidence.draws, _DRAWS)), level)
+    estimate = median if evidence.point is None else part_life(evidence.point)[0]
+    return (
+        f"While the others work, a new part lasts {number(float(estimate))} {unit or 'time units'} on average "
+        f"({number(float(lower))} to {number(float(upper))}, {level_percent(level)} {evidence.method})."
+    )
+
+
+def for_assumed_repair(model: LoadShareModel) -> Iterator[PlalsWarning]:
+    if model.repair is None and model.n_pieces > 1:
+        yield caution(
+            "repair-assumed",
+            f"The fit saw no repair, so these figures assume that {MEANINGS[PERFECT]}. If parts wear and a repair "
+            "leaves that wear, there will be more outages.",
+        )
+
+
+def for_old_parts(model: LoadShareModel, data: LoadShareData, age: float) -> Iterator[PlalsWarning]:
+    """The caution where parts may reach an age beyond the data's. Under minimal repair, failing does not stop them."""
+    oldest = longest_record(data, 1)
+    if age <= oldest * (1 + 1e-9):
+        return
+    model = thinned(model, 50)
+    lasting = unloaded_part(model)._life().curves(np.array([oldest])).rmt[:, 0]
+    if np.mean(np.where(model._minimal.ravel(), 1.0, lasting)) > _MOST_UNSEEN:
+        yield caution(
+            "horizon-beyond-data",
+            f"Within the horizon, parts could grow older than the oldest in the data, {number(oldest)} "
+            f"{data.unit or 'time units'}. These figures assume that the hazard stops changing there, which is "
+            "optimistic if wear continues.",
+        )
