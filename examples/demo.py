@@ -1,4 +1,4 @@
-"""The paper's two motors by both methods, side by side, and their report. Run it with `make demo`."""
+"""The paper's two motors: how long they last, the paper's own fit, and a report. Run it with `make demo`."""
 
 import sys
 import warnings
@@ -12,7 +12,7 @@ from plals_cli.report.findings import Request, gather
 from plals_cli.report.page import write_page
 from plals_core import PlalsWarning, read
 
-TIMES, QUANTILES = (60.0, 102.0, 227.5, 350.0), (0.1, 0.5, 0.9)
+TIMES, QUANTILES = (102.0, 227.5), (0.1, 0.5, 0.9)
 
 
 def main(page: Path) -> None:
@@ -22,14 +22,12 @@ def main(page: Path) -> None:
     print(output.wrapped(data.describe()), end="\n\n")
 
     fit, post = plals_mle.fit(data), plals_bayes.fit(data, rng=0)
-    parameters = fit.summary(), post.summary().loc[["gamma_1"]]
-    figures = fit.reliability(TIMES, QUANTILES), post.reliability(TIMES, QUANTILES)
-
-    print("\nMaximum likelihood, as in the paper (left), and the posterior, which averages over the cuts (right).")
-    print(text.section("Parameter", *((t["method"].iloc[0], text.parameter_rows(t)) for t in parameters)))
-    print(text.section("Life (days)", *((t["method"].iloc[0], text.figure_rows(t)) for t in figures)))
-    print("", output.wrapped(text.LEGEND), "", output.wrapped(str(post.verdict)), "", sep="\n", flush=True)
-    output.print_cautions(output.cautions(fit, post, *figures))
+    figures, parameters = post.reliability(TIMES, QUANTILES), fit.summary()
+    print(output.wrapped(f"{text.mean_life(figures, post)}\n{text.assumed(post)}"))
+    print(text.section("Life (days)", (figures["method"].iloc[0], text.figure_rows(figures))))
+    print("", output.wrapped(text.LEGEND), sep="\n")
+    print(text.section("The paper's fit", (parameters["method"].iloc[0], text.parameter_rows(parameters, True))))
+    output.print_cautions(output.cautions(post, figures, fit, parameters))
 
     page.parent.mkdir(parents=True, exist_ok=True)
     write_page(gather(fit, post, Request(times=TIMES, quantiles=QUANTILES)), page)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from plals_cli import flags, output
+from plals_cli import flags, output, text
 from plals_cli.input_flags import input_options
 from plals_cli.output import show
 from plals_core import progress
@@ -47,6 +47,7 @@ def bayes(
 
     flags.check_output(save, "netCDF")
     data = read_data(effects := model_settings.get("effects", {}))
+    flags.settle_required(question, data)
     flags.check_conditions(data, effects, under, flags.asks_for_figures())
     Question(**question)
     sampler = {name: value for name, value in sampler.items() if value is not None}
@@ -64,8 +65,15 @@ def bayes(
     how = ("averaged over the cuts" if averaged else "on fixed cuts") + ", on the age clock" * (
         post.settings["clock"] == "age"
     )
-    lines = [f"Posterior, {how}. Estimates are medians.", str(verdict)]
     found = output.cautions(data, post, parameters, figures)
+    said = {str(each) for each in found if each.code not in output.OF_THE_SHAPE or not averaged}
+    checks = [line for line in str(verdict).splitlines() if line not in said]
+    tail = "\n" + output.wrapped("\n".join([f"Posterior, {how}. Estimates are medians.", *checks]))
+    answers = [text.mean_life(figures, post)] if len(figures) else []
+    answers += filter(None, [post._on_part_life(question["level"]), text.assumed(post)])
+    if data._log is not None and data._log.timed:
+        answers.append("For how often a system will be down, --save this result and use plals outages.")
     if averaged and not as_json:  # one by one, the 24 values of b say little
         parameters = parameters[~parameters.index.str.startswith("b_")]
-    show(post, question["required"], parameters, figures, content, "\n".join(lines), found, as_json)
+        found = output.on_figures(found)
+    show(post, question["required"], parameters, figures, content, "\n".join(answers), found, as_json, tail)

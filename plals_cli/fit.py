@@ -12,6 +12,7 @@ from plals_cli import flags, no_failure, output
 from plals_cli.input_flags import input_options
 from plals_cli.output import show
 from plals_core import LoadShareData, progress
+from plals_core.data.repaired import refuse_without_downtime
 from plals_core.errors import DataError
 
 _METHODS = ["profile", "observed", "expected", "as-published", "percentile", "normal"]
@@ -55,10 +56,12 @@ def fit(
     data = read_data(model_settings.get("effects", ()))
     if not data.n_failures:
         return no_failure.show(data, *no_failure.bounds(data, question, requirement), as_json)
+    flags.settle_required(question, data)
     flags.check_conditions(data, model_settings.get("effects"), under, flags.asks_for_figures())
     progress.doing("Fitting")
     result = plals_mle.fit(data, **model_settings, search=search, common_cause=with_shocks)
     result = result.under(under) if under else result
+    refuse_without_downtime(data, question["required"])
     result.model.stages(question["required"])
     progress.doing("Bootstrapping")
     boot = result.bootstrap(replicates, rng=seed, progress=progress.advance)
@@ -69,6 +72,7 @@ def fit(
     model = result.model
     content: dict[str, Any] = {
         "clock": model.clock,
+        "repair": model.repair,
         "cuts": model.cuts,
         "origin": model.origin,
         "loglik": result.loglik,
@@ -79,7 +83,10 @@ def fit(
         f"Maximum likelihood: log-likelihood {result.loglik:.2f}, AIC {result.aic:.2f}.",
         result._layout(),
         *result._remarks(),
-        *filter(None, [boot._on_common_cause(question["required"], question["level"])]),
+        *filter(
+            None,
+            [boot._on_part_life(question["level"]), boot._on_common_cause(question["required"], question["level"])],
+        ),
     ]
     tests, tail = {}, ""
     if checks:
@@ -103,4 +110,4 @@ def fit(
     if save is not None:
         boot._requiring(question["required"]).save(save)
     found = output.cautions(data, boot, parameters, figures, *tests.values()) + no_failure.unused(requirement)
-    show(boot, question["required"], parameters, figures, content, "\n".join(lines), found, as_json, tail)
+    show(boot, question["required"], parameters, figures, content, "\n".join(lines), found, as_json, tail, in_full=True)

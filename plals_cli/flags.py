@@ -29,6 +29,19 @@ class Numbers(click.ParamType):
             self.fail(f"{value!r} is not a list of {'whole ' * (self.kind is int)}numbers, such as 20,50.", param, ctx)
 
 
+class Choices(click.ParamType):
+    """Times, among which one word stands for the default."""
+
+    def __init__(self, word: str) -> None:
+        self.word, self.name = word, f"TIMES|{word}"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[float | None]:
+        try:
+            return [None if part.strip().lower() == self.word else float(part) for part in value.split(",")]
+        except ValueError:
+            self.fail(f"{value!r} is not a list of times, such as 14,3 or {self.word},3.", param, ctx)
+
+
 class _Pieces(click.ParamType):
     name = "N|auto"
 
@@ -134,6 +147,12 @@ model_options = _gathered(
             type=click.Choice(["min", "zero"]),
             help="Where each stage's hazard starts.  [default: min by likelihood, zero for the posterior]",
         ),
+        "repair": click.option(
+            "--repair",
+            type=click.Choice(["perfect", "minimal", "both"]),
+            help="Whether a repaired part is as new, or as old as it was.  "
+            "[default: perfect by likelihood, both for the posterior]",
+        ),
         "unordered": click.option("--unordered", is_flag=True, help="Let gamma and b fall."),
         "effects": click.option(
             "--effect",
@@ -190,6 +209,38 @@ cost_options = _gathered(
         )
     },
 )
+# The command gets `choices`, for `Result.outages(horizon, **choices)`.
+outage_options = _gathered(
+    "choices",
+    {
+        "size": click.option("--size", type=Numbers(int), help="Numbers of parts that share the load, such as 2,3."),
+        "repair_time": click.option("--repair-time", type=Choices("log"), help="How long a failed part is down."),
+        "inspect_every": click.option(
+            "--inspect-every", type=Choices("none"), help="Failures stay hidden until an inspection."
+        ),
+        "replace_at": click.option(
+            "--replace-at", type=Choices("none"), help="Renew a working part at this age of its own."
+        ),
+        "at_most": click.option(
+            "--at-most", type=float, metavar="N", help="A target for a system's mean number of outages."
+        ),
+    },
+)
+# The command gets `costs`, for `Result.outages(costs=costs)`.
+outage_cost_options = _gathered(
+    "costs",
+    {
+        name: click.option(f"--{name.replace('_', '-')}-cost", name, type=float, metavar="COST", help=words)
+        for name, words in (
+            ("outage", "Of each outage."),
+            ("downtime", "Of each unit of time in an outage."),
+            ("part", "Of each part that fails, with its repair."),
+            ("planned", "Of each planned replacement."),
+            ("inspection", "Of each inspection."),
+            ("extra_part", "Of keeping one more part through the whole horizon."),
+        )
+    },
+)
 under_option = click.option(
     "--under",
     type=_Named("=", "stress=60"),
@@ -218,6 +269,13 @@ seed_option = click.option(
 save_option = click.option(
     "--save", type=click.Path(dir_okay=False, path_type=Path), help="Save the result here, for plals predict."
 )
+table_option = click.option(
+    "-o",
+    "--output",
+    "table_file",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write the results: a workbook if the name ends in .xlsx, and otherwise CSV.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
@@ -231,6 +289,17 @@ def check_output(path: Path | None, kind: str | None) -> None:
         raise ValueError(f"{path} is the input, and writing there would destroy it. Choose another name.")
     if kind is not None:
         check_name(path, kind)
+
+
+def check_table(path: Path | None) -> None:
+    """For a table that may go to a workbook or to CSV."""
+    check_output(path, None if path is None or path.suffix.lower() == ".xlsx" else "CSV")
+
+
+def check_plot(path: Path | None) -> None:
+    check_output(path, None)
+    if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"--plot names {path}. Give a name that ends in .png, .svg or .pdf.")
 
 
 def check_conditions(data: LoadShareData, forms: Any, under: Any, needed: bool) -> None:
@@ -250,6 +319,12 @@ def was_given(name: str) -> bool:
 def asks_for_figures() -> bool:
     """Whether a flag was given that only the figures use."""
     return any(map(was_given, ("times", "quantiles", "failed", "elapsed", "failures", "age", "side")))
+
+
+def settle_required(question: dict[str, Any], data: LoadShareData) -> None:
+    """A log with no downtime can speak only of the first failure, so that is what is asked unless the flag is given."""
+    if data._log is not None and not data._log.timed and not was_given("required"):
+        question["required"] = data.n_components
 
 
 def required_for(result: Result) -> int:

@@ -60,6 +60,13 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "ignore": ("--ignore", {"metavar": "COLUMN", "multiple": True, "help": "A column that does not change the times."}),
     "zero": ("--zero", {"type": click.Choice(["failed", "running"]), "help": "What a time of 0 means."}),
     "resolution": ("--resolution", {"type": float, "metavar": "STEP", "help": "The step to which times were rounded."}),
+    "position": ("--position", {"metavar": "COLUMN", "multiple": True, "help": "The column that names the part."}),
+    "restored": ("--restored", {"metavar": "COLUMN", "help": "In a repair log: when the part was back in service."}),
+    "downtime": ("--downtime", {"metavar": "COLUMN|TIME", "help": "Or for how long it was down, or is taken to be."}),
+    "planned_code": (
+        "--planned-code",
+        {"metavar": "VALUE", "multiple": True, "help": "A status that means a planned replacement."},
+    ),
 }
 
 

@@ -10,12 +10,15 @@ from typing import Any
 
 import click
 
+from plals_cli.app import app
 from plals_cli.bayes import bayes
 from plals_cli.fit import fit
 from plals_cli.maintain import maintain
+from plals_cli.outages import outages
 from plals_cli.output import PROGRESS, wrapped
 from plals_cli.predict import predict
 from plals_cli.read import read
+from plals_cli.remedies import as_flags
 from plals_cli.repeats import refuse_repeats
 from plals_cli.report import report
 from plals_cli.study import study
@@ -46,13 +49,13 @@ class _Group(click.Group):
             except (ValueError, OSError) as error:
                 if os.environ.get("PLALS_TRACEBACK"):
                     raise
-                click.echo(wrapped(f"Error: {error}"), err=True)
+                click.echo(wrapped(f"Error: {as_flags(error)}"), err=True)
                 ctx.exit(2)
 
 
 @click.group(
     cls=_Group,
-    commands=[read, fit, bayes, report, predict, maintain, study],
+    commands=[app, read, fit, bayes, report, predict, outages, maintain, study],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="plals")

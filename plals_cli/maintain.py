@@ -7,17 +7,17 @@ from typing import Any
 import click
 import pandas as pd
 
-from plals_cli import flags, output, text
+from plals_cli import digits, flags, output, text, workbook
 from plals_cli.predict import load_result
 from plals_core import progress
-from plals_core.files import replacing
 from plals_core.model.effects import in_words
 from plals_core.results.base import Result
 from plals_core.results.maintenance import Terms
-from plals_core.wording import exact, number, percent
+from plals_core.wording import exact, number
 
 LIMIT = (
-    "A renewal makes the whole system new. Replacing one component while the others keep their wear is not modelled."
+    "A renewal makes the whole system new. For repairing or replacing one component while the others keep their wear, "
+    "use plals outages."
 )
 
 
@@ -28,6 +28,7 @@ LIMIT = (
 @click.option("--level", default=0.95, show_default=True, help="The intervals' level.")
 @flags.under_option
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw cost against age: PNG, SVG or PDF.")
+@flags.table_option
 @flags.seed_option
 @flags.json_option
 def maintain(
@@ -37,17 +38,19 @@ def maintain(
     level: float,
     under: dict[str, str] | None,
     plot: Path | None,
+    table_file: Path | None,
     seed: int,
     as_json: bool,
 ) -> None:
     """Say when to renew a system, from a result saved with --save and two costs.
 
+    Where single parts are repaired, use plals outages.
+
     \b
       plals maintain motors.nc --planned-cost 1 --failure-cost 10 --lead-time 14
     """
-    flags.check_output(plot, None)
-    if plot is not None and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise ValueError(f"--plot names {plot}. Give a name that ends in .png, .svg or .pdf.")
+    flags.check_plot(plot)
+    flags.check_table(table_file)
     asked: dict[str, Any] = costs | {"level": level}
     Terms.checked(**asked)  # before a bootstrap is run
     result, _ = load_result(saved, level, seed, under)
@@ -56,12 +59,11 @@ def maintain(
     progress.doing("Comparing policies")
     table = result.maintenance(**asked)
     if plot is not None:
-        from matplotlib.figure import Figure
-
-        draw_costs(result, table, terms, (figure := Figure(figsize=(6.4, 4.8), layout="constrained")).add_subplot())
-        with replacing(plot) as temporary:
-            figure.savefig(temporary, format=plot.suffix[1:].lower(), dpi=130)
+        output.save_plot(plot, lambda ax: draw_costs(result, table, terms, ax), (6.4, 4.8))
     found, sentence = output.cautions(result.data, result, table), table.attrs["recommendation"]
+    if table_file is not None:
+        answers = [sentence, *table.attrs["notes"], LIMIT]
+        workbook.save_table(table_file, result, required, "Policies", table, answers, found)
     if as_json:
         content = {"recommendation": sentence, "policies": table.to_dict("records"), "under": dict(result._stated)}
         content |= {"required": required, "notes": table.attrs["notes"]}
@@ -90,7 +92,8 @@ def policy_name(row: Any) -> str:
 def mtbf_range(row: Any, terms: Terms) -> str:
     """Its interval, or why it is infinite."""
     if row.mtbf < math.inf:
-        return f"{number(row.mtbf_lower)} to {number(row.mtbf_upper)}"
+        ends = row.mtbf_lower, row.mtbf_upper
+        return " to ".join(digits.amount(end, *ends) for end in ends)
     if row.mtbf_lower < math.inf:
         return f"{number(row.mtbf_lower)} to ∞"
     if row.after_failures > 0 and not terms.lead_time:
@@ -104,9 +107,13 @@ def rows(table: pd.DataFrame, terms: Terms) -> list[list[str]]:
     for row in table.to_dict("records"):
         one = pd.Series(row)
         mark = " *" * row["recommended"] + " (below the floor)" * (not row["allowed"])
-        cost = f"{number(one.cost_rate)} ({number(one.lower)} to {number(one.upper)})"
-        mtbf = f"{number(one.mtbf)} ({mtbf_range(one, terms)})"
-        more = [percent(row["availability"])] if "availability" in row else []
+        cost = digits.with_range(one.cost_rate, one.lower, one.upper)
+        mtbf = f"{digits.amount(one.mtbf, one.mtbf_lower, one.mtbf_upper)} ({mtbf_range(one, terms)})"
+        more = (
+            [digits.percentage(one.availability, one.availability_lower, one.availability_upper)]
+            if "availability" in row
+            else []
+        )
         cells.append([policy_name(one) + mark, cost, f"{row['saving']:.0%}", f"{row['chance_best']:.0%}", mtbf, *more])
     return cells
 

@@ -17,8 +17,9 @@ HEADLINE = (
     "Nothing has failed, so no life can be estimated. Systems that have lasted do set a lower bound on reliability."
 )
 _FOR_A_FIT = (
-    "n_pieces cuts clock origin unordered effects load_rule under search method replicates checks quantiles save "
-    "horizon mttf gamma spread max_draws sampler target_accept planned_cost failure_cost"
+    "n_pieces cuts clock repair origin unordered effects load_rule under search method replicates checks "
+    "quantiles save horizon mttf gamma spread max_draws sampler target_accept planned_cost failure_cost "
+    "size repair_time inspect_every replace_at at_most"
 )
 
 

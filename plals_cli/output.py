@@ -5,21 +5,26 @@ import json
 import math
 import shutil
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
 import pandas as pd
 
 from plals_cli import text
+from plals_cli.remedies import as_flags
 from plals_core import PlalsWarning, progress
+from plals_core.data import log_description
 from plals_core.data.dataset import LoadShareData
+from plals_core.files import replacing
 from plals_core.model.effects import in_words
 from plals_core.results.base import Result
 from plals_core.wording import printable
 
 PROGRESS = "plals.progress"  # in the context: what closes the show of progress
+OF_THE_SHAPE = ("shape-not-converged",)  # cautions that bear on b and the cuts, and on no figure
 
 
 def echo(text: str, err: bool = False) -> None:
@@ -39,14 +44,29 @@ def cautions(*sources: Any) -> list[PlalsWarning]:
     return list(found.values())
 
 
+def on_figures(found: Iterable[PlalsWarning]) -> list[PlalsWarning]:
+    return [each for each in found if each.code not in OF_THE_SHAPE]
+
+
 def print_cautions(found: Iterable[PlalsWarning]) -> None:
-    for caution in found:
-        echo(wrapped(f"Warning: {caution}"), err=True)
+    for message in dict.fromkeys(map(as_flags, found)):
+        echo(wrapped(f"Warning: {message}"), err=True)
+
+
+def save_plot(path: Path, draw: Callable[[Any], object], size: tuple[float, float]) -> None:
+    """``draw`` is given the axes."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, layout="constrained")
+    draw(figure.add_subplot())
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=130)
 
 
 def counts(data: LoadShareData) -> dict[str, Any]:
     names = ("n_systems", "n_components", "n_failures", "n_suspensions", "unit")
-    return {name: getattr(data, name) for name in names} | {"read": data.describe()}
+    found = {name: getattr(data, name) for name in names} | {"read": data.describe()}
+    return found if data._log is None else found | {"repairs": log_description.counts(data._log, data._runs)}
 
 
 def figures_of(result: Result, asked: bool, **question: Any) -> pd.DataFrame:
@@ -113,30 +133,34 @@ def show(
     found: list[Any],
     as_json: bool,
     tail: str = "",
+    in_full: bool = False,
 ) -> None:
     """Print a result. ``content`` adds to the JSON; ``heading`` and ``tail`` go around the text's tables."""
     level = figures["level"].iloc[0] if len(figures) else 0.95
     if as_json:
         print_json(document(result, parameters, figures, level) | {"required": required} | content, found)
-    else:
-        parts = [wrapped(f"{_described(result)}\n{text.works_while(required, result)}\n\n{heading}")]
-        if len(parameters):
-            ruled = parameters.index.str.startswith("gamma_") & (result.model.load_exponent is not None)
-            parameters = parameters[~ruled | (parameters.index == "gamma_1")]  # the exponent gives the others
-            parts.append(text.section("Parameter", (parameters["method"].iloc[0], text.parameter_rows(parameters))))
-        title = f"Life ({result.data.unit})" if result.data.unit else "Life"
-        if result._stated:
-            factors, stated = result.acceleration(level=level).set_index("conditions"), in_words(result._stated)
-            parts.append(
-                text.section(f"Times as fast as at {stated}", (factors["method"].iloc[0], text.parameter_rows(factors)))
-            )
-            title += f" at {stated}"
-        if len(figures):
-            parts.append(text.section(title, (figures["method"].iloc[0], text.figure_rows(figures))))
-        last = (
-            text.LEGEND
-            if len(figures)
-            else f"Life depends on the conditions. For figures, give {text.under_flags(result)}."
-        )
-        echo("\n".join(filter(None, [*parts, tail])) + "\n\n" + wrapped(last))
+        print_cautions(found)
+        return
+
+    parts = [wrapped(f"{_described(result)}\n{text.works_while(required, result)}\n\n{heading}".rstrip())]
+    title = f"Life ({result.data.unit})" if result.data.unit else "Life"
+    stated = in_words(result._stated)
+    if len(figures):
+        rows = text.figure_rows(figures, in_full)
+        parts.append(text.section(title + f" at {stated}" * bool(stated), (figures["method"].iloc[0], rows)))
+    if stated:
+        factors = result.acceleration(level=level).set_index("conditions")
+        rows = text.parameter_rows(factors, in_full)
+        parts.append(text.section(f"Times as fast as at {stated}", (factors["method"].iloc[0], rows)))
+    if len(parameters):
+        ruled = parameters.index.str.startswith("gamma_") & (result.model.load_exponent is not None)
+        parameters = parameters[~ruled | (parameters.index == "gamma_1")]  # the exponent gives the others
+        rows = text.parameter_rows(parameters, in_full)
+        parts.append(text.section("Parameter", (parameters["method"].iloc[0], rows)))
+    parts.append(tail)
+    if len(figures):
+        parts.append("\n" + wrapped(text.LEGEND))
+    elif result.model._effects:
+        parts.append("\n" + wrapped(f"Life depends on the conditions. For figures, give {text.under_flags(result)}."))
+    echo("\n".join(filter(None, parts)))
     print_cautions(found)

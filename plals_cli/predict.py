@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import Any
 
 import click
+import pandas as pd
 
 import plals_mle
-from plals_cli import flags, output, text
+from plals_cli import digits, flags, output, text, workbook
 from plals_cli.output import show
 from plals_core import progress
 from plals_core.life.history import History
@@ -14,7 +15,6 @@ from plals_core.options import ignored
 from plals_core.results.base import Result
 from plals_core.results.forecast import Forecast
 from plals_core.storage import envelope
-from plals_core.wording import chance
 
 _SYSTEMS_SHOWN = 10
 
@@ -29,10 +29,11 @@ _SYSTEMS_SHOWN = 10
 @click.option("--age", type=float, help="Instead of --elapsed: its age now.")
 @click.option("--side", type=click.Choice(["both", "lower", "upper"]), default="both", help="Or a one-sided bound.")
 @click.option("--horizon", type=float, help="Forecast the systems still running in the data, this far ahead.")
-@click.option("--forecast-level", default=0.9, show_default=True, help="The level of the forecast's intervals.")
 @click.option(
-    "-o", "--output", "csv", type=click.Path(dir_okay=False, path_type=Path), help="Write the forecast as CSV."
+    "--repair-time", type=float, help="For the forecast: how long a failed part is down.  [default: the log's]"
 )
+@click.option("--forecast-level", default=0.9, show_default=True, help="The level of the forecast's intervals.")
+@flags.table_option
 @flags.seed_option
 @flags.json_option
 def predict(
@@ -45,8 +46,9 @@ def predict(
     age: float | None,
     side: Any,
     horizon: float | None,
+    repair_time: float | None,
     forecast_level: float,
-    csv: Path | None,
+    table_file: Path | None,
     seed: int,
     as_json: bool,
 ) -> None:
@@ -57,48 +59,47 @@ def predict(
       plals predict motors.nc --failures 130 --age 150 --at 30
       plals predict fleet.nc --horizon 90 -o forecast.csv
     """
-    flags.check_output(csv, "CSV")
-    if csv is not None and horizon is None:
-        raise ValueError("-o writes the fleet forecast. Add --horizon to say how far ahead it looks.")
-    unused = ignored("it is for --horizon.", **{"--forecast-level": horizon is None and forecast_level != 0.9})
+    flags.check_table(table_file)
+    is_workbook = table_file is not None and workbook.is_workbook(table_file)
+    if table_file is not None and horizon is None and not is_workbook:
+        raise ValueError("-o writes the fleet forecast as CSV. Add --horizon, or name a workbook: -o results.xlsx.")
+    given = {"--forecast-level": forecast_level != 0.9, "--repair-time": repair_time is not None}
+    unused = ignored("it is for --horizon.", **given) if horizon is None else []
     result, parameters = load_result(saved, question["level"], seed, under)
     question["required"] = flags.required_for(result)
-    figures = output.figures_of(
-        result,
-        flags.asks_for_figures() or horizon is None,
-        **question,
-        failed=failed,
-        elapsed=elapsed,
-        failures=failures,
-        age=age,
-        side=side,
-    )
+    wants_figures = flags.asks_for_figures() or horizon is None
+    state = {"failed": failed, "elapsed": elapsed, "failures": failures, "age": age}
     history = History.checked(failed, elapsed, failures, age, result.data.n_components - 1)
     heading = f"The life that remains with {history}. Times count from now." if history else "The life of a new system."
     content: dict[str, Any] = history._asdict() | {"age": history.age}
+    if wants_figures or as_json:
+        figures = output.figures_of(result, wants_figures, **question, **state, side=side)
+    else:
+        figures, heading = pd.DataFrame(), ""
     sources, tail = [result.data, result, parameters, figures], ""
+    tables, answers = ({"Life": figures}, [heading]) if len(figures) else ({}, [])
     if horizon is not None:
         progress.doing("Forecasting")
-        forecast = result.forecast(horizon, required=question["required"], level=forecast_level, rng=seed)
-        if csv is not None:
-            forecast.to_csv(csv)
+        forecast = result.forecast(
+            horizon, required=question["required"], level=forecast_level, rng=seed, repair_time=repair_time
+        )
+        if table_file is not None and not is_workbook:
+            forecast.to_csv(table_file)
+        tables["Forecast"] = forecast.systems.assign(horizon=horizon)
+        answers.append(forecast.describe())
         fields = ("horizon", "expected", "lower", "upper", "level", "method")
         content["forecast"] = {name: getattr(forecast, name) for name in fields}
+        if forecast.spares is not None:
+            content["forecast"]["spares"] = forecast.spares._asdict()
         if as_json:
             content["forecast"]["systems"] = forecast.systems.to_dict("records")
         sources, tail = [*sources, forecast], _ranking(forecast)
-    shown = parameters if as_json else parameters.iloc[:0]
-    show(
-        result,
-        question["required"],
-        shown,
-        figures,
-        content,
-        heading,
-        [*unused, *output.cautions(*sources)],
-        as_json,
-        tail,
-    )
+    found = [*unused, *output.cautions(*sources)]
+    if not as_json:
+        parameters, found = parameters.iloc[:0], output.on_figures(found)
+    if table_file is not None and is_workbook:
+        workbook.write(table_file, result, question["required"], tables, answers, found)
+    show(result, question["required"], parameters, figures, content, heading, found, as_json, tail)
 
 
 def load_result(path: Path, level: float, seed: int, under: dict[str, str] | None) -> tuple[Result, Any]:
@@ -123,11 +124,12 @@ def _ranking(forecast: Forecast) -> str:
             row["system"] + f" (×{row.get('count', 1):,})" * (row.get("count", 1) > 1),
             str(row["failed"]),
             f"{row['elapsed']:.6g}",
-            "{} ({} to {})".format(*(chance(row[name]) for name in ("probability", "lower", "upper"))),
+            digits.with_range(row["probability"], row["lower"], row["upper"], is_chance=True),
         ]
         for row in systems.head(_SYSTEMS_SHOWN).to_dict("records")
     ]
-    table = text.aligned([["System", "Failed", "Elapsed", f"Chance of failing, {systems['method'][0]}"], *rows])
+    failed, event = ("Failed", "failing") if forecast.spares is None else ("Down now", "an outage")
+    table = text.aligned([["System", failed, "Elapsed", f"Chance of {event}, {systems['method'][0]}"], *rows])
     rest = len(systems) - _SYSTEMS_SHOWN
     return f"\n{output.wrapped(forecast.describe())}\n\n{table}" + f"\nand {rest:,} more; -o FILE writes all." * (
         rest > 0

@@ -2,27 +2,58 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
+from plals_cli import digits
+from plals_core.model.effects import in_words
 from plals_core.results.base import Result
 from plals_core.wording import chance, number, printable
 
 
-def figure_rows(table: pd.DataFrame) -> dict[str, list[str]]:
-    """A table of reliability figures, as each row's label and its estimate and bounds."""
+def figure_rows(table: pd.DataFrame, in_full: bool = False) -> dict[str, list[str]]:
+    """A table of reliability figures, as each row's label and its estimate and bounds.
+
+    They have the digits that the interval supports, or ``in_full`` those that the paper prints.
+    """
     labels = {"mttf": "MTTF", "rmt": "RMT({:.10g})", "mrt": "MRT({:.10g})", "quantile": "{:g} quantile"}
     return {
-        labels[row["quantity"]].format(row["at"]): _cells(row, row["quantity"] == "rmt")
+        labels[row["quantity"]].format(row["at"]): _cells(row, row["quantity"] == "rmt", in_full)
         for row in table.to_dict("records")
     }
 
 
-def parameter_rows(table: pd.DataFrame) -> dict[str, list[str]]:
-    return {str(name): _cells(row, False) for name, row in table.to_dict("index").items()}
+def parameter_rows(table: pd.DataFrame, in_full: bool = False) -> dict[str, list[str]]:
+    return {str(name): _cells(row, False, in_full) for name, row in table.to_dict("index").items()}
 
 
-def _cells(row: dict[str, float], is_chance: bool) -> list[str]:
-    return [chance(row[name]) if is_chance else number(row[name], 4) for name in ("estimate", "lower", "upper")]
+def _cells(row: dict[str, float], is_chance: bool, in_full: bool) -> list[str]:
+    values = [row[name] for name in ("estimate", "lower", "upper")]
+    if in_full:
+        return [chance(value) if is_chance else number(value, 4) for value in values]
+    written = digits.percentage if is_chance else digits.amount
+    return [written(value, row["lower"], row["upper"]) for value in values]
+
+
+def mean_life(figures: pd.DataFrame, result: Result) -> str:
+    """The first row of a new system's figures, as a sentence."""
+    row = figures.iloc[0]
+    estimate, lower, upper = _cells(row, False, False)
+    where = f"At {in_words(result._stated)}, a" if result._stated else "A"
+    return (
+        f"{where} new system lasts {estimate} {result.data.unit or 'time units'} on average. The true average could "
+        f"be from {lower} to {upper} ({row['method']})."
+    )
+
+
+def assumed(result: Result) -> str:
+    systems = "differ only as much as these do" if np.any(result.model.spread) else "are alike"
+    if result._fitted._effects:
+        systems += ", apart from their conditions"
+    return (
+        f"It assumes that a system's components are alike, that systems {systems}, and that the hazard stops changing "
+        "past the longest record."
+    )
 
 
 def section(title: str, *columns: tuple[str, dict[str, list[str]]]) -> str:

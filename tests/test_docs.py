@@ -5,6 +5,7 @@ import importlib
 import inspect
 import pkgutil
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -16,10 +17,20 @@ from plals_core.life.lifetime import Lifetime
 from plals_core.results.forecast import Forecast
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+MANUAL = [ROOT / "docs" / f"{name}.md" for name in ("start", "your-file", "how-long", "how-often", "what-to-change")]
+OTHERS = [page for page in PAGES if page not in MANUAL and BLOCK.search(page.read_text(encoding="utf-8"))]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+def test_the_manuals_examples_run_in_order_and_its_first_file_draws_no_warning(motors_csv, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(motors_csv.with_name("pump_stations.csv"), "log.csv")
+    printed = {page.stem: run_examples(page, motors_csv) for page in MANUAL}
+    assert "Wrote the report" in printed["start"]
+    assert "Warning" not in printed["start"] + printed["how-often"]
+
+
+@pytest.mark.parametrize("page", OTHERS, ids=lambda page: page.name)
 @pytest.mark.filterwarnings("ignore:PyTensor could not link")
 def test_examples_run(page, motors_csv, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -64,7 +75,7 @@ def test_everything_public_has_a_numpy_docstring_with_every_parameter(name, thin
 
 
 def test_every_code_is_listed_and_is_made_somewhere():
-    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(\w+Warning)` \|.*\| (.*) \|$", page, re.MULTILINE)
     listed = {code: category for category, codes in rows for code in re.findall(r"`([a-z-]+)`", codes)}
     assert listed == {code: category.__name__ for code, category in CLASS_OF.items()}
@@ -74,6 +85,8 @@ def test_every_code_is_listed_and_is_made_somewhere():
 
 
 def test_architecture_names_files_that_exist():
-    paths = re.findall(r"`([\w/]+/\w+\.py)`", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"))
+    paths = re.findall(
+        r"`([\w/]+/\w+\.py)`", (ROOT / "docs" / "reference" / "architecture.md").read_text(encoding="utf-8")
+    )
     assert len(paths) > 20
     assert [path for path in paths if not [*ROOT.glob(path), *ROOT.glob(f"plals_*/{path}")]] == []

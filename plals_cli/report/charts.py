@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
@@ -16,9 +16,10 @@ from matplotlib.figure import Figure
 
 from plals_cli.maintain import draw_costs
 from plals_cli.report.findings import Findings
-from plals_core import PlalsWarning, plots
+from plals_core import DataError, PlalsWarning, plots
 from plals_core.arrays import evenly_spaced
 from plals_core.data.dataset import LoadShareData
+from plals_core.results.repairs import favoured_repair
 
 _MOST_STAGES = 4
 # Text stays text, so it can be searched, and the browser finds a font for any script. The salt makes a page repeat.
@@ -51,7 +52,10 @@ def draw_records(data: LoadShareData) -> Charts:
 def draw(findings: Findings) -> Charts:
     data, request, fit, posterior = findings.data, findings.request, findings.fit, findings.posterior
     results = [method.result for method in findings.methods]
-    stages = evenly_spaced(min(data.n_components - request.required + 1, data.n_stages), _MOST_STAGES).tolist()
+    n_stages, of_parts = min(result.model.n_stages for result in results), results[0].model.repair is not None
+    stages = evenly_spaced(
+        min(data.n_components - request.required + 1, n_stages), 1 if of_parts else _MOST_STAGES
+    ).tolist()
     drawn: dict[str, list[Markup]] = {}
 
     def add(plot: Callable[..., Any], words: str, subjects: list[Any], height: float = 3.7, **options: Any) -> None:
@@ -64,21 +68,32 @@ def draw(findings: Findings) -> Charts:
 
     with _styled():
         system = {"required": request.required, "level": request.level}
-        add(plots.rmt, "The chance of still working, by mission time", results, **system)
+        add(plots.rmt, "The chance of still working, by mission time", results[:1], **system)
+        with suppress(DataError):  # the page says that it has none
+            add(plots.weibull, "The parts' lives on Weibull paper", results[:1], level=request.level)
         add(plots.unreliability, "The chance of having failed, on logarithmic axes", results, **system)
         add(plots.mrt, "Mean residual time, by age", results, **system)
         if findings.policies is not None and request.terms is not None:
             figure = Figure(figsize=(5.2, 4.1), layout="constrained")
             draw_costs(results[0], findings.policies, request.terms, figure.add_subplot())
             drawn["cost"] = [_svg(figure, "cost-0", "The cost rate by the age at renewal")]
+        if findings.outages is not None:
+            figure = Figure(figsize=(7.5, 1.3 + 0.45 * len(findings.outages)), layout="constrained")
+            plots.outages(findings.outages, ax=figure.add_subplot())
+            drawn["outages"] = [_svg(figure, "outages-0", "The outages to expect under each option")]
         for effect in results[0]._fitted._effects:
             plot = plots.groups if effect.form == "group" else plots.life_stress
             add(plot, "Median life by a condition", results, 4.1, name=effect.name, **system)
-        if data.n_stages > 1:
+        if n_stages > 1:
             sources = [source for source in (posterior, fit) if source is not None]
             add(plots.gamma, "Gamma by stage", sources, level=request.level)
             if fit is not None:
                 add(plots.profile, "The profile likelihood of the first gamma", [fit], 3.0, level=request.level)
+        if of_parts:  # two fits can share a plot only if a part's age means the same to both
+            clock = favoured_repair(results[0].model)
+            results = [
+                each for each in results if each.model.repair is not None and favoured_repair(each.model) == clock
+            ]
         for stage in stages:
             options = {"stage": stage, "level": request.level}
             add(plots.survival, "The model's survival curve over the data's", results, **options)
@@ -105,7 +120,8 @@ def _lay_out(figure: Figure) -> None:
     figure.set_layout_engine(None)
     (ax,), (width, height) = figure.axes, figure.get_size_inches() * 72
     ticks = ax.yaxis.get_major_formatter().format_ticks(ax.yaxis.get_majorticklocs().tolist())
-    left = 12 + 16 * bool(ax.get_ylabel()) + max(map(len, ticks), default=0) * (6.2 if ax.get_ylabel() else 4.6)
+    letters = max((len(line) for tick in ticks for line in tick.splitlines()), default=0)
+    left = 12 + 16 * bool(ax.get_ylabel()) + letters * (6.2 if ax.get_ylabel() else 4.6)
     legend = ax.get_legend()
     bottom = 46 + 11.5 * (0 if legend is None else len(legend.get_texts()))
     top = 34 if ax.texts and not ax.get_ylabel() else 21

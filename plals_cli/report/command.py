@@ -8,9 +8,11 @@ from typing import Any
 import click
 
 import plals_mle
-from plals_cli import flags, no_failure, output
+from plals_cli import flags, no_failure, output, workbook
 from plals_cli.input_flags import input_options
 from plals_cli.report.findings import Request, gather
+from plals_cli.report.sheets import write_workbook
+from plals_cli.workbook import is_workbook
 from plals_core import progress
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
@@ -19,7 +21,8 @@ from plals_core.results.maintenance import Terms
 from plals_core.wording import printable
 from plals_mle.results import Fit
 
-_FOR_BOTH = {"ordered", "clock", "effects", "load_rule"}  # the other settings are for the likelihood fit alone
+# The other settings are for the likelihood fit alone.
+_FOR_BOTH = {"ordered", "clock", "effects", "load_rule", "repair"}
 
 
 @click.command()
@@ -27,16 +30,18 @@ _FOR_BOTH = {"ordered", "clock", "effects", "load_rule"}  # the other settings a
 @click.option(
     "-o",
     "--output",
-    "page",
+    "outputs",
     type=click.Path(dir_okay=False, path_type=Path),
-    default="report.html",
+    multiple=True,
+    default=["report.html"],
     show_default=True,
-    help="The page to write.",
+    help="The page to write, or a workbook if the name ends in .xlsx. Repeat for both.",
 )
 @click.option("--no-bayes", is_flag=True, help="The quick page, from maximum likelihood alone.")
 @flags.question_options
 @click.option("--horizon", type=float, help="Also forecast the running systems' failures within this time.")
 @flags.cost_options
+@flags.outage_options
 @flags.model_options
 @flags.under_option
 @flags.requirement_option
@@ -51,11 +56,12 @@ _FOR_BOTH = {"ordered", "clock", "effects", "load_rule"}  # the other settings a
 @flags.json_option
 def report(
     read_data: Callable[..., LoadShareData],
-    page: Path,
+    outputs: tuple[Path, ...],
     no_bayes: bool,
     question: dict[str, Any],
     horizon: float | None,
     costs: dict[str, Any],
+    choices: dict[str, Any],
     model_settings: dict[str, Any],
     under: dict[str, str] | None,
     requirement: float | None,
@@ -83,21 +89,25 @@ def report(
         )
     if horizon is not None and not 0 < horizon < math.inf:
         raise ValueError(f"--horizon is {horizon:g}. Give a positive time, in the unit of the data.")
-    flags.check_output(page, "HTML")
-    if save is not None and writable(save) == writable(page):
-        raise ValueError(f"-o and --save both name {page}. Give the saved result a name of its own.")
+    for path in outputs:
+        flags.check_output(path, None if is_workbook(path) else "HTML")
+        if save is not None and writable(save) == writable(path):
+            raise ValueError(f"-o and --save both name {path}. Give the saved result a name of its own.")
     flags.check_output(save, "JSON" if no_bayes else "netCDF")
 
     terms = Terms.checked(**costs, required=question["required"], level=question["level"]) if costs else None
-    request = Request(**question, horizon=horizon, seed=seed, under=under, terms=terms)
     data = read_data(effects := model_settings.get("effects", {}))
     if not data.n_failures:
-        return _without_failures(data, question, requirement, page, as_json)
+        return _without_failures(data, question, requirement, outputs, as_json)
+    flags.settle_required(question, data)
+    request = Request(**question, horizon=horizon, seed=seed, under=under, terms=terms, choices=choices)
     request.check(data, "load_rule" in model_settings)
     flags.check_conditions(data, effects, under, needed=False)
-    clock = model_settings.get("clock")
-    if clock == "both" and not no_bayes:
-        del model_settings["clock"]
+    for_both = {name: model_settings[name] for name in _FOR_BOTH & set(model_settings)}
+    if not no_bayes:
+        model_settings = {name: value for name, value in model_settings.items() if value != "both"}
+        if data._log is not None and "clock" not in model_settings and not model_settings.keys() - _FOR_BOTH:
+            model_settings["clock"] = "age"  # so that both fits use a register's whole history
     progress.doing("Fitting")
     by_likelihood = {name: value for name, value in (("search", search), ("common_cause", with_shocks)) if value}
     fit, posterior = _likelihood_fit(data, model_settings | by_likelihood, no_bayes), None
@@ -105,8 +115,7 @@ def report(
         import plals_bayes
 
         asked: dict[str, Any] = {"times": () if effects else request.times, "required": request.required}
-        asked |= {name: model_settings[name] for name in _FOR_BOTH & set(model_settings)} | {"clock": clock}
-        posterior = plals_bayes.fit(data, **asked, priors=priors, rng=seed, **sampler)
+        posterior = plals_bayes.fit(data, **asked, **for_both, priors=priors, rng=seed, **sampler)
     findings = gather(fit, posterior, request)
     main = findings.methods[0]
     if save is not None:
@@ -115,27 +124,42 @@ def report(
     progress.doing("Drawing the page")
     from plals_cli.report.page import write_page  # matplotlib is slow to import
 
-    write_page(findings, page)
-    output.print_cautions(cautions := findings.cautions + no_failure.unused(requirement))
+    for path in outputs:
+        (write_workbook if is_workbook(path) else write_page)(findings, path)
+    unused = no_failure.unused(requirement)
+    output.print_cautions(findings.cautions_on_answers + unused)
     if as_json:
-        content = output.document(main.result, main.parameters, main.figures, request.level) | {"report": str(page)}
+        content = output.document(main.result, main.parameters, main.figures, request.level) | {
+            "report": str(outputs[0])
+        }
         content["required"] = request.required
         if (policies := findings.policies) is not None:
             content |= {"recommendation": policies.attrs["recommendation"], "policies": policies.to_dict("records")}
             content["notes"] = policies.attrs["notes"]
-        output.print_json(content, cautions)
-    output.echo(f"Wrote the report to {printable(str(page))}", err=as_json)
+        if (outages := findings.outages) is not None:
+            content["options"] = outages.to_dict("records")
+        output.print_json(content, findings.cautions + unused)
+    _say_where(outputs, as_json)
+
+
+def _say_where(outputs: tuple[Path, ...], as_json: bool) -> None:
+    output.echo(f"Wrote the report to {printable(' and '.join(map(str, outputs)))}", err=as_json)
 
 
 def _without_failures(
-    data: LoadShareData, question: dict[str, Any], requirement: float | None, page: Path, as_json: bool
+    data: LoadShareData, question: dict[str, Any], requirement: float | None, outputs: tuple[Path, ...], as_json: bool
 ) -> None:
     from plals_cli.report.page import write_bounds
 
     table, found = no_failure.bounds(data, question, requirement)
-    write_bounds(data, table, found, page)
-    no_failure.show(data, table, found, as_json, report=str(page))
-    output.echo(f"Wrote the report to {printable(str(page))}", err=as_json)
+    for path in outputs:
+        if is_workbook(path):
+            assumed = [*data.describe().splitlines(), no_failure.note(table)]
+            workbook.write_sheets(path, data.unit, {"Bounds": table}, [no_failure.HEADLINE], assumed, found)
+        else:
+            write_bounds(data, table, found, path)
+    no_failure.show(data, table, found, as_json, report=str(outputs[0]))
+    _say_where(outputs, as_json)
 
 
 def _likelihood_fit(data: LoadShareData, settings: dict[str, Any], needed: bool) -> Fit | DataError:

@@ -1,17 +1,21 @@
 """Everything that the page shows, asked of the library once."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from plals_cli import output
 from plals_core import DataError, LoadShareData, PlalsWarning, progress
 from plals_core.cautions import caution
+from plals_core.data.dataset import longest_record
 from plals_core.data.estimable import check_estimable
+from plals_core.data.repaired import refuse_without_downtime
+from plals_core.limits import MAX_COMPONENTS
 from plals_core.options import stages_survived
 from plals_core.results.base import Result
 from plals_core.results.conditions import mildest
@@ -19,12 +23,20 @@ from plals_core.results.figure_table import Question, round_times
 from plals_core.results.forecast import Forecast
 from plals_core.results.maintenance import Terms, compare
 from plals_core.results.misfit import Misfit
+from plals_core.results.outage_options import RepairTime
 from plals_mle import Bootstrap, Fit, MonteCarloTest
 
 if TYPE_CHECKING:
     from plals_bayes import Posterior
 
-_PARTS = {"fit": "likelihood fit", "goodness": "test of fit", "sharing": "load-sharing test", "forecast": "forecast"}
+_PARTS = {
+    "fit": "likelihood fit",
+    "goodness": "test of fit",
+    "sharing": "load-sharing test",
+    "forecast": "forecast",
+    "outages": "outages",
+}
+_FORECAST_SHARE = 0.1  # of the time for which a log's systems were watched
 Answer = TypeVar("Answer")
 
 
@@ -38,12 +50,16 @@ class Request:
     seed: int = 0
     under: dict[str, str] | None = None
     terms: Terms | None = None
+    choices: Mapping[str, Any] = field(default_factory=dict)  # for the table of outages
 
     def check(self, data: LoadShareData, ruled: bool = False) -> None:
         """Refuse a question that no fit to these data could answer, before any is made."""
         Question(self.times, self.quantiles, self.required, self.level)
-        check_estimable(data)
-        stages_survived(self.required, data.n_components, data.n_components if ruled else data.n_stages)
+        if data._log is None:
+            check_estimable(data)
+        refuse_without_downtime(data, self.required)
+        n_stages = data.n_stages if data._log is None else data._runs.n_stages
+        stages_survived(self.required, data.n_components, data.n_components if ruled else n_stages)
 
 
 @dataclass(frozen=True)
@@ -71,6 +87,7 @@ class Findings:
     sharing: MonteCarloTest | None
     rivals: pd.DataFrame | None
     forecast: Forecast | None
+    outages: pd.DataFrame | None
     policies: pd.DataFrame | None
     missing: dict[str, str]  # why, for each of _PARTS that could not be had
 
@@ -85,9 +102,25 @@ class Findings:
         return self.fit_misfit if self.posterior is None else Misfit.of(self.methods[0].cautions)
 
     @property
+    def cautions_on_answers(self) -> list[PlalsWarning]:
+        """Without those on the second method, the tests and the hazard's shape, which the page has beside each."""
+        asked = [part for part in (self.outages, self.forecast, self.policies) if part is not None]
+        first = self.methods[0]
+        found = output.cautions(self.data, first.result, first.parameters, first.figures, *asked)
+        return [*output.on_figures(found), *self._absent("outages", "forecast")]
+
+    def _absent(self, *names: str) -> list[PlalsWarning]:
+        return [
+            caution("part-missing", f"The report has no {_PARTS[name]}. {why}")
+            for name, why in self.missing.items()
+            if name in names
+        ]
+
+    @property
     def cautions(self) -> list[PlalsWarning]:
         first, *others = self.methods
-        parts = [part for part in (self.goodness, self.sharing, self.forecast, self.policies) if part is not None]
+        asked = self.goodness, self.sharing, self.outages, self.forecast, self.policies
+        parts = [part for part in asked if part is not None]
         own = output.cautions(self.data, first.result, first.parameters, first.figures, *parts)
         said = set(map(str, own))
         beside = [
@@ -96,10 +129,8 @@ class Findings:
             for each in other.cautions
             if str(each) not in said
         ]
-        absent = [
-            caution("part-missing", f"The report has no {_PARTS[name]}. {why}") for name, why in self.missing.items()
-        ]
-        return [*own, *beside, *absent]
+        noted = () if self.outages is None else self.outages.attrs.get("noted", ())
+        return [*own, *noted, *beside, *self._absent(*_PARTS)]
 
 
 def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request) -> Findings:
@@ -146,12 +177,26 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
         for key, (source, result) in sources.items():
             figures = result.reliability(times, request.quantiles, required=required, level=level)
             methods.append(Method(key, result, source.summary(level=level), figures))
-        forecast = None
+        forecast, outages = None, None
+        log = draws.data._log
+        is_of_repairs = draws.model.repair is not None and log is not None and log.timed
+        if is_of_repairs or request.choices:
+            span = float(f"{longest_record(draws.data, 1) if log is None else log.end.max():.3g}")
+            try:
+                choices = request.choices or _usual_choices(draws.data, request.seed)
+                outages = draws.outages(span, **choices, required=required, level=level, rng=request.seed)
+                if not request.choices:
+                    outages = _with_load_as_a_note(outages)
+                if is_of_repairs and request.horizon is None:
+                    request = replace(request, horizon=float(f"{_FORECAST_SHARE * span:.3g}"))
+            except ValueError as error:
+                missing["outages"] = str(error)
         if request.horizon is not None:
+            progress.doing("Forecasting")
             try:
                 own = draws if request.under else draws._source or draws
                 forecast = own.forecast(request.horizon, required=required, level=level, rng=request.seed)
-            except DataError as error:
+            except ValueError as error:
                 missing["forecast"] = str(error)
         progress.doing("Comparing policies")
         policies = request.terms and compare(draws._evidence(), draws._seen, request.terms)
@@ -165,6 +210,22 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
         sharing=sharing,
         rivals=rivals,
         forecast=forecast,
+        outages=outages,
         policies=policies,
         missing=missing,
     )
+
+
+def _usual_choices(data: LoadShareData, seed: int) -> dict[str, Any]:
+    """As now, then with repairs that take about half as long, another part, and both."""
+    size, now = data.n_components, RepairTime.of(None, data, np.random.default_rng(seed))
+    return {"size": [size, min(size + 1, MAX_COMPONENTS)], "repair_time": [None, float(f"{now.mean / 2:.1g}")]}
+
+
+def _with_load_as_a_note(table: pd.DataFrame) -> pd.DataFrame:
+    """Nobody asked about another part, so what that row assumes is said under the table, and not as a warning."""
+    assumed = [each for each in table.attrs["warnings"] if each.code == "load-unseen"]
+    table.attrs["notes"] += tuple(map(str, assumed))
+    table.attrs["warnings"] = tuple(each for each in table.attrs["warnings"] if each not in assumed)
+    table.attrs["noted"] = tuple(assumed)
+    return table

@@ -12,19 +12,26 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from plals_cli import maintain, no_failure, output
+from plals_cli import digits, maintain, no_failure, outages, output
+from plals_cli.remedies import as_flags
 from plals_cli.report import charts
 from plals_cli.report.charts import Charts
 from plals_cli.report.findings import Findings, Method
 from plals_core import ConvergenceWarning, __version__, wording
+from plals_core.data import log_description
 from plals_core.data.dataset import LoadShareData, longest_record
 from plals_core.data.description import how_watched
+from plals_core.data.repair_log import FAILURE
 from plals_core.errors import PlalsWarning
 from plals_core.files import PathLike, check_name, replacing
 from plals_core.model.effects import in_words
+from plals_core.plots.weibull_paper import WHY_IT_DIFFERS
 from plals_core.results.figure_table import disagree
+from plals_core.results.outage_advice import ASK_FOR_ADVICE
 from plals_core.wording import level_percent
 from plals_mle.checks.monte_carlo import SIGNIFICANT
+
+_SYSTEMS_SHOWN = 25  # of a repair log
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,16 @@ def write_bounds(data: LoadShareData, table: pd.DataFrame, cautions: list[PlalsW
 def _tallies(data: LoadShareData) -> dict[str, Any]:
     spells = data._spells
     counts = {"failures": spells.failures().tolist(), "suspensions": spells.tally(spells.censored).tolist()}
-    return counts | {"how_watched": how_watched(spells)}
+    if data._log is None:
+        return counts | {"how_watched": how_watched(spells), "stops": None}
+    said = log_description.how_repaired(data._log, data._runs, data.unit)
+    failed = data._runs.rows["stage"][data._runs.rows["ended_by"] == FAILURE]
+    counts["failures"] = np.bincount(failed, minlength=data._runs.n_stages).tolist()
+    return counts | {
+        "how_watched": said,
+        "stops": log_description.totals(data._log),
+        "systems": data._first_rows(_SYSTEMS_SHOWN),
+    }
 
 
 def _write(html: str, path: PathLike) -> None:
@@ -85,10 +101,16 @@ def render(findings: Findings, drawn: Charts) -> str:
             differing=[key for key in shared if disagree(answers[key], others[0][key])],
             charts=drawn,
             renewal_limit=maintain.LIMIT,
+            ask_for_advice=ASK_FOR_ADVICE,
+            why_weibull_differs=WHY_IT_DIFFERS,
+            outage_limit=outages.LIMIT,
             unit=data.unit or "time units",
             level=level_percent(request.level),
             last_stage=last_stage,
-            longest=float(f"{longest_record(lead._seen, request.required):.{3 if lead._stated else 10}g}"),
+            n_stages=lead.model.n_stages,
+            of_parts=lead.model.repair is not None,
+            part_life=lead._on_part_life(request.level),
+            longest=float(f"{longest_record(lead._seen, request.required):.{3 if lead._stated else 6}g}"),
             stated=in_words(lead._stated),
             effects=lead._fitted._effects,
             unused_columns=[name for name in (data.source.ignored if data.source else ()) if name not in lead._stated],
@@ -123,9 +145,11 @@ def _notices(findings: Findings) -> dict[str, list[PlalsWarning]]:
     groups: dict[str, Sequence[PlalsWarning]] = {
         "misfit": findings.misfit.cautions,
         "sampler": [each for each in first.cautions if isinstance(each, ConvergenceWarning) and not settled],
+        "shape": [each for each in first.cautions if each.code in output.OF_THE_SHAPE],
         "answers": first.cautions,
         "likelihood": [caution for other in others for caution in other.cautions],
         "tests": output.cautions(*(test for test in (findings.goodness, findings.sharing) if test is not None)),
+        "outages": [] if findings.outages is None else list(findings.outages.attrs["warnings"]),
         "maintenance": [] if findings.policies is None else list(findings.policies.attrs["warnings"]),
         "forecast": [] if findings.forecast is None else list(findings.forecast.warnings),
     }
@@ -151,20 +175,12 @@ def _datum(value: float, name: str, text: str) -> Markup:
 def _field(row: Row, field: str) -> Markup:
     value = getattr(row, field)
     if row.quantity != "rmt":
-        text = wording.number(value, _digits(row))
+        text = digits.amount(value, row.lower, row.upper)
     elif value == 1 and (row.failure_free or not row.at):
         text = "100%"
     else:
-        text = wording.percent(value)
+        text = digits.percentage(value, row.lower, row.upper)
     return _datum(value, f"{row.source} {row.key} {field}", text)
-
-
-def _digits(row: Row) -> int:
-    """Three, or as many as it takes to tell the ends of a narrow interval apart."""
-    width = row.upper - row.lower
-    if not (0 < width < np.inf and 0 < row.upper < np.inf):
-        return 3
-    return int(np.clip(np.floor(np.log10(row.upper)) - np.floor(np.log10(width)) + 2, 3, 8))
 
 
 def _setting(value: Any) -> str:
@@ -187,6 +203,9 @@ def _templates() -> jinja2.Environment:
         "number": wording.number,
         "exact": wording.exact,
         "percent": wording.percent,
+        "amount": digits.amount,
+        "percentage": digits.percentage,
+        "remedy": as_flags,
         "datum": _datum,
         "policy": maintain.policy_name,
         "mtbf_range": maintain.mtbf_range,

@@ -136,7 +136,7 @@ def test_bayes_passes_its_flags_on_and_prints_the_verdict(motors_csv, motors_pos
     calls = []
     monkeypatch.setattr(plals_bayes, "fit", lambda data, **options: calls.append(options) or motors_posterior)
     flags = ["bayes", motors_csv, "--at", 102, "--prior-mttf", "150,400", "--unordered", "--seed", 3]
-    assert "RMT(102) 0.9446 (0.8243 to 0.9895)" in " ".join(run(*flags).stdout.split())
+    assert "RMT(102) 94% (82% to 99%)" in " ".join(run(*flags).stdout.split())
     assert calls[0].items() >= {"priors": {"mttf": [150, 400]}, "ordered": False, "rng": 3, "times": (102,)}.items()
     printed = as_json(*flags)
     assert printed["verdict"]["ok"] is True

@@ -13,6 +13,7 @@ from click.testing import CliRunner
 
 import plals_bayes
 import plals_mle
+from plals_cli.remedies import as_flags
 from plals_cli.report import charts, report
 from plals_cli.report.findings import Request, gather
 from plals_cli.report.page import render
@@ -83,7 +84,8 @@ def test_every_caution_reaches_the_page(both):
     page = words(render(findings, NO_CHARTS))
     assert len(findings.cautions) >= 5
     assert all(
-        str(caution).removeprefix("On the likelihood fit beside the answers: ") in page for caution in findings.cautions
+        as_flags(caution).removeprefix("On the likelihood fit beside the answers: ") in page
+        for caution in findings.cautions
     )
 
 
@@ -107,7 +109,7 @@ def test_a_bad_verdict_comes_before_the_answers(change, first, both):
     methods = (replace(both.methods[0], result=posterior), *both.methods[1:])
     answers = words(render(replace(both, posterior=posterior, methods=methods), NO_CHARTS), "answers")
     assert answers.startswith(f"The answers {first}")
-    assert answers.index(str(posterior.warnings[0])) < answers.index("How long")
+    assert answers.index(as_flags(posterior.warnings[0])) < answers.index("How long")
     assert ("again with --unordered" in answers) == ("misfit" in change)
 
 
@@ -212,5 +214,12 @@ def test_the_whole_command_samples_and_saves_the_posterior(run, tmp_path):
 def test_the_quick_page_on_the_age_clock(run, tmp_path):
     assert run("motors.csv --no-bayes --clock age --cuts 200").exit_code == 0
     answers = words((tmp_path / "report.html").read_text(encoding="utf-8"), "answers")
-    assert "at equal ages, survivors fail at 2.74 times" in answers
+    assert "at equal ages, survivors fail at 2.7 times" in answers
     assert "survivors keep their wear" in answers
+
+
+def test_only_the_cautions_on_the_answers_are_printed_and_the_codes_stay_complete(both):
+    assert "failure-free-period" in [each.code for each in both.cautions]
+    assert both.cautions_on_answers == []
+    late = gather(both.fit, both.posterior, Request(times=(500.0,)))
+    assert "beyond-data" in [each.code for each in late.cautions_on_answers]

@@ -1,7 +1,7 @@
 """The report as headless Chromium shows it."""
 
 import csv
-import shutil
+import re
 from contextlib import contextmanager
 
 import numpy as np
@@ -20,19 +20,7 @@ MARKUP, FORMULA = "<script>alert(1)</script>", r"$\frac$"
 TIMES, QUANTILES = (20.0, 102.0, 400.0), (0.1, 0.5)
 WIDTHS = {"desktop": 1280, "phone": 360}
 STAGE_PLOTS = ("survival", "cumulative_hazard", "qq", "hazard", "cut_chances")
-OTHER_PLOTS = ("rmt", "unreliability", "mrt", "gamma", "profile", "cut_search", "records")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if path is None:
-        pytest.skip("no Chromium on PATH to open the report in: install it, as with apt-get install chromium")
-    api = pytest.importorskip("playwright.sync_api", reason="Playwright drives the browser: pip install playwright")
-    with api.sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
-        yield chromium
-        chromium.close()
+OTHER_PLOTS = ("weibull", "rmt", "unreliability", "mrt", "gamma", "profile", "cut_search", "records")
 
 
 @contextmanager
@@ -44,6 +32,7 @@ def opened(browser, path, width):
     page.on("dialog", lambda dialog: (trouble.append("dialog"), dialog.dismiss()))
     page.on("request", lambda request: request.url == path.as_uri() or trouble.append(request.url))
     page.goto(path.as_uri())
+    page.eval_on_selector_all("details", "all => all.forEach(each => each.open = true)")
     yield page
     too_wide = """[document.documentElement, ...document.querySelectorAll('.scroll')]
         .filter(box => box.scrollWidth > box.clientWidth).map(box => box.innerText.slice(0, 40))"""
@@ -119,8 +108,9 @@ def test_the_numbers_are_the_librarys(browser, motors_page, motors, motors_poste
     assert {name for name, _, _ in shown} == library.keys()
     for name, value, text in shown:
         assert value == library[name], name
-        digits = text.strip("%").replace(",", "")
-        rounding = 0.501 * 10.0 ** -len(digits.partition(".")[2])
+        digits = text.strip("%<> ").replace(",", "")
+        decimals = len(digits.partition(".")[2]) or -max(min(len(digits) - len(digits.rstrip("0")), len(digits) - 2), 0)
+        rounding = (1.001 if text[0] in "<>" else 0.501) * 10.0**-decimals
         assert float(digits) == pytest.approx(value * (100 if "%" in text else 1), abs=rounding), name
         assert value == 1 or "rmt" not in name or float(digits) < 100
 
@@ -158,3 +148,11 @@ def test_users_text_stays_text_on_a_phone_too(browser, motors, tmp_path):
         forecast.lower,
         forecast.upper,
     ]
+
+
+def test_the_first_part_fits_two_printed_pages(browser, motors_page):
+    page = browser.new_page()
+    page.goto(motors_page.as_uri())
+    assert page.locator("svg:visible").count() == 2
+    assert 1 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) <= 2
+    page.close()

@@ -83,9 +83,9 @@ def test_under_restates_idata_and_the_saved_groups(loaded, tmp_path):
 @pytest.mark.parametrize(
     "arguments",
     [
-        ("predict", POSTERIOR, "--horizon", 50, "-o", "x.xlsx"),
+        ("predict", POSTERIOR, "--horizon", 50, "-o", "x.xls"),
         ("predict", POSTERIOR, "--horizon", 50, "-o", "x.html"),
-        ("report", FILES / "slot.csv", "-o", "x.xlsx"),
+        ("report", FILES / "slot.csv", "-o", "x.xls"),
         ("report", FILES / "slot.csv", "-o", "x.pdf"),
         ("fit", FILES / "slot.csv", "--save", "x.csv"),
         ("fit", FILES / "slot.csv", "--save", "x.nc"),

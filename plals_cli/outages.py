@@ -1,0 +1,120 @@
+"""``plals outages``."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from plals_cli import digits, flags, output, text, workbook
+from plals_cli.predict import load_result
+from plals_cli.remedies import as_flags
+from plals_core.model.effects import in_words
+from plals_core.results.outage_options import Costs
+from plals_core.wording import exact, number
+
+LIMIT = "Each system starts new, and repairs do not wait for each other or for spares."
+
+
+@click.command()
+@click.argument("saved", type=click.Path(path_type=Path))
+@click.option("--horizon", type=float, required=True, help="How long a system is to serve.")
+@flags.outage_options
+@flags.outage_cost_options
+@flags.required_option
+@click.option("--level", default=0.95, show_default=True, help="The intervals' level.")
+@flags.under_option
+@click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the options: PNG, SVG or PDF.")
+@flags.table_option
+@flags.seed_option
+@flags.json_option
+def outages(
+    saved: Path,
+    horizon: float,
+    choices: dict[str, Any],
+    costs: dict[str, float],
+    required: int,
+    level: float,
+    under: dict[str, str] | None,
+    plot: Path | None,
+    table_file: Path | None,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """Say how often a system whose parts are repaired will be down, and what to change.
+
+    It takes a result saved with --save. Lists give a row for each combination.
+
+    \b
+      plals outages pumps.nc --horizon 3650
+      plals outages pumps.nc --horizon 3650 --size 2,3 --repair-time log,3 --at-most 0.2
+      plals outages pumps.nc --horizon 3650 --replace-at none,500 --outage-cost 100 --planned-cost 2
+    """
+    flags.check_plot(plot)
+    flags.check_table(table_file)
+    if costs:
+        Costs.checked(costs)  # before a bootstrap is run
+    result, _ = load_result(saved, level, seed, under)
+    required = flags.required_for(result)
+    table = result.outages(horizon, **choices, required=required, costs=costs or None, level=level, rng=seed)
+    if plot is not None:
+        from plals_core import plots
+
+        output.save_plot(plot, lambda ax: plots.outages(table, ax=ax), (8.0, 2.2 + 0.5 * len(table)))
+    found, said = output.cautions(result.data, result, table), table.attrs
+    if table_file is not None:
+        answers = [said["recommendation"], said["cause"], *said["notes"], LIMIT]
+        workbook.save_table(table_file, result, required, "Outages", table.assign(horizon=horizon), answers, found)
+    if as_json:
+        content = {name: said[name] for name in ("horizon", "recommendation", "cause", "notes")}
+        content |= {"options": table.to_dict("records"), "required": required, "under": dict(result._stated)}
+        output.print_json(output.counts(result.data) | content, found)
+    else:
+        lead = f"At {in_words(result._stated)}: " * bool(result._stated)
+        opening = output.wrapped(f"{lead}{said['recommendation']}\n{said['cause']}")
+        notes = [output.wrapped(as_flags(each)) for each in (*said["notes"], legend(table, required))]
+        output.echo("\n\n".join([opening, text.aligned(rows(table)), *notes]))
+    output.print_cautions(found)
+
+
+def legend(table: pd.DataFrame, required: int) -> str:
+    unit = table.attrs["unit"] or "time units"
+    works = "none of its parts works" if required == 1 else f"fewer than {required} of its parts work"
+    words = [
+        f"Figures are for one system in {exact(table.attrs['horizon'])} {unit}. It is down while {works}.",
+        "Any: the chance of at least one outage.",
+    ]
+    if "chance_met" in table:
+        words.append("Met: the chance of meeting the target.")
+    if "cost" in table:
+        words.append("Best: the chance of being the cheapest.")
+    if table["recommended"].any():
+        words.append("* marks the advice.")
+    return " ".join([*words, f"Intervals: {table['method'][0]}.", LIMIT])
+
+
+def rows(table: pd.DataFrame) -> list[list[str]]:
+    """Under a header. A choice that no row makes is left out."""
+
+    def time(value: float) -> str:
+        return "–" if math.isnan(value) else exact(float(f"{value:.4g}"))
+
+    marks = [" *" * each for each in table["recommended"]]
+    columns = {"Parts": [f"{size}{mark}" for size, mark in zip(table["size"], marks, strict=True)]}
+    for name, header in (("repair_time", "Repair"), ("inspect_every", "Inspect"), ("replace_at", "Replace")):
+        if table[name].notna().any():
+            columns[header] = [time(value) for value in table[name]]
+    counts = table[["outages", "lower", "upper"]].to_numpy()
+    columns["Outages"] = [digits.with_range(*row) for row in counts]
+    for name, header in (("chance", "Any"), ("availability", "Availability")):
+        chances = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
+        columns[header] = [digits.percentage(*row) for row in chances]
+    columns["Failed parts"] = [number(value, 2) for value in table["part_failures"]]
+    if "chance_met" in table:
+        columns["Met"] = [f"{value:.0%}" for value in table["chance_met"]]
+    if "cost" in table:
+        costs = table[["cost", "cost_lower", "cost_upper"]].to_numpy()
+        columns["Cost"] = [digits.with_range(*row) for row in costs]
+        columns["Best"] = [f"{value:.0%}" for value in table["chance_best"]]
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]

@@ -1,0 +1,50 @@
+"""From a log of work orders to a decision, by the command."""
+
+import pytest
+from commands import as_json, run, section
+from logs import FOLDER
+
+LOG = FOLDER / "outages.csv", "--components", 2, "--fleet-size", 13, "--start", "2021-01-04", "--as-of", "2024-01-05"
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("log") / "stations.json"
+    run("fit", *LOG, "--replicates", 100, "--save", path)
+    return path
+
+
+def test_read_asks_for_the_window_and_then_shows_downtime_and_outages():
+    assert "--as-of" in run("read", LOG[0], status=2).stderr
+    assert "outages" in run("read", *LOG).stdout.lower()
+
+
+def test_the_kind_of_repair_changes_the_fit():
+    perfect, minimal = (as_json("fit", *LOG, "--replicates", 50, "--repair", kind) for kind in ("perfect", "minimal"))
+    assert perfect["loglik"] != minimal["loglik"]
+    assert "if nothing is repaired" in perfect["reliability"][0]["method"]
+
+
+def test_outages_has_a_row_for_each_combination(saved, tmp_path):
+    flags = "--horizon", 1000, "--size", "2,3", "--repair-time", "log,3", "--outage-cost", 100, "--extra-part-cost", 500
+    found = as_json("outages", saved, *flags, "--plot", tmp_path / "options.svg")
+    assert [row["size"] for row in found["options"]] == [2, 2, 3, 3]
+    assert [row["recommended"] for row in found["options"]] == [False, True, False, False]
+    assert "load-unseen" in found["warning_codes"]
+    assert "Outages to expect" in (tmp_path / "options.svg").read_text()
+    assert run("outages", saved, "--horizon", 1000).stdout.startswith("With 2 parts, repairs as in the log")
+    assert "14,3 or log,3" in run("outages", saved, "--horizon", 1000, "--repair-time", "soon", status=2).stderr
+
+
+def test_predict_forecasts_spares_and_maintain_points_to_outages(saved):
+    slow, quick = (as_json("predict", saved, "--horizon", 90, "--repair-time", days)["forecast"] for days in (30, 3))
+    assert quick["expected"] < slow["expected"] / 3
+    assert quick["spares"]["lower"] <= quick["spares"]["expected"] <= quick["spares"]["upper"]
+    assert "plals outages" in as_json("maintain", saved, "--planned-cost", 1, "--failure-cost", 10)["recommendation"]
+
+
+def test_the_report_opens_with_outages(tmp_path):
+    run("report", *LOG, "--no-bayes", "-o", page := tmp_path / "page.html")
+    answers = section(page, "answers")
+    assert answers.index("How often will a system be down?") < answers.index("if nothing is repaired?")
+    assert "Parts down now" in section(page, "forecast")
