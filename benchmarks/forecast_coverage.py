@@ -13,8 +13,10 @@ from joblib import Parallel, delayed
 from truths import damaged, differing, weibull
 
 from plals_core import LoadShareData, PlalsWarning
+from plals_core.results.evidence import Evidence
+from plals_core.results.forecast import forecast
 
-FLEETS = 200
+FLEETS, LEVEL = 200, 0.9
 DAMAGE = differing(damaged(weibull(1, 3), 1, 2), 0.35)
 # The truth, the number of systems, the range of their ages today, and the horizon. A mean life is about 1.
 CELLS = {
@@ -36,14 +38,14 @@ def fleet(cell: str, seed: int) -> dict[str, object]:
     data = LoadShareData.from_failure_times(np.minimum(ages, today), ages > today)
     real = np.count_nonzero((ages[:, -1:] > today) & (ages[:, -1:] <= today + horizon))
     with warnings.catch_warnings(action="ignore", category=PlalsWarning):
-        forecast = posterior(data, rng).forecast(horizon, rng=rng)
-    held = 100 * (forecast.lower <= real <= forecast.upper)
+        found = forecast(Evidence(posterior(data, rng), None, ""), data, horizon, 1, LEVEL, rng, {})
+    held = 100 * (found.lower <= real <= found.upper)
     return {
         "fleet": cell,
         "coverage": held,
         "real": real,
-        "expected": forecast.expected,
-        "width": forecast.upper - forecast.lower,
+        "expected": found.expected,
+        "width": found.upper - found.lower,
     }
 
 

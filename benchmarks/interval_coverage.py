@@ -33,7 +33,7 @@ FIGURES = ["MTTF", "R=.98", "R=.9", "R=.5", "R=.1", "MRT", "early", "late"]
 def posterior(data: LoadShareData, rng: np.random.Generator) -> LoadShareModel:
     """The draws of `plals_bayes.fit`, but from short chains that are never lengthened, and without its verdict."""
     options = Options.checked(data)
-    designs = [first_design(options, clock) for clock in options.clocks]
+    designs = [first_design(options, variant) for variant in options.variants]
     plan = Plan(by_nuts=False, draws=300, tune=150, chains=2, max_draws=600, target_accept=TARGET_ACCEPT)
     return sample_until_mixed(options, designs, plan, Figures(np.empty(0), 1), rng)[0].model
 

@@ -17,6 +17,8 @@ from scipy import special, stats
 from truths import TRUTHS
 
 from plals_core import LoadShareData, PlalsWarning
+from plals_core.results.evidence import Evidence
+from plals_core.results.maintenance import Terms, compare
 
 SETS, PLANNED, FAILURE = 200, 1.0, 10.0
 LEAD = 0.06  # of the mean life, as 14 days are of the motors'
@@ -48,7 +50,8 @@ def one(name: str, n: int, seed: int, lead: float, ages: np.ndarray, rates: np.n
     warnings.simplefilter("ignore", PlalsWarning)
     rng = np.random.default_rng([zlib.crc32(name.encode()), n, seed, 15])
     failures = TRUTHS[name][0].ages(n, rng)
-    table = posterior(LoadShareData.from_failure_times(failures), rng).maintenance(PLANNED, FAILURE, lead_time=lead)
+    data = LoadShareData.from_failure_times(failures)
+    table = compare(Evidence(posterior(data, rng), None, ""), data, Terms.checked(PLANNED, FAILURE, lead))
     policies = zip(table["age"].fillna(np.inf), table["after_failures"].fillna(0).astype(int), strict=True)
     true = np.array([np.interp(age, ages, rates[count]) for age, count in policies])
     held, chosen = (

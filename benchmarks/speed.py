@@ -6,12 +6,19 @@ import speed_bayes
 import speed_command
 import speed_mle
 import speed_reliability
+import speed_repairs
 from harness import Row
 
 # The commands come first: a child's peak memory cannot read lower than this process's size when it starts.
-ROWS = {
-    row.__name__: row for module in (speed_command, speed_reliability, speed_bayes, speed_mle) for row in module.ROWS
-}
+GROUPS = (
+    speed_command.ROWS,
+    speed_repairs.COMMANDS,
+    speed_reliability.ROWS,
+    speed_repairs.ROWS,
+    speed_bayes.ROWS,
+    speed_mle.ROWS,
+)
+ROWS = {row.__name__: row for group in GROUPS for row in group}
 
 
 def line(row: Row) -> str:

@@ -41,7 +41,7 @@ def fit_command() -> Row:
 _AS_IN_PAPER = "--clock", "stage", "--prior-spread", "0"
 
 
-def _against_import(work: str, *arguments: str, runs: int = 3, empty_caches: bool = False) -> Row:
+def against_import(work: str, *arguments: str, runs: int = 3, empty_caches: bool = False) -> Row:
     """The two take turns, so that both meet the machine in the same mood. A run that has not mixed says so."""
     ours, theirs = [], []
     for _ in range(runs):
@@ -57,31 +57,31 @@ def _against_import(work: str, *arguments: str, runs: int = 3, empty_caches: boo
 
 
 def bayes_command() -> Row:
-    return _against_import("`plals bayes` on the motors", "bayes", MOTORS)
+    return against_import("`plals bayes` on the motors", "bayes", MOTORS)
 
 
 def first_bayes_command() -> Row:
-    return _against_import("the same with empty caches", "bayes", MOTORS, runs=2, empty_caches=True)
+    return against_import("the same with empty caches", "bayes", MOTORS, runs=2, empty_caches=True)
 
 
 def report_command() -> Row:
-    return _against_import("`plals report` on the motors", "report", MOTORS, "-o", "{}/report.html")
+    return against_import("`plals report` on the motors", "report", MOTORS, "-o", "{}/report.html")
 
 
 def wires_command() -> Row:
     flags = str(extra_data("wire_breaks.csv")), "--components", "35", "--required", "26"
-    return _against_import("`plals bayes` on the wires, 19 stages", "bayes", *flags, runs=2)
+    return against_import("`plals bayes` on the wires, 19 stages", "bayes", *flags, runs=2)
 
 
 def plain_wires_command() -> Row:
     flags = str(extra_data("wire_breaks.csv")), "--components", "35", "--required", "26"
-    return _against_import("the same on the stage clock with no spread", "bayes", *flags, *_AS_IN_PAPER)
+    return against_import("the same on the stage clock with no spread", "bayes", *flags, *_AS_IN_PAPER)
 
 
 def ruled_wires_command() -> Row:
     flags = str(extra_data("wire_breaks.csv")), "--components", "35", "--required", "26", "--load-rule", "power"
     conditions = "--effect", "stress_range:power", "--under", "stress_range=60"
-    return _against_import("the wires with a stress effect and the load rule", "bayes", *flags, *conditions, runs=2)
+    return against_import("the wires with a stress effect and the load rule", "bayes", *flags, *conditions, runs=2)
 
 
 def inspected_fit() -> Row:
@@ -104,7 +104,7 @@ def _on_ages(work: str, command: str, ages: np.ndarray) -> Row:
     with tempfile.TemporaryDirectory() as folder:
         table = pd.DataFrame(1000 * np.random.default_rng(1).permuted(ages, axis=1))
         table.rename(columns=lambda place: f"pump {place + 1}").to_csv(path := f"{folder}/pumps.csv", index=False)
-        return _against_import(f"`plals {command}` on {work}", command, path, runs=1)
+        return against_import(f"`plals {command}` on {work}", command, path, runs=1)
 
 
 def _large_command(count: int, truth: str) -> Row:

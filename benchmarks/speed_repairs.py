@@ -1,0 +1,114 @@
+"""Repair logs, and outages."""
+
+import math
+import tempfile
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+from harness import Row, peak_bytes, timed
+from repair_truths import DAYS, IS_OUTAGE, Plant, as_table
+from scipy import stats
+from speed_command import against_import
+
+import plals_bayes
+import plals_mle
+from plals_core import LoadShareModel, PlalsWarning, datasets, read, reliability
+from plals_core.model.definition import thinned
+from plals_core.results.outages import DRAWS
+
+RARE = Plant(shape=2.0, gamma=4.0, size=3, repair_time=1.5)  # about 0.0001 outages
+
+
+def million_row_log() -> Row:
+    rng, n = np.random.default_rng(1), 137_000
+    with tempfile.TemporaryDirectory() as folder:
+        log = as_table(Plant(2.0, 4.0).stops(n, DAYS, rng), DAYS).round(4)
+        log.to_csv(f"{folder}/log.csv", index=False)
+        ages = np.cumsum(LoadShareModel([5.0], [0.01, 0.1], [[34.7], [13.9]]).simulate(len(log), rng=1).gaps, axis=1)
+        plain = pd.DataFrame(rng.permuted(ages, axis=1).round(4), columns=["motor A", "motor B"])
+        plain.to_csv(f"{folder}/plain.csv", index_label="system")
+
+        def work() -> plals_mle.Fit:
+            return plals_mle.fit(read(f"{folder}/log.csv", n_components=2, fleet_size=n, as_of=DAYS))
+
+        seconds, fit = timed(work)
+        assert 3.5 < fit.model.gamma[0] < 4.5
+        theirs, _ = timed(lambda: plals_mle.fit(read(f"{folder}/plain.csv")))
+        return Row(
+            f"read and fit a repair log of {len(log):,} rows", "as many plain rows", seconds, theirs, peak_bytes(work)
+        )
+
+
+def _log_command(spread: float) -> Row:
+    days = 2.55 * DAYS
+    log = as_table(Plant(2.0, 4.0, spread=spread).stops(100, days, np.random.default_rng(1)), days)
+    with tempfile.TemporaryDirectory() as folder:
+        log.to_csv(path := f"{folder}/log.csv", index=False)
+        work = f"`plals bayes` on a log of 100 systems and {len(log):,} failures" + ", systems differ" * bool(spread)
+        return against_import(work, "bayes", path, "--components", "2", "--fleet-size", "100", "--as-of", str(days))
+
+
+def log_command() -> Row:
+    return _log_command(0.0)
+
+
+def differing_log_command() -> Row:
+    return _log_command(0.3)
+
+
+def one_option() -> Row:
+    post = plals_bayes.fit(datasets.pump_stations(), rng=1, progress=False)
+    seconds, _ = timed(lambda: post.outages(DAYS))
+    theirs, _ = timed(lambda: plals_bayes.fit(datasets.two_motors(), rng=1, progress=False))
+    found = reliability.outages(thinned(post.model, DRAWS), DAYS, stats.lognorm(0.6, scale=11.7), rng=1)
+    worst = found.count_error.max() / found.count.std()
+    note = f"the largest error of a draw is {worst:.2f} of the posterior's standard deviation"
+    return Row("the pump stations' outages under one option", "the motors' default fit", seconds, theirs, None, note)
+
+
+def _ours(plant: Plant) -> tuple[float, float, float]:
+    """The time, the count and its error, with the Weibull in 60 pieces."""
+    edges = DAYS * np.linspace(0, 1, 61) ** 2
+    b = np.diff((edges / plant.scale) ** plant.shape) / np.diff(edges)
+    model = LoadShareModel([1] * (plant.size - 2) + [plant.gamma], b, edges[1:-1], clock="age")
+    repairs = stats.lognorm(plant.repair_sd, scale=plant.repair_time * math.exp(-(plant.repair_sd**2) / 2))
+    seconds, found = timed(lambda: reliability.outages(model, DAYS, repairs, rng=1))
+    return seconds, found.count, found.count_error
+
+
+def rare_outages() -> Row:
+    ours, count, error = _ours(RARE)
+    n, rng = 2_000_000, np.random.default_rng(1)
+    RARE.stops(1, DAYS, rng)
+    start = time.perf_counter()
+    seen = sum(RARE.stops(n // 40, DAYS, rng)[:, IS_OUTAGE].sum() for _ in range(40))
+    plain = (time.perf_counter() - start) / n * count / error**2 / 2
+    assert abs(seen - n * count) < 4 * math.sqrt(n * count)
+    note = f"scaled from {n:,} systems on one core to two cores and an equal error"
+    return Row(f"{count:.2g} outages, to {error / count:.1%}", "plain compiled simulation", ours, plain, None, note)
+
+
+def independent_outages() -> Row:
+    import surpyval
+    from repyability import RepairableRBD
+
+    plant = RARE._replace(gamma=1.0, repair_time=3.0)
+    ours, count, error = _ours(plant)
+    median = math.log(plant.repair_time) - plant.repair_sd**2 / 2
+    part = {
+        "reliability": surpyval.Weibull.from_params([plant.scale, plant.shape]),
+        "repairability": surpyval.LogNormal.from_params([median, plant.repair_sd]),
+    }
+    edges = [edge for name in "abc" for edge in (("in", name), (name, "out"))]
+    theirs, exact = timed(lambda: RepairableRBD(edges, dict.fromkeys("abc", part)).expected_failures(DAYS))
+    assert abs(count / exact - 1) < 0.02
+    note = "it solves renewal equations, which need independent parts"
+    work = f"{count:.2g} outages of independent parts, to {error / count:.1%}"
+    return Row(work, "RePyability's `expected_failures`", ours, theirs, None, note)
+
+
+warnings.simplefilter("ignore", PlalsWarning)
+COMMANDS = [log_command, differing_log_command]
+ROWS = [million_row_log, one_option, rare_outages, independent_outages]
