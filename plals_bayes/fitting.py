@@ -206,8 +206,10 @@ def build_model(
     if clock is None and repair is None:
         clock = "age" if data.inspected or is_of_a_log else "stage"
     beliefs = checked(priors)
-    unstated: dict[str, Any] = {name: 0.0 for name, value in vars(beliefs).items() if isinstance(value, Unstated)}
-    beliefs = replace(beliefs, **unstated)
+    if isinstance(beliefs.spread, Unstated):
+        beliefs = replace(beliefs, spread=0.0)
+    if isinstance(beliefs.common_cause, Unstated):
+        beliefs = replace(beliefs, common_cause=0.0)
     options = Options.checked(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, beliefs, False, repair)
     options = replace(options, clocks=options.clocks[:1], repairs=options.repairs[:1])
     design = design_for(options, options.variants[0])

@@ -26,6 +26,8 @@ from plals_core.options import choice, flag, ignored
 
 # Without it, the interval for how often independent parts are down together misses the truth one time in five.
 _INDEPENDENCE = 0.2
+# A short log barely tells a falling hazard from a constant one, under which a new part would last longer.
+_EARLY_IN_A_LOG = 0.75
 _AGE_CLOCK_ONLY = (
     "Inspections hide the time since each failure, so only the age clock was fitted: survivors are taken to keep their "
     'wear, and the intervals do not allow for the other case. Give clock="age" (--clock age) to accept that.'
@@ -99,7 +101,7 @@ class Options:
             cautions=on_repair,
         )
         options = options._with_clocks(clock)._with_spread(by_nuts)._with_common_cause(by_nuts)
-        options = options._with_one_shape(by_nuts) if repairs else options
+        options = options._with_one_shape(by_nuts)._with_early_failures() if repairs else options
         if by_nuts and "age" in options.clocks and beliefs.mttf is not None:
             raise ValueError(
                 'On the age clock a prior on the MTTF has no gradient for NUTS. Use clock="stage", or the default '
@@ -193,6 +195,11 @@ class Options:
             why = 'NUTS cannot sample it. Use sampler="auto".'
             independence, unused = 0.0, unused + ignored(why, **{"The chance that gamma is exactly 1": True})
         return replace(self, priors=replace(self.priors, own_shape=0.0), independence=independence)._warning_of(*unused)
+
+    def _with_early_failures(self) -> Self:
+        if self.cuts is not None or not isinstance(self.priors.early, Unstated):
+            return self
+        return replace(self, priors=replace(self.priors, early=_EARLY_IN_A_LOG))
 
     def _settled(self, name: str, why_not: str | None) -> Self:
         """With a prior chance as it is, or at zero. That draws a warning, except for a default in the paper's model."""

@@ -11,7 +11,7 @@ _MOST = {"wear": 0.9, "early": 0.9, "cuts": 10, "own_shape": 1, "spread": 1, "co
 
 
 class Unstated(float):
-    """A default that yields where it cannot apply. The same number, if stated, would draw a warning there."""
+    """A default that yields to the data and the options. The same number, if stated, is kept or draws a warning."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +41,7 @@ class Priors:
         of their speeds is half-normal with scale 0.4, and at least 0.05. At 0 they are alike.
     early
         Only without given cuts: the chance of early failures, under which the hazard falls, that all stages share.
+        For a repair log it is 0.75 unless stated.
     common_cause
         Only without given cuts: the chance that shocks fail all of a system's working components at once. If they do,
         they most likely cause a few in a hundred of the system failures. At 0 there are none.
@@ -58,7 +59,7 @@ class Priors:
     cuts: float = 0.35
     own_shape: float = 0.5
     spread: float = Unstated(0.3)
-    early: float = 0.42
+    early: float = Unstated(0.42)
     common_cause: float = Unstated(0.3)
 
     def __post_init__(self) -> None:

@@ -11,6 +11,7 @@ from scipy import special, stats
 import plals_bayes
 from plals_bayes.model import formulas, pymc_model, whole_log
 from plals_bayes.model.design import with_parts
+from plals_bayes.model.options import Options
 from plals_bayes.model.prior_draws import prior_draws
 from plals_bayes.model.whole_log import Followed
 from plals_bayes.sampler.chain import Chain, as_variables
@@ -62,6 +63,12 @@ def test_the_chance_of_independent_parts_is_the_one_by_quadrature():
     ratio = np.mean(gammas**n_second * ((whole + gammas * loaded) / (whole + loaded)) ** -(n_first + n_second))
     assert post.verdict.independence_chance == pytest.approx(0.2 / (0.2 + 0.8 * ratio), abs=0.035)
     assert fit(as_data(log, 20, 4.0), priors={"gamma": (2, 6)}, draws=20, max_draws=20).model.gamma.min() > 1
+
+
+def test_a_log_takes_early_failures_to_be_likelier_unless_their_chance_is_stated(post, motors):
+    assert post.settings["priors"]["early"] == 0.75
+    assert Options.checked(stations(), priors={"early": 0.42}).priors.early == 0.42
+    assert Options.checked(motors).priors.early == 0.42
 
 
 def struck_log(entry=None):
