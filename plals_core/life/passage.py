@@ -13,7 +13,8 @@ from plals_core.arrays import Floats
 from plals_core.compiled import inner, lean_kernel
 
 _LONGEST = 40.0  # the fastest rate times one step
-_MOST_STEPS = 400  # in a leg; a rate that needs more counts as infinite
+_MOST_STEPS = 400  # in a leg
+_INSTANT = _LONGEST * _MOST_STEPS / 2  # a rate times its leg counts as no more than this: the stage then takes no time
 _MOST_TERMS = 150  # past the first that reaches the last stage: enough for the longest step
 _BEHIND, _HORNER, _RATES, _STARTS = range(4)  # rows of the workspace; then the state before each step, and the terms
 _TERMS = _STARTS + _MOST_STEPS + 1
@@ -28,10 +29,16 @@ class _Route(NamedTuple):
     first: int
     size: int
     n_moving: int  # those that it can leave
+    most_rate: float
 
 
 def workspace(n_stages: int) -> Floats:
     return np.empty((_TERMS + _MOST_TERMS + n_stages + 1, n_stages + 3))
+
+
+@inner
+def _rate(route: _Route, m: int, piece: int) -> float:
+    return min(route.rates[route.first + m, piece], route.most_rate)
 
 
 @inner
@@ -40,7 +47,7 @@ def _terms(route: _Route, step: int, work: Floats) -> tuple[int, float]:
     piece, time = int(work[_STARTS + step, _PIECE]), work[_STARTS + step, _LENGTH]
     fastest, slowest = 0.0, math.inf
     for m in range(route.size):
-        rate = route.rates[route.first + m, piece] * time if m < route.n_moving else 0.0
+        rate = _rate(route, m, piece) * time if m < route.n_moving else 0.0
         work[_RATES, m] = rate
         work[_TERMS, m] = work[_STARTS + step, m]
         fastest, slowest = max(fastest, rate), min(slowest, rate)
@@ -101,7 +108,7 @@ def _forwards(
         piece = _piece_at(edges, since, piece)
         stop = min(until, edges[piece + 1]) if piece + 1 < len(edges) else until
         for m in range(route.n_moving):
-            stop = min(stop, since + _LONGEST / route.rates[route.first + m, piece])
+            stop = min(stop, since + _LONGEST / _rate(route, m, piece))
         work[_STARTS + n_steps, _PIECE] = piece
         work[_STARTS + n_steps, _LENGTH] = stop - since
         n_terms, fastest = _terms(route, n_steps, work)
@@ -180,7 +187,8 @@ def passage(
     to the first two rows of ``tables (_, S, N)``.
     """
     size = goal - stage + 1
-    route, piece = _Route(rates, stage, size, size if stays else size - 1), _piece_at(edges, since, 0)
+    route = _Route(rates, stage, size, size if stays else size - 1, _INSTANT / (until - since))
+    piece = _piece_at(edges, since, 0)
     if size == 2 and (piece + 1 == len(edges) or until <= edges[piece + 1]):
         return _one_failure(route, piece, until - since, weight, tables)
 
