@@ -9,6 +9,7 @@ import click
 from plals_cli import flags, output, text
 from plals_cli.input_flags import input_options
 from plals_cli.output import show
+from plals_cli.remedies import as_flags
 from plals_core import progress
 from plals_core.data.dataset import LoadShareData
 from plals_core.results.figure_table import Question
@@ -67,7 +68,7 @@ def bayes(
     )
     found = output.cautions(data, post, parameters, figures)
     said = {str(each) for each in found if each.code not in output.OF_THE_SHAPE or not averaged}
-    checks = [line for line in str(verdict).splitlines() if line not in said]
+    checks = [as_flags(line) for line in str(verdict).splitlines() if line not in said]
     tail = "\n" + output.wrapped("\n".join([f"Posterior, {how}. Estimates are medians.", *checks]))
     answers = [text.mean_life(figures, post)] if len(figures) else []
     answers += filter(None, [post._on_part_life(question["level"]), text.assumed(post)])

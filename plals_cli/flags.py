@@ -99,6 +99,10 @@ def _model(unordered: bool = False, cuts: tuple[list[float], ...] = (), **rest: 
     return rest | places | ({"ordered": False} if unordered else {})
 
 
+def _by_item(**costs: float) -> dict[str, float]:
+    return {name.removesuffix("_cost"): cost for name, cost in costs.items()}
+
+
 _LIST: dict[str, Any] = {"type": Numbers(), "multiple": True, "callback": _merged}
 _RANGE: dict[str, Any] = {"type": Numbers(), "metavar": "LOW,HIGH"}
 
@@ -181,7 +185,11 @@ prior_options = _gathered(
             "--prior-spread", "spread", type=float, metavar="P", help="The chance that systems differ.  [default: 0.3]"
         ),
         "early": click.option(
-            "--prior-early", "early", type=float, metavar="P", help="The chance of early failures.  [default: 0.42]"
+            "--prior-early",
+            "early",
+            type=float,
+            metavar="P",
+            help="The chance of early failures.  [default: 0.42; for a repair log, 0.75]",
         ),
         "common_cause": click.option(
             "--prior-common-cause",
@@ -226,20 +234,22 @@ outage_options = _gathered(
         ),
     },
 )
-# The command gets `costs`, for `Result.outages(costs=costs)`.
-outage_cost_options = _gathered(
-    "costs",
-    {
-        name: click.option(f"--{name.replace('_', '-')}-cost", name, type=float, metavar="COST", help=words)
-        for name, words in (
-            ("outage", "Of each outage."),
-            ("downtime", "Of each unit of time in an outage."),
-            ("part", "Of each part that fails, with its repair."),
-            ("planned", "Of each planned replacement."),
-            ("inspection", "Of each inspection."),
-            ("extra_part", "Of keeping one more part through the whole horizon."),
-        )
-    },
+_OUTAGE_COSTS: dict[str, Decorator] = {
+    name: click.option(f"--{name.replace('_', '-')}", type=float, metavar="COST", help=words)
+    for name, words in (
+        ("outage_cost", "Of each outage."),
+        ("downtime_cost", "Of each unit of time in an outage."),
+        ("part_cost", "Of each part that fails, with its repair."),
+        ("planned_cost", "Of each planned replacement."),
+        ("inspection_cost", "Of each inspection."),
+        ("extra_part_cost", "Of keeping one more part through all the time in which outages are counted."),
+    )
+}
+# The command gets `outage_costs`, for `Result.outages(costs=outage_costs)`.
+outage_cost_options = _gathered("outage_costs", _OUTAGE_COSTS, _by_item)
+# For a command that has --planned-cost from `cost_options`.
+other_outage_cost_options = _gathered(
+    "outage_costs", {name: option for name, option in _OUTAGE_COSTS.items() if name != "planned_cost"}, _by_item
 )
 under_option = click.option(
     "--under",

@@ -33,7 +33,7 @@ def outages(
     saved: Path,
     horizon: float,
     choices: dict[str, Any],
-    costs: dict[str, float],
+    outage_costs: dict[str, float],
     required: int,
     level: float,
     under: dict[str, str] | None,
@@ -53,11 +53,11 @@ def outages(
     """
     flags.check_plot(plot)
     flags.check_table(table_file)
-    if costs:
-        Costs.checked(costs)  # before a bootstrap is run
+    if outage_costs:
+        Costs.checked(outage_costs)  # before a bootstrap is run
     result, _ = load_result(saved, level, seed, under)
     required = flags.required_for(result)
-    table = result.outages(horizon, **choices, required=required, costs=costs or None, level=level, rng=seed)
+    table = result.outages(horizon, **choices, required=required, costs=outage_costs or None, level=level, rng=seed)
     if plot is not None:
         from plals_core import plots
 

@@ -66,20 +66,33 @@ READING = (
     Field("--encoding", "Text encoding", hint="such as cp1250"),
 )
 REQUIRED = Field("--required", "Parts that a system needs", hint="1")
+_MISSION_TIMES = Field("--at", "Mission times", hint="such as 100,250; or leave it to plals")
+_PLANNED_COST = Field("--planned-cost", "Cost of a planned renewal")
 QUESTIONS = {
-    "How long will it last?": (Field("--at", "Mission times", hint="such as 100,250; or leave it to plals"),),
+    "How long will it last?": (_MISSION_TIMES,),
     "How often will it be down, and what would change that?": (
         Field("--size", "Numbers of parts to compare", hint="such as 2,3"),
         Field("--repair-time", "Repair times to compare", hint="such as log,3"),
         Field("--replace-at", "Ages of planned replacement", hint="such as none,500"),
         Field("--inspect-every", "Times between inspections", hint="if failures stay hidden"),
         Field("--at-most", "Most outages that a system may expect", hint="such as 0.3"),
+        Field("--outage-cost", "Cost of an outage"),
+        Field("--downtime-cost", "Cost of being down", hint="for each unit of time"),
+        Field("--part-cost", "Cost of a failed part", hint="with its repair"),
+        _PLANNED_COST,
+        Field("--inspection-cost", "Cost of an inspection"),
+        Field("--extra-part-cost", "Cost of keeping another part", hint="for as long as the records last"),
     ),
     "Which systems will fail next?": (Field("--horizon", "How far ahead to look"),),
     "When should the whole system be renewed?": (
-        Field("--planned-cost", "Cost of a planned renewal"),
+        _PLANNED_COST,
         Field("--failure-cost", "Cost of a failure"),
         Field("--lead-time", "Time to arrange a renewal", hint="0"),
+    ),
+    "How long will it last at another load or temperature?": (
+        Field("--effect", "Column that changes life, and how", LIST, "such as stress:power; kelvin:arrhenius"),
+        Field("--under", "Conditions to answer for", LIST, "such as stress=60; kelvin=300"),
+        _MISSION_TIMES,
     ),
 }
 ASKING = (REQUIRED, *(field for fields in QUESTIONS.values() for field in fields))

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
@@ -32,6 +32,7 @@ class Charts:
 
     stages: list[int]
     drawn: dict[str, list[Markup]]
+    why_no_weibull: str = ""
 
 
 @contextmanager
@@ -69,8 +70,11 @@ def draw(findings: Findings) -> Charts:
     with _styled():
         system = {"required": request.required, "level": request.level}
         add(plots.rmt, "The chance of still working, by mission time", results[:1], **system)
-        with suppress(DataError):  # the page says that it has none
+        why_no_weibull = ""
+        try:
             add(plots.weibull, "The parts' lives on Weibull paper", results[:1], level=request.level)
+        except DataError as error:
+            why_no_weibull = str(error)
         add(plots.unreliability, "The chance of having failed, on logarithmic axes", results, **system)
         add(plots.mrt, "Mean residual time, by age", results, **system)
         if findings.policies is not None and request.terms is not None:
@@ -112,7 +116,7 @@ def draw(findings: Findings) -> Charts:
             ):
                 add(plots.cut_search, "The likelihood at each cut that was tried", [fit], 3.0, stage=stage)
         add(plots.records, "Each system's failures along its age", [data], 4.3)
-    return Charts(stages, drawn)
+    return Charts(stages, drawn, why_no_weibull)
 
 
 def _lay_out(figure: Figure) -> None:

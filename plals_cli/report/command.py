@@ -18,6 +18,7 @@ from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
 from plals_core.files import writable
 from plals_core.results.maintenance import Terms
+from plals_core.results.outage_options import Costs
 from plals_core.wording import printable
 from plals_mle.results import Fit
 
@@ -42,6 +43,7 @@ _FOR_BOTH = {"ordered", "clock", "effects", "load_rule", "repair"}
 @click.option("--horizon", type=float, help="Also forecast the running systems' failures within this time.")
 @flags.cost_options
 @flags.outage_options
+@flags.other_outage_cost_options
 @flags.model_options
 @flags.under_option
 @flags.requirement_option
@@ -62,6 +64,7 @@ def report(
     horizon: float | None,
     costs: dict[str, Any],
     choices: dict[str, Any],
+    outage_costs: dict[str, float],
     model_settings: dict[str, Any],
     under: dict[str, str] | None,
     requirement: float | None,
@@ -77,7 +80,7 @@ def report(
 
     The answers come from the default posterior. --pieces, --cuts, --search, --origin and --common-cause set the
     likelihood fit that stands beside it; the model's other flags set both. Without --at, round mission times are
-    chosen.
+    chosen. With the costs of outages or --replace-at, and no --failure-cost, --planned-cost is that of one part.
 
     \b
       plals report motors.csv -o report.html --unit days --at 100,250
@@ -95,6 +98,10 @@ def report(
             raise ValueError(f"-o and --save both name {path}. Give the saved result a name of its own.")
     flags.check_output(save, "JSON" if no_bayes else "netCDF")
 
+    costs, outage_costs = _sorted_costs(costs, outage_costs, "replace_at" in choices)
+    if outage_costs:
+        Costs.checked(outage_costs)  # before any fit is made
+        choices = choices | {"costs": outage_costs}
     terms = Terms.checked(**costs, required=question["required"], level=question["level"]) if costs else None
     data = read_data(effects := model_settings.get("effects", {}))
     if not data.n_failures:
@@ -140,6 +147,20 @@ def report(
             content["options"] = outages.to_dict("records")
         output.print_json(content, findings.cautions + unused)
     _say_where(outputs, as_json)
+
+
+def _sorted_costs(
+    of_renewal: dict[str, float], of_outages: dict[str, float], parts_are_replaced: bool
+) -> tuple[dict[str, float], dict[str, float]]:
+    """--planned-cost is that of a whole system's renewal in one question, and of one part's in the other."""
+    if of_renewal.keys() == {"planned_cost"} and (of_outages or parts_are_replaced):
+        return {}, of_outages | {"planned": of_renewal["planned_cost"]}
+    if of_renewal and of_outages:
+        raise click.UsageError(
+            "These flags price both the outages of a repaired system and the renewal of a whole one. "
+            "Make a report for each."
+        )
+    return of_renewal, of_outages
 
 
 def _say_where(outputs: tuple[Path, ...], as_json: bool) -> None:

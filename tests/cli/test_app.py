@@ -59,7 +59,9 @@ def sheets_of_the_answer(page):
     page.get_by_label("Parts that a system needs").wait_for()
     page.get_by_text("Work out the answer").click()
     page.get_by_role("status").wait_for()
-    page.locator("a#workbook[href*=download]").wait_for(timeout=WAIT)
+    page.locator("#answer > *").first.wait_for(timeout=WAIT)
+    assert "could not be worked out" not in page.inner_text("#answer")
+    page.locator("a#workbook[href*=download]").wait_for()
     with page.expect_download() as download:
         page.get_by_text("Download the workbook").click()
     return pd.read_excel(Path(download.value.path()), sheet_name=None)

@@ -47,6 +47,7 @@ def test_the_report_and_saved_files_work_for_field_records(name, flags, curve, t
         "report", FILES / f"{name}.csv", *flags, "--max-draws", 1000, "-o", page, "--save", saved, "--at", 150
     )
     assert curve in section(page, "plots")
+    assert ("A Weibull plot needs" in section(page, "answers")) == (name == "inspections")
     again = as_json("predict", saved, "--at", 150)
     assert (again["reliability"], again["read"]) == (found["reliability"], found["read"])
 

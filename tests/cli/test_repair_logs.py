@@ -48,3 +48,12 @@ def test_the_report_opens_with_outages(tmp_path):
     answers = section(page, "answers")
     assert answers.index("How often will a system be down?") < answers.index("if nothing is repaired?")
     assert "Parts down now" in section(page, "forecast")
+
+
+def test_the_report_prices_the_options_and_takes_the_planned_cost_for_a_parts(tmp_path):
+    asked = "--replace-at", "none,100", "--outage-cost", 1e-6, "--planned-cost", 7
+    _, planned = as_json("report", *LOG, "--no-bayes", *asked, "-o", page := tmp_path / "page.html")["options"]
+    # Two parts, each renewed up to ten times in the log's three years.
+    assert 7 * 2 * 9 < planned["cost"] < 7 * 2 * 11
+    assert "Chance of being the cheapest" in section(page, "answers")
+    assert "a report for each" in run("report", *LOG, *asked, "--failure-cost", 9, "-o", page, status=2).stderr
