@@ -66,7 +66,21 @@ READING = (
     Field("--encoding", "Text encoding", hint="such as cp1250"),
 )
 REQUIRED = Field("--required", "Parts that a system needs", hint="1")
-_MISSION_TIMES = Field("--at", "Mission times", hint="such as 100,250; or leave it to plals")
+KNOWN = (  # and otherwise weighed by the data
+    Field(
+        "--clock",
+        "After a failure, the other parts",
+        EITHER,
+        either=(("--clock stage", "start as new"), ("--clock age", "keep their wear")),
+    ),
+    Field(
+        "--repair",
+        "A repaired part is",
+        EITHER,
+        either=(("--repair perfect", "as good as new"), ("--repair minimal", "as old as it was")),
+    ),
+)
+_MISSION_TIMES = Field("--at", "Mission times", hint="such as 100,250")
 _PLANNED_COST = Field("--planned-cost", "Cost of a planned renewal")
 QUESTIONS = {
     "How long will it last?": (_MISSION_TIMES,),
@@ -75,7 +89,7 @@ QUESTIONS = {
         Field("--repair-time", "Repair times to compare", hint="such as log,3"),
         Field("--replace-at", "Ages of planned replacement", hint="such as none,500"),
         Field("--inspect-every", "Times between inspections", hint="if failures stay hidden"),
-        Field("--at-most", "Most outages that a system may expect", hint="such as 0.3"),
+        Field("--at-most", "Most outages to expect", hint="in one system, such as 0.3"),
         Field("--outage-cost", "Cost of an outage"),
         Field("--downtime-cost", "Cost of being down", hint="for each unit of time"),
         Field("--part-cost", "Cost of a failed part", hint="with its repair"),
@@ -95,7 +109,7 @@ QUESTIONS = {
         _MISSION_TIMES,
     ),
 }
-ASKING = (REQUIRED, *(field for fields in QUESTIONS.values() for field in fields))
+ASKING = (REQUIRED, *KNOWN, *(field for fields in QUESTIONS.values() for field in fields))
 _BY_FLAG: Mapping[str, Field] = {
     flag: field
     for field in (*READING, *ASKING)
@@ -111,6 +125,14 @@ def named_in(message: str) -> list[Field]:
 def in_form_terms(message: object) -> str:
     """With each flag that the form has named by its field."""
     return _FLAG.sub(_label, reworded(message, _remedy))
+
+
+def with_labels(report: str) -> str:
+    """The report's remedies are flags already. Those that the form has are named by their fields."""
+    for field in KNOWN:
+        for flags, _ in field.either:
+            report = report.replace(flags, _remedy(flags))
+    return _FLAG.sub(_label, report)
 
 
 def _label(found: re.Match[str]) -> str:

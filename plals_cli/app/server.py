@@ -76,7 +76,7 @@ def _serve(inputs: Inputs, _outputs: Outputs, session: Session) -> None:
     @reactive.event(inputs.ask)
     def _ask() -> None:
         if (file := source()) is not None:
-            asked = _arguments([*fields.QUESTIONS[inputs.question()], fields.REQUIRED], typed)
+            asked = _arguments([*fields.QUESTIONS[inputs.question()], fields.REQUIRED, *fields.KNOWN], typed)
             answering.cancel()
             lines[:] = ["Starting"]
             is_current.set(True)

@@ -113,8 +113,11 @@ def asking(question: str) -> ui.TagList:
     )
 
 
-def question_form(question: str, values: Values) -> ui.Tag:
-    return _form([*fields.QUESTIONS[question], fields.REQUIRED], (), values)
+def question_form(question: str, values: Values) -> ui.TagList:
+    return ui.TagList(
+        _form([*fields.QUESTIONS[question], fields.REQUIRED], (), values),
+        ui.tags.details(ui.tags.summary("What you know about the parts"), _form(fields.KNOWN, (), values)),
+    )
 
 
 def working() -> ui.Tag:
@@ -132,5 +135,5 @@ def answer(found: Answer) -> ui.TagList:
         ui.p(ui.download_link("page", "Download the report"), ui.download_link("workbook", "Download the workbook")),
         ui.p("This command repeats it, in the folder of your file:", class_="note"),
         ui.tags.pre(found.command, id="command"),
-        ui.HTML(report[1]),
+        ui.HTML(fields.with_labels(report[1])),
     )

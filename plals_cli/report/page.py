@@ -110,7 +110,7 @@ def render(findings: Findings, drawn: Charts) -> str:
             n_stages=lead.model.n_stages,
             of_parts=lead.model.repair is not None,
             part_life=lead._on_part_life(request.level),
-            longest=float(f"{longest_record(lead._seen, request.required):.{3 if lead._stated else 6}g}"),
+            longest=float(f"{longest_record(lead._seen, request.required):.{3 if lead._stated else 4}g}"),
             stated=in_words(lead._stated),
             effects=lead._fitted._effects,
             unused_columns=[name for name in (data.source.ignored if data.source else ()) if name not in lead._stated],

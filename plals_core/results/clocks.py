@@ -37,5 +37,5 @@ def for_clocks(model: LoadShareModel, names: Sequence[str], values: Floats) -> I
             "clocks-disagree",
             "The data cannot settle whether survivors start as new or keep their wear, and it matters. In that order: "
             f"{listing(cases, 4, '; ')}. The intervals allow for both. If you know which holds, fit with "
-            'clock="stage" or "age" (--clock).',
+            'clock="stage" or clock="age".',
         )

@@ -69,6 +69,8 @@ def test_no_more_digits_are_printed_than_the_interval_supports():
             'Fit with priors={"spread": 0} (--prior-spread 0), or give age (--age).',
             "Fit with --prior-spread 0, or give --age.",
         ),
+        ('Fit with clock="stage" or clock="age".', "Fit with --clock stage or --clock age."),
+        ("ordered=False lifts the order.", "--unordered lifts the order."),
         ("It works while 1 does (--required 1).", "It works while 1 does (--required 1)."),
     ],
 )

@@ -128,3 +128,9 @@ def test_the_form_has_every_flag_for_reading_and_none_that_the_report_lacks():
     assert {field.flag for field in fields.READING} == {flag.split("/")[0] for flag, _ in _FLAGS.values()}
     known = {flag for param in report.params if isinstance(param, click.Option) for flag in param.opts}
     assert {field.flag for field in fields.ASKING} <= known
+
+
+def test_the_reports_remedies_name_the_forms_fields():
+    said = fields.with_labels("Fit with --clock age, or add it with <code>--effect</code>.")
+    assert "“After a failure, the other parts: keep their wear”" in said
+    assert "--" not in said
