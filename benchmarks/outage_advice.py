@@ -25,7 +25,7 @@ from plals_core.results.outage_options import Costs, Request
 SETS, DRAWS, ROUGH = 200, 60, 1.0
 COSTS = Costs(outage=100, part=2, planned=1.5, extra_part=20)
 CHOICES = {"size": [2, 3], "repair_time": None, "inspect_every": None, "replace_at": [None, 500.0]}
-NAMES = ["Weibull 1, perfect, γ = 4", "Weibull 2.5, perfect, γ = 4"]
+NAMES = ["Weibull 1, perfect, γ = 4", "Weibull 2.5, perfect, γ = 4", "Weibull 2.5, perfect, γ = 1"]
 TRUTHS = {name: PLANTS[name] for name in NAMES}
 
 

@@ -98,7 +98,7 @@ def _between(own: OwnLife, rates: Floats, starts: Floats, tolerance: float) -> F
     rate, totals = np.repeat(rates, n_times), np.zeros(starts.shape[1])
     panels = _Panels(np.arange(len(rate)), starts, ends).take(starts[_AREA] > 0)
     allowed = np.maximum(tolerance * starts[_RMT] * _life_left(starts, rate), 1e-300)
-    floor = tolerance / 100 * starts[_RMT, panels.gap].min(initial=1)
+    floor = tolerance / 10 * starts[_RMT, panels.gap].min(initial=1)
 
     for rounds_left in range(_MOST_ROUNDS, -1, -1):
         gap = panels.gap
@@ -158,5 +158,5 @@ def _at(own: OwnLife, draws: Ints, times: Floats, floor: float) -> Floats:
     places = row_of, np.arange(len(draws)) - firsts[row_of]
     table = np.zeros((len(rows), counts.max()))
     table[places] = times
-    plain = own(rows, np.maximum.accumulate(table, axis=1), False, floor)  # a short row repeats its last time
+    plain = own(rows, table, False, floor)  # a short row is filled with zeros, which cost least
     return np.array([times, plain.rmt[places], _areas(plain)[places]])
