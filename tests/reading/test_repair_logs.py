@@ -128,6 +128,9 @@ def test_they_do_when_saved_again(name, saved_by, workbook, read_text):
         ("Anlage", "Pumpe", "Ausfall", "Behoben"),
         ("Skid", "Position", "Removed", "Installed"),
         ("Vessel", "Generator", "Tripped", "Completed"),
+        ("Station", "Pump", "Opened", "Closed"),
+        ("Station", "Pump", "Reported", "Replaced"),
+        ("Substation", "Transformer", "Off", "On"),
     ],
     ids=lambda headers: headers[2],
 )
@@ -151,6 +154,81 @@ def test_logs_in_other_words(headers):
 )
 def test_durations_as_logs_write_them(header, cells):
     assert_tables(read(NAMES.assign(Failed=LOG["Failed"], **{header: cells}), **WINDOW), PERFECT)
+
+
+DAY_OUT, DAY_IN = (LOG[name].dt.strftime("%Y-%m-%d") for name in ("Failed", "Back in service"))
+TIME_OUT, TIME_IN = (LOG[name].dt.strftime("%H:%M") for name in ("Failed", "Back in service"))
+STOPS = {"Stopped": LOG["Failed"], "Restored": LOG["Back in service"]}
+IS_PLANNED = LOG.index % 10 == 0
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Built": "2020-01-01", "Date out": DAY_OUT, "Time out": TIME_OUT, "Date in": DAY_IN, "Time in": TIME_IN},
+        {"Built": "2020-01-01", "Time down": TIME_OUT, "Date down": DAY_OUT, "Time up": TIME_IN, "Date up": DAY_IN},
+        {"Date": DAY_OUT, "Trip time": TIME_OUT, "Downtime (h)": HOURS},
+        {"Failed": LOG["Failed"], "Repair time (h)": HOURS / 10, "Downtime (h)": HOURS},
+        {"Failed": LOG["Failed"], "Station downtime (h)": HOURS / 10, "Pump downtime (h)": HOURS},
+    ],
+    ids=lambda columns: list(columns)[1],
+)
+def test_the_downtime_is_told_from_a_time_of_day_and_from_other_lengths(columns):
+    assert_tables(read(NAMES.assign(**columns), **WINDOW), PERFECT)
+
+
+@pytest.mark.parametrize(
+    ("columns", "question"),
+    [
+        ({"Fault date": DAY_OUT, "Fault time": TIME_OUT}, 'downtime="Fault time"'),
+        ({"Date": DAY_OUT, "Time down": TIME_OUT, "Time up": TIME_IN}, "not the day on which a part was back"),
+        ({"Failed": LOG["Failed"], "Out for": HOURS.map("{} hours".format, "ignore")}, 'downtime="Out for"'),
+        ({"Failed": LOG["Failed"], "Waiting (h)": HOURS, "Repair time (h)": HOURS / 9}, "add one with the total"),
+        ({"Failed": LOG["Failed"], "Production downtime (h)": HOURS / 9}, "the whole system was down"),
+        ({"Notified": LOG["Failed"], "Attended": LOG["Back in service"]}, 'restored="Attended"'),
+        (STOPS | {"Failure": 1 - IS_PLANNED}, 'status="Failure"'),
+        (STOPS | {"Outage": np.where(IS_PLANNED, "PO", "FO")}, 'status="Outage"'),
+        (STOPS | {"Planned downtime (h)": HOURS * IS_PLANNED}, "some rows are not failures"),
+        (STOPS | {"Event type": np.where(IS_PLANNED, "Derating", "Forced outage")}, '"Derating" is a failure'),
+        (STOPS | {"Component": np.where(IS_PLANNED, "seal", "bearing")}, "names the parts that share the load"),
+        (STOPS | {"Area": np.where(IS_PLANNED, "north", "south")}, "If it takes both"),
+        (STOPS | {"Decommissioned": np.where(LOG["Station"] == LOG["Station"][0], "2024-01-01", "")}, "record ends"),
+        ({"Completed": LOG["Failed"], "Downtime (h)": HOURS}, "and not when it stopped"),
+        ({"Restored": LOG["Failed"], "Downtime (h)": HOURS}, "no column says when each stop began"),
+        ({"Reported": DAY_OUT, "Start": LOG["Failed"], "End": LOG["Back in service"]}, 'time="Reported"'),
+        ({"Failed": LOG["Failed"], "Synced": LOG["Back in service"], "Repair (h)": HOURS / 9}, 'restored="Synced"'),
+    ],
+)
+def test_a_column_that_could_change_the_answer_is_asked_about(columns, question):
+    with pytest.raises(DataError, match=question):
+        read(NAMES.assign(**columns), **WINDOW)
+
+
+def test_a_running_total_is_no_downtime():
+    log = NAMES.assign(Failed=LOG["Failed"], **{"Cumulative downtime (h)": HOURS.cumsum()})
+    assert not read(log, **WINDOW)._log.timed
+
+
+def test_numbers_that_may_not_be_ages_are_asked_about():
+    seconds = (LOG["Failed"] - pd.Timestamp(0)).dt.total_seconds()
+    with pytest.raises(DataError, match="count from 1970"):
+        read(NAMES.assign(down_at=seconds, up_at=seconds + 60), n_components=2, as_of=2e9)
+    lives = {"Station": 1, "Pump": ["A", "B"] * 5, "TTF (h)": [90, 70, 40, 85, 66, 20, 31, 55, 99, 48], "TTR (h)": 1.5}
+    with pytest.raises(DataError, match="each part's last repair"):
+        read(pd.DataFrame(lives), n_components=2, as_of=400)
+
+
+def test_planned_work_in_the_remarks_draws_a_warning():
+    remarks = [f"Seal leak {row}" if row else "Annual service" for row in LOG.index]
+    with pytest.warns(DataWarning, match="speaks of planned work"):
+        read(LOG.assign(Description=remarks), **WINDOW)
+
+
+def test_a_register_of_failed_parts_alone_draws_a_warning():
+    register = {"System": 1, "Installed": ["2021-01-01", "2021-01-01", "2021-03-09"]}
+    register["Failed"] = ["2021-03-01", "2021-06-01", "2021-09-01"]
+    with pytest.warns(DataWarning, match="every part that is listed has failed"):
+        read(pd.DataFrame(register), as_of="2022-01-01")
 
 
 def test_minutes_with_no_unit_are_asked_about():
@@ -244,7 +322,7 @@ def changed(row, column, value):
         (LOG, {"fleet_size": 5}, "there are 12 systems"),
         (LOG.assign(Bank=np.arange(34) % 2 + 1), {}, r'system=\["Station", "Bank"\]'),
         (LOG.assign(Pump=LOG["Station"] + LOG["Pump"]).drop(columns="Station"), {}, "may name the systems, or their"),
-        (LOG.assign(Code=np.where(np.arange(34) % 3, "X1", "X7"), Art=np.arange(34) % 2), {}, "may say which stops"),
+        (LOG.assign(Code=np.where(np.arange(34) % 3, "X1", "X7"), Art=np.arange(34) % 2), {}, "may say which rows"),
         (LOG, {"gaps": True, "restored": "Back in service"}, "needs the time of each stop"),
     ],
 )

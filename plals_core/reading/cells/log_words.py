@@ -7,6 +7,8 @@ DOWN = Vocabulary(
     "down downtime outage outages fault faults malfunct* malfn breakdown breakdowns trip tripped stoppage shutdown "
     "offline out incident unavailable unavailability storung* stillstand* arret averia parada"
 )
+FAULT = Vocabulary("fault faults malfunct* malfn breakdown trip incident storung* averia")
+OF_ALL = Vocabulary("production process line customer")
 BACK = Vocabulary(
     "back restored restore restoration restart restarted returned return repaired fixed resolved resolution recovered "
     "recovery cleared up online resumed reinstated rectified rts wieder* behoben repariert retabli repare reparado"
@@ -18,12 +20,16 @@ TIME_DOWN = Vocabulary("downtime ttr mttr ausfalldauer ausfallzeit stillstandsze
 LENGTH = Vocabulary("duration dur length dauer duree duracion")
 MOMENT = Vocabulary("start started begin began end ended at age date from since until to on beginn ende")
 LIFE = Vocabulary("age life lifetime runtime uptime running operating run meter counter odometer service ttf")
+OWN_LIFE = Vocabulary("life lifetime lifespan ttf runtime uptime run ran lasted")
 LABOUR = Vocabulary("labour labor man work worked wrench travel response")
+WAITING = Vocabulary("wait waiting delay logistic logistics lead response awaiting wartezeit")
 PUT_IN = Vocabulary("install installed installation commissioned commissioning deployed inbetriebnahme einbau*")
+RETIRED = Vocabulary("decommission* retired scrapped dismantled demolished sold stillgelegt")
+RUNNING_TOTAL = Vocabulary("cum cumul* accumulated ytd")
 PAPERWORK = Vocabulary("created creation reported entered logged updated changed modified opened raised")
 PLACE = Vocabulary(
     "station site plant location loc floc facility building farm park room cluster store vessel ship bank train skid "
-    "string rack block section set group standort werk"
+    "string rack block section set group area region district zone depot standort werk"
 )
 PART = Vocabulary(
     "unit asset equipment tag device machine item lift elevator escalator inverter node server chiller boiler blower "
@@ -44,7 +50,9 @@ UNPLANNED = Vocabulary(
     "emergency trip tripped cm repair repairs reactive broken malfunction storung ausfall defekt instandsetzung "
     "correctif corrective correctivo panne averia"
 )
-PLANNED = Vocabulary("preventive preventative planned scheduled pm routine wartung preventif preventivo geplant")
+PLANNED = Vocabulary(
+    "preventive preventative planned scheduled pm routine annual yearly wartung preventif preventivo geplant"
+)
 RENEWAL = Vocabulary(
     "replacement replacements replaced replace renewal renewed exchange exchanged swap swapped changeout austausch "
     "tausch remplacement reemplazo"

@@ -27,6 +27,12 @@ def _could_name(column: Column) -> bool:
     return not header.covariate or header.has(log_words.PLACE)
 
 
+def _may_group_rows(column: Column) -> bool:
+    """A name may be written only on the first of its rows."""
+    is_written_once = _as_system(column) == _SURE and not column.blank[0] and column.blank.any()
+    return has_repeats(column) or is_written_once
+
+
 def _as_system(column: Column) -> int:
     if column.header.has(words.SYSTEM, log_words.PLACE):
         return _SURE
@@ -55,7 +61,7 @@ def most_within(systems: Ints, labels: Ints) -> int:
 def guess(roles: Roles, columns: list[Column], options: Options) -> tuple[list[list[Column]], list[Column]]:
     """The ways in which the systems could be named, the likeliest first, and the part's column for that one."""
     named = [column for column in columns if _could_name(column)]
-    systems = [roles.system] if roles.system else [[column] for column in named if has_repeats(column)]
+    systems = [roles.system] if roles.system else [[column] for column in named if _may_group_rows(column)]
     parts = [roles.component] if roles.component else [[column] for column in named if _as_part(column) < _POSSIBLE]
     pairs = []
     for system, part in product(systems, parts):
@@ -86,6 +92,8 @@ def settle(table: Table, roles: Roles, options: Options, has_last_rows: bool) ->
             table.stop(
                 f"it is not clear which of {listing(systems[0] + other)} names the system. Say which, as in "
                 f"{spell('system', names[0])}. If it takes both, give {spell('system', names)}."
+                + f" If one names the part, say so, as in {spell('position', names[1])}."
+                * (not part)
             )
     if systems and not (part or roles.system or has_last_rows) and _as_system(systems[0][0]) != _SURE:
         name = systems[0][0].name
@@ -96,8 +104,24 @@ def settle(table: Table, roles: Roles, options: Options, has_last_rows: bool) ->
     roles.system, roles.component = systems[0] if systems else [], part
     if not part:
         _ask_about_part(table, roles, options)
-    elif roles.system and not options.system:
+    if part and roles.system and not options.system:
         _ask_about_smaller_systems(table, roles)
+    if part and not options.position:
+        _ask_about_other_parts(table, roles, options)
+
+
+def _ask_about_other_parts(table: Table, roles: Roles, options: Options) -> None:
+    """One column may name the pump, and another the piece of it that broke."""
+    parts = group(roles.system + roles.component, loosely=True)[0]
+    systems = group(roles.system)[0] if roles.system else np.zeros_like(parts)
+    for column in filter(_could_name, roles.rest(table)):
+        labels = group([column], loosely=True)[0]
+        is_few_enough = most_within(systems, labels) <= (options.n_components or 0)
+        if _as_part(column) < _POSSIBLE and is_few_enough and most_within(parts, labels) > 1:
+            table.stop(
+                f"it is not clear which of {listing([*roles.component, column])} names the parts that share the load. "
+                f"Say which, as in {spell('position', column.name)}."
+            )
 
 
 def _ask_about_smaller_systems(table: Table, roles: Roles) -> None:

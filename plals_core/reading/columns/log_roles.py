@@ -12,14 +12,14 @@ from plals_core.reading.cells import log_words, words
 from plals_core.reading.cells.shapes import kind_of, plain, says_running
 from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.cells.units import SECONDS_IN
-from plals_core.reading.columns import log_parts, log_times
+from plals_core.reading.columns import log_doubts, log_parts, log_times
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.log_times import MOSTLY, follows, says_back, says_down
 from plals_core.reading.columns.systems import group, has_repeats
 from plals_core.reading.options import Options, spell
 from plals_core.reading.values import work
 from plals_core.reading.values.durations import holds_lengths
-from plals_core.reading.values.statuses import is_flag, listed
+from plals_core.reading.values.statuses import is_flag
 from plals_core.wording import listing
 
 _FIRST_ROWS = 20_000  # on which the roles are decided
@@ -116,14 +116,15 @@ class _Candidate:
             return False
         if not roles.restored:
             self._find_return(others, lengths)
-        roles.downtime = roles.downtime or [column for column in lengths if column in self.rest][:1]
+        roles.downtime = roles.downtime or log_times.likeliest_downtime([c for c in lengths if c in self.rest])
         if not (roles.restored or roles.downtime or self.options.has("downtime")):
             self._find_bare_length(others)
         if roles.restored or roles.downtime:
             return self.is_stated or not self._lists_survivors()
         self._refuse_snapshots()
         roles.are_states = self._find_states()
-        return self.is_stated or roles.are_states or self._is_of_swaps()
+        may_be_timed = any(map(log_times.is_downtime, roles.times_of_day)) and not self._lists_survivors()
+        return self.is_stated or roles.are_states or may_be_timed or self._is_of_swaps()
 
     def _refuse_if_stated(self, remedy: str) -> bool:
         if self.is_stated:
@@ -134,11 +135,20 @@ class _Candidate:
         possible = [c for c in moments if not says_back(c) and not c.header.has(log_words.PUT_IN)]
         if not possible and len(lengths) == 1 and any(map(says_back, moments)):  # "Time down" and "Time up"
             possible = [lengths.pop()]
+            if all(column.kind == "date" for column in moments):
+                self.table.stop(
+                    f"no column says when each stop began. Add one: when the part was back, less {possible[0]}."
+                )
         if sum(bool(column.header.mark) and not column.header.timed for column in possible) > 1 or (
             len({column.header.mark for column in possible if column.header.mark}) > 1
         ):
             return False  # a column for each component
-        for prefer in (says_down, lambda c: c.kind == "date", lambda c: not log_times.is_paperwork(c)):
+        for prefer in (
+            says_down,
+            lambda column: column.kind == "date",
+            lambda column: not log_times.closes_an_order(self.table, column, moments),
+            lambda column: not log_times.is_paperwork(column),
+        ):
             possible = [column for column in possible if prefer(column)] or possible
         if len(possible) == 2 and (pair := self._as_pair(*possible) or self._as_pair(*possible[::-1])):
             possible = [pair]
@@ -348,8 +358,7 @@ class _Candidate:
         has_last_rows = self._last_rows() is not None
         roles.status = roles.status or self._kind_of_work()
         log_parts.settle(table, roles, options, has_last_rows)
-        self._ask_about_returns()
-        self._ask_about_kinds()
+        log_doubts.ask(table, roles, options)
         if not roles.status and (options.failure_code or options.planned_code):
             table.stop(f"a code is given, but no column is clearly a status. Name it with {spell('status', 'COLUMN')}.")
 
@@ -369,50 +378,8 @@ class _Candidate:
                 f"both {telling[0]} and {telling[1]} may give the kind of work. Name the one that does, as in "
                 f"{spell('status', telling[0].name)}."
             )
-        return (
-            telling or [c for c in texts if FAILURE in kinds[c] and c.header.has(log_words.KIND) and _is_general(c)][:1]
-        )
-
-    def _ask_about_returns(self) -> None:
-        if self.roles.restored or self.roles.downtime or self.roles.are_states or self.options.has("downtime"):
-            return
-        for column in filter(log_times.is_moment, self.rest):
-            is_later = says_back(column) or follows(self.table, self.roles.times[0], column)
-            if is_later and not log_times.is_paperwork(column):
-                self.table.stop(
-                    f"{column} may say when each part was back. If so, give {spell('restored', column.name)}. If it "
-                    f"changes nothing, give {spell('ignore', column.name)}."
-                )
-
-    def _ask_about_kinds(self) -> None:
-        """A column that varies from one of a part's stops to the next may say which of them are failures."""
-        table, roles = self.table, self.roles
-        if roles.status:
-            return
-        parts = group(roles.system + roles.component, loosely=True)[0]
-        for column in filter(_may_be_a_kind, self.rest):
-            if log_parts.most_within(parts, column.groups[0]) > 1:
-                table.stop(
-                    f"{column} may say which stops are not failures: it holds {listed(column)}. If so, give "
-                    f"{spell('status', column.name)}. If it changes nothing, give {spell('ignore', column.name)}."
-                )
-
-
-def _may_be_a_kind(column: Column) -> bool:
-    header = column.header
-    if len(column.groups[1]) > work.MOST_STATUSES or not (column.kind == "text" or is_flag(column)):
-        return False
-    if header.has(log_words.KIND) and _is_general(column):
-        return True
-    if header.covariate or header.identifier or not has_repeats(column, share=0.5):
-        return False
-    return not header.has(words.NOTE, words.CAUSE, words.FAILURE, words.COMPONENT, log_words.HARMLESS, log_words.DOWN)
+        return telling or [c for c in texts if FAILURE in kinds[c] and work.is_general(c)][:1]
 
 
 def _groups_rows(columns: list[Column]) -> bool:
     return any(has_repeats(column, share=0.3) for column in columns if column.kind == "text")
-
-
-def _is_general(column: Column) -> bool:
-    """False for "Failure type", whose rows are all failures."""
-    return not column.header.has(words.FAILURE, words.CAUSE)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -48,10 +49,21 @@ def is_downtime(column: Column) -> bool:
     header = column.header
     if not holds_lengths(column) or header.measured or _words(column, log_words.GUESSED, log_words.LABOUR):
         return False
+    if _words(column, log_words.RUNNING_TOTAL):
+        return False
     if _words(column, log_words.TIME_DOWN) or re.search(r"\btime to (repair|restor|fix|recover|resol)", header.phrase):
         return not _words(column, words.START, words.END, words.DATE, words.COVARIATE, words.CAUSE)
     is_a_length = header.timed or _words(column, log_words.LENGTH)
     return is_a_length and _words(column, log_words.DOWN, log_words.REPAIR) and not _words(column, log_words.MOMENT)
+
+
+def likeliest_downtime(lengths: list[Column]) -> list[Column]:
+    """The part's before its system's, and all of the time down before that of the repair alone."""
+    return sorted(lengths, key=lambda column: (is_of_the_system(column), not _words(column, log_words.DOWN)))[:1]
+
+
+def is_of_the_system(length: Column) -> bool:
+    return _words(length, words.SYSTEM, log_words.PLACE, log_words.OF_ALL) and not _words(length, words.COMPONENT)
 
 
 def is_moment(column: Column) -> bool:
@@ -62,6 +74,8 @@ def is_moment(column: Column) -> bool:
     if header.identifier or header.measured or header.has(words.COUNT) or header.phrase == "failures":
         return False
     if is_flag(column) and not header.timed:
+        return False
+    if _words(column, log_words.TIME_DOWN) and _words(column, log_words.GUESSED, log_words.RUNNING_TOTAL):
         return False
     told = (words.FAILURE, words.START, words.END, words.DATE, log_words.DOWN, log_words.BACK, log_words.MOMENT)
     if header.covariate and not _words(column, log_words.REPAIR, words.OTHER_TIME):
@@ -86,7 +100,12 @@ def may_say_back(column: Column) -> bool:
         return False
     in_service = "service" in column.header.stem and not _words(column, log_words.DOWN)
     told = (words.END, words.UPPER, words.START, log_words.FINISHED, log_words.REPAIR, log_words.RENEWAL)
-    return in_service or _words(column, *told)
+    is_in_or_on = [word for word in column.header.stem if not _is_about_time(word)] in (["in"], ["on"])
+    return in_service or is_in_or_on or _words(column, *told)
+
+
+def _is_about_time(word: str) -> bool:
+    return word in words.DATE or word in words.TIME
 
 
 def says_down(column: Column) -> bool:
@@ -97,6 +116,22 @@ def is_paperwork(column: Column) -> bool:
     return _words(column, log_words.PAPERWORK, log_words.GUESSED, log_words.LABOUR) and not says_down(column)
 
 
+def closes_an_order(table: Table, column: Column, others: list[Column]) -> bool:
+    """As "Closed" does after "Reported", which is then the nearer to the failure."""
+    if not (_words(column, log_words.FINISHED, log_words.REPAIR, log_words.RENEWAL) or "end" in column.header.stem):
+        return False
+    return any(is_paperwork(other) and follows(table, other, column) for other in others if other is not column)
+
+
+def may_be_downtime(column: Column) -> bool:
+    """Such as "Out for"."""
+    if not holds_lengths(column) or is_flag(column) or not column.sample or is_paperwork(column):
+        return False
+    header = column.header
+    is_another = header.covariate or header.identifier or header.has(words.COUNT, words.CAUSE, log_words.KIND)
+    return _words(column, log_words.DOWN, log_words.REPAIR) and not is_another
+
+
 def times_of_day(columns: list[Column]) -> dict[Column, Column]:
     """For each column of dates whose times of day stand apart, the column that has them."""
     clocks = [
@@ -105,10 +140,20 @@ def times_of_day(columns: list[Column]) -> dict[Column, Column]:
         if holds_times_of_day(column) and not _words(column, log_words.LENGTH, log_words.TIME_DOWN, log_words.LABOUR)
     ]
     dates = [column for column in columns if column.kind == "date" and not any(":" in cell for cell in column.sample)]
-    if len(clocks) != len(dates) or len(dates) < 2:
-        places = {column.place: column for column in dates}
-        return {places[c.place - 1]: c for c in clocks if c.place - 1 in places and not is_downtime(c)}
-    return dict(zip(dates, clocks, strict=True))
+    if len(clocks) == len(dates) > 1:
+        return dict(zip(dates, clocks, strict=True))
+    twins = {date: clock for date, clock in product(dates, clocks) if _are_twins(date, clock)}
+    beside = {
+        date: clock
+        for date, clock in product(dates, clocks)
+        if clock.place == date.place + 1 and clock not in twins.values() and not _words(clock, log_words.REPAIR)
+    }
+    return beside | twins
+
+
+def _are_twins(date: Column, clock: Column) -> bool:
+    """As "Date out" and "Time out" are."""
+    return all(map(_is_about_time, set(date.header.phrase.split()) ^ set(clock.header.phrase.split())))
 
 
 def whole(table: Table, column: Column) -> Floats:

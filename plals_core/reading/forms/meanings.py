@@ -264,8 +264,9 @@ def _judge_components(table: Table, roles: Roles, look: _Look) -> None:
         table.stop(
             f"{roles.times[sure[0][0]]} never exceeds {roles.times[sure[0][1]]}, which like components would. If it "
             f"is the age from which a system was watched, give {spell('entry', low)}. If the two are bounds of one "
-            f"failure, give {spell('last_working', low)} and {spell('time', high)}, for each such pair. If all are "
-            f"ages at failure, name them with {spell('time', 'COLUMN')}."
+            f"failure, give {spell('last_working', low)} and {spell('time', high)}, for each such pair. If they "
+            f"say when a part stopped and was back, give {spell('time', low)} and {spell('restored', high)}. If all "
+            f"are ages at failure, name them with {spell('time', 'COLUMN')}."
         )
 
 

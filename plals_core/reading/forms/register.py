@@ -83,6 +83,12 @@ class Register:
         systems, positions, put_in, removed = systems[order], positions[order], self.put_in[order], removed[order]
         failed, is_next = ~self.times.running[order, 0], (np.diff(systems) == 0) & (np.diff(positions) == 0)
         is_last, back = np.append(~is_next, True), np.append(np.where(is_next, put_in[1:], np.inf), np.inf)
+        if failed.all() and self.times.last_seen is not None:
+            self.table.warn(
+                "down-now",
+                "every part that is listed has failed, so every system was taken to be down at the end. If parts "
+                "are still in service, add a row for each, with no time of failure.",
+            )
         end = self._ends(systems, order, removed, is_last & ~failed, fleet)
         is_late = np.append(True, ~is_next) & (put_in > 0)  # its place stood empty until then
         is_stop = failed | ~is_last

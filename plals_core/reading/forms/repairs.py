@@ -8,6 +8,7 @@ from plals_core.data.oddities import look_alikes
 from plals_core.data.repair_log import FAILURE, RepairLog
 from plals_core.limits import MAX_COMPONENTS
 from plals_core.options import ignored
+from plals_core.reading.cells import log_words
 from plals_core.reading.cells.shapes import Cells, objects
 from plals_core.reading.cells.table import Table, row_list, shorten
 from plals_core.reading.columns.cast import Roles
@@ -142,13 +143,16 @@ def _returns(table: Table, roles: Roles, times: LogTimes) -> Floats:
 
 def _doubt_ages(table: Table, roles: Roles, options: Options, rows: Stops) -> None:
     """A column of ages may count from the part's last repair, and not from the system's start."""
-    if roles.dated or options.gaps is not None or not roles.component:
+    if roles.dated or options.gaps is not None:
         return
-    is_next = (np.diff(rows.system) == 0) & (np.diff(rows.position) == 0)
-    n_parts = len(np.unique(rows.system * MAX_COMPONENTS + rows.position))
-    is_sorted = is_next.any() and is_next.sum() == len(rows.row) - n_parts
-    falls = (np.diff(rows.down) < 0)[is_next].mean() if is_sorted else 0.0
-    if roles.times[0].header.gaps or _OUT_OF_ORDER <= falls <= 1 - _OUT_OF_ORDER:
+    header, parts = roles.times[0].header, rows.system * MAX_COMPONENTS + rows.position
+    by_part = np.argsort(parts, kind="stable")
+    is_next = np.diff(parts[by_part]) == 0
+    # Ages may come in any order, unless each part's rows stand together or the header speaks of a life.
+    is_grouped = np.count_nonzero(np.diff(parts) == 0) == is_next.sum() and bool(roles.component)
+    is_of_lives = header.has(log_words.OWN_LIFE) or "to failure" in header.phrase
+    falls = (np.diff(rows.down[by_part]) < 0)[is_next].mean() if is_next.any() and (is_grouped or is_of_lives) else 0.0
+    if header.gaps or _OUT_OF_ORDER <= falls <= 1 - _OUT_OF_ORDER:
         table.stop(
             f"{roles.times[0]} may count from each part's last repair. A repair log needs the system's age, or the "
             f"date, at each stop. If that is what it holds, give {spell('gaps', False)}."

@@ -8,6 +8,7 @@ import numpy as np
 from plals_core.arrays import Ints
 from plals_core.data.repair_log import FAILURE, OTHER, PLANNED
 from plals_core.reading.cells import log_words as vocabulary
+from plals_core.reading.cells import words
 from plals_core.reading.cells.shapes import as_text, plain
 from plals_core.reading.cells.table import Column, Table, shorten
 from plals_core.reading.cells.words import Vocabulary, fold
@@ -121,3 +122,9 @@ def _present(table: Table, column: Column, option: str, values: tuple[Any, ...])
             f"no status is {listing(sorted(given))}, the {option} given. Column {column} holds {listed(column)}."
         )
     return given
+
+
+def is_general(column: Column) -> bool:
+    """Whether its header could be that of any kind of work. False for "Failure type", whose rows are all failures."""
+    header = column.header
+    return header.has(vocabulary.KIND) and ("event" in header.stem or not header.has(words.FAILURE, words.CAUSE))
