@@ -158,6 +158,7 @@ def test_durations_as_logs_write_them(header, cells):
 
 DAY_OUT, DAY_IN = (LOG[name].dt.strftime("%Y-%m-%d") for name in ("Failed", "Back in service"))
 TIME_OUT, TIME_IN = (LOG[name].dt.strftime("%H:%M") for name in ("Failed", "Back in service"))
+SERIAL_DAY_OUT = (LOG["Failed"] - pd.Timestamp("1899-12-30")).dt.days
 STOPS = {"Stopped": LOG["Failed"], "Restored": LOG["Back in service"]}
 IS_PLANNED = LOG.index % 10 == 0
 
@@ -167,6 +168,7 @@ IS_PLANNED = LOG.index % 10 == 0
     [
         {"Built": "2020-01-01", "Date out": DAY_OUT, "Time out": TIME_OUT, "Date in": DAY_IN, "Time in": TIME_IN},
         {"Built": "2020-01-01", "Time down": TIME_OUT, "Date down": DAY_OUT, "Time up": TIME_IN, "Date up": DAY_IN},
+        {"Date down": SERIAL_DAY_OUT, "Time down": TIME_OUT, "Downtime (h)": HOURS},
         {"Date": DAY_OUT, "Trip time": TIME_OUT, "Downtime (h)": HOURS},
         {"Failed": LOG["Failed"], "Repair time (h)": HOURS / 10, "Downtime (h)": HOURS},
         {"Failed": LOG["Failed"], "Station downtime (h)": HOURS / 10, "Pump downtime (h)": HOURS},

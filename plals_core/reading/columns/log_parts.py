@@ -30,7 +30,7 @@ def _could_name(column: Column) -> bool:
 def _may_group_rows(column: Column) -> bool:
     """A name may be written only on the first of its rows."""
     is_written_once = _as_system(column) == _SURE and not column.blank[0] and column.blank.any()
-    return has_repeats(column) or is_written_once
+    return has_repeats(column) or bool(is_written_once)
 
 
 def _as_system(column: Column) -> int:

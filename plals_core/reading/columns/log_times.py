@@ -139,7 +139,7 @@ def times_of_day(columns: list[Column]) -> dict[Column, Column]:
         for column in columns
         if holds_times_of_day(column) and not _words(column, log_words.LENGTH, log_words.TIME_DOWN, log_words.LABOUR)
     ]
-    dates = [column for column in columns if column.kind == "date" and not any(":" in cell for cell in column.sample)]
+    dates = list(filter(_holds_days, columns))
     if len(clocks) == len(dates) > 1:
         return dict(zip(dates, clocks, strict=True))
     twins = {date: clock for date, clock in product(dates, clocks) if _are_twins(date, clock)}
@@ -149,6 +149,13 @@ def times_of_day(columns: list[Column]) -> dict[Column, Column]:
         if clock.place == date.place + 1 and clock not in twins.values() and not _words(clock, log_words.REPAIR)
     }
     return beside | twins
+
+
+def _holds_days(column: Column) -> bool:
+    """Dates with no time of day, which may be a spreadsheet's serial numbers."""
+    if column.kind == "number":
+        return column.header.has(words.DATE) and could_be_dates(column) and all(map(str.isdecimal, column.sample))
+    return column.kind == "date" and not any(":" in cell for cell in column.sample)
 
 
 def _are_twins(date: Column, clock: Column) -> bool:
