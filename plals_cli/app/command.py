@@ -7,6 +7,7 @@ from importlib.util import find_spec
 import click
 
 from plals_cli import output
+from plals_core import progress
 
 ADDRESS = "127.0.0.1"
 
@@ -18,6 +19,7 @@ def app(port: int, no_browser: bool) -> None:
     """Open a page to drop a file on. Only this computer can reach it, and it keeps no file."""
     if find_spec("shiny") is None:
         raise ValueError('The page needs Shiny. Install it with: pip install "plals[app]" (in a clone, ".[app]").')
+    progress.doing("Starting")
     import uvicorn
 
     from plals_cli.app.guard import guarded
