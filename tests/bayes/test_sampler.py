@@ -40,7 +40,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::plals_core.FitWarning", "ignore
 def test_simulation_based_calibration_gives_uniform_ranks(n_components, clock, ordered, priors):
     """The grid and the prior's scale come from one reference sample, so they are the same for every simulated one.
 
-    Without the order many samples lie far off that grid, which a real fit's never does, and need longer chains.
+    Without the order many samples lie far off that grid, which a real fit's never does, and need longer chains. So does
+    a later stage's own falling term, which trades off against its gamma: draws that are alike crowd the end ranks.
     """
     rng, size = np.random.default_rng(1), 12 if "spread" in priors else 25
     reference = LoadShareModel(np.arange(2, n_components + 1), [0.5]).simulate(size, rng=rng)
@@ -64,10 +65,12 @@ def test_simulation_based_calibration_gives_uniform_ranks(n_components, clock, o
         )[0]
         return model, np.log(np.abs(values) + 1e-300) + 1e-9 * rng.random(values.shape)  # ties fall at random
 
+    apart = 60 if design.may_differ else 20
+    if not ordered or ("early" in priors and n_components > 2):
+        apart = 100
     (truths, values), ranks = figures(prior_draws(design, 300, rng)), []
     for index, value in enumerate(values):
         counted = with_data(design, truths[0, index].simulate(size, rng=rng))
-        apart = 100 if not ordered else 60 if design.may_differ else 20
         ranks.append((figures(drawn(counted, rng, 19, apart))[1] < value).sum(axis=0))
     pvalues = [stats.chisquare(np.bincount(column // 2, minlength=10)).pvalue for column in np.transpose(ranks)]
     print("p-values:", np.round(pvalues, 3))
