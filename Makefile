@@ -8,7 +8,7 @@ demo: $(VENV)/.run
 	$(BIN)/python examples/demo.py build/motors.html
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not slow"
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 calibration: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m slow

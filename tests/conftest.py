@@ -11,16 +11,6 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "Agg"
-# While one worker compiles the sampler for the docs' examples, the other runs tests that do not need it.
-FIRST = ["test_docs.py", "reading", "mle", "core", "cli", "promises"]
-
-
-def pytest_collection_modifyitems(items):
-    def turn(item):
-        top = item.path.relative_to(Path(__file__).parent).parts[0]
-        return FIRST.index(top) if top in FIRST else len(FIRST)
-
-    items.sort(key=turn)
 
 
 @pytest.fixture(scope="session")

@@ -153,6 +153,7 @@ def test_simulation_based_calibration_gives_uniform_ranks(size, repair, priors):
     assert min(pvalues) > 0.01 / len(pvalues)
 
 
+@pytest.mark.slow
 def test_systems_that_differ_a_recorded_condition_and_shocks_are_found():
     rng = np.random.default_rng(3)
     speeds = np.exp(0.6 * rng.standard_normal(25))

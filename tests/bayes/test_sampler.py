@@ -78,6 +78,7 @@ def test_simulation_based_calibration_gives_uniform_ranks(n_components, clock, o
 
 
 @pytest.mark.parametrize("ordered", [True, False])
+@pytest.mark.slow
 def test_without_data_each_term_is_on_as_often_as_its_prior_says(ordered):
     """Far sharper than calibration for a slip in a move's ratio, since every move is accepted often."""
     reference = LoadShareModel([2, 3], [0.5]).simulate(25, rng=0)
@@ -226,6 +227,7 @@ def test_diagnostics_are_arvizs(shape):
     assert_allclose(tail, array_stats.ess(draws, 0, 1, method="tail", prob=(0.05, 0.95)), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_systems_in_groups_give_the_posterior_of_systems_one_by_one(monkeypatch):
     ages = np.cumsum(LoadShareModel([3], [1, 4], [0.5], clock="age", spread=0.6).simulate(300, rng=1).gaps, axis=1)
     ends, found = np.random.default_rng(1).uniform(0, 0.6, (300, 1)), []

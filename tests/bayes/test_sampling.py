@@ -198,6 +198,7 @@ def test_huge_data_say_that_their_weight_is_capped():
     assert np.median(post.model.gamma) == pytest.approx(3, rel=0.05)
 
 
+@pytest.mark.slow
 def test_stated_priors_move_the_posterior_and_are_checked_against_the_data(motors, twin):
     with pytest.warns(FitWarning, match="contradict the data"):
         post = fit(motors, **TWIN, priors=plals_bayes.Priors(mttf=(290, 310), gamma=(1.9, 2.1)))

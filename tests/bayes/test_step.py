@@ -38,6 +38,7 @@ def plain(motors):
     return figures(plals_bayes.fit(motors, **MODEL, draws=5000, rng=1, progress=False))
 
 
+@pytest.mark.slow
 def test_on_the_plain_model_it_agrees_with_fit(motors, plain):
     with plals_bayes.build_model(motors, **MODEL):
         trace = sampled(700)

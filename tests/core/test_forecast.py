@@ -26,6 +26,7 @@ def known(model, data, horizon, required=1):
 @pytest.mark.parametrize(
     ("n_components", "required"), [(2, 1), *(pytest.param(4, required, marks=pytest.mark.slow) for required in (1, 2))]
 )
+@pytest.mark.slow
 def test_forecast_agrees_with_brute_force(n_components, required):
     model, rng = random_model(np.random.default_rng(3), n_components, 3, spread=0.5), np.random.default_rng(1)
     mttf = reliability.mttf(model, required=required)

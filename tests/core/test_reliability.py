@@ -54,6 +54,7 @@ def test_rates_that_differ_by_orders_of_magnitude_agree_with_mpmath(n_components
 
 
 @pytest.mark.parametrize(("n_components", "n_pieces"), [(4, 3), (6, 2), (30, 1)])
+@pytest.mark.slow
 def test_more_stages_agree_with_mpmath(n_components, n_pieces):
     assert_exact(random_model(np.random.default_rng(1), n_components, n_pieces, spread=0.4), rtol=1e-6)
 

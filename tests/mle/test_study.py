@@ -23,6 +23,7 @@ def simulated(monkeypatch):
     return sizes
 
 
+@pytest.mark.slow
 def test_an_exponential_study_matches_theory():
     n, count = 20, 1_500
     table = plals_mle.study(LoadShareModel([], [2.0]), n, replications=count, bootstrap=0, origin="zero", rng=1)
