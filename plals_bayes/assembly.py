@@ -118,7 +118,10 @@ def _drawn(sample: Sample, sampler: str) -> Groups:
     posterior = sample.posterior.assign_attrs(groups.credits(sampler))
     if sample.table is not None and "age_clock" not in posterior:
         posterior["age_clock"] = xr.zeros_like(posterior["mttf"], np.int8)
-    return {"posterior": posterior} | {name: groups.mixed(parts, sample.is_second) for name, parts in by_clock.items()}
+    drawn = {name: groups.mixed(parts, sample.is_second) for name, parts in by_clock.items()}
+    if sampler == "metropolis":
+        drawn["sample_stats"] = groups.as_from_nuts(drawn["sample_stats"])
+    return {"posterior": posterior} | drawn
 
 
 def _verdict(sample: Sample, sampler: str, times: Floats) -> Verdict:

@@ -243,12 +243,14 @@ def from_pymc(trace: Any, model: Any = None, *, times: ArrayLike = (), required:
 
         from plals_bayes.model import pymc_model
 
-    design = pymc_model.design_of(pm.modelcontext(model))
+    built = pymc_model.built_in(pm.modelcontext(model))
+    design = pymc_model.design_of(built)
     options, generator = design.options, np.random.default_rng(0)
-    if missing := [name for name in design.free_dims() if name not in trace["posterior"]]:
+    names = {name: built.name_for(name) for name in design.free_dims()}
+    if missing := [name for name in names.values() if name not in trace["posterior"]]:
         raise ValueError(f"The trace lacks {', '.join(missing)}. Sample this model, and keep all its variables.")
-    free = {name: trace["posterior"][name].to_numpy() for name in design.free_dims()}
-    stats = {name: values.to_numpy() for name, values in trace["sample_stats"].data_vars.items() if values.ndim == 2}
+    free = {name: trace["posterior"][in_model].to_numpy() for name, in_model in names.items()}
+    stats = {name: _for_each_draw(values.to_numpy()) for name, values in trace["sample_stats"].data_vars.items()}
     n_chains, n_draws = free["level"].shape
     run = Run(design, free, stats, scored_records(options)[design.variant])
     figures = _figures(options, times, required)
@@ -256,6 +258,14 @@ def from_pymc(trace: Any, model: Any = None, *, times: ArrayLike = (), required:
     post = assemble([design], Sample([run], None, figures, n_draws, generator), settings, "pymc", generator)
     issue(post.warnings)
     return post._requiring(required or 1)
+
+
+def _for_each_draw(statistic: np.ndarray) -> np.ndarray:
+    """Where several steps report one statistic: their mean, or for a flag or a message, the first that is set."""
+    by_step = statistic.reshape(*statistic.shape[:2], -1)
+    if by_step.shape[-1] > 1 and statistic.dtype.kind in "iuf":
+        return by_step.mean(axis=-1)
+    return np.take_along_axis(by_step, by_step.astype(bool).argmax(axis=-1, keepdims=True), axis=-1)[..., 0]
 
 
 def prior_predictive(

@@ -80,6 +80,15 @@ def statistics(values: Arrays) -> xr.Dataset:
     return labelled({name: ((), each) for name, each in values.items()}, {})
 
 
+def as_from_nuts(stats: xr.Dataset) -> xr.Dataset:
+    """Our own sampler's statistics, also under the names that ArviZ's plots ask for. With no momentum, the energy is
+    minus the log density."""
+    lp = stats["lp"]
+    fixed = {"diverging": False, "maxdepth_reached": False, "depth": 0, "n_steps": 0, "step_size": np.nan}
+    constant = {name: xr.full_like(lp, value, dtype=type(value)) for name, value in fixed.items()}
+    return stats.assign(energy=-lp, mean_tree_accept=stats["acceptance_rate"], **constant)
+
+
 def unconstrained(design: Design, free: Arrays) -> xr.Dataset:
     return labelled({name: (dims, free[name]) for name, dims in design.free_dims().items()}, design.coords)
 

@@ -416,6 +416,8 @@ def load(path: PathLike) -> Posterior:
     model, data, trees, notes = netcdf.read_posterior(path)
     with envelope.reading(path):
         verdict, cautions = Verdict(**tupled(notes["verdict"])), decode_warnings(notes["warnings"])
+        if verdict.sampler == "metropolis" and "energy" not in trees["sample_stats"]:  # format versions 5 to 7
+            trees["sample_stats"] = groups.as_from_nuts(trees["sample_stats"])
         table = pd.DataFrame.from_dict(notes["clocks"], "index").rename_axis("clock") if notes.get("clocks") else None
         post = Posterior(data, model, verdict, cautions, notes["settings"], trees, notes["predictive_seed"], table)
         post = post._requiring(notes["required"])

@@ -1,5 +1,6 @@
 """The PyMC model, which is the definition. Every number in it is ``pm.Data``."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -27,7 +28,16 @@ def build(design: Design) -> pm.Model:
         data = {name: pt.specify_shape(pm.Data(name, value), value.shape) for name, value in arrays(design).items()}
         _define(design, design.given._replace(**data))
     model.plals_design = design
+    for holder in _outwards(model):
+        holder.plals_models = [*getattr(holder, "plals_models", ()), model]
     return model
+
+
+def _outwards(model: pm.Model) -> Iterator[pm.Model]:
+    """A model, and each that encloses it."""
+    while model is not None:
+        yield model
+        model = model.parent
 
 
 def build_packed(design: Design) -> pm.Model:
@@ -250,11 +260,20 @@ class _AgeLevelLogp(Op):
         outputs[0][0] = stated_life.logp(True, *inputs)
 
 
+def built_in(model: pm.Model) -> pm.Model:
+    """The model from `build` that a user means by this one, which may enclose it or lie inside it."""
+    for holder in _outwards(model):
+        match getattr(holder, "plals_models", []):
+            case [only]:
+                return only
+            case [_, *_]:
+                raise ValueError("This model holds several from plals_bayes.build_model. Say which one, with model=.")
+    raise ValueError("This model does not come from plals_bayes.build_model. Add your own terms to that one.")
+
+
 def design_of(model: pm.Model) -> Design:
     """That from which `build` made a model. Our sampler and our checks work from it, and not from the graph."""
-    design: Design | None = getattr(model, "plals_design", None)
-    if design is None:
-        raise ValueError("This model does not come from plals_bayes.build_model. Add your own terms to that one.")
+    design: Design = model.plals_design
     for name, value in arrays(design).items():
         if not np.array_equal(model[name].get_value(), value):
             raise ValueError(

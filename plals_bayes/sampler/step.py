@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep
+from pytensor.graph import ancestors
 
 from plals_bayes.model import pymc_model
 from plals_bayes.model.formulas import Arrays
@@ -21,12 +22,13 @@ class Step(BlockedStep):
     """A PyMC step method for the variables of `build_model`, as in ``pm.sample(step=plals_bayes.Step())``.
 
     It makes a reversible run of our own moves, which know the model as it was built. A Metropolis test on whatever
-    has been added to the model then keeps or undoes the run. PyMC's own steps take any variables that were added.
+    has been added then keeps or undoes the run. That is all that the model, or any model around it, holds when it is
+    sampled. PyMC's own steps take any variables that were added.
 
     Parameters
     ----------
     model
-        From `build_model` with no cuts. By default, that of the ``with`` block.
+        From `build_model` with no cuts, or one that encloses it. By default, that of the ``with`` block.
     rng
         A seed, or a NumPy generator. ``pm.sample`` replaces it with its own.
     """
@@ -38,20 +40,22 @@ class Step(BlockedStep):
         return super().__new__(cls, model=model)
 
     def __init__(self, *, model: Any = None, rng: Any = None) -> None:
-        self._model = model = pm.modelcontext(model)
+        self._model = model = pymc_model.built_in(pm.modelcontext(model))
         self._design = pymc_model.design_of(model)
         if self._design.chances is None:
             raise ValueError("Step is for the default model. With given cuts, leave it out: NUTS does well there.")
-        self.vars = [model.rvs_to_values[model[name]] for name in self._design.free_dims()]
-        self.var_names = tuple(variable.name for variable in self.vars)
-        self._added_terms = _compile_added_terms(model, self.var_names)
+        # A named model puts its own name before each variable's.
+        self._names = {name: model.name_for(name) for name in self._design.free_dims()}
+        self.vars = [model.rvs_to_values[model[name]] for name in self._names]
+        self.var_names = tuple(self._names.values())
+        self._added_terms = _AddedTerms(model, self.var_names)
         self.set_rng(rng)
 
     def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
         return (), {"model": self._model}
 
     def set_rng(self, rng: Any) -> None:
-        """Start afresh. PyMC calls this as each chain begins.
+        """Start afresh. PyMC 5 calls this as each chain begins.
 
         Parameters
         ----------
@@ -62,15 +66,20 @@ class Step(BlockedStep):
         self._chain: Chain | None = None
         self._last: Arrays = {}
 
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        """What PyMC 6 calls instead of `set_rng`."""
+        self.set_rng(rng)
+
     def step(self, point: Arrays) -> tuple[Arrays, list[dict[str, float]]]:
         """The next point from this one, and the share of the runs that were kept."""
+        self._added_terms.update()
         chain = self._chain_at(point)
         added, n_kept = self._added_terms(point), 0
         for n_moves in _RUNS:
             before = chain.snapshot()
             draws = chain.advance(1, 1, n_moves * self._design.n_stages, backwards=self.rng.random() < 0.5)
             moved = as_variables(self._design, draws, self.rng)
-            trial = point | {name: np.asarray(values[0]) for name, values in moved.items()}
+            trial = point | {self._names[name]: np.asarray(values[0]) for name, values in moved.items()}
             trial_added = self._added_terms(trial)
             if self.rng.standard_exponential() > added - trial_added or (added == -math.inf == trial_added):
                 point, added, n_kept = trial, trial_added, n_kept + 1
@@ -82,27 +91,42 @@ class Step(BlockedStep):
     def _chain_at(self, point: Arrays) -> Chain:
         """A point lacks the speeds and hidden ages, so those of the last step are kept if it ended here."""
         if self._chain is None or not all(np.array_equal(point[name], self._last[name]) for name in self.var_names):
-            self._chain = Chain(self._design, {name: point[name] for name in self.var_names}, self.rng)
+            start = {name: point[in_model] for name, in_model in self._names.items()}
+            self._chain = Chain(pymc_model.design_of(self._model), start, self.rng)
             self._chain.settle(_SETTLING)
         return self._chain
 
 
-def _compile_added_terms(model: pm.Model, own: tuple[str, ...]) -> Any:
-    """The log density of all that `build_model` did not put in the model, as a function of a point."""
-    added = [each for each in model.basic_RVs + model.potentials if each.name not in (*own, "likelihood")]
-    if not added:
-        return _nothing
-    return _AtPoint(model.compile_fn(model.logp(added), inputs=model.value_vars, on_unused_input="ignore"))
+class _AddedTerms:
+    """The log density of all that bears on our variables and that `build_model` did not make, at a point."""
 
+    def __init__(self, model: pm.Model, variables: tuple[str, ...]) -> None:
+        self._root, self._variables = model.root, variables
+        self._own = (*variables, model.name_for("likelihood"))
+        self._terms: list[Any] = []
+        self._function: Any = None
+        self._inputs: list[str] = []
+        self.update()
 
-def _nothing(_point: Arrays) -> float:
-    return 0.0
-
-
-class _AtPoint:
-    def __init__(self, function: Any) -> None:
-        self._function = function
+    def update(self) -> None:
+        """Compile it again if the model has gained a term."""
+        root = self._root
+        terms = [each for each in root.basic_RVs + root.potentials if each.name not in self._own]
+        if terms == self._terms:
+            return
+        self._terms = terms
+        ours = {root[name] for name in self._variables}
+        if bearing := [each for each in terms if not ours.isdisjoint(ancestors([each]))]:
+            logp = root.logp(bearing)
+            used = set(ancestors([logp]))
+            inputs = [each for each in root.value_vars if each in used]
+            self._inputs = [each.name for each in inputs]
+            self._function = root.compile_fn(logp, inputs=inputs)
 
     def __call__(self, point: Arrays) -> float:
-        value = float(self._function(point))
+        if self._function is None:
+            return 0.0
+        if missing := [name for name in self._inputs if name not in point]:
+            raise ValueError(f"{missing[0]} belongs to a model around the one that is sampled. Sample the outer model.")
+        value = float(self._function({name: point[name] for name in self._inputs}))
         return -math.inf if math.isnan(value) else value

@@ -22,6 +22,7 @@ from plals_core.storage.migrations import upgraded
 Groups = dict[str, xr.Dataset]
 # In a file for stated conditions, a group that they change is kept as it was fitted too, with this before its name.
 AS_FITTED = "fitted_"
+_MESSAGES = "divergence_message"  # nutpie's
 
 
 class SavedPosterior(NamedTuple):
@@ -68,7 +69,8 @@ def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, effects
     check_name(path, "netCDF")
     description, arrays = encode_data(data, effects)
     tables = {name: (_axes_of(name)[: array.ndim], array) for name, array in arrays.items()}
-    groups, notes = groups | {"records": xr.Dataset(tables)}, notes | {"data": description, "effects": effects}
+    groups = {name: _with_text(group) for name, group in groups.items()} | {"records": xr.Dataset(tables)}
+    notes = notes | {"data": description, "effects": effects}
     attributes = {name: json.dumps(value, allow_nan=False) for name, value in notes.items()}
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = envelope.header("posterior") | attributes | {"checksum": _checksum(groups, notes)}
@@ -76,6 +78,12 @@ def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, effects
     encoding = {f"/{name}": dict.fromkeys(group.data_vars, packing) for name, group in groups.items()}
     with replacing(path) as temporary:
         tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+
+
+def _with_text(group: xr.Dataset) -> xr.Dataset:
+    """Objects, such as a sampler's messages, become text. netCDF would make numbers of some, and refuse others."""
+    objects = {name: values for name, values in group.data_vars.items() if values.dtype == object}
+    return group.assign({name: values.fillna("").astype(str) for name, values in objects.items()})
 
 
 def _axes_of(name: str) -> tuple[str, ...]:
@@ -91,6 +99,9 @@ def read_posterior(path: PathLike) -> SavedPosterior:
             attributes = dict(tree.attrs)
             envelope.check_header(path, attributes)
             groups = {name: child.to_dataset().load().drop_encoding() for name, child in tree.children.items()}
+        stats = groups["sample_stats"]
+        if _MESSAGES in stats:  # up to version 7, a run with no message was written as NaN, but not summed so
+            groups["sample_stats"] = _with_text(stats.assign({_MESSAGES: stats[_MESSAGES].astype(object)}))
         outer = {*envelope.header(""), "checksum"}
         notes = {str(name): json.loads(value) for name, value in attributes.items() if name not in outer}
         if attributes["checksum"] != _checksum(groups, notes):

@@ -19,7 +19,8 @@ def sampled(draws, **options):
     import pymc as pm
 
     usual = {"tune": 100, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
-    return pm.sample(draws, step=plals_bayes.Step(), compute_convergence_checks=False, **usual | options)
+    step = options.pop("step", None) or plals_bayes.Step()
+    return pm.sample(draws, step=step, compute_convergence_checks=False, **usual | options)
 
 
 def figures(post):
@@ -119,3 +120,78 @@ def test_the_model_uses_all_its_data_so_set_data_is_never_ignored(motors, option
         before = likelihood(model.initial_point())
         model.set_data("record_weights", 2 * model["record_weights"].get_value())
         assert likelihood(model.initial_point()) == pytest.approx(2 * before)
+
+
+def bench_test(model):
+    import pymc as pm
+
+    pm.Normal("bench test", pm.math.log(model["gamma"][0]), 0.1, observed=0.3)
+
+
+def added_after_the_step(motors, sample):
+    with plals_bayes.build_model(motors) as model:
+        step = plals_bayes.Step()
+        bench_test(model)
+        return sample(step)
+
+
+def in_an_enclosing_model(motors, sample):
+    import pymc as pm
+
+    with pm.Model():
+        model = plals_bayes.build_model(motors)
+        bench_test(model)
+        return sample(plals_bayes.Step(model=model))
+
+
+def in_a_named_model_and_one_beside_it(motors, sample):
+    import pymc as pm
+
+    with pm.Model():
+        with pm.Model("motors"):
+            model = plals_bayes.build_model(motors)
+        with pm.Model("bench"):
+            bench_test(model)
+        return sample(plals_bayes.Step())
+
+
+@pytest.mark.parametrize("made", [added_after_the_step, in_an_enclosing_model, in_a_named_model_and_one_beside_it])
+def test_evidence_counts_wherever_and_whenever_it_was_added(motors, made):
+    """Without it gamma is 4.1. Importance weights give 1.46, with a standard deviation of 0.15."""
+    post = made(motors, lambda step: plals_bayes.from_pymc(sampled(150, step=step)))
+    assert np.median(post.model.gamma) == pytest.approx(1.46, abs=0.1)
+
+
+def test_two_fleets_in_one_model_each_have_their_own_step(motors):
+    import pymc as pm
+
+    with pm.Model():
+        with pm.Model("old"):
+            old = plals_bayes.build_model(motors)
+        with pm.Model("new"):
+            new = plals_bayes.build_model(motors)
+            bench_test(new)
+        with pytest.raises(ValueError, match="several"):
+            plals_bayes.Step()
+        trace = sampled(150, step=[plals_bayes.Step(model=old), plals_bayes.Step(model=new)])
+    gammas = [np.median(plals_bayes.from_pymc(trace, each).model.gamma) for each in (old, new)]
+    assert gammas == pytest.approx([4.14, 1.46], rel=0.2)
+
+
+def test_a_seed_repeats_its_draws_though_the_step_is_used_again(motors):
+    with plals_bayes.build_model(motors, priors={"spread": 0.9}):
+        step = plals_bayes.Step()
+        first, second = (sampled(20, tune=5, step=step)["posterior"]["level"] for _ in range(2))
+    assert (first == second).all()
+
+
+@pytest.mark.parametrize("message", [None, "Divergence due to large energy error"])
+def test_a_samplers_messages_are_saved_as_text(motors, tmp_path, message):
+    with plals_bayes.build_model(motors):
+        trace = sampled(20, tune=5)
+        messages = np.full((2, 20), None)
+        messages[1, 3] = message
+        trace["sample_stats"]["divergence_message"] = ("chain", "draw"), messages
+        plals_bayes.from_pymc(trace).save(tmp_path / "post.nc")
+    saved = plals_bayes.load(tmp_path / "post.nc").idata["sample_stats"]["divergence_message"]
+    assert [saved[0, 0], saved[1, 3]] == ["", message or ""]

@@ -1,8 +1,13 @@
-"""The two promises, for the releases adc2a3e and 44e746f. Nothing in their folders, or in saved/, may be edited."""
+"""The two promises, for the releases adc2a3e, 44e746f and ce3f23b.
 
+Nothing in their folders, or in saved/, may be edited. A notebook that several releases share is kept with the first.
+"""
+
+import dataclasses
 import inspect
 import json
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +18,9 @@ from surface import public, run_examples
 import plals_bayes
 import plals_mle
 from plals_cli import main
+from plals_core.life.lifetime import Lifetime
+from plals_core.repair.batches import Outages
+from plals_core.results.forecast import Forecast, Spares
 
 HERE = Path(__file__).parent
 SAVED = HERE.parent / "saved"
@@ -21,6 +29,7 @@ FIGURES = {
     for release in ("figures-v1.json", "figures-release-2.json")
     for name, figures in json.loads((SAVED / release).read_text()).items()
 }
+OF_LOGS = json.loads((SAVED / "figures-release-3.json").read_text())
 
 
 def assert_described_alike(data, old):
@@ -31,12 +40,27 @@ def assert_described_alike(data, old):
 @pytest.mark.parametrize("page", sorted(HERE.glob("*/*.txt")), ids=lambda page: f"{page.parent.name} {page.stem}")
 def test_its_examples_still_run(page, motors_csv, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copy(motors_csv.with_name("pump_stations.csv"), "log.csv")
     run_examples(page, motors_csv)
 
 
-@pytest.mark.parametrize("release", ["release-1", "release-2"])
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/*.ipynb")), ids=lambda path: f"{path.parent.name} {path.stem}")
+def test_its_notebooks_still_run(path, tmp_path):
+    import nbformat
+    from nbclient import NotebookClient
+
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=900, kernel_name="python3", resources={"metadata": {"path": tmp_path}}).execute()
+    assert all(cell.execution_count for cell in notebook.cells)
+
+
+@pytest.mark.parametrize("release", ["release-1", "release-2", "release-3"])
 def test_its_names_arguments_and_flags_are_still_there(release):
-    now, offered = public(), json.loads((HERE / release / "surface.json").read_text())
+    now = public(Forecast, Lifetime, Outages, Spares)
+    offered = json.loads((HERE / release / "surface.json").read_text())
+    for name, fields in offered.get("fields", {}).items():
+        assert set(fields) <= {*dir(now[name]), *(each.name for each in dataclasses.fields(now[name]))}, name
     for name, (positional, keywords) in offered["python"].items():
         parameters = list(inspect.signature(now[name]).parameters) if positional or keywords else now[name] and []
         assert parameters[: len(positional)] == positional, name
@@ -122,3 +146,40 @@ def test_format_version_7_keeps_the_repair_log(name, load):
     )
     assert np.unique(result.model.repair).tolist() == expected["repair"]
     assert_allclose(result.reliability([150])[["estimate", "lower", "upper"]], expected["figures"], rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+@pytest.mark.parametrize("name", OF_LOGS)
+def test_the_third_releases_fits_to_logs_give_their_old_figures(name, tmp_path):
+    old, load = OF_LOGS[name], (plals_bayes if name.endswith(".nc") else plals_mle).load
+    load(SAVED / name).save(tmp_path / name)
+    result, columns = load(tmp_path / name), ["estimate", "lower", "upper"]
+    assert_allclose(result.summary()[columns], old["summary"], rtol=1e-8)
+    assert_allclose(result.reliability([102, 250], [0.1])[columns], old["figures"], rtol=1e-6)
+    assert_allclose(np.nan_to_num(result.data.gaps, nan=-1), old["gaps"])
+    assert (result.data.n_failures, result.data.names) == (old["n_failures"], old["names"])
+    assert [each.code for each in (*result.data.warnings, *result.warnings)] == old["codes"]
+
+    # These come from new random numbers, and from resampling 30 repairs.
+    table, forecast = result.outages(1000, size=[2, 3], repair_time=[None, 3], rng=1), result.forecast(365, rng=1)
+    assert_allclose(table["outages"], old["outages"], rtol=0.25)
+    assert_allclose(table["part_failures"], old["part_failures"], rtol=0.03)
+    assert_allclose([forecast.expected, forecast.spares.expected], old["forecast"], rtol=0.08)
+    assert set(old["option_columns"]) <= set(table)
+    assert set(old["system_columns"]) <= set(forecast.systems)
+
+
+@pytest.mark.parametrize("name", ["posterior-v1.nc", "under-v4.nc", "planned-v7.nc", None])
+def test_the_statistics_that_arviz_expects_of_nuts_are_all_there(name, motors):
+    post = plals_bayes.load(SAVED / name) if name else plals_bayes.fit(motors, rng=1, progress=False)
+    stats = post.idata["sample_stats"]
+    assert {"lp", "energy", "diverging", "depth", "maxdepth_reached", "step_size", "mean_tree_accept"} <= set(stats)
+    if post.verdict.sampler == "metropolis":
+        assert (stats["energy"] == -stats["lp"]).all()
+        assert not stats["diverging"].any()
+
+
+def test_a_trace_from_nutpie_that_the_third_release_saved_opens():
+    post = plals_bayes.load(SAVED / "nutpie-v7.nc")
+    assert post.model.shape == (2, 30)
+    assert (post.idata["sample_stats"]["divergence_message"] == "").all()
