@@ -1,4 +1,4 @@
-"""How often the posterior's predictive check fails on 18 pairs, as many as the paper's motors, and on 100.
+"""How often the posterior's predictive check fails on 18 pairs, as many as the paper's motors.
 
 Run `python benchmarks/check_power.py`. The table goes to benchmarks/results/check_power.csv.
 """
@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 import plals_bayes
 from plals_core import LoadShareData, PlalsWarning
 
-DATA_SETS = 60
+DATA_SETS, SYSTEMS = 60, 18
 Gaps = Callable[[int, np.random.Generator], np.ndarray]
 TRUTHS: dict[str, Gaps] = {
     "wear, as the model has it": lambda n, rng: rng.weibull(2, (n, 2)) * [200, 60],
@@ -29,15 +29,16 @@ TRUTHS: dict[str, Gaps] = {
 }
 
 
-def one(truth: str, n: int, seed: int) -> dict[str, object]:
-    data = LoadShareData.from_gaps(TRUTHS[truth](n, np.random.default_rng(seed)))
+def one(truth: str, seed: int) -> dict[str, bool]:
+    data = LoadShareData.from_gaps(TRUTHS[truth](SYSTEMS, np.random.default_rng(seed)))
     with warnings.catch_warnings(action="ignore", category=PlalsWarning):
-        verdict = plals_bayes.fit(data, rng=seed, progress=False).verdict
-    return {"truth": truth, "systems": n, "fails": verdict.misfit is not None, "p_is_1": verdict.predictive_pvalue == 1}
+        verdict = plals_bayes.fit(data, draws=100, max_draws=2000, rng=seed, progress=False).verdict
+    return {"fails": verdict.misfit is not None, "p_is_1": verdict.predictive_pvalue == 1}
 
 
 if __name__ == "__main__":
-    jobs = (delayed(one)(truth, n, seed) for truth in TRUTHS for n in (18, 100) for seed in range(DATA_SETS))
-    table = pd.DataFrame(Parallel(-1)(jobs)).groupby(["truth", "systems"], sort=False).mean().round(3)
-    table.to_csv(Path(__file__).with_name("results") / "check_power.csv")
+    table = pd.DataFrame(columns=["fails", "p_is_1"]).rename_axis("truth")
+    for truth in TRUTHS:
+        table.loc[truth] = pd.DataFrame(Parallel(-1)(delayed(one)(truth, seed) for seed in range(DATA_SETS))).mean()
+        table.round(3).to_csv(Path(__file__).with_name("results") / "check_power.csv")
     print(table)

@@ -19,7 +19,7 @@ from plals_core import PlalsWarning
 from plals_core.model.definition import thinned
 from plals_core.reliability.repaired import checked_care, of_new_system
 from plals_core.results.outage_options import RepairTime, unseen_shocks
-from plals_core.results.repair_forecast import outset
+from plals_core.results.repair_forecast import outset, prediction_bounds
 from plals_core.results.repairs import part_life
 
 SETS, AHEAD = 100, 365.0
@@ -41,7 +41,8 @@ def one(name: str, n: int, seed: int, true_pair: float, true_triple: float) -> d
     larger = thinned(model, DRAWS_OF_TRIPLE)._resized(3)
     triple = of_new_system(larger, checked_care(larger, DAYS, 1), repairs.tables, rng, ROUGH).count
     triple_bound = max(np.quantile(triple, 0.975), unseen_shocks(data, DAYS, 0.95))
-    outages, spares = outset(thinned(model, DRAWS), data, AHEAD, 1, repairs, rng).totals(0.9, FLEETS).T
+    fleets = outset(thinned(model, DRAWS), data, AHEAD, 1, repairs, rng).fleets(FLEETS)
+    outages, spares = prediction_bounds(fleets, 0.9).T
     has_a_gamma = not plant.damage or plant.gamma == 1
     return {
         "gamma": 100.0 * (gamma[0] <= plant.gamma <= gamma[1]) if has_a_gamma else np.nan,

@@ -86,7 +86,7 @@ def as_from_nuts(stats: xr.Dataset) -> xr.Dataset:
     lp = stats["lp"]
     fixed = {"diverging": False, "maxdepth_reached": False, "depth": 0, "n_steps": 0, "step_size": np.nan}
     constant = {name: xr.full_like(lp, value, dtype=type(value)) for name, value in fixed.items()}
-    return stats.assign(energy=-lp, mean_tree_accept=stats["acceptance_rate"], **constant)
+    return stats.assign(constant | {"energy": -lp, "mean_tree_accept": stats["acceptance_rate"]})
 
 
 def unconstrained(design: Design, free: Arrays) -> xr.Dataset:

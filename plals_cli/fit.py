@@ -65,6 +65,8 @@ def fit(
     result.model.stages(question["required"])
     progress.doing("Bootstrapping")
     boot = result.bootstrap(replicates, rng=seed, progress=progress.advance)
+    if save is not None:
+        boot._requiring(question["required"]).save(save)
     progress.doing("Working out the parameters' intervals")
     source: Any = boot if method in ("percentile", "normal") else result
     parameters = source.summary(method=method, level=question["level"])
@@ -107,7 +109,5 @@ def fit(
             lines.append(str(test))
         content["comparison"] = comparison.reset_index(names="model").to_dict("records")
         tail = "\n" + comparison.to_string(float_format="{:.2f}".format)
-    if save is not None:
-        boot._requiring(question["required"]).save(save)
     found = output.cautions(data, boot, parameters, figures, *tests.values()) + no_failure.unused(requirement)
     show(boot, question["required"], parameters, figures, content, "\n".join(lines), found, as_json, tail, in_full=True)

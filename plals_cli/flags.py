@@ -1,5 +1,6 @@
 """The flags that several commands share."""
 
+import re
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -16,6 +17,13 @@ Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 
 
+def _refuse_thousands(value: str, param: click.Parameter | None, ctx: click.Context | None) -> None:
+    """A comma parts the numbers of a list. But nobody writes a number as 000 or 050."""
+    if re.search(r"\d,0\d\d(?!\d)", value):
+        problem = f"{value!r} has a comma inside a number. Commas part the numbers of a list, so write 1000 for 1,000."
+        raise click.BadParameter(problem, ctx, param)
+
+
 class Numbers(click.ParamType):
     name = "numbers"
 
@@ -23,6 +31,7 @@ class Numbers(click.ParamType):
         self.kind = kind
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
+        _refuse_thousands(value, param, ctx)
         try:
             return [self.kind(part) for part in value.split(",")]
         except ValueError:
@@ -36,6 +45,7 @@ class Choices(click.ParamType):
         self.word, self.name = word, f"TIMES|{word}"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[float | None]:
+        _refuse_thousands(value, param, ctx)
         try:
             return [None if part.strip().lower() == self.word else float(part) for part in value.split(",")]
         except ValueError:

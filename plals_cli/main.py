@@ -15,7 +15,7 @@ from plals_cli.bayes import bayes
 from plals_cli.fit import fit
 from plals_cli.maintain import maintain
 from plals_cli.outages import outages
-from plals_cli.output import PROGRESS, wrapped
+from plals_cli.output import ARGUMENTS, PROGRESS, wrapped
 from plals_cli.predict import predict
 from plals_cli.read import read
 from plals_cli.remedies import as_flags
@@ -26,12 +26,18 @@ from plals_core import PlalsWarning, __version__, progress
 
 
 class _Group(click.Group):
+    def main(self, *args: Any, **settings: Any) -> Any:
+        """On Windows, Click would take log[1].csv for a pattern, and read log1.csv."""
+        settings["windows_expand_args"] = False
+        return super().main(*args, **settings)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
+        ctx.meta[ARGUMENTS] = list(args)
         name, command, arguments = super().resolve_command(ctx, args)
         if command is not None:
             refuse_repeats(command, arguments)

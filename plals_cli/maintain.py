@@ -62,7 +62,7 @@ def maintain(
         output.save_plot(plot, lambda ax: draw_costs(result, table, terms, ax), (6.4, 4.8))
     found, sentence = output.cautions(result.data, result, table), table.attrs["recommendation"]
     if table_file is not None:
-        answers = [sentence, *table.attrs["notes"], LIMIT]
+        answers = [sentence, terms.in_words(result.data.unit), *table.attrs["notes"], LIMIT]
         workbook.save_table(table_file, result, required, "Policies", table, answers, found)
     if as_json:
         content = {"recommendation": sentence, "policies": table.to_dict("records"), "under": dict(result._stated)}

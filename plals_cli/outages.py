@@ -15,6 +15,14 @@ from plals_core.results.outage_options import Costs
 from plals_core.wording import exact, number
 
 LIMIT = "Each system starts new, and repairs do not wait for each other or for spares."
+_AMOUNTS = {
+    "outages": "Outages",
+    "downtime": "Time down",
+    "part_failures": "Failed parts",
+    "replacements": "Replacements",
+    "inspections": "Inspections",
+    "extra_parts": "More parts",
+}
 
 
 @click.command()
@@ -74,7 +82,8 @@ def outages(
         lead = f"At {in_words(result._stated)}: " * bool(result._stated)
         opening = output.wrapped(f"{lead}{said['recommendation']}\n{said['cause']}")
         notes = [output.wrapped(as_flags(each)) for each in (*said["notes"], legend(table, required))]
-        output.echo("\n\n".join([opening, text.aligned(rows(table)), *notes]))
+        tables = [text.aligned(rows(table)), *([text.aligned(cost_rows(table))] if said["prices"] else [])]
+        output.echo("\n\n".join([opening, *tables, *notes]))
     output.print_cautions(found)
 
 
@@ -94,8 +103,8 @@ def legend(table: pd.DataFrame, required: int) -> str:
     return " ".join([*words, f"Intervals: {table['method'][0]}.", LIMIT])
 
 
-def rows(table: pd.DataFrame) -> list[list[str]]:
-    """Under a header. A choice that no row makes is left out."""
+def _choices(table: pd.DataFrame) -> dict[str, list[str]]:
+    """By their headers. A choice that no row makes is left out."""
 
     def time(value: float) -> str:
         return "–" if math.isnan(value) else exact(float(f"{value:.4g}"))
@@ -105,6 +114,31 @@ def rows(table: pd.DataFrame) -> list[list[str]]:
     for name, header in (("repair_time", "Repair"), ("inspect_every", "Inspect"), ("replace_at", "Replace")):
         if table[name].notna().any():
             columns[header] = [time(value) for value in table[name]]
+    return columns
+
+
+def _under_headers(columns: dict[str, list[str]]) -> list[list[str]]:
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def cost_columns(table: pd.DataFrame) -> dict[str, list[str]]:
+    """Each amount times its price, and their sum."""
+    columns = {}
+    for name, price in table.attrs["prices"].items():
+        amounts = [exact(float(f"{amount:.3g}")) for amount in table[name]]
+        costs = map(number, table[f"cost_of_{name}"])
+        columns[_AMOUNTS[name]] = [
+            f"{each} × {exact(price)} = {cost}" for each, cost in zip(amounts, costs, strict=True)
+        ]
+    return columns | {"Cost": list(map(number, table["cost"]))}
+
+
+def cost_rows(table: pd.DataFrame) -> list[list[str]]:
+    return _under_headers(_choices(table) | cost_columns(table))
+
+
+def rows(table: pd.DataFrame) -> list[list[str]]:
+    columns = _choices(table)
     counts = table[["outages", "lower", "upper"]].to_numpy()
     columns["Outages"] = [digits.with_range(*row) for row in counts]
     for name, header in (("chance", "Any"), ("availability", "Availability")):
@@ -117,4 +151,4 @@ def rows(table: pd.DataFrame) -> list[list[str]]:
         costs = table[["cost", "cost_lower", "cost_upper"]].to_numpy()
         columns["Cost"] = [digits.with_range(*row) for row in costs]
         columns["Best"] = [f"{value:.0%}" for value in table["chance_best"]]
-    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    return _under_headers(columns)

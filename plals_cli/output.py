@@ -3,7 +3,10 @@
 import copy
 import json
 import math
+import shlex
 import shutil
+import subprocess
+import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -24,6 +27,7 @@ from plals_core.results.base import Result
 from plals_core.wording import printable
 
 PROGRESS = "plals.progress"  # in the context: what closes the show of progress
+ARGUMENTS = "plals.arguments"  # and the command's own words
 OF_THE_SHAPE = ("shape-not-converged",)  # cautions that bear on b and the cuts, and on no figure
 
 
@@ -33,6 +37,17 @@ def echo(text: str, err: bool = False) -> None:
     if context is not None and PROGRESS in context.meta:
         context.meta[PROGRESS].close()
     click.echo(text, err=err)
+
+
+def as_typed(arguments: Sequence[str]) -> str:
+    """A command of plals, quoted for this computer's shell."""
+    return (subprocess.list2cmdline if sys.platform == "win32" else shlex.join)(["plals", *arguments])
+
+
+def command() -> str:
+    """The one that is running, if any."""
+    context = click.get_current_context(silent=True)
+    return "" if context is None or ARGUMENTS not in context.meta else printable(as_typed(context.meta[ARGUMENTS]))
 
 
 def cautions(*sources: Any) -> list[PlalsWarning]:

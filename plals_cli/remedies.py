@@ -6,10 +6,11 @@ from functools import partial
 
 _QUOTED = r'"[^"]*"'
 _SETTING = rf"\w+=(?:{_QUOTED}|\[(?:{_QUOTED}|[^\]])*\]|\{{[^}}]*\}}|[^\s(]+)"
-_BARE = r"age|at_most|draws|effects|entry|ignore|lead_time|position|repair_time|replace_at|resolution|rng|n_\w+"
-_REMEDY = re.compile(
-    rf'(?:(?:{_SETTING} with )?\b{_SETTING}|\b(?:{_BARE})|"(?:outage|downtime)") \((--(?:{_QUOTED}|[^()";])+)\)'
+_BARE = (
+    "age at_most draws effects entry ignore inspect_every lead_time position repair_time replace_at resolution rng size"
 )
+_NAMED = rf'\b(?:{_BARE.replace(" ", "|")}|n_\w+)|"(?:outage|downtime|extra_part|planned)"'
+_REMEDY = re.compile(rf'(?:(?:{_SETTING} with )?\b{_SETTING}|{_NAMED}) \((--(?:{_QUOTED}|[^()";])+)\)')
 _FLAGS_OF_SETTINGS = {
     r'\b(clock|method|origin|repair|sampler|search)="([a-z-]+)"': r"--\1 \2",
     r"\bn_pieces=(\d+)": r"--pieces \1",

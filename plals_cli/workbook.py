@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from plals_cli import text
+from plals_cli import output, text
 from plals_cli.remedies import as_flags
 from plals_core import PlalsWarning, __version__
 from plals_core.files import replacing, write_csv
@@ -16,7 +16,8 @@ from plals_core.results.base import Result
 
 _MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767  # that a sheet and a cell can hold
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_TIMES = "at age elapsed horizon repair_time inspect_every replace_at mtbf mtbf_lower mtbf_upper"
+_LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")  # a spreadsheet would show _x0041_ as A
+_TIMES = "at age elapsed horizon downtime repair_time inspect_every replace_at mtbf mtbf_lower mtbf_upper"
 _FIGURES = {"mttf": "MTTF", "rmt": "RMT", "mrt": "MRT", "quantile": "quantile"}
 
 
@@ -55,6 +56,8 @@ def write_sheets(
 ) -> None:
     from openpyxl import Workbook
 
+    if command := output.command():
+        assumptions = [*assumptions, f"The command: {command}"]
     sheets = {
         "Answer": pd.DataFrame({"Answer": [as_flags(each) for each in answers]}),
         **{name: _with_units(table, unit or "time units") for name, table in tables.items()},
@@ -110,7 +113,8 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
             value = None if math.isnan(value) else "infinite"
         if not isinstance(value, str):
             return value
-        made = WriteOnlyCell(sheet, _UNWRITABLE.sub(" ", value)[:_MOST_LETTERS])
+        value = _LIKE_AN_ESCAPE.sub("_x005F_", _UNWRITABLE.sub(" ", value))
+        made = WriteOnlyCell(sheet, value[:_MOST_LETTERS])
         made.data_type, made.quotePrefix = "s", True  # never a formula or an error, even after it is edited
         if is_header:
             made.font = Font(bold=True)

@@ -17,7 +17,9 @@ def stations(name="outages", **options):
     return read(FOLDER / f"{name}.csv", **WINDOW | options)
 
 
-def simulated(hazard, n, end, rng, size=2, gamma=3.0, minimal=False, shock=0.0, repair_time=0.15, speeds=None):
+def simulated(
+    hazard, n, end, rng, size=2, gamma=3.0, minimal=False, shock=0.0, repair_time=0.15, speeds=None, fixed=False
+):
     """A log by thinning. ``hazard`` is a function of the age, and never above 10."""
     rows = []
     for system in range(n):
@@ -32,7 +34,7 @@ def simulated(hazard, n, end, rng, size=2, gamma=3.0, minimal=False, shock=0.0, 
                 rate = gamma ** (size - working.sum()) * speed * hazard(speed * (now - born[part]))
                 struck = [part] * bool(working[part] and pick % most < rate)
             for each in struck:
-                back[each] = now + rng.exponential(repair_time)
+                back[each] = now + (repair_time if fixed else rng.exponential(repair_time))
                 born[each] = born[each] if minimal else back[each]
                 rows.append((f"S{system + 1}", "ABCD"[each], now, back[each] if back[each] <= end else np.nan))
     return pd.DataFrame(rows, columns=["Station", "Pump", "Failed", "Restored"])

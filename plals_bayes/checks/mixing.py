@@ -14,6 +14,7 @@ from plals_core.errors import PlalsWarning
 
 # As Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) advise.
 MOST_R_HAT, LEAST_ESS = 1.01, 400
+_STUCK = 1000.0  # the R-hat of chains that never move, which is infinite and so could not be saved
 _MOST_ENTRIES = 72  # all of the shapes of three stages
 
 
@@ -94,7 +95,7 @@ class Mixing(NamedTuple):
         variables = [values.to_numpy().reshape(*values.shape[:2], -1) for values in group.values()]
         draws = np.concatenate([each[..., evenly_spaced(each.shape[-1], _MOST_ENTRIES)] for each in variables], axis=-1)
         r_hat, *sizes = diagnostics(draws[..., np.isfinite(draws).all(axis=(0, 1))])
-        return cls(float(np.nanmax(r_hat, initial=0)), float(np.nanmin(sizes, initial=draws[..., 0].size)))
+        return cls(min(float(np.nanmax(r_hat, initial=0)), _STUCK), float(np.nanmin(sizes, initial=draws[..., 0].size)))
 
     @classmethod
     def worst(cls, several: Iterable["Mixing"]) -> "Mixing":

@@ -198,7 +198,8 @@ class Verdict:
 
     def _on_fit(self) -> str:
         if self.rmt_gap is None:
-            return f"The predictive check found no sign of misfit ({self._p})."
+            pvalue = f" ({self._p})" if self.predictive_pvalue < 1 else ""  # 1 is only where its bound is cut off
+            return f"The predictive check found no sign of misfit{pvalue}. In a few dozen failures it misses most."
         return (
             f"So many records show that the model is not exact ({self._p}), but it is close. {self._on_distance()} "
             "Allow that much beyond the intervals."

@@ -67,7 +67,15 @@ class Step(BlockedStep):
         self._last: Arrays = {}
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
-        """What PyMC 6 calls instead of `set_rng`."""
+        """Start afresh. PyMC 6 calls this instead of `set_rng`.
+
+        Parameters
+        ----------
+        rng
+            A seed, or a NumPy generator.
+        tune, draws
+            The chain's length, which this step does not need.
+        """
         self.set_rng(rng)
 
     def step(self, point: Arrays) -> tuple[Arrays, list[dict[str, float]]]:

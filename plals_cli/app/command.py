@@ -1,7 +1,11 @@
 """Starting the page's server."""
 
 import os
+import signal
 import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 
 import click
@@ -34,5 +38,21 @@ def app(port: int, no_browser: bool) -> None:
         output.echo(f"plals is at http://{ADDRESS}:{port}/\nPress Ctrl+C to stop it.")
         if not no_browser:
             click.launch(f"http://{ADDRESS}:{port}/")
-        settings = uvicorn.Config(guarded(make_app(), port), log_level="warning", timeout_graceful_shutdown=2)
-        uvicorn.Server(settings).run([listener])
+        with _in_one_folder():
+            # No pings: the browser is on this computer, and a long reading would make one seem lost.
+            settings = {"log_level": "warning", "timeout_graceful_shutdown": 2, "ws_ping_interval": None}
+            server = uvicorn.Server(uvicorn.Config(guarded(make_app(), port), **settings))  # type: ignore[arg-type]
+            for name in {"SIGTERM", "SIGHUP", "SIGBREAK"} & set(dir(signal)):  # each would end the program on the spot
+                signal.signal(getattr(signal, name), server.handle_exit)
+            server.run([listener])
+
+
+@contextmanager
+def _in_one_folder() -> Iterator[None]:
+    """Put every temporary file, Shiny's uploads among them, in a folder that is removed at the end."""
+    usual = tempfile.tempdir
+    with tempfile.TemporaryDirectory(prefix="plals-", ignore_cleanup_errors=True) as tempfile.tempdir:
+        try:
+            yield
+        finally:
+            tempfile.tempdir = usual

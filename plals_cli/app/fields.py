@@ -1,12 +1,13 @@
 """The form's fields. Each stands for one flag of ``plals report``."""
 
 import re
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from plals_cli.remedies import reworded
 
-TEXT, LIST, COLUMN, COLUMNS, COLUMN_OR_TEXT, EITHER = range(6)  # the kinds of field
+TEXT, LIST, TIMES, COLUMN, COLUMNS, COLUMN_OR_TEXT, EITHER = range(7)  # the kinds of field
+Form = Mapping[str, list[str]]  # what each input holds, by its name
 
 
 class Field(NamedTuple):
@@ -20,17 +21,35 @@ class Field(NamedTuple):
     def id(self) -> str:
         return self.flag.strip("-").replace("-", "_")
 
-    def arguments(self, value: Any, column: str = "") -> list[str]:
-        """``column`` is the one picked, for a field that also takes text."""
+    @property
+    def column_id(self) -> str:
+        """Of the list of columns, for a field that also takes text."""
+        return f"{self.id}_column"
+
+    def arguments(self, form: Form) -> list[str]:
+        """A ValueError says why there are none."""
+        values, columns = (
+            [each.strip() for each in form.get(name, ()) if each.strip()] for name in (self.id, self.column_id)
+        )
+        if values and columns:
+            raise ValueError(f"“{self.label}” has both a value and a column. Clear one of them.")
+        values += columns
         if self.kind == EITHER:
-            return value.split() if value in dict(self.either) else []
-        if self.kind == COLUMNS:
-            values = list(value or ())
-        elif self.kind == LIST:
-            values = (value or "").split(";")
-        else:
-            values = [column or value or ""]
-        return [f"{self.flag}={each.strip()}" for each in values if each.strip()]
+            return [word for value in values if value in dict(self.either) for word in value.split()]
+        if self.kind == LIST:
+            values = [each.strip() for value in values for each in value.split(";") if each.strip()]
+        if self.kind == TIMES:
+            values = list(map(self._times, values))
+        return [f"{self.flag}={each}" for each in values]
+
+    def _times(self, text: str) -> str:
+        """As the flag takes them."""
+        if found := re.search(r"[\d.]+,[\d,.]*\d|\d+ \d{3}\b", text):
+            raise ValueError(
+                f"In “{self.label}”, {found[0]} could be one number or several. Write a number with no commas or "
+                "spaces in it, as in 1000 or 1.5. Put a comma and a space between numbers, as in 100, 250."
+            )
+        return ",".join(re.split(r"[\s,;]+", text.strip(",; ")))
 
 
 READING = (
@@ -80,42 +99,80 @@ KNOWN = (  # and otherwise weighed by the data
         either=(("--repair perfect", "as good as new"), ("--repair minimal", "as old as it was")),
     ),
 )
-_MISSION_TIMES = Field("--at", "Mission times", hint="such as 100,250")
+_MISSION_TIMES = Field("--at", "Mission times", TIMES, "such as 100, 250")
+_REPAIR_TIMES = Field("--repair-time", "Repair times to compare", TIMES, "such as log, 3")
+_HORIZON = Field("--horizon", "How far ahead to look")
 _PLANNED_COST = Field("--planned-cost", "Cost of a planned renewal")
+_FAILURE_COST = Field("--failure-cost", "Cost of a failure")
+_EFFECTS = Field("--effect", "Column that changes life, and how", LIST, "such as stress:power; kelvin:arrhenius")
+_CONDITIONS = Field("--under", "Conditions to answer for", LIST, "such as stress=60; kelvin=300")
+
+
+class Question(NamedTuple):
+    words: str
+    fields: tuple[Field, ...]
+    needs: tuple[Field, ...] = ()  # without which the report would answer something else
+
+    @property
+    def asked(self) -> tuple[Field, ...]:
+        return *self.fields, REQUIRED, *KNOWN
+
+
 QUESTIONS = {
-    "How long will it last?": (_MISSION_TIMES,),
-    "How often will it be down, and what would change that?": (
-        Field("--size", "Numbers of parts to compare", hint="such as 2,3"),
-        Field("--repair-time", "Repair times to compare", hint="such as log,3"),
-        Field("--replace-at", "Ages of planned replacement", hint="such as none,500"),
-        Field("--inspect-every", "Times between inspections", hint="if failures stay hidden"),
-        Field("--at-most", "Most outages to expect", hint="in one system, such as 0.3"),
-        Field("--outage-cost", "Cost of an outage"),
-        Field("--downtime-cost", "Cost of being down", hint="for each unit of time"),
-        Field("--part-cost", "Cost of a failed part", hint="with its repair"),
-        _PLANNED_COST,
-        Field("--inspection-cost", "Cost of an inspection"),
-        Field("--extra-part-cost", "Cost of keeping another part", hint="for as long as the records last"),
+    "life": Question("How long will it last?", (_MISSION_TIMES,)),
+    "outages": Question(
+        "How often will it be down, and what would change that?",
+        (
+            Field("--size", "Numbers of parts to compare", hint="such as 2, 3"),
+            _REPAIR_TIMES,
+            Field("--replace-at", "Ages of planned replacement", TIMES, "such as none, 500"),
+            Field("--inspect-every", "Times between inspections", TIMES, "if failures stay hidden"),
+            Field("--at-most", "Most outages to expect", hint="in one system, such as 0.3"),
+            Field("--outage-cost", "Cost of an outage"),
+            Field("--downtime-cost", "Cost of being down", hint="for each unit of time"),
+            Field("--part-cost", "Cost of a failed part", hint="with its repair"),
+            _PLANNED_COST,
+            Field("--inspection-cost", "Cost of an inspection"),
+            Field("--extra-part-cost", "Cost of keeping another part", hint="for as far ahead as you look"),
+            _HORIZON,
+        ),
     ),
-    "Which systems will fail next?": (Field("--horizon", "How far ahead to look"),),
-    "When should the whole system be renewed?": (
-        _PLANNED_COST,
-        Field("--failure-cost", "Cost of a failure"),
-        Field("--lead-time", "Time to arrange a renewal", hint="0"),
+    "forecast": Question("Which systems will fail next?", (_HORIZON,), needs=(_HORIZON,)),
+    "renewal": Question(
+        "When should the whole system be renewed?",
+        (_PLANNED_COST, _FAILURE_COST, Field("--lead-time", "Time to arrange a renewal", hint="0")),
+        needs=(_PLANNED_COST, _FAILURE_COST),
     ),
-    "How long will it last at another load or temperature?": (
-        Field("--effect", "Column that changes life, and how", LIST, "such as stress:power; kelvin:arrhenius"),
-        Field("--under", "Conditions to answer for", LIST, "such as stress=60; kelvin=300"),
-        _MISSION_TIMES,
+    "conditions": Question(
+        "How long will it last at another load or temperature?",
+        (_EFFECTS, _CONDITIONS, _MISSION_TIMES),
+        needs=(_EFFECTS, _CONDITIONS),
     ),
 }
-ASKING = (REQUIRED, *KNOWN, *(field for fields in QUESTIONS.values() for field in fields))
+OF_SOME_QUESTIONS = tuple(dict.fromkeys(field for question in QUESTIONS.values() for field in question.fields))
+ASKING = (*OF_SOME_QUESTIONS, REQUIRED, *KNOWN)
 _BY_FLAG: Mapping[str, Field] = {
     flag: field
     for field in (*READING, *ASKING)
     for flag in (field.flag, *(arguments.split()[0] for arguments, _ in field.either))
 }
 _FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
+
+
+def arguments(chosen: Iterable[Field], form: Form) -> tuple[str, ...]:
+    return tuple(word for field in chosen for word in field.arguments(form))
+
+
+def question_of(form: Form) -> Question:
+    return QUESTIONS[form.get("question", ["life"])[0]]
+
+
+def refuse_blanks(form: Form, shows_repairs: bool) -> None:
+    """``shows_repairs`` says whether the file has how long they take."""
+    question = question_of(form)
+    needs = (_REPAIR_TIMES,) if question is QUESTIONS["outages"] and not shows_repairs else question.needs
+    if blank := [f"“{field.label}”" for field in needs if not field.arguments(form)]:
+        raise ValueError(f"This question needs {' and '.join(blank)}.")
 
 
 def named_in(message: str) -> list[Field]:

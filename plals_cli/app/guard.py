@@ -5,6 +5,7 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 MOST_MEGABYTES = 100
+_NAMES, _USUAL_PORT = ("127.0.0.1", "localhost"), 80
 # No inline script may run. Shiny's only one would turn on its spinners, which the page does not use.
 _POLICY = (
     "default-src 'self'; connect-src 'self' {sockets}; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
@@ -14,7 +15,9 @@ _POLICY = (
 
 def guarded(app: ASGIApp, port: int) -> ASGIApp:
     """Another site can make a browser call this address, but cannot hide its own name in doing so."""
-    hosts = [f"{name}:{port}" for name in ("127.0.0.1", "localhost")]
+    hosts = [f"{name}:{port}" for name in _NAMES]
+    if port == _USUAL_PORT:  # which a browser leaves out
+        hosts += _NAMES
     policy = _POLICY.format(sockets=" ".join(f"ws://{host}" for host in hosts))
 
     async def checked(scope: Scope, receive: Receive, send: Send) -> None:

@@ -1,20 +1,20 @@
 """The page's parts. Tags escape their text, and the report has escaped its own."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from typing import Any
 
 from shiny import ui
 
 from plals_cli.app import fields
-from plals_cli.app.fields import Field, in_form_terms
+from plals_cli.app.fields import Field, Form, in_form_terms
 from plals_cli.app.guard import MOST_MEGABYTES
 from plals_cli.app.work import Answer, Reading
 from plals_cli.read import described, roles_of
 
 _SYSTEMS_SHOWN = 6
-Values = Callable[[str], Any]  # what the input with an id holds now
+_PLAIN: ui.TagAttrs = {"data-shiny-no-bind-input": ""}  # form.js sends these inputs, all together
 
 
 def page() -> ui.Tag:
@@ -41,33 +41,48 @@ def page() -> ui.Tag:
             ui.input_action_button("motors", "The paper's motors"),
             ui.input_action_button("pumps", "A simulated pump log"),
         ),
-        *map(ui.output_ui, ("reading", "asking", "progress", "answer")),
+        ui.output_ui("reading"),
+        ui.tags.form(ui.output_ui("reading_form"), ui.output_ui("asking"), id="form", autocomplete="off"),
+        *map(ui.output_ui, ("progress", "outdated", "answer")),
+        ui.tags.script(src="form.js"),
     )
     return ui.tags.html(head, body, lang="en")
 
 
-def _input(field: Field, columns: Sequence[str], values: Values) -> ui.Tag:
-    held, blank = values(field.id), {"": ""}
-    named = {name: name for name in columns}
-    if field.kind == fields.EITHER:
-        return _select(field.id, field.label, blank | dict(field.either), held)
-    if field.kind == fields.COLUMN:
-        return _select(field.id, field.label, blank | named, held)
+def _field(field: Field, columns: Sequence[str] = (), form: Form | None = None, **attributes: Any) -> ui.Tag:
+    held, named = (form or {}).get(field.id, []), {name: name for name in columns}
     if field.kind == fields.COLUMNS:
-        return ui.input_checkbox_group(field.id, field.label, named, selected=held or None, inline=True)
-    text = ui.input_text(field.id, field.label, held or "", placeholder=field.hint)
-    if field.kind != fields.COLUMN_OR_TEXT:
-        return text
-    other = f"{field.id}_column"
-    return ui.div(text, _select(other, "or the column", blank | named, values(other)), class_="either")
+        boxes = [_choice("checkbox", field.id, name, name, name in held) for name in columns]
+        parts = [ui.tags.fieldset(ui.tags.legend(field.label), *boxes)]
+    elif field.kind in (fields.EITHER, fields.COLUMN):
+        parts = _select(field.id, field.label, dict(field.either) or named, held)
+    else:
+        text: ui.TagAttrs = {"id": field.id, "name": field.id, "value": "".join(held), "placeholder": field.hint or " "}
+        parts = [ui.tags.label(field.label, for_=field.id), ui.tags.input(_PLAIN, text, type="text")]
+    if field.kind == fields.COLUMN_OR_TEXT:
+        parts += _select(field.column_id, "or the column", named, (form or {}).get(field.column_id, []))
+    return ui.div(*parts, class_=f"field field-{field.id}", **attributes)
 
 
-def _select(name: str, label: str, choices: dict[str, str], held: str | None) -> ui.Tag:
-    return ui.input_select(name, label, choices, selected=held or "")
+def _select(name: str, label: str, choices: dict[str, str], held: list[str]) -> list[ui.Tag]:
+    options = (ui.tags.option(words, value=value, selected=value in held) for value, words in choices.items())
+    select = ui.tags.select(_PLAIN, ui.tags.option("", value=""), *options, id=name, name=name)
+    return [ui.tags.label(label, for_=name), select]
 
 
-def _form(shown: Iterable[Field], columns: Sequence[str], values: Values) -> ui.Tag:
-    return ui.div(*(_input(field, columns, values) for field in shown), class_="form")
+def _choice(kind: str, name: str, value: str, words: str, is_chosen: bool) -> ui.Tag:
+    return ui.tags.label(
+        ui.tags.input(_PLAIN, type=kind, name=name, value=value, checked=is_chosen), " ", words, class_=kind
+    )
+
+
+def _folded(summary: str, shown: Iterable[ui.Tag]) -> ui.TagList:
+    """By app.css, a field that is filled in is never folded away."""
+    return ui.TagList(ui.tags.details(ui.tags.summary(summary)), ui.div(*shown, class_="form folded"))
+
+
+def _of_file(number: int) -> ui.Tag:
+    return ui.tags.input(type="hidden", name="file", value=number)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> ui.Tag:
@@ -79,45 +94,59 @@ def problem(title: str, message: str) -> ui.Tag:
     return ui.div(ui.h3(title), ui.p(in_form_terms(message)), class_="alarm", role="alert")
 
 
-def reading(name: str, found: Reading, values: Values) -> ui.TagList:
-    """The fields that a message names, or that are filled in, come first."""
+def reading(name: str, found: Reading | None, is_busy: bool) -> ui.TagList:
+    """The last reading stays while the next is made, so that the fields below it do not jump about."""
+    busy = ui.tags.progress(aria_label="Reading") if is_busy else None
+    heading = ui.h2("2. How ", ui.span(name, class_="name"), " was read ", busy)
+    if found is None:
+        return ui.TagList(heading)
     data = found.data
-    said = found.error if data is None else " ".join(map(str, data.warnings))
-    named = fields.named_in(said)
-    first = [field for field in fields.READING if field in named or values(field.id) or values(f"{field.id}_column")]
-    parts: list[Any] = [ui.h2("2. How ", ui.span(name, class_="name"), " was read")]
+    named = fields.named_in(found.error if data is None else " ".join(map(str, data.warnings)))
+    unfolded = ui.tags.style(" ".join(f"#reading_form .field-{field.id} {{ display: block; }}" for field in named))
     if data is None:
-        parts.append(problem("plals needs to know more" if named else "This file cannot be read", found.error))
-    else:
-        header, *rows = data._first_rows(_SYSTEMS_SHOWN)
-        parts.append(ui.p(in_form_terms(" ".join(described(data))), id="understood"))
-        if data.warnings:
-            parts.append(ui.tags.ul(*(ui.tags.li(in_form_terms(each)) for each in data.warnings), class_="cautions"))
-        parts.append(_table(["Column", "Read as"], roles_of(data)))
-        parts.append(_table([each.capitalize() for each in header], rows))
-    others = _form([field for field in fields.READING if field not in first], found.columns, values)
+        title = "plals needs to know more" if named else "This file cannot be read"
+        return ui.TagList(heading, problem(title, found.error), unfolded)
+    header, *rows = data._first_rows(_SYSTEMS_SHOWN)
+    cautions = [ui.tags.li(in_form_terms(each)) for each in data.warnings]
     return ui.TagList(
-        *parts,
-        _form(first, found.columns, values),
-        ui.tags.details(ui.tags.summary("Other things that you can say about the file"), others),
-        ui.input_action_button("again", "Read it again"),
+        heading,
+        ui.p(in_form_terms(" ".join(described(data))), id="understood"),
+        ui.tags.ul(*cautions, class_="cautions") if cautions else None,
+        _table(["Column", "Read as"], roles_of(data)),
+        _table([each.capitalize() for each in header], rows),
+        unfolded,
     )
 
 
-def asking(question: str) -> ui.TagList:
+def reading_form(file: int, columns: Sequence[str], form: Form) -> ui.TagList:
     return ui.TagList(
+        _of_file(file),
+        _folded("All that you can say about the file", (_field(field, columns, form) for field in fields.READING)),
+        ui.tags.button("Read it again", id="again", type="button"),
+    )
+
+
+def asking(file: int, first: str) -> ui.TagList:
+    """form.js hides the fields that are not of the question chosen."""
+    questions = fields.QUESTIONS.items()
+    choices = [_choice("radio", "question", key, question.words, key == first) for key, question in questions]
+    of_some = [
+        _field(field, data_questions=" ".join(key for key, question in questions if field in question.fields))
+        for field in fields.OF_SOME_QUESTIONS
+    ]
+    return ui.TagList(
+        _of_file(file),
         ui.h2("3. Your question"),
-        ui.input_radio_buttons("question", None, list(fields.QUESTIONS), selected=question),
-        ui.output_ui("question_form"),
-        ui.input_action_button("ask", "Work out the answer", class_="main"),
+        ui.div(*choices, role="radiogroup", aria_label="Your question"),
+        ui.div(*of_some, _field(fields.REQUIRED), class_="form"),
+        _folded("What you know about the parts", map(_field, fields.KNOWN)),
+        ui.tags.button("Work out the answer", id="ask", type="button", class_="main"),
     )
 
 
-def question_form(question: str, values: Values) -> ui.TagList:
-    return ui.TagList(
-        _form([*fields.QUESTIONS[question], fields.REQUIRED], (), values),
-        ui.tags.details(ui.tags.summary("What you know about the parts"), _form(fields.KNOWN, (), values)),
-    )
+def outdated() -> ui.Tag:
+    words = "The question or a field has changed since it was worked out. Press “Work out the answer” for a new one."
+    return ui.div(ui.h3("The answer below is out of date"), ui.p(words), class_="alarm", role="alert")
 
 
 def working() -> ui.Tag:
@@ -132,6 +161,7 @@ def answer(found: Answer) -> ui.TagList:
     assert report is not None
     return ui.TagList(
         ui.h2("4. Your results"),
+        ui.p(f"You asked “{found.asked.question}” of ", ui.span(found.asked.source.name, class_="name"), "."),
         ui.p(ui.download_link("page", "Download the report"), ui.download_link("workbook", "Download the workbook")),
         ui.p("This command repeats it, in the folder of your file:", class_="note"),
         ui.tags.pre(found.command, id="command"),

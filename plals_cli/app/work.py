@@ -2,7 +2,6 @@
 
 import asyncio
 import re
-import shlex
 import subprocess
 import sys
 import tempfile
@@ -16,6 +15,7 @@ from typing import NamedTuple
 import click
 
 from plals_cli.input_flags import input_options
+from plals_cli.output import as_typed
 from plals_core import LoadShareData, PlalsWarning
 from plals_core.reading.reader import column_names
 
@@ -30,7 +30,6 @@ class Source(NamedTuple):
     @classmethod
     def uploaded(cls, name: str, path: Path) -> "Source":
         content = path.read_bytes()
-        path.unlink()
         name = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name)[-60:].lstrip("-.~ ") or "data"
         return cls(f"my-{name}" if name.lower() in (PAGE, WORKBOOK) else name, content)
 
@@ -40,7 +39,7 @@ class Source(NamedTuple):
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:
-        with tempfile.TemporaryDirectory(prefix="plals-") as folder:
+        with tempfile.TemporaryDirectory(prefix="plals-", ignore_cleanup_errors=True) as folder:
             path = Path(folder, self.name)
             path.write_bytes(self.content)
             yield path
@@ -49,11 +48,20 @@ class Source(NamedTuple):
 class Reading(NamedTuple):
     data: LoadShareData | None
     error: str
-    columns: list[str]
+    columns: tuple[str, ...] = ()
+
+
+class Asked(NamedTuple):
+    """All that an answer depends on."""
+
+    source: Source
+    question: str
+    arguments: tuple[str, ...]
 
 
 class Answer(NamedTuple):
-    command: str
+    asked: Asked
+    command: str = ""
     error: str = ""
     page: bytes = b""
     workbook: bytes = b""
@@ -65,12 +73,12 @@ def _read(read_data: Callable[[], LoadShareData]) -> LoadShareData:
     return read_data()
 
 
-def read(source: Source, arguments: list[str]) -> Reading:
+def read(source: Source, arguments: tuple[str, ...]) -> Reading:
     with source.on_disk() as path, warnings.catch_warnings(action="ignore", category=PlalsWarning):
         given = dict(each.partition("=")[::2] for each in arguments)
-        columns = []
+        columns: tuple[str, ...] = ()
         with suppress(ValueError):  # the reading itself says why
-            columns = column_names(path, given.get("--encoding"), given.get("--sheet"))
+            columns = tuple(column_names(path, given.get("--encoding"), given.get("--sheet")))
         try:
             return Reading(_read.main([str(path), *arguments], standalone_mode=False), "", columns)
         except click.ClickException as error:
@@ -79,11 +87,11 @@ def read(source: Source, arguments: list[str]) -> Reading:
             return Reading(None, str(error), columns)
 
 
-async def answer(source: Source, arguments: list[str], tell: Callable[[str], None]) -> Answer:
+async def answer(asked: Asked, tell: Callable[[str], None]) -> Answer:
     """Run the very command that the user is shown, and ``tell`` each line of its progress."""
-    arguments = ["report", source.name, *arguments, "-o", PAGE, "-o", WORKBOOK]
-    command = (subprocess.list2cmdline if sys.platform == "win32" else shlex.join)(["plals", *arguments])
-    with source.on_disk() as path:
+    arguments = ["report", asked.source.name, *asked.arguments, "-o", PAGE, "-o", WORKBOOK]
+    command = as_typed(arguments)
+    with asked.source.on_disk() as path:
         # Isolated from the folder, so that no uploaded file can be taken for a module.
         program = sys.executable, "-P", "-X", "utf8", "-m", "plals_cli", *arguments
         process = await asyncio.create_subprocess_exec(
@@ -104,5 +112,5 @@ async def answer(source: Source, arguments: list[str], tell: Callable[[str], Non
                 process.kill()
                 await process.wait()
         if process.returncode:
-            return Answer(command, " ".join(said).rpartition("Error: ")[2] or "The calculation was stopped.")
-        return Answer(command, "", *(path.with_name(name).read_bytes() for name in (PAGE, WORKBOOK)))
+            return Answer(asked, command, " ".join(said).rpartition("Error: ")[2] or "The calculation was stopped.")
+        return Answer(asked, command, "", *(path.with_name(name).read_bytes() for name in (PAGE, WORKBOOK)))

@@ -17,6 +17,7 @@ from plals_core import progress
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
 from plals_core.files import writable
+from plals_core.results.base import Result
 from plals_core.results.maintenance import Terms
 from plals_core.results.outage_options import Costs
 from plals_core.wording import printable
@@ -40,7 +41,7 @@ _FOR_BOTH = {"ordered", "clock", "effects", "load_rule", "repair"}
 )
 @click.option("--no-bayes", is_flag=True, help="The quick page, from maximum likelihood alone.")
 @flags.question_options
-@click.option("--horizon", type=float, help="Also forecast the running systems' failures within this time.")
+@click.option("--horizon", type=float, help="Forecast the running systems, and count outages, within this time.")
 @flags.cost_options
 @flags.outage_options
 @flags.other_outage_cost_options
@@ -123,10 +124,12 @@ def report(
 
         asked: dict[str, Any] = {"times": () if effects else request.times, "required": request.required}
         posterior = plals_bayes.fit(data, **asked, **for_both, priors=priors, rng=seed, **sampler)
+    if isinstance(finished := posterior or fit, Result):
+        _save(finished, request, save)  # now, since all that follows may be interrupted
     findings = gather(fit, posterior, request)
     main = findings.methods[0]
-    if save is not None:
-        (main.result if under else main.result._source or main.result)._requiring(request.required).save(save)
+    if posterior is None:
+        _save(main.result._source or main.result, request, save)  # again, with its bootstrap
 
     progress.doing("Drawing the page")
     from plals_cli.report.page import write_page  # matplotlib is slow to import
@@ -147,6 +150,12 @@ def report(
             content["options"] = outages.to_dict("records")
         output.print_json(content, findings.cautions + unused)
     _say_where(outputs, as_json)
+
+
+def _save(result: Any, request: Request, path: Path | None) -> None:
+    if path is not None:
+        progress.doing("Saving")
+        (result.under(request.under) if request.under else result)._requiring(request.required).save(path)
 
 
 def _sorted_costs(

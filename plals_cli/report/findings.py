@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from decimal import ROUND_DOWN, Context
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -23,7 +24,7 @@ from plals_core.results.figure_table import Question, round_times
 from plals_core.results.forecast import Forecast
 from plals_core.results.maintenance import Terms, compare
 from plals_core.results.misfit import Misfit
-from plals_core.results.outage_options import RepairTime
+from plals_core.results.outage_options import Option, RepairTime
 from plals_mle import Bootstrap, Fit, MonteCarloTest
 
 if TYPE_CHECKING:
@@ -80,6 +81,7 @@ class Method:
 class Findings:
     data: LoadShareData
     request: Request
+    horizon_asked: bool
     methods: tuple[Method, ...]  # the first gives the answers
     fit: Fit | None
     posterior: "Posterior | None"
@@ -136,6 +138,7 @@ class Findings:
 def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request) -> Findings:
     """``fit`` may be the error that prevented it, as long as there is a posterior."""
     missing: dict[str, str] = {}
+    horizon_asked = request.horizon is not None
 
     def attempt(name: str, description: str, work: Callable[..., Answer]) -> Answer | None:
         progress.doing(description)
@@ -181,12 +184,13 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
         log = draws.data._log
         is_of_repairs = draws.model.repair is not None and log is not None and log.timed
         if is_of_repairs or request.choices:
-            span = float(f"{longest_record(draws.data, 1) if log is None else log.end.max():.3g}")
+            span = request.horizon or _time_watched(draws._seen)
             try:
-                choices = request.choices or _usual_choices(draws.data, request.seed)
-                outages = draws.outages(span, **choices, required=required, level=level, rng=request.seed)
+                usual = {} if _asks_for_a_change(request.choices) else _usual_choices(draws.data, request.seed)
+                asked = {**usual, **request.choices, "required": required, "level": level, "rng": request.seed}
+                outages = draws.outages(span, **asked)
                 if not request.choices:
-                    outages = _with_load_as_a_note(outages)
+                    outages = _with_notes_for_warnings(outages)
                 if is_of_repairs and request.horizon is None:
                     request = replace(request, horizon=float(f"{_FORECAST_SHARE * span:.3g}"))
             except ValueError as error:
@@ -203,6 +207,7 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
     return Findings(
         data=first.data,
         request=request,
+        horizon_asked=horizon_asked,
         methods=tuple(methods),
         fit=made,
         posterior=posterior,
@@ -216,15 +221,29 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
     )
 
 
+def _time_watched(seen: LoadShareData) -> float:
+    """The longest that a system was, rounded down so that no figure for that long is beyond the data."""
+    longest = longest_record(seen, 1)
+    if seen._log is not None:
+        watched = float((seen._log.end - seen._log.entry).max())
+        longest = min(watched, longest) if seen._log.entry.any() else watched
+    return float(Context(prec=3, rounding=ROUND_DOWN).create_decimal(f"{longest:.10g}"))
+
+
+def _asks_for_a_change(choices: Mapping[str, Any]) -> bool:
+    """By listing one, or by giving it a price."""
+    return bool(choices.keys() & Option._fields or choices.get("costs", {}).keys() & {"extra_part", "planned"})
+
+
 def _usual_choices(data: LoadShareData, seed: int) -> dict[str, Any]:
     """As now, then with repairs that take about half as long, another part, and both."""
     size, now = data.n_components, RepairTime.of(None, data, np.random.default_rng(seed))
     return {"size": [size, min(size + 1, MAX_COMPONENTS)], "repair_time": [None, float(f"{now.mean / 2:.1g}")]}
 
 
-def _with_load_as_a_note(table: pd.DataFrame) -> pd.DataFrame:
-    """Nobody asked about another part, so what that row assumes is said under the table, and not as a warning."""
-    assumed = [each for each in table.attrs["warnings"] if each.code == "load-unseen"]
+def _with_notes_for_warnings(table: pd.DataFrame) -> pd.DataFrame:
+    """Nobody asked about a new system or another part, so what those assume is said under the table."""
+    assumed = [each for each in table.attrs["warnings"] if each.code in ("load-unseen", "before-entry")]
     table.attrs["notes"] += tuple(map(str, assumed))
     table.attrs["warnings"] = tuple(each for each in table.attrs["warnings"] if each not in assumed)
     table.attrs["noted"] = tuple(assumed)

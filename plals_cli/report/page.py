@@ -104,6 +104,7 @@ def render(findings: Findings, drawn: Charts) -> str:
             ask_for_advice=ASK_FOR_ADVICE,
             why_weibull_differs=WHY_IT_DIFFERS,
             outage_limit=outages.LIMIT,
+            cost_columns=outages.cost_columns,
             unit=data.unit or "time units",
             level=level_percent(request.level),
             last_stage=last_stage,
@@ -212,5 +213,6 @@ def _templates() -> jinja2.Environment:
         "field": _field,
         "setting": _setting,
     }
+    environment.globals["command"] = output.command
     environment.tests |= {"gamma": lambda key: key.startswith("gamma_"), "rate": lambda key: key.startswith("b_")}
     return environment

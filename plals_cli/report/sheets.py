@@ -17,8 +17,9 @@ def write_workbook(findings: Findings, path: Path) -> None:
     if findings.forecast is not None:
         tables["Forecast"] = findings.forecast.systems.assign(horizon=findings.forecast.horizon)
         answers.append(findings.forecast.describe())
-    if findings.policies is not None:
+    if findings.policies is not None and (terms := findings.request.terms) is not None:
         tables["Policies"] = findings.policies
-        answers += [findings.policies.attrs["recommendation"], *findings.policies.attrs["notes"]]
+        answers += [findings.policies.attrs["recommendation"], terms.in_words(findings.data.unit)]
+        answers += findings.policies.attrs["notes"]
     tables["Parameters"] = main.parameters.reset_index(names="parameter")
     workbook.write(path, main.result, findings.request.required, tables, answers, findings.cautions_on_answers)

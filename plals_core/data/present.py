@@ -7,7 +7,6 @@ import numpy as np
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.repair_log import FAILURE, OTHER, PLANNED, RepairLog
-from plals_core.data.runs import Runs
 from plals_core.errors import DataError
 
 
@@ -24,7 +23,7 @@ class Present(NamedTuple):
     n_unknown: int  # the parts that may have been renewed before the log began
 
     @classmethod
-    def of(cls, log: RepairLog, runs: Runs, repairs_start_now: bool) -> Self:
+    def of(cls, log: RepairLog, repairs_start_now: bool) -> Self:
         shape, is_open = (len(log.end), log.n_components), np.isinf(log.up)
         place, end = (log.system, log.position), log.end[log.system]
         renewing = np.array([log.kind != OTHER, log.kind == PLANNED])
@@ -36,10 +35,7 @@ class Present(NamedTuple):
         down_for[log.system[is_open], log.position[is_open]] = 0 if repairs_start_now else (end - log.down)[is_open]
         np.maximum.at(changed, log.system, np.where(is_open, log.down, log.up))
 
-        # A record that ends with its last part's failure is of a system that was lost.
-        last_stop = np.zeros(len(log.end))
-        np.maximum.at(last_stop, log.system, log.down)
-        rows = np.flatnonzero((runs.systems["n_down"] < log.n_components) | (last_stop < log.end))
+        rows = np.flatnonzero(~log.lost)
         is_unknown = (born[0] < log.entry[:, None]) & np.isnan(down_for) & (log.placed and not log.from_register)
         return cls(
             rows=rows,
@@ -67,8 +63,9 @@ def as_log(data: LoadShareData) -> RepairLog:
     down, end = np.nancumsum(data.gaps, axis=1)[system, position], spells.total()
     last = np.zeros(len(end))
     np.maximum.at(last, system, down)
-    end = np.where(n_failed == data.n_components, last, np.maximum(end, last))
+    lost = n_failed == data.n_components
+    end = np.where(lost, last, np.maximum(end, last))
     kind, up = np.full(len(down), FAILURE), np.full(len(down), np.inf)
     return RepairLog(
-        system, position, down, up, kind, end, data.entry, spells.weights, data.n_components, from_register=True
+        system, position, down, up, kind, end, data.entry, spells.weights, lost, data.n_components, from_register=True
     )

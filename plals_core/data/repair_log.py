@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plals_core.arrays import Floats, Ints
+from plals_core.arrays import Flags, Floats, Ints
 from plals_core.compiled import lean_kernel
 from plals_core.data.records import Records
 
 FAILURE, PLANNED, OTHER = range(3)  # the kinds of stop. A planned replacement makes the part new, and OTHER does not
 PERFECT, MINIMAL = "perfect", "minimal"  # after a failure the part is as new, or as old as it was
 BY_STOP = ("system", "position", "down", "up", "kind")
-BY_SYSTEM = ("end", "entry", "counts")
+BY_SYSTEM = ("end", "entry", "counts", "lost")
 
 
 class RepairLog(NamedTuple):
@@ -25,6 +25,7 @@ class RepairLog(NamedTuple):
     end: Floats  # (n,): until when each system was watched
     entry: Floats  # (n,): and from when
     counts: Floats  # (n,): how many like systems the row stands for. Only one with no stop stands for several
+    lost: Flags  # (n,): its record ends because its last part failed, so it is no longer in service
     n_components: int
     timed: bool = True  # whether the downtimes are known. If not, every part is back at once
     placed: bool = True  # whether the log says which part stopped

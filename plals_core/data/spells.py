@@ -84,8 +84,8 @@ class Spells(NamedTuple):
         """With a row for each system or, if there are over ``most``, for an even sample of them."""
         total = len(self.length) if self.counts is None else int(self.counts.sum())
         size = min(total, most or total)
-        if self.counts is None and size == total:
-            return self
+        if size == 0 or (self.counts is None and size == total):
+            return self._replace(counts=None)
         rows = np.searchsorted(np.cumsum(self.weights), (np.arange(size) + 0.5) * (total / size))
         return self.select(rows)._replace(counts=None)
 

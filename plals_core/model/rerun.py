@@ -37,8 +37,7 @@ class Rerun:
             )
         rows = np.repeat(np.arange(len(log.end)), log.counts.astype(np.int64))
         # A record that ends with its last part's failure does not show for how long the system would have been watched.
-        is_cut_short = (runs.systems["n_down"] == log.n_components) & (runs.systems["outage_time"] == 0)
-        each = log._replace(end=np.where(is_cut_short, log.end.max(), log.end)).of_systems(rows)
+        each = log._replace(end=np.where(log.lost, log.end.max(), log.end)).of_systems(rows)
         others = each.with_stops(each.kind == OTHER)
         upkeep = histories.Upkeep(
             repair_times=Downtimes.of(log, FAILURE).quantiles(_SHARES),

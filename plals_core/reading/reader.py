@@ -16,6 +16,7 @@ from plals_core.limits import MAX_COMPONENTS, MAX_COUNT, MAX_FILE_BYTES
 from plals_core.options import choice, flag, ignored, whole
 from plals_core.reading.formats.frame import read_frame
 from plals_core.reading.formats.layout import Grid, find_table
+from plals_core.reading.formats.signatures import refuse_other_kinds
 from plals_core.reading.formats.text import read_text
 from plals_core.reading.formats.workbook import read_workbook
 from plals_core.reading.forms.assembly import build
@@ -207,6 +208,7 @@ def _read_file(path: Path, encoding: str | None, sheet: str | int | None) -> Gri
         raise DataError(
             f"{path.name} is an old .xls workbook, or has a password. Save it as xlsx or CSV, with no password."
         )
+    refuse_other_kinds(path.name, content)
     if sheet is not None:
         raise DataError(f"{path.name} is not a workbook, so it has no sheets. Leave out {spell('sheet', sheet)}.")
     return read_text(path.name, content, encoding)

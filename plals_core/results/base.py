@@ -319,7 +319,8 @@ class Result(Frozen, ABC):
         """Say how often a new system will be down if its parts are repaired, and compare ways to change that.
 
         Each of the four choices is one value or a list, and there is a row for each combination. In a list, None is
-        the choice's default.
+        the choice's default. With a target or costs, further rows follow: the system as it is, and each change that
+        has a price.
 
         Parameters
         ----------
@@ -351,8 +352,9 @@ class Result(Frozen, ABC):
         DataFrame
             Each ``option`` in words, and its four choices (NaN for none); ``outages`` with ``lower`` and ``upper``;
             the ``chance`` of any, ``availability`` and ``part_failures``, each with its bounds; with a target,
-            ``chance_met``; with costs, ``cost`` and ``chance_best``; and ``recommended``. ``attrs`` has the
-            ``recommendation``, the ``cause`` of the outages that then remain, ``notes`` and the ``warnings``.
+            ``chance_met``; with costs, each amount that has a price, its ``cost_of_...``, the whole ``cost`` and
+            ``chance_best``; and ``recommended``. With costs the estimates are means, so that they add up. ``attrs`` has
+            the ``recommendation``, the ``cause`` of the outages that then remain, ``notes`` and the ``warnings``.
         """
         refuse_without_downtime(self.data, required)
         self._refuse_stage_clock()

@@ -115,18 +115,20 @@ def for_stages(model: LoadShareModel, data: LoadShareData, required: int, failed
         )
 
 
-def for_entry(data: LoadShareData) -> Iterator[PlalsWarning]:
+def for_entry(data: LoadShareData, of_outages: bool = False) -> Iterator[PlalsWarning]:
     spells, first = data._spells, 0.0
     if data._seen_as is not None:
         first = data._seen_as.begin.min()
     elif spells.entry is not None:
         first = spells.entry[spells.past().censored[:, 0]].min(initial=np.inf)
+    remedy = "For a system that has reached that age, give age (--age)."
+    if of_outages:
+        remedy = "The forecast is for the systems as they are now."
     if first > 0:
         yield caution(
             "before-entry",
             f"No system was watched before the age of {_time(first, data)}, so these figures for a new one rest on the "
-            "model's form until then. Early failures would not have been seen. For a system that has reached that age, "
-            "give age (--age).",
+            f"model's form until then. Early failures would not have been seen. {remedy}",
         )
 
 

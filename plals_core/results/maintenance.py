@@ -23,7 +23,7 @@ from plals_core.results.choices import WORTH_IT, as_the_cheapest, chances_best, 
 from plals_core.results.clocks import for_clocks
 from plals_core.results.evidence import Evidence
 from plals_core.results.repairs import UNREPAIRED
-from plals_core.wording import counted, exact, level_percent, number
+from plals_core.wording import counted, exact, level_percent, number, percent
 
 _WORK = 16_000  # draws times the square of the stages: all 4,000 draws for two stages
 _FEWEST_DRAWS, _SEARCH_SHARE = 250, 16  # a first search uses this many times fewer
@@ -65,6 +65,19 @@ class Terms:
         if not 0 <= lead_time < np.inf:
             raise ValueError(f"lead_time is {lead_time!r}. Give one time of zero or more, in the unit of the data.")
         return cls(costs, lead_time, required, check_level(level), downtimes, min_mtbf or 0.0, min_availability or 0.0)
+
+    def in_words(self, unit: str | None) -> str:
+        unit = unit or "time units"
+        lead_time = f"{exact(self.lead_time)} {unit}" if self.lead_time else "no time"
+        words = (
+            f"That is for a planned renewal that costs {exact(self.costs.planned)}, a system failure that costs "
+            f"{exact(self.costs.failure)}, and {lead_time} to arrange a renewal after a component has failed."
+        )
+        if self.min_mtbf:
+            words += f" The time between system failures must average at least {exact(self.min_mtbf)} {unit}."
+        if self.min_availability:
+            words += f" The availability must be at least {percent(self.min_availability)}."
+        return words
 
 
 class Outcomes(NamedTuple):

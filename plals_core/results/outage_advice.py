@@ -10,38 +10,94 @@ from plals_core.data.dataset import LoadShareData
 from plals_core.results.choices import as_the_cheapest, on_the_likeliest
 from plals_core.results.common_cause import share_in_words
 from plals_core.results.evidence import bounds
-from plals_core.results.outage_options import Request
+from plals_core.results.outage_options import PRICED, Request
 from plals_core.wording import exact, level_percent, number
 
 ASK_FOR_ADVICE = "For advice, give a target with at_most (--at-most), or costs (such as --outage-cost)."
+ASK_FOR_A_CHANGE = (
+    'For advice, list other options, as with size (--size), or give the cost of "extra_part" (--extra-part-cost) or of '
+    '"planned" (--planned-cost).'
+)
 
 
 def in_a_sentence(table: pd.DataFrame, data: LoadShareData, request: Request) -> str:
     row = table.loc[in_view(table)]
-    outages = (
-        f"{number(row['outages'], 2)} outages ({number(row['lower'], 2)} to {number(row['upper'], 2)}) "
-        f"in {exact(request.horizon)} {data.unit or 'time units'}"
-    )
-    if not row["recommended"] and request.at_most is not None:
+    outages = f"{_outages(row)} in {exact(request.horizon)} {data.unit or 'time units'}"
+    if row["recommended"]:
+        return " ".join([_advice(row, outages, request), *_against_the_present(table, request), *_free(table, request)])
+    if request.at_most is not None:
         return (
             f"No option meets the target of {exact(request.at_most)} outages with probability "
             f"{level_percent(request.level)}. The nearest is {row['option']}: a system can then expect {outages}, and "
             f"the target is met with probability {row['chance_met']:.0%}."
         )
-    if not row["recommended"]:
-        best = table.loc[table["outages"].idxmin()]
-        fewest = f"; the fewest, {number(best['outages'], 2)}, come with {best['option']}" * (best.name != row.name)
-        return f"With {row['option']}, a system can expect {outages}{fewest}."
-    reasons = []
+    if request.costs is not None:
+        return (
+            f"With {row['option']}, a system can expect {outages}, at a cost of {number(row['cost'])}. There is no "
+            "advice, since no change was listed or given a price."
+        )
+    best = table.loc[table["outages"].idxmin()]
+    fewest = f"; the fewest, {number(best['outages'], 2)}, come with {best['option']}" * (best.name != row.name)
+    return f"With {row['option']}, a system can expect {outages}{fewest}."
+
+
+def _outages(row: pd.Series) -> str:
+    return f"{number(row['outages'], 2)} outages ({number(row['lower'], 2)} to {number(row['upper'], 2)})"
+
+
+def _advice(row: pd.Series, outages: str, request: Request) -> str:
+    reasons, has_rivals = [], len(request.options) > 1
     if request.at_most is not None:
-        least = "is the least that " * (request.costs is None and len(table) > 1)
+        least = "is the least that " * (request.costs is None and has_rivals)
         chance = min(row["chance_met"], 0.99)
         reasons.append(f"{least}meets the target of {exact(request.at_most)} with probability {chance:.0%}")
-    if request.costs is not None and len(table) > 1:
+    if request.costs is not None and has_rivals:
         rivals = "the options compared" if request.at_most is None else "those that do"
         reasons.append(as_the_cheapest(row["chance_best"], rivals))
-    why = f", which {' and '.join(reasons)}" * bool(reasons)
-    return f"Choose {row['option']}{why}: a system can then expect {outages}."
+    why = " and ".join(reasons)
+    if request.options[row.name] == request.as_it_is:
+        return f"Keep the system as it is, with {row['option']}. That {why}: a system can expect {outages}."
+    return f"Choose {row['option']}, which {why}: a system can then expect {outages}."
+
+
+def _against_the_present(table: pd.DataFrame, request: Request) -> Iterator[str]:
+    if request.as_it_is is None:
+        return
+    present, chosen = table.loc[request.options.index(request.as_it_is)], table.loc[in_view(table)]
+    if present.name == chosen.name:
+        return
+    if request.costs is None:
+        yield f"As it is, it can expect {_outages(present)}."
+    else:
+        yield (
+            f"That costs {number(chosen['cost'])}, against {number(present['cost'])} for the system as it is, with its "
+            f"{number(present['outages'], 2)} outages."
+        )
+
+
+def _free(table: pd.DataFrame, request: Request) -> Iterator[str]:
+    """What the comparison put no price on."""
+    costs, chosen = request.costs, request.options[in_view(table)]
+    hidden = table[table["inspect_every"].notna()]
+    if costs is not None:
+        unpriced = {
+            "another part": request.varies("size") and not costs.extra_part,
+            "a quicker repair": request.varies("repair_time"),
+            "seeing a failure at once": len(hidden) > 0,
+            "an inspection": len(hidden) > 0 and not costs.inspection,
+            "a planned replacement": request.varies("replace_at") and not costs.planned,
+            "a failed part": request.varies("replace_at") and not costs.part,
+        }
+        if names := [name for name, is_free in unpriced.items() if is_free]:
+            yield f"This advice takes {_joined(names)} as free."
+        if len(hidden) and chosen.inspect_every is None:
+            yield f"If failures do stay hidden, the cheapest is {hidden['option'][hidden['cost'].idxmin()]}."
+    elif len(hidden) and chosen.inspect_every is None:
+        yield "This advice takes it that failures are seen at once."
+
+
+def _joined(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def on_the_cause(size: int, shock_shares: Floats | None, request: Request) -> str:
@@ -84,15 +140,15 @@ def notes(table: pd.DataFrame, request: Request) -> Iterator[str]:
         if request.at_most is None and len(table) > 1:
             yield ASK_FOR_ADVICE
         return
-    if request.varies("repair_time"):
-        yield "A quicker repair is priced at nothing. It is worth buying for up to the difference between its rows."
-    unpriced = {
-        "another part": request.varies("size") and not costs.extra_part,
-        "an inspection": request.varies("inspect_every") and not costs.inspection,
-        "a planned replacement": request.varies("replace_at") and not costs.planned,
-    }
-    if names := [name for name, is_free in unpriced.items() if is_free]:
-        yield f"No cost was given for {' or '.join(names)}, so it counts as free."
+    prices = [f"{exact(price)} for {PRICED[name]}" for name, price in costs.prices.items()]
+    yield (
+        f"The costs are {_joined(prices)}. So that they add up, each estimate here is a mean over the uncertainty, "
+        "which is usually above the median that is given without costs."
+    )
+    if len(table) == 1:
+        yield ASK_FOR_A_CHANGE
+    elif request.varies("repair_time") or (request.varies("size") and not costs.extra_part):
+        yield "A change that was taken as free is worth buying for up to the difference between its rows."
     yield from on_the_likeliest(table, "option")
 
 

@@ -21,10 +21,20 @@ from plals_core.repair.repair_times import STILL_OPEN, mean_of
 from plals_core.wording import counted, exact, number
 
 MOST_OPTIONS = 200
+# The column of the amount that each of the `Costs` is paid for, and one of it in words.
+PRICED = {
+    "outages": "each outage",
+    "downtime": "each unit of time in an outage",
+    "part_failures": "each failed part",
+    "replacements": "each planned replacement",
+    "inspections": "each inspection",
+    "extra_parts": "keeping one more part for that long",
+}
 _MOST_RESAMPLES, _RESAMPLED_REPAIRS = 200, 1_000_000  # a long log needs few, since they then hardly differ
 
 
-class RepairTime(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class RepairTime:
     tables: Floats
     mean: float
     source: str  # "log", "distribution" or "exact"
@@ -35,8 +45,7 @@ class RepairTime(NamedTuple):
             tables = repair_table(given)
             is_exact = isinstance(given, Real)
             return cls(tables, float(given if is_exact else given.mean()), "exact" if is_exact else "distribution")
-        downtimes = None if data._log is None else Downtimes.of(data._log, FAILURE)
-        if downtimes is None or not downtimes.durations[downtimes.ended].any():
+        if (downtimes := logged_repairs(data)) is None:
             raise ValueError(
                 "The data do not show how long a repair takes. Give repair_time (--repair-time), in their unit."
             )
@@ -51,6 +60,12 @@ class RepairTime(NamedTuple):
             return f"repairs of {exact(self.mean)} {unit}"
         on_average = f"{number(self.mean)} {unit} on average"
         return f"repairs as in the log ({on_average})" if self.source == "log" else f"repairs of {on_average}"
+
+
+def logged_repairs(data: LoadShareData) -> Downtimes | None:
+    """None if the data do not show how long one takes."""
+    downtimes = None if data._log is None else Downtimes.of(data._log, FAILURE)
+    return downtimes if downtimes is not None and downtimes.durations[downtimes.ended].any() else None
 
 
 class Option(NamedTuple):
@@ -98,16 +113,27 @@ class Costs(NamedTuple):
             )
         return cls(**{name: float(value) for name, value in costs.items()})
 
-    def total(self, found: Outages, option: Option, horizon: float, present_size: int) -> Floats:
-        inspections = horizon // option.inspect_every if option.inspect_every else 0
-        return np.ravel(
-            self.outage * found.count
-            + self.downtime * found.downtime
-            + self.part * found.part_failures
-            + self.planned * found.replacements
-            + self.inspection * inspections
-            + self.extra_part * (option.size - present_size)
-        )
+    @property
+    def prices(self) -> dict[str, float]:
+        """Of each amount that has one, by its column."""
+        return {amount: price for amount, price in zip(PRICED, self, strict=True) if price}
+
+    def total(self, amounts: Mapping[str, Floats]) -> Floats:
+        return np.sum([price * amounts[name] for name, price in self.prices.items()], axis=0)
+
+
+def amounts_of(found: Outages, option: Option, horizon: float, present_size: int) -> dict[str, Floats]:
+    """For each draw, all that may have a price."""
+    inspections = horizon // option.inspect_every if option.inspect_every else 0
+    amounts = (
+        found.count,
+        found.downtime,
+        found.part_failures,
+        found.replacements,
+        inspections,
+        option.size - present_size,
+    )
+    return dict(zip(PRICED, np.broadcast_arrays(*map(np.ravel, amounts)), strict=True))
 
 
 @dataclass(frozen=True)
@@ -119,6 +145,7 @@ class Request:
     at_most: float | None
     costs: Costs | None
     unseen_shocks: float
+    as_it_is: Option | None = None  # one of the options, where advice is asked for
 
     @classmethod
     def checked(
@@ -155,9 +182,12 @@ class Request:
         horizon, level = positive_time("horizon", horizon), check_level(level)
         return cls(horizon, options, required, level, at_most, prices, unseen_shocks(data, horizon, level))
 
+    def values(self, field: str) -> list[Any]:
+        """Those that the options have for one choice."""
+        return list(dict.fromkeys(getattr(option, field) for option in self.options))
+
     def varies(self, field: str) -> bool:
-        values = [getattr(option, field) for option in self.options]
-        return any(value is not values[0] for value in values)
+        return len(self.values(field)) > 1
 
 
 def unseen_shocks(data: LoadShareData, horizon: float, level: float) -> float:

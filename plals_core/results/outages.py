@@ -14,12 +14,14 @@ from plals_core.data.repair_log import PLANNED
 from plals_core.errors import PlalsWarning
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.model.resizing import for_unseen_load
+from plals_core.options import ignored
 from plals_core.reliability.repaired import checked_care, of_new_system, on_part_ages
 from plals_core.repair.batches import Outages
 from plals_core.results import extrapolation, outage_advice
 from plals_core.results.choices import WORTH_IT, chances_best, with_interval
 from plals_core.results.evidence import Evidence
-from plals_core.results.outage_options import Option, Request
+from plals_core.results.outage_options import Option, Request, amounts_of
+from plals_core.results.outage_rivals import with_rivals
 from plals_core.results.repairs import for_assumed_repair, for_old_parts
 from plals_core.wording import counted, level_percent, listing
 
@@ -36,9 +38,12 @@ def compare(evidence: Evidence, data: LoadShareData, request: Request, rng: np.r
     """The table that `Result.outages` returns."""
     model, for_clock = on_part_ages(evidence.draws)
     model, seed, rows = thinned(model, DRAWS), int(rng.integers(2**63)), []
+    request = with_rivals(request, model, data, rng)
+    # A cost is to be paid on average, and only means add up to it.
+    at_point = evidence.point if request.costs is None else None
     for place, option in enumerate(request.options, 1):
         progress.doing(f"Simulating option {place} of {len(request.options)}")
-        point = None if evidence.point is None else _simulate(evidence.point, option, request, seed)
+        point = None if at_point is None else _simulate(at_point, option, request, seed)
         rows.append(_Row(_simulate(model, option, request, seed), point))
 
     table = _table(rows, data, request)
@@ -55,6 +60,7 @@ def compare(evidence: Evidence, data: LoadShareData, request: Request, rng: np.r
         "horizon": request.horizon,
         "unit": data.unit,
         "at_most": request.at_most,
+        "prices": {} if request.costs is None else request.costs.prices,
         "recommendation": outage_advice.in_a_sentence(table, data, request),
         "cause": outage_advice.on_the_cause(request.options[place].size, shock_shares, request),
         "notes": (*outage_advice.on_the_floor(request, is_raised), *outage_advice.notes(table, request)),
@@ -74,8 +80,11 @@ def _table(rows: list[_Row], data: LoadShareData, request: Request) -> pd.DataFr
 
     def figure(name: str) -> tuple[Floats, Floats]:
         draws = np.column_stack([getattr(row.draws, name) for row in rows])
-        is_posterior = rows[0].point is None
-        return np.median(draws, axis=0) if is_posterior else np.array([getattr(r.point, name) for r in rows]), draws
+        if request.costs is not None:
+            return draws.mean(axis=0), draws
+        if rows[0].point is None:
+            return np.median(draws, axis=0), draws
+        return np.array([getattr(row.point, name) for row in rows]), draws
 
     estimates, counts = figure("count")
     downtime, downtimes = figure("downtime")
@@ -99,19 +108,29 @@ def _table(rows: list[_Row], data: LoadShareData, request: Request) -> pd.DataFr
     candidates = sorted(np.flatnonzero(allowed).tolist(), key=lambda place: options[place].effort)
     chosen = candidates[0] if candidates and request.at_most is not None else None
     if request.costs is not None:
-        costs = np.column_stack(
-            [
-                request.costs.total(row.draws, option, request.horizon, data.n_components)
-                for row, option in zip(rows, options, strict=True)
-            ]
-        )
-        means = costs.mean(axis=0)  # a cost is to be paid on average
+        amounts = [
+            amounts_of(row.draws, option, request.horizon, data.n_components)
+            for row, option in zip(rows, options, strict=True)
+        ]
+        for name, price in request.costs.prices.items():
+            table[name] = [each[name].mean() for each in amounts]
+            table[f"cost_of_{name}"] = price * table[name]
+        costs = np.column_stack([request.costs.total(each) for each in amounts])
+        means = costs.mean(axis=0)
         table = table.assign(**with_interval("cost", means, costs, level))
         table["chance_best"] = chances_best(np.where(allowed | ~allowed.any(), costs, np.inf))
-        for place in candidates:
-            if chosen is None or means[place] < means[chosen] - WORTH_IT * abs(means[chosen]):
-                chosen = place
+        if len(options) > 1:
+            chosen = _cheapest(sorted(candidates, key=lambda place: options[place] != request.as_it_is), means)
     return table.assign(recommended=np.arange(len(rows)) == chosen)
+
+
+def _cheapest(candidates: list[int], costs: Floats) -> int | None:
+    """An earlier candidate stays unless a later one is worth the change."""
+    chosen = None
+    for place in candidates:
+        if chosen is None or costs[place] < costs[chosen] - WORTH_IT * abs(costs[chosen]):
+            chosen = place
+    return chosen
 
 
 def _cautions(model: LoadShareModel, data: LoadShareData, request: Request) -> Iterator[PlalsWarning]:
@@ -120,8 +139,12 @@ def _cautions(model: LoadShareModel, data: LoadShareData, request: Request) -> I
     yield from for_unseen_load(model.parameters() | {"clock": "age"}, data.n_components, largest)
     yield from extrapolation.for_stages(model._resized(largest), data, request.required, 0)
     yield from for_assumed_repair(model)
+    yield from extrapolation.for_entry(data, of_outages=True)
     oldest = max(option.replace_at or np.inf for option in options)
     yield from for_old_parts(model, data, min(oldest, request.horizon))
+    if request.costs is not None:
+        unused = {"The cost of an inspection": request.costs.inspection and not any(request.values("inspect_every"))}
+        yield from ignored("no option has any. Give inspect_every (--inspect-every).", **unused)
     n_planned = 0 if data._log is None else int(data._log.tally(PLANNED).sum())
     if n_planned and not any(option.replace_at for option in options):
         yield caution(

@@ -27,9 +27,11 @@ from plals_core.results.outage_options import RepairTime
 from plals_core.results.repairs import as_used, favoured_repair, for_assumed_repair, for_old_parts
 from plals_core.wording import counted, level_percent
 
-# A larger fleet gets fewer draws, and fewer simulations of its totals.
-_BATCHES, _FEWEST_DRAWS, _MOST_DRAWS = 16_000, 40, 500
+_DRAWS = 1_000  # for the fleet's totals
 _SYSTEMS_SIMULATED, _MOST_FLEETS = 2_000_000, 10_000
+# Each system's own figures need split paths. In a large fleet they get fewer draws, which span all the others.
+_BATCHES, _FEWEST_FOR_A_SYSTEM, _MOST_FOR_A_SYSTEM = 16_000, 40, 500
+_ENOUGH_FAILURES = 1_000  # in their plain simulations, to show how those draws differ from all
 
 
 class Outset(NamedTuple):
@@ -40,13 +42,24 @@ class Outset(NamedTuple):
     model: LoadShareModel
     cautions: list[PlalsWarning]
 
-    def totals(self, level: float, most_fleets: int = _MOST_FLEETS) -> Ints:
-        """``(2, 2)``: the lower and the upper prediction bound, for the fleet's outages and part failures."""
-        counts = self.present.counts
-        n_fleets = min(_SYSTEMS_SIMULATED / counts.sum(), most_fleets)
-        simulated = batches.fleet_counts(self.case, counts, max(round(n_fleets / len(self.case.keys)), 1))
-        ends = np.quantile(simulated, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
-        return ends.astype(np.int64)
+    def fleets(self, most: int = _MOST_FLEETS) -> Floats:
+        """``(draws, repeats, 2)``: the whole fleet's outages and part failures, in plain simulations."""
+        counts, n_draws = self.present.counts, len(self.case.keys)
+        n_fleets = min(_SYSTEMS_SIMULATED / counts.sum(), most)
+        return batches.fleet_counts(self.case, counts, max(round(n_fleets / n_draws), 1)).reshape(n_draws, -1, 2)
+
+
+def prediction_bounds(fleets: Floats, level: float) -> Ints:
+    """``(2, 2)``: the lower and the upper, for outages and for part failures."""
+    ends = np.quantile(fleets, [(1 - level) / 2, (1 + level) / 2], axis=(0, 1), method="inverted_cdf")
+    return ends.astype(np.int64)
+
+
+def _spanning(fleets: Floats, count: int) -> Ints:
+    """So many draws, evenly spaced from the one with the fewest outages to the one with the most."""
+    order = np.lexsort(fleets.mean(axis=1).T[::-1])
+    count = min(count, len(order))
+    return order[((np.arange(count) + 0.5) * len(order) / count).astype(np.int64)]
 
 
 def outset(
@@ -62,11 +75,11 @@ def outset(
     care = checked_care(model, horizon, required)
     log = as_log(data)
     runs = data._runs if data._log is not None else Runs.of(log)
-    present = Present.of(log, runs, repairs_start_now=data._log is None)
+    present = Present.of(log, repairs_start_now=data._log is None)
     if not len(present.rows):
         raise DataError("No system in the data is still in service, so there is no fleet to forecast.")
     model, cautions = on_part_ages(model)
-    model = thinned(model, int(np.clip(_BATCHES // len(present.rows), _FEWEST_DRAWS, _MOST_DRAWS)))
+    model = thinned(model, _DRAWS)
 
     covariates = model._effects.covariates(data) if model._effects else None
     speeds = _speeds(model, log, runs, covariates, rng)[:, present.rows]
@@ -110,10 +123,14 @@ def forecast(
     check_level(level)
     repairs = RepairTime.of(repair_time, data, rng)
     start = outset(evidence.draws, data, horizon, required, repairs, rng, moved)
-    present, n_batches = start.present, int(np.clip(_BATCHES // start.case.parts.speeds.size, 1, 4))
-    totals = batches.totals_of(start.case, range(n_batches), rng).mean(axis=2)
+    present, fleets = start.present, start.fleets()
+    draws = _spanning(fleets, int(np.clip(_BATCHES // len(present.rows), _FEWEST_FOR_A_SYSTEM, _MOST_FOR_A_SYSTEM)))
+    n_batches = int(np.clip(_BATCHES // (len(draws) * len(present.rows)), 1, 4))
+    totals = batches.totals_of(start.case, range(n_batches), rng, draws).mean(axis=2)
     lower, _, upper = bounds(batches.chance_of(totals), level)
     means = totals.mean(axis=0)
+    if len(draws) < _MOST_FOR_A_SYSTEM and fleets[draws, :, 1].sum() > _ENOUGH_FAILURES:
+        means[:, FAILURES] *= fleets[..., 1].mean() / fleets[draws, :, 1].mean()
 
     n_down = np.isfinite(present.down_for).sum(axis=1)
     systems = pd.DataFrame(
@@ -131,7 +148,7 @@ def forecast(
             "method": f"{level_percent(level)} {evidence.method}",
         }
     )
-    (fewest, fewest_parts), (most, most_parts) = start.totals(level).tolist()
+    (fewest, fewest_parts), (most, most_parts) = prediction_bounds(fleets, level).tolist()
     return Forecast(
         horizon=float(horizon),
         required=required,
@@ -140,7 +157,7 @@ def forecast(
         upper=most,
         level=level,
         method=f"{level_percent(level)} prediction interval, {evidence.method}",
-        systems=systems.sort_values("probability", ascending=False, kind="stable", ignore_index=True),
+        systems=systems.sort_values(["probability", "failed"], ascending=False, kind="stable", ignore_index=True),
         unit=data.unit,
         warnings=(*evidence.warnings, *start.cautions, *_cautions(start, as_used(data, start.model), required, n_down)),
         spares=Spares(float(means[:, FAILURES] @ present.counts), fewest_parts, most_parts),
@@ -158,6 +175,7 @@ def _cautions(start: Outset, data: LoadShareData, required: int, n_down: Ints) -
             f"Down when last seen: {counted(n_out, 'system')}. Each has the chance 1, but only outages that are yet to "
             "begin are counted. If a repair is missing from the log, add it.",
         )
+    yield from (each for each in data.warnings if each.code == "long-open")
     if present.n_unknown:
         yield caution(
             "ages-unknown",

@@ -66,7 +66,10 @@ def encode_data(data: LoadShareData, effects: Effects) -> tuple[Document, dict[s
     if data._log is not None:
         log = data._log._replace(up=np.where(np.isinf(data._log.up), np.nan, data._log.up))  # JSON has no infinity
         description["log"] = {name: getattr(log, name) for name in _OF_THE_LOG}
-        arrays |= {OF_A_STOP + name: getattr(log, name) for name in BY_STOP} | {"log_end": log.end}
+        arrays |= {OF_A_STOP + name: getattr(log, name) for name in BY_STOP} | {
+            "log_end": log.end,
+            "log_lost": log.lost,
+        }
     return description, arrays
 
 
@@ -102,6 +105,7 @@ def _decode_log(content: Document, data: LoadShareData) -> RepairLog:
         end=np.array(content["log_end"], dtype=float),
         entry=data.entry,
         counts=data._spells.weights,
+        lost=np.array(content["log_lost"], dtype=bool),
         n_components=data.n_components,
         **content["log"],
     )

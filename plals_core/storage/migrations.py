@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 # Version 1 kept no codes. Its messages can no longer change, so here alone a phrase stands for a code. The first
 # that a message holds counts.
 _CODES_IN_VERSION_1 = {
@@ -36,7 +38,7 @@ _CODES_IN_VERSION_1 = {
 
 def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
     """``content`` is changed in place. A posterior's has its tables of records in ``content["data"]``, as a fit's."""
-    steps = _to_version_2, _to_version_3, _to_version_4, _to_version_5, _to_version_6, _to_version_7
+    steps = _to_version_2, _to_version_3, _to_version_4, _to_version_5, _to_version_6, _to_version_7, _to_version_8
     for step in steps[version - 1 :]:
         step(content)
     return content
@@ -89,6 +91,18 @@ def _to_version_6(content: dict[str, Any]) -> None:
 def _to_version_7(content: dict[str, Any]) -> None:
     """Until then a system's record ended at its first repair."""
     content.get("data", {})["log"] = None
+
+
+def _to_version_8(content: dict[str, Any]) -> None:
+    """Until then a log did not say which systems were lost. In a register, those end with their last part's failure."""
+    data = content.get("data", {})
+    if not data.get("log"):
+        return
+    system, end = np.array(data["stop_system"], dtype=np.int64), np.array(data["log_end"], dtype=float)
+    is_open, last_stop = np.isnan(np.array(data["stop_up"], dtype=float)), np.zeros(len(end))
+    np.maximum.at(last_stop, system, data["stop_down"])
+    is_all_down = np.bincount(system, is_open, len(end)) == data["n_components"]
+    data["log_lost"] = is_all_down & (last_stop >= end) & data["log"]["from_register"]
 
 
 def _code(message: str) -> str:

@@ -134,7 +134,8 @@ def _of_one(spells: Spells, stages: Stages, on_age: bool) -> float:
     if spells.earliest is not None:
         cases = Cases.of(spells._replace(covariates=None))
         _add_legs(cases.legs, cases.leg_weights, edges[0].copy(), rates, tables, workspace(len(edges)))
-    return float(np.abs(np.cumsum(tables[0] - rates * tables[1], axis=1)).max(axis=1).sum() / tables[0].sum())
+    excess = np.abs(np.cumsum(tables[0] - rates * tables[1], axis=1)).max(axis=1).sum()
+    return float(excess / max(tables[0].sum(), 1))
 
 
 @lean_kernel

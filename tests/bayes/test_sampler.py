@@ -196,7 +196,7 @@ def test_idata_keeps_its_names_and_arviz_works_on_it(motors, motors_posterior):
     tree = post.idata
     for name, group in motors_posterior.idata.children.items():
         assert name == "sample_stats" or set(group.data_vars) <= set(tree[name].data_vars)
-    assert set(tree["sample_stats"].data_vars) == {"lp", "acceptance_rate"}
+    assert set(tree["sample_stats"].data_vars) >= {"lp", "acceptance_rate", "energy", "diverging"}
     assert "Divergences do not apply" in str(post.verdict)
     assert "no divergences" not in str(post.verdict)
     for plot in (azp.plot_trace, azp.plot_rank):

@@ -1,8 +1,15 @@
 """From a log of work orders to a decision, by the command."""
 
+import re
+import sys
+
+import click
+import pandas as pd
 import pytest
 from commands import as_json, run, section
 from logs import FOLDER
+
+from plals_cli import main
 
 LOG = FOLDER / "outages.csv", "--components", 2, "--fleet-size", 13, "--start", "2021-01-04", "--as-of", "2024-01-05"
 
@@ -57,3 +64,64 @@ def test_the_report_prices_the_options_and_takes_the_planned_cost_for_a_parts(tm
     assert 7 * 2 * 9 < planned["cost"] < 7 * 2 * 11
     assert "Chance of being the cheapest" in section(page, "answers")
     assert "a report for each" in run("report", *LOG, *asked, "--failure-cost", 9, "-o", page, status=2).stderr
+
+
+def test_the_report_and_the_workbook_state_the_costs_and_the_command_and_add_up(tmp_path):
+    page, book = tmp_path / "page.html", tmp_path / "book.xlsx"
+    run(
+        "report",
+        *LOG,
+        "--no-bayes",
+        "--size",
+        3,
+        "--outage-cost",
+        1000,
+        "--extra-part-cost",
+        50_000,
+        "-o",
+        page,
+        "-o",
+        book,
+    )
+    sheets, answers = pd.read_excel(book, sheet_name=None), section(page, "answers")
+    for said in (answers, " ".join(sheets["Answer"]["Answer"])):
+        assert "Keep the system as it is" in said
+        assert "The costs are 1,000 for each outage and 50,000 for keeping one more part" in said
+    for said in (page.read_text(encoding="utf-8"), sheets["Assumptions"]["Assumptions"].iloc[-1]):
+        assert re.search("plals report .*outages.csv.* --outage-cost 1000 ", said)
+    for amount, cost in re.findall(r"([\d.]+) × 1,000 = ([\d.]+)", page.read_text(encoding="utf-8")):
+        assert 1000 * float(amount) == pytest.approx(float(cost), rel=0.005)
+    assert answers.count("× 1,000 =") == 2
+
+
+@pytest.mark.parametrize("horizon", [(), ("--horizon", 365)])
+def test_an_old_fleets_report_is_for_the_time_that_was_asked_or_watched(tmp_path, horizon):
+    window = *LOG[:5], "--start", "1995-01-01", "--entry", "2021-01-04", *LOG[7:]
+    found = as_json(
+        "report", *window, "--no-bayes", "--repair", "minimal", *horizon, "-o", page := tmp_path / "page.html"
+    )
+    answers = section(page, "answers")
+    assert f"outages in {365 if horizon else '1,090'} days" in answers
+    assert ("What will the next 365 days bring?" in answers.partition("How often")[0]) == bool(horizon)
+    assert found["options"][0]["outages"] < 1
+
+
+@pytest.mark.parametrize(("flags", "name"), [((), "fit.nc"), (("--no-bayes",), "fit.json")])
+def test_a_fit_is_saved_though_its_report_is_interrupted(tmp_path, monkeypatch, motors_csv, flags, name):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(sys.modules["plals_cli.report.command"], "gather", interrupt)
+    run("report", motors_csv, *flags, "--save", tmp_path / name, "-o", tmp_path / "page.html", status=1)
+    assert as_json("predict", tmp_path / name)["n_systems"] == 18
+
+
+def test_a_thousand_with_its_comma_is_not_one_and_zero(saved):
+    assert "write 1000 for 1,000" in run("predict", saved, "--at", "1,000", status=2).stderr
+    assert "write 1000" in run("outages", saved, "--horizon", 9, "--replace-at", "none,2,000", status=2).stderr
+
+
+def test_a_file_name_is_never_taken_for_a_pattern(monkeypatch):
+    """Click expands patterns on Windows alone, so this can check only what it is asked to do."""
+    monkeypatch.setattr(click.Command, "main", lambda *_, **settings: settings)
+    assert main()["windows_expand_args"] is False

@@ -108,6 +108,9 @@ def test_the_numbers_are_the_librarys(browser, motors_page, motors, motors_poste
     assert {name for name, _, _ in shown} == library.keys()
     for name, value, text in shown:
         assert value == library[name], name
+        if name == "predictive pvalue":  # it is 1, which a program may read, but which would mislead a person
+            assert (value, text) == (1, "")
+            continue
         digits = text.strip("%<> ").replace(",", "")
         decimals = len(digits.partition(".")[2]) or -max(min(len(digits) - len(digits.rstrip("0")), len(digits) - 2), 0)
         rounding = (1.001 if text[0] in "<>" else 0.501) * 10.0**-decimals

@@ -23,15 +23,58 @@ def result():
 
 def test_each_row_is_the_models_outages_and_its_cost_adds_them_up(result):
     table = result.outages(3650, size=[2, 3], repair_time=10, inspect_every=50, replace_at=[None, 600], costs=COSTS)
-    assert table[["size", "replace_at"]].fillna(0).to_numpy().tolist() == [[2, 0], [2, 600], [3, 0], [3, 600]]
+    assert table[["size", "replace_at"]][:4].fillna(0).to_numpy().tolist() == [[2, 0], [2, 600], [3, 0], [3, 600]]
     care = {"repair_time": 10, "inspect_every": 50, "replace_at": 600, "rng": 2}
     point, draws = (reliability.outages(each.resized(3), 3650, **care) for each in (result.fit.model, result.model))
+    plain = result.outages(3650, size=3, repair_time=10, inspect_every=50, replace_at=600).iloc[0]
+    assert_allclose([plain["outages"], 1 - plain["availability"]], [point.count, point.downtime / 3650], rtol=0.03)
     cost = 100 * draws.count + 2 * draws.downtime + 3 * draws.part_failures + 1.5 * draws.replacements + 7.3 + 20
     row = table.iloc[3]
-    assert_allclose([row["outages"], 1 - row["availability"]], [point.count, point.downtime / 3650], rtol=0.03)
+    amounts = table[["outages", "downtime", "part_failures", "replacements", "inspections", "extra_parts"]]
+    assert_allclose(amounts @ np.array(list(COSTS.values())), table["cost"])
+    assert_allclose(table.filter(like="cost_of_").sum(axis=1), table["cost"])
+    assert_allclose(3650 * (1 - table["availability"]), table["downtime"], atol=1e-9)
     assert_allclose([row["upper"], row["cost"]], [np.quantile(draws.count, 0.975), cost.mean()], rtol=0.05)
     assert table["chance_best"].sum() == pytest.approx(1)
     assert table["recommended"].argmax() == table["cost"].argmin()
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"size": 3, "costs": {"outage": 1000, "extra_part": 50_000}},
+        {"costs": {"outage": 1000, "extra_part": 50_000}},
+        {"replace_at": 100, "costs": {"outage": 1, "planned": 50}},
+        {"costs": {"outage": 1, "planned": 50}},
+        {"repair_time": 60, "costs": {"outage": 1}},
+        {"size": 3, "at_most": 5},
+    ],
+)
+def test_advice_is_to_change_nothing_where_no_change_pays(result, asked):
+    table = result.outages(3650, **asked)
+    (chosen,) = table[table["recommended"]].itertuples()
+    assert len(table) > 1
+    assert chosen.option.startswith("2 parts, repairs as in the log")
+    assert np.isnan(chosen.replace_at)
+    assert table.attrs["recommendation"].startswith("Keep the system as it is") or "at_most" in asked
+
+
+def test_a_change_that_has_a_price_is_tried_unasked_and_one_that_has_none_is_called_free(result):
+    priced = result.outages(3650, costs={"outage": 1000, "extra_part": 5}).attrs["recommendation"]
+    assert priced.startswith("Choose 3 parts")
+    assert "for the system as it is" in priced
+    assert "free" not in priced
+    unpriced = result.outages(3650, size=3, repair_time=2, costs={"outage": 1000}).attrs["recommendation"]
+    assert unpriced.endswith("This advice takes another part and a quicker repair as free.")
+    hidden = result.outages(3650, inspect_every=[30, 900], costs={"outage": 1000, "inspection": 0.1})
+    assert hidden.attrs["recommendation"].endswith("inspection every 30 days.")
+
+
+def test_costs_with_nothing_to_compare_give_no_advice(result):
+    table = result.outages(3650, costs={"outage": 1000, "inspection": 1})
+    assert not table["recommended"].any()
+    assert "There is no advice" in table.attrs["recommendation"]
+    assert "option-ignored" in [each.code for each in table.attrs["warnings"]]
 
 
 def test_the_least_option_that_meets_a_target_is_advised(result):
@@ -126,6 +169,18 @@ def test_the_prediction_interval_for_spares_is_poissons_where_that_is_exact():
     assert found.spares.expected == pytest.approx(20, rel=1e-6)
     assert_allclose(found.spares[1:], stats.poisson(20).ppf([0.05, 0.95]), atol=1)
     assert (found.n_running, found.expected, found.upper) == (50, 0, 0)
+
+
+def test_a_large_fleets_interval_holds_all_the_draws():
+    """Given its rate, the number of failures is Poisson. Forty draws would miss the upper bound by 40 or so."""
+    log = pd.DataFrame({"Station": [f"S{i}" for i in range(400)], "Pump": "A", "Failed": 100, "Restored": 110})
+    rates = 0.0075 * np.random.default_rng(1).lognormal(0, 0.2, 1000)
+    draws = Evidence(LoadShareModel(np.ones((1000, 1)), rates[:, None], clock="age", repair="perfect"), None, "known")
+    found = repair_forecast.forecast(draws, as_data(log, 400, 1000), 100, 1, 0.9, 0, np.random.default_rng(1), False)
+    counts = np.arange(2000)
+    exact = np.searchsorted(stats.poisson.cdf(counts[:, None], 80_000 * rates).mean(axis=1), [0.05, 0.95])
+    assert_allclose(found.spares[1:], exact, atol=6)
+    assert found.spares.expected == pytest.approx(80_000 * rates.mean(), rel=0.005)
 
 
 def test_every_system_in_a_log_is_forecast():

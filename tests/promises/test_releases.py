@@ -38,6 +38,7 @@ def assert_described_alike(data, old):
 
 
 @pytest.mark.parametrize("page", sorted(HERE.glob("*/*.txt")), ids=lambda page: f"{page.parent.name} {page.stem}")
+@pytest.mark.filterwarnings("ignore:PyTensor could not link")
 def test_its_examples_still_run(page, motors_csv, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(motors_csv.with_name("pump_stations.csv"), "log.csv")
@@ -183,3 +184,11 @@ def test_a_trace_from_nutpie_that_the_third_release_saved_opens():
     post = plals_bayes.load(SAVED / "nutpie-v7.nc")
     assert post.model.shape == (2, 30)
     assert (post.idata["sample_stats"]["divergence_message"] == "").all()
+
+
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+@pytest.mark.parametrize(("name", "load"), [("lost-v8.json", plals_mle.load), ("lost-v8.nc", plals_bayes.load)])
+def test_format_version_8_keeps_which_systems_were_lost(name, load):
+    result = load(SAVED / name)
+    assert result.data.n_systems == 3
+    assert sorted(result.forecast(30).systems["system"]) == ["N", "S"]

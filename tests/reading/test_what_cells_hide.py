@@ -2,13 +2,17 @@
 
 import re
 import zipfile
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from plals_core import DataError, DataWarning, read
 from plals_core.reading.cells import table
 from plals_core.reading.formats import text
+
+SAVED = Path(__file__).parents[1] / "saved"
 
 ROWS = [["north", 102], ["north", 65], ["south", 84], ["south", 250]]
 
@@ -100,3 +104,27 @@ def test_too_many_cells_are_refused_before_the_text_is_split(refusal, monkeypatc
         monkeypatch.setattr(module, "MAX_CELLS", 1000)
     monkeypatch.setattr(text, "_decode", pytest.fail)
     assert "502 rows of 2 cells is past the limit of 1,000" in refusal("A,B\n" + "1,2\n" * 501)
+
+
+def test_a_plus_sign_before_some_times_is_asked_about():
+    with pytest.raises(DataError, match=r'row 2, column "B": \+10000 has a plus sign before it.*250\+'):
+        read(pd.DataFrame({"A": ["500", "700", "900"], "B": ["800", "+10000", "950"]}))
+    assert read(pd.DataFrame({"A": ["+5.0E+02", "+7.0E+02"], "B": ["+8.0E+02", "+9.0E+02"]})).n_failures == 4
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [
+        ((SAVED / "fit-v1.json").read_bytes(), "a result that plals saved"),
+        ((SAVED / "both-v3.nc").read_bytes(), "a posterior that plals saved"),
+        (b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\x81\n1 0 obj", "a PDF"),
+        ((SAVED.parents[1] / "docs" / "motors.png").read_bytes(), "a picture"),
+        (b"\xff\xd8\xff\xe0\0\x10JFIF\x81", "a picture"),
+        (np.random.default_rng(1).bytes(5000), "not a text table"),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_a_file_that_is_no_table_is_called_what_it_is(tmp_path, content, kind):
+    (tmp_path / "data.csv").write_bytes(content)
+    with pytest.raises(DataError, match=kind):
+        read(tmp_path / "data.csv")

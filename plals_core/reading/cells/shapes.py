@@ -25,6 +25,7 @@ Kind = Literal["empty", "missing", "number", "date", "text"]
 
 # No cell holds a NUL, so a column can be joined with it, changed in one call, and split again.
 JOINT = "\0"
+SERIALS = (18264, 73051)  # the days from 1900 that may be a spreadsheet's dates: 1950 to 2100
 _NINES = str.maketrans("012345678", "9" * 9)
 
 _NUMBER = re.compile(

@@ -25,6 +25,23 @@ class Shown(NamedTuple):
     suspension: bool = False  # as 250+, >250 or with a word such as "running"
     unit: str | None = None
     thousands: int = 0  # how often the value is divided by 1,000, as a comma after the digits does
+    signed: bool = False  # as +250
+
+
+DATE, TIME, DURATION = "date", "time", "duration"
+
+
+@lru_cache(maxsize=1024)
+def time_shown(number_format: str) -> str | None:
+    """A DURATION is as [h]:mm. A TIME has no year, as h:mm and d h:mm have not, and so may be a duration too."""
+    from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+
+    if not is_date_format(number_format):
+        return None
+    if is_timedelta_format(number_format):
+        return DURATION
+    codes = {token.lower() for token in _TOKEN.findall(number_format)}
+    return TIME if codes & {"h", "s"} and "y" not in codes else DATE
 
 
 def shown_as(number_format: str, value: float) -> Shown:
@@ -68,4 +85,4 @@ def _shown(text: str) -> Shown:
     remark = " ".join(word for word in words if not unit_of(word))
     suspension = bool(re.search(r"[>≥].*9|9.*\+", text) or (len(remark) > 1 and says_running(remark)))
     scaled = re.search(r"9(,+)(?![9,])", text)
-    return Shown(suspension, next(iter(units), None), len(scaled[1]) if scaled else 0)
+    return Shown(suspension, next(iter(units), None), len(scaled[1]) if scaled else 0, text.lstrip().startswith("+"))

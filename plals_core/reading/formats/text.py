@@ -35,8 +35,7 @@ def read_text(name: str, content: bytes, encoding: str | None) -> Grid:
     _check_size_early(name, content)
     notes: list[str] = []
     text = _decode(name, content, encoding, notes)
-    if len(re.findall(r"[\0-\x08\x0e-\x19]", text[:_SAMPLE])) > 2 + len(text[:_SAMPLE]) // 5:
-        raise DataError(f"{name} is not a text table or an xlsx workbook. Save it as CSV or xlsx.")
+    _refuse_binary(name, text)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", " ").rstrip("\x1a")
@@ -50,6 +49,12 @@ def read_text(name: str, content: bytes, encoding: str | None) -> Grid:
         text = re.sub(rf'" +(?={re.escape(separator)}|\n|\Z)', '"', text) if separator != " " else text
     cells, lengths = _split(name, text, separator)
     return Grid(name, cells, np.arange(1, len(cells) + 1), np.arange(1, cells.shape[1] + 1), notes, separator, lengths)
+
+
+def _refuse_binary(name: str, text: str, one_in: int = 5) -> None:
+    """By its share of control characters."""
+    if len(re.findall(r"[\0-\x08\x0e-\x19]", text[:_SAMPLE])) > 2 + len(text[:_SAMPLE]) // one_in:
+        raise DataError(f"{name} is not a text table or an xlsx workbook. Save it as CSV or xlsx.")
 
 
 def _check_size_early(name: str, content: bytes) -> None:
@@ -68,6 +73,7 @@ def _decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -
     if encoding is None:
         with suppress(UnicodeDecodeError):
             return content.decode("utf-8")
+        _refuse_binary(name, content[:_SAMPLE].decode("latin-1"), one_in=25)  # random bytes have one in twelve
         encoding = _code_page(content)
         if encoding == "utf-8":
             notes.append("A few bytes are not UTF-8, unlike the rest of the text, and were read as Latin-1.")

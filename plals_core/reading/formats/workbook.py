@@ -14,14 +14,16 @@ import numpy as np
 
 from plals_core.errors import DataError
 from plals_core.limits import MAX_CELLS, MAX_UNPACKED_BYTES
-from plals_core.reading.cells.shapes import as_text, kind_of, objects, plain
+from plals_core.reading.cells.shapes import SERIALS, as_text, kind_of, objects, plain
 from plals_core.reading.cells.table import check_size
 from plals_core.reading.formats.layout import Grid
-from plals_core.reading.formats.number_formats import shown_as
+from plals_core.reading.formats.number_formats import DURATION, TIME, shown_as, time_shown
 from plals_core.reading.options import Name, spell
 from plals_core.wording import listing
 
 _LAST_ROW = 1 << 20  # of any spreadsheet
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+_MILLISECONDS_IN_A_DAY = 86_400_000
 _STRICT = b"http://purl.oclc.org/ooxml/"
 
 
@@ -55,6 +57,7 @@ def _read(name: str, content: bytes, wanted: Name | None) -> Grid:
     from openpyxl import load_workbook
 
     with closing(load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)) as book:
+        book._date_formats = set()  # openpyxl would make a date in 1900 of a duration, and midnight of an empty date
         sheet = _choose(name, book.worksheets, wanted)
         notes = [f'The sheet read is "{sheet.title}".'] if len(book.worksheets) > 1 else []
         values = {(cell.row, cell.column): _value(cell) for cell in _cells(name, sheet)}
@@ -157,15 +160,43 @@ def _cells(name: str, sheet: Any) -> Iterator[Any]:
 
 
 def _value(cell: Any) -> str | float:
-    value = plain(cell.value, "hours")
-    if isinstance(value, str) and not isinstance(cell.value, dt.date | dt.time | dt.timedelta):
+    if isinstance(cell.value, str):
+        return plain(_unescaped(cell.value))
+    value = plain(_as_shown(cell), "hours")
+    if isinstance(cell.value, bool) or value == "":
         return value
     if isinstance(value, str):  # a date or a duration, which has its own unit
         return value + "+" * shown_as(cell.number_format, 1.0).suspension
     shown = shown_as(cell.number_format, value)
-    if not (shown.suspension or (shown.unit and value)):  # zero is the same in any unit
+    if not (shown.suspension or shown.signed or (shown.unit and value)):  # zero is the same in any unit
         return value
     text = as_text(value / 1000**shown.thousands if shown.unit else value)
     if re.fullmatch(r"\d+\.\d{3}", text):  # which could be taken for thousands
         text += "0"
-    return f"{text} {shown.unit or ''}".strip() + "+" * shown.suspension
+    return "+" * shown.signed + f"{text} {shown.unit or ''}".strip() + "+" * shown.suspension
+
+
+def _unescaped(text: str) -> str:
+    """XML cannot hold every character, so a workbook writes some as _x000D_ (ECMA-376, 22.9.2.19)."""
+    if "_x" not in text:
+        return text
+    text = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text)
+    text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")  # a pair may stand for one character
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_shown(cell: Any) -> Any:
+    """A number whose format is that of a date or a time counts days."""
+    from openpyxl.utils.datetime import from_excel
+
+    days, shows = cell.value, time_shown(cell.number_format)
+    if shows is None or isinstance(days, bool) or not isinstance(days, int | float):
+        return days
+    if shows == DURATION or (shows == TIME and abs(days) < SERIALS[0]):
+        return dt.timedelta(milliseconds=round(days * _MILLISECONDS_IN_A_DAY))
+    if days == 0:  # what a formula makes of an empty date
+        return None
+    try:
+        return from_excel(days, cell.parent.parent.epoch)
+    except (OverflowError, ValueError):
+        return "#VALUE!"

@@ -19,7 +19,7 @@ from plals_core.reading.forms.by_system import completed, conditions_in
 from plals_core.reading.forms.logs import read_inspections, read_spans
 from plals_core.reading.forms.long import read_long
 from plals_core.reading.forms.meanings import judge
-from plals_core.reading.forms.placeholders import refuse_nines, settle_zeros
+from plals_core.reading.forms.placeholders import refuse_nines, refuse_signs, settle_zeros
 from plals_core.reading.forms.register import Register
 from plals_core.reading.forms.repairs import read_log
 from plals_core.reading.forms.sizes import check_stated
@@ -52,6 +52,7 @@ def _read_records(table: Table, roles: Roles, options: Options) -> tuple[Table, 
         parsed = parse(replace(table, notes=[]), roles, options)
     settle_zeros(table, roles, options, parsed)
     refuse_nines(table, roles, parsed)
+    refuse_signs(table, roles, parsed)
     times = read_times(table, roles, options, parsed)
     doubt_counts(table, roles)
     if not (roles.status or roles.failed_so_far or times.running.any()):

@@ -10,17 +10,18 @@ from plals_core.arrays import Flags, Floats, Ints
 from plals_core.errors import DataError
 from plals_core.options import ignored
 from plals_core.reading.cells.shapes import as_text, kind_of, objects, plain
-from plals_core.reading.cells.table import Column, Table
+from plals_core.reading.cells.table import Column, Table, row_list
 from plals_core.reading.cells.units import SECONDS_IN
 from plals_core.reading.columns import log_times
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.forms.times import target_unit, to_one_unit
 from plals_core.reading.options import Options, spell
-from plals_core.reading.values.dates import read_dates
+from plals_core.reading.values.dates import covering, is_to_the_day, read_dates
 from plals_core.reading.values.durations import Lengths, read_lengths
 from plals_core.reading.values.numbers import Values, read_numbers
 
-_DAY = SECONDS_IN["days"]
+_DAY, _HOUR = SECONDS_IN["days"], SECONDS_IN["hours"]
+_CLOCK_MONTHS = (3, 4, 9, 10, 11)
 _WINDOW = ("start", "entry", "as_of")
 _USUAL_UNITS = ("seconds", "minutes", "hours", "days", "weeks")
 _DOWNTIME = "how long the part was down, or nothing if it still is"
@@ -35,7 +36,7 @@ class LogTimes(NamedTuple):
     entry: Floats | None
     as_of: Floats | None
     unit: str | None
-    to_the_day: bool  # the times are dates alone
+    step: float | None  # a day, if the times are dates alone
 
 
 def ask_for_window(table: Table, roles: Roles, options: Options, has_last_rows: bool) -> None:
@@ -75,30 +76,28 @@ def read_log_times(table: Table, roles: Roles, options: Options, systems: Ints) 
         known["restored"] = log_times.without_open_marks(known["restored"])  # it is too slow to do unless needed
         parsed, unit = _parse(table, roles, options, known)
     table.refuse(roles.times[0], parsed["stopped"].marked, "is marked as still running. A repair log lists only stops.")
-    values = {name: each.values for name, each in parsed.items()}
     if "restored" in parsed:
-        values["restored"] = np.where(parsed["restored"].marked, np.nan, values["restored"])
+        parsed["restored"].values[parsed["restored"].marked] = np.nan
     for date, clock in zip(roles.dates_of_day, roles.times_of_day, strict=True):
-        name = "stopped" if date in roles.times else "restored"
-        values[name] = values[name] + np.nan_to_num(read_lengths(table, clock, options.decimal, "a time of day").values)
+        time_of_day = read_lengths(table, clock, options.decimal, "a time of day").values
+        parsed["stopped" if date in roles.times else "restored"].values += np.nan_to_num(time_of_day)
+
+    to_the_day = roles.dated and is_to_the_day(parsed["stopped"])
+    if roles.downtime:
+        per_second = 1.0 if roles.dated else 1 / SECONDS_IN.get(unit or "", np.nan)
+        returns = _with_lengths(table, roles, options, parsed, per_second, to_the_day)
+        parsed["restored"] = replace(parsed.get("restored", parsed["stopped"]), values=returns)
+    values = {name: each.values for name, each in parsed.items()}
+    if roles.dated and "as_of" in parsed:
+        values["as_of"] = covering(parsed["as_of"], [parsed[name] for name in parsed.keys() - _WINDOW])
     for name, column in window.items():
         if column is not None:
             values[name] = _for_each_row(table, column, values[name], systems, may_be_empty=name == "entry")
 
     scale = SECONDS_IN[unit or "days"] if roles.dated else 1.0  # the parsed values in one unit of the result
-    to_the_day = roles.dated and not (np.nan_to_num(values["stopped"]) % _DAY).any()
-    if roles.dated and "as_of" in values:  # a date with no time of day covers any stop on that day
-        latest = pd.Series(values["stopped"]).groupby(systems).transform("max").to_numpy()
-        on_that_day = (values["as_of"] % _DAY == 0) & (latest // _DAY == values["as_of"] // _DAY)
-        values["as_of"] = np.where(on_that_day, latest, values["as_of"])
-    per_second = 1.0 if roles.dated else 1 / SECONDS_IN.get(unit or "", np.nan)
-    if roles.downtime:
-        values["restored"] = _with_lengths(table, roles, options, values, per_second, to_the_day)
     ages = {name: (each - values.get("start", 0.0)) / scale for name, each in values.items()}
-    assumed = _assumed(table, roles, options, unit)
-    return LogTimes(
-        ages["stopped"], ages.get("restored"), assumed, ages.get("entry"), ages.get("as_of"), unit, to_the_day
-    )
+    assumed, step = _assumed(table, roles, options, unit), _DAY / scale if to_the_day else None
+    return LogTimes(ages["stopped"], ages.get("restored"), assumed, ages.get("entry"), ages.get("as_of"), unit, step)
 
 
 def _window_column(table: Table, roles: Roles, options: Options, name: str) -> Column | None:
@@ -147,10 +146,11 @@ def _for_each_row(table: Table, column: Column, values: Floats, systems: Ints, m
 
 
 def _with_lengths(
-    table: Table, roles: Roles, options: Options, values: dict[str, Floats], per_second: float, to_the_day: bool
+    table: Table, roles: Roles, options: Options, parsed: dict[str, Values], per_second: float, to_the_day: bool
 ) -> Floats:
     """When each part was back. Where a row gives both that and a duration, they must agree."""
-    (column,), stopped, restored = roles.downtime, values["stopped"], values.get("restored")
+    (column,), stopped = roles.downtime, parsed["stopped"].values
+    restored = parsed["restored"].values if "restored" in parsed else None
     written = read_lengths(table, column, options.decimal, _DOWNTIME)
     bare = ~written.in_seconds & (written.values > 0)
     unit = log_times.downtime_column(table, options.downtime)[1] or column.header.unit
@@ -164,10 +164,28 @@ def _with_lengths(
     rounding = np.where(written.in_seconds, np.nan_to_num(60 * per_second), size * _last_digit(written.values[bare]))
     slack = rounding + _DAY * to_the_day + 1e-3 * lengths
     problem = f"disagrees with {roles.times[0]} and {roles.restored[0]}. Correct it, or "
-    wrong = (np.abs(restored - stopped - lengths) > slack) & (restored >= stopped)
+    misfit = np.abs(restored - stopped - lengths)
+    wrong = misfit > slack
+    if (
+        roles.dated
+        and (by_clocks := wrong & (np.abs(misfit - _HOUR) <= slack) & _may_change_clocks(stopped, restored)).any()
+    ):
+        table.notes.append(
+            f"Across a change of the clocks, and so an hour from its dates: {row_list(table.rows[by_clocks])}."
+        )
+        has_no_zone = np.equal(parsed["stopped"].ahead, parsed["restored"].ahead)
+        restored, wrong = np.where(by_clocks & has_no_zone, stopped + lengths, restored), wrong & ~by_clocks
+    wrong &= restored >= stopped
     table.refuse(column, wrong, f"{problem}{options.set_aside('downtime', column.name)}.")
     # A duration is finer than a date alone. With no return the order is open, and its duration is only that so far.
     return np.where(to_the_day & (restored >= stopped) & (lengths > 0), stopped + lengths, restored)
+
+
+def _may_change_clocks(stopped: Floats, restored: Floats) -> Flags:
+    """Whether each stop touches a month in which summer time begins or ends somewhere."""
+    first, last = (np.nan_to_num(each).astype("datetime64[s]").astype("datetime64[M]") for each in (stopped, restored))
+    months_to_wait = (np.subtract.outer(_CLOCK_MONTHS, first.astype(np.int64) + 1) % 12).min(axis=0)
+    return months_to_wait <= (last - first).astype(np.int64)
 
 
 def _last_digit(values: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Numbers that people write in place of a time where nothing has failed: 0, or 99999."""
+"""Numbers that people write in place of a time where nothing has failed: 0, 99999, or +250."""
 
 import numpy as np
 
@@ -72,3 +72,13 @@ def refuse_nines(table: Table, roles: Roles, parsed: dict[Column, Values]) -> No
         for each in times:
             problem = f"is far beyond the other times, and may stand for no failure. {HOW_TO_SUSPEND}"
             table.refuse(each.column, (each.values == longest) & ~each.marked, f"{problem} If it failed, add a status.")
+
+
+def refuse_signs(table: Table, roles: Roles, parsed: dict[Column, Values]) -> None:
+    """Some programs put a plus sign before every number. Before only some, it is likely to mark a suspension."""
+    times = [parsed[column] for column in roles.times]
+    if roles.status or all(np.all(each.signed | ~(each.values > 0)) for each in times):
+        return
+    problem = f"has a plus sign before it, which may mean that it had not failed. {HOW_TO_SUSPEND}"
+    for each in times:
+        table.refuse(each.column, each.signed & ~each.marked, f"{problem} If it failed, take the sign away.")

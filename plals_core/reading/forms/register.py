@@ -12,6 +12,7 @@ from plals_core.limits import ON_EDGE
 from plals_core.reading.cells.table import Table, row_list
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.systems import group
+from plals_core.reading.forms.log_checks import finished
 from plals_core.reading.forms.times import Fleet, Times
 from plals_core.wording import counted
 
@@ -101,10 +102,21 @@ class Register:
             end=end,
             entry=np.zeros(len(end)) if fleet.records.entry is None else fleet.records.entry,
             counts=np.ones(len(end)) if fleet.records.counts is None else fleet.records.counts,
+            lost=self._lost(systems, order, removed, is_last & failed, end, fleet.n_components),
             n_components=fleet.n_components,
             from_register=True,
         )
-        return self._until_the_end(log)
+        return self._until_the_end(log, np.r_[order[is_stop], order[is_late]])
+
+    def _lost(self, systems: Ints, order: Ints, removed: Floats, is_down: Flags, end: Floats, size: int) -> Flags:
+        """The systems whose records end with the failure of their last part, before the register itself does."""
+        assert self.times.starts is not None
+        n_down = np.bincount(systems, is_down & (removed <= end[systems] * ON_EDGE), len(end))
+        is_ending = is_down & (removed * ON_EDGE >= end[systems])
+        if self.times.last_seen is not None:
+            seen = (self.times.starts + self.times.last_seen)[order, 0]
+            is_ending &= ~(seen + self.slack[order] >= np.fmax.reduce(seen))
+        return (n_down == size) & (np.bincount(systems, is_ending, len(end)) > 0)
 
     def _snapped(self, removed: Floats) -> Floats:
         """A removal that differs from a time of putting in by rounding error alone is at that time."""
@@ -134,7 +146,7 @@ class Register:
         end = by_system["running"].min().fillna(by_system["latest"].max()).to_numpy()
         return np.append(end, np.nanmax(fleet.records.times[len(end) :], axis=1))  # the systems that are not listed
 
-    def _until_the_end(self, log: RepairLog) -> RepairLog:
+    def _until_the_end(self, log: RepairLog, rows: Ints) -> RepairLog:
         is_later = log.down > log.end[log.system] * ON_EDGE
         if n_lost := np.count_nonzero(is_later & (log.kind == FAILURE)):
             self.table.warn(
@@ -147,7 +159,8 @@ class Register:
         log = log._replace(
             down=np.minimum(log.down, end), up=np.where(log.up > end * ON_EDGE, np.inf, np.minimum(log.up, end))
         )
-        return log._replace(timed=bool((log.up > log.down).any())).in_order()
+        log = log._replace(timed=bool((log.up > log.down).any()))
+        return finished(self.table, log, rows[~is_later], self.times.unit)
 
     def _warn(self, why: str) -> None:
         n_later = np.count_nonzero(~self.times.running[:, 0] & (self.is_new | self._outlasting))

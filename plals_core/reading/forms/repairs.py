@@ -14,6 +14,7 @@ from plals_core.reading.cells.table import Table, row_list, shorten
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.systems import fill_down, group, name_rows
 from plals_core.reading.forms import stops as steps
+from plals_core.reading.forms.log_checks import finished
 from plals_core.reading.forms.log_clock import LogTimes, ask_for_window, read_log_times
 from plals_core.reading.forms.stops import Stops
 from plals_core.reading.forms.times import Fleet
@@ -23,6 +24,7 @@ from plals_core.reading.values.numbers import read_numbers
 from plals_core.wording import counted, listing
 
 _FAR_FROM_NONE = 5  # stops: if most systems in a log have this many, few can have had none
+_ALIKE = 0.01  # of the longest record: ends that differ by less are one end
 _OUT_OF_ORDER = 0.25  # of a part's rows, in a log that is sorted by part: so many ages that fall are the part's own
 
 
@@ -49,7 +51,9 @@ def read_log(table: Table, roles: Roles, options: Options) -> tuple[Fleet, str |
         entry, end = np.append(entry, entry[0]), np.append(end, end.min())
 
     is_timed = bool((stops.up > stops.down).any())
-    log = RepairLog(*stops[1:], end, entry, counts, size, is_timed, placed=bool(roles.component)).in_order()
+    lost = np.zeros(len(end), bool)  # one that is down at the end is waiting for its repair
+    log = RepairLog(*stops[1:], end, entry, counts, lost, size, is_timed, placed=bool(roles.component))
+    log = finished(table, log, stops.row, times.unit, times.step)
     form = "changes of state" if roles.are_states else "repair log"
     fleet = Fleet(log.until_first_repair(), names, size, form, systems, False, log if log.has_repairs else None)
     return fleet, times.unit
@@ -172,7 +176,7 @@ def _stops(
     stops = _one_for_each_part(table, roles, options, stops)
     if times.assumed:
         stops = steps.with_downtime(stops, times.assumed, bool(roles.component))
-    elif times.to_the_day:
+    elif times.step:
         steps.warn_of_rounding(table, stops)
     if not roles.component:
         stops = steps.seated(table, roles, stops, options.n_components or 0)
@@ -214,7 +218,7 @@ def _n_unlisted(table: Table, options: Options, entry: Floats, end: Floats, syst
     if size < len(end):
         table.stop(f"there are {len(end):,} systems, more than {option}. Give the number that were watched.")
     if size > len(end):
-        if np.ptp(entry) or np.ptp(end) > 1e-2 * end.max():  # a last day's stop lengthens its own record a little
+        if np.ptp(entry) or np.ptp(end) > _ALIKE * end.max():
             table.stop(
                 "the systems were watched over different spans of age, so that of the ones that are not listed is "
                 f"unknown. Leave out {option}, and add a row with no time of a stop for each of them."

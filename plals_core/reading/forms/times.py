@@ -15,7 +15,7 @@ from plals_core.reading.cells.table import Column, Table, row_list
 from plals_core.reading.cells.units import SECONDS_IN, unit_of
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.options import Options, spell
-from plals_core.reading.values.dates import read_dates
+from plals_core.reading.values.dates import covering, read_dates
 from plals_core.reading.values.glance import keeping
 from plals_core.reading.values.numbers import HOW_TO_SUSPEND, IF_ABSENT, Values, read_numbers
 from plals_core.reading.values.statuses import read_status
@@ -50,6 +50,10 @@ def parse(table: Table, roles: Roles, options: Options) -> dict[Column, Values]:
     cells = [keeping(c, "number", "date", "text") if roles.last_working and c in roles.times else c for c in columns]
     if roles.dated:
         found = read_dates(table, cells, options.dayfirst)
+        events = [each for column, each in zip(columns, found, strict=True) if column in roles.times + roles.start]
+        for column in set(roles.as_of) - set(roles.times):
+            last_seen = found[columns.index(column)]
+            last_seen.values = covering(last_seen, events)
     else:
         meanings = dict.fromkeys(roles.entry, "the age at which watching began, or 0 if that was from new")
         meanings |= dict.fromkeys(roles.start, "the reading at which the system started")
@@ -146,11 +150,8 @@ class _Sheet:
         """The values, with the time that the system was last seen for those that are empty."""
         column, seen = self.roles.times[index], self.roles.as_of[index]
         last = self.parsed[seen].values
-        latest = np.fmax.reduce([self.parsed[other].values for other in self.roles.times])
-        if self.roles.dated:  # a date with no time of day covers any failure on that day
-            day = SECONDS_IN["days"]
-            last = np.where((last % day == 0) & (latest // day == last // day), latest, last)
-        else:  # either may have passed through single precision, or a change of unit
+        if not self.roles.dated:  # either may have passed through single precision, or a change of unit
+            latest = np.fmax.reduce([self.parsed[other].values for other in self.roles.times])
             last = np.where(np.abs(latest - last) <= np.finfo(np.float32).eps * last, np.fmax(latest, last), last)
         if seen.place < 0:  # one time for all, from an option
             self.table.refuse(column, values > last, f"comes after {seen.name}. Give the end of the whole record.")

@@ -1,13 +1,15 @@
 """Columns of dates, as seconds since 1970."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from plals_core.arrays import Flags, Floats, Ints
-from plals_core.reading.cells.shapes import by_shape, match_date, month_of
+from plals_core.reading.cells.shapes import SERIALS, by_shape, match_date, month_of
 from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.options import spell
 from plals_core.reading.values.numbers import Values, is_no_time, refuse_unreadable
@@ -15,7 +17,6 @@ from plals_core.reading.values.numbers import Values, is_no_time, refuse_unreada
 _DAY = 86400
 _SUMMER_TIME = 60  # minutes: zones that differ by no more are one place's
 _SERIAL_1970 = 25569  # spreadsheets count days from 1900
-SERIALS = (18264, 73051)  # 1950 to 2100
 _COMPACT = re.compile(r"(?P<year>9999)(?P<month>99)(?P<day>99)")
 
 
@@ -55,35 +56,59 @@ def read_dates(table: Table, columns: list[Column], dayfirst: bool | None) -> li
         for group in clocked:
             if not group.shape("zone"):
                 table.refuse(group.target.column, group.places, "has no time zone, but others do. Give all or none.")
-    usual_offset = _usual_offset(table, results, written)
     if dayfirst is None:
         dayfirst = _day_comes_first(table, [group for group in written if group.shape("first")])
     for group in written:
         group.target.values[group.places] = _seconds(table, group, dayfirst)
-        if group.shape("zone"):
-            group.target.values[group.places] += 60 * (usual_offset - group.offset())
         group.target.marked[group.places] = bool(group.shape("above") or group.shape("plus"))
+    if zoned := [group for group in written if group.shape("zone")]:
+        _to_one_zone(table, results, zoned)
     return results
 
 
-def _usual_offset(table: Table, results: list[Values], written: list[_Written]) -> int:
-    """All times are put in their commonest zone, and a date with no time of day is taken to be in it."""
-    zoned = [group.offset() for group in written if group.shape("zone")]
-    if not zoned:
-        return 0
-    offsets, counts = np.unique(np.concatenate(zoned), return_counts=True)
-    usual = int(offsets[counts.argmax()])
-    bare = [(group.target.column, group.places) for group in written if not group.shape("zone")]
-    bare += [(each.column, np.flatnonzero(~np.isnan(each.values))) for each in results]  # serial numbers
-    bare = [(column, places) for column, places in bare if places.size]
-    if bare and np.ptp(offsets) > _SUMMER_TIME:
+def _to_one_zone(table: Table, results: list[Values], zoned: list[_Written]) -> None:
+    """In place. A date with no zone is in that of the time nearest to it, and so keeps summer time with the rest."""
+    times = np.concatenate([group.target.values[group.places] for group in zoned])
+    offsets = np.concatenate([group.offset() for group in zoned])
+    is_one_place = np.ptp(offsets) <= _SUMMER_TIME
+    if is_one_place and not (times % _DAY).any():  # dates alone, to which a program has added midnight and a zone
+        return
+    order, n_bare = np.argsort(times, kind="stable"), 0
+    for result in results:
+        own = np.full(len(result.values), np.nan)
+        for group in (each for each in zoned if each.target is result):
+            own[group.places] = group.offset()
+        is_bare = np.isnan(own) & ~np.isnan(result.values)
         problem = "has no time zone, and the other times are in several. Give it one, as in 2024-01-31T00:00+09:00."
-        table.refuse(*bare[0], problem)
-    if bare:
-        hours, minutes = divmod(abs(usual), 60)
-        zone = f"UTC{'-' if usual < 0 else '+'}{hours:02}:{minutes:02}"
-        table.notes.append(f"Dates with no time zone were taken to be in that of the other times, {zone}.")
-    return usual
+        table.refuse(result.column, is_bare & ~is_one_place, problem)
+        nearest = np.interp(result.values[is_bare], times[order], np.arange(len(order))).round().astype(np.int64)
+        own[is_bare] = offsets[order[nearest]]
+        n_bare += len(nearest)
+        result.ahead = 60 * np.nan_to_num(own)
+        result.values -= result.ahead
+    if n_bare:
+        zones = " or ".join(map(_zone, np.unique(offsets).tolist()))
+        table.notes.append(f"Dates with no time zone were taken to be in that of the other times, {zones}.")
+
+
+def _zone(offset: int) -> str:
+    hours, minutes = divmod(abs(offset), 60)
+    return f"UTC{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}"
+
+
+def is_to_the_day(dates: Values) -> bool:
+    return not (np.nan_to_num(dates.as_written) % _DAY).any()
+
+
+def covering(ends: Values, events: Iterable[Values]) -> Floats:
+    """An end with no time of day covers all that happened on that day. So it moves to the last such event."""
+    found, days = ends.values, np.where(ends.as_written % _DAY == 0, ends.as_written // _DAY, np.nan)
+    for each in events:
+        own_days = each.as_written // _DAY
+        chosen = np.isin(own_days, days)
+        latest = pd.Series(each.values[chosen]).groupby(own_days[chosen]).max()
+        found = np.fmax(found, latest.reindex(days).to_numpy())
+    return found
 
 
 def _scan(table: Table, result: Values) -> list[_Written]:

@@ -35,6 +35,13 @@ class Values:
     values: Floats
     marked: Flags  # written as 250+ or >250
     units: list[tuple[str, Ints]] = field(default_factory=list)  # units written in cells, with their places
+    signed: Flags | bool = False  # written as +250
+    ahead: Floats | float = 0.0  # for dates: the seconds by which a cell's own zone is ahead of that of the values
+
+    @property
+    def as_written(self) -> Floats:
+        """Dates by each one's own clock, on which a day begins at a multiple of 24 hours."""
+        return self.values + self.ahead
 
 
 @dataclass
@@ -166,5 +173,7 @@ def _convert(group: _Written, mark: str) -> None:
         cells = objects(JOINT.join(cells.tolist()).translate(plain).split(JOINT))
     group.target.values[group.places] = cells.astype(np.float64)
     group.target.marked[group.places] = bool(match["above"] or match["plus"] or match["last_plus"])
+    if match["value"].startswith("+"):
+        group.target.signed = group.target.signed | np.isin(np.arange(len(group.target.values)), group.places)
     if unit := unit_of(match["unit"] or ""):
         group.target.units.append((unit, group.places))

@@ -1,0 +1,50 @@
+"""What is done to a log of any form, once its stops are known."""
+
+import numpy as np
+
+from plals_core.arrays import Ints
+from plals_core.data.repair_log import RepairLog
+from plals_core.data.ties import with_ties_settled
+from plals_core.reading.cells.table import Table
+from plals_core.wording import counted, listing, number
+
+_FEWEST_CLOSED = 3  # stops, to say how long one takes
+_NEARLY_ALL = 0.99  # of the closed stops, so that one slip of the pen does not hide the open ones
+_FAR_LONGER = 1.25
+_ROWS_NAMED = 20
+
+
+def finished(table: Table, log: RepairLog, rows: Ints, unit: str | None, step: float | None = None) -> RepairLog:
+    """``rows`` has each stop's row in the table, and ``step`` is that of the times, if it is known."""
+    _warn_of_stale_orders(table, log, rows, unit or "time units")
+    log, n_tied, n_overlapping = with_ties_settled(log.in_order(), step)
+    if n_tied:
+        table.warn(
+            "order-unknown",
+            f"for {counted(n_tied, 'failure')}, another part came back at the same date or time, so the order is "
+            f"unknown. Going by how often parts fail with and without a neighbour down, {n_overlapping:,} were put "
+            "before the return and the rest after it. The intervals do not allow for that doubt. Times of day would "
+            "settle it.",
+        )
+    return log
+
+
+def _warn_of_stale_orders(table: Table, log: RepairLog, rows: Ints, unit: str) -> None:
+    closed = (log.up - log.down)[np.isfinite(log.up) & (log.up > log.down)]
+    if len(closed) < _FEWEST_CLOSED:
+        return
+    usual, so_far = np.quantile(closed, _NEARLY_ALL, method="higher"), log.end[log.system] - log.down
+    is_stale = np.isinf(log.up) & (so_far > _FAR_LONGER * usual)
+    rarely_replaces = log.from_register and is_stale.sum() >= len(closed)  # so an empty place is no oversight
+    if rarely_replaces or not is_stale.any():
+        return
+    named = np.unique(table.rows[rows[is_stale]]).tolist()
+    least, most = number(so_far[is_stale].min()), number(so_far[is_stale].max())
+    table.warn(
+        "long-open",
+        f"{counted(is_stale.sum(), 'stop')} stayed open for {least if least == most else f'{least} to {most}'} {unit}, "
+        f"though {'no closed one' if usual == closed.max() else 'hardly any closed one'} took over {number(usual)}: "
+        f"{'row' if len(named) == 1 else 'rows'} {listing(named, _ROWS_NAMED)}. Each such part was taken to be down "
+        "all that time and still down now, which can multiply the outages that are forecast. If it is back in service, "
+        "give the date.",
+    )

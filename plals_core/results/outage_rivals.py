@@ -1,0 +1,48 @@
+"""The options that advice must be compared with, though nobody listed them."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from plals_core import reliability
+from plals_core.data.dataset import LoadShareData
+from plals_core.limits import MAX_COMPONENTS
+from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.results.outage_options import Option, RepairTime, Request, logged_repairs
+from plals_core.results.repairs import unloaded_part
+
+_SHARES_FAILED = (0.05, 0.2, 0.5)  # of the parts, by the ages of replacement that are tried
+_DRAWS = 50
+
+
+def with_rivals(request: Request, model: LoadShareModel, data: LoadShareData, rng: np.random.Generator) -> Request:
+    """The listed options, and after them the system as it is, each change that has a price, and their combinations."""
+    if request.costs is None and request.at_most is None:
+        return request
+    lists = {field: request.values(field) for field in Option._fields}
+    present = Option(data.n_components, _present_repair(request, data, rng), None, None)
+    if request.costs is not None:
+        if request.costs.extra_part and lists["size"] == [present.size] and present.size < MAX_COMPONENTS:
+            lists["size"].append(present.size + 1)
+        if request.costs.planned and lists["replace_at"] == [None]:
+            lists["replace_at"] += _ages_to_try(model, request.horizon)
+    for field, value in present._asdict().items():
+        lists[field].append(value)
+
+    combined = (Option(*each) for each in product(*lists.values()))
+    options = tuple(each for each in dict.fromkeys([*request.options, *combined]) if each.size >= request.required)
+    return replace(request, options=options, as_it_is=present if present in options else None)
+
+
+def _present_repair(request: Request, data: LoadShareData, rng: np.random.Generator) -> RepairTime:
+    """As in the log. Without one, as in the first option."""
+    listed = request.values("repair_time")
+    if logged_repairs(data) is None:
+        return listed[0]
+    return next((each for each in listed if each.source == "log"), None) or RepairTime.of(None, data, rng)
+
+
+def _ages_to_try(model: LoadShareModel, horizon: float) -> list[float]:
+    lives = reliability.quantile(unloaded_part(thinned(model, _DRAWS)), _SHARES_FAILED)
+    return [float(f"{age:.2g}") for age in np.median(lives, axis=0) if 0 < age < horizon]
