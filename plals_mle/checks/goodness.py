@@ -121,7 +121,7 @@ def _of_one(spells: Spells, stages: Stages, on_age: bool) -> float:
             -stages.cumulative_hazard(np.where(np.arange(totals.shape[2]) < sizes[:, None], totals[TIME], 0))
         )
         largest = [np.abs(chances[j, :size] - totals[LEVEL, j, :size]).max(initial=0) for j, size in enumerate(sizes)]
-        return float(largest @ np.sqrt(spells.failures() / spells.failures()[0]))
+        return float(largest @ np.sqrt(spells.failures() / max(spells.failures()[0], 1)))
     times = np.unique((spells.end if on_age else spells.length)[spells.events])
     places = np.tile(
         times[evenly_spaced(len(times), _MOST_PLACES if spells.earliest is None else _FEWER)], (len(stages.edges), 1)
