@@ -1,17 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Without their bytecode, the libraries take three times as long to import, in every process that a test starts.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test calibration lint notebooks bench
+.PHONY: demo test calibration kernels lint notebooks bench
 
 demo: $(VENV)/.run
 	$(BIN)/python examples/demo.py build/motors.html
 
-test: lint
+# The kernels are compiled on one core while the other lints, and not by each of the two workers afterwards.
+test: $(VENV)/.dev
+	$(MAKE) --no-print-directory --jobs 2 kernels lint
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 calibration: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m slow
+
+kernels: $(VENV)/.dev
+	$(BIN)/python -m plals_bayes.rehearsals sampler figures outages likelihood likelihood_of_a_log
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

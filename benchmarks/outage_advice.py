@@ -20,6 +20,7 @@ from scipy import stats
 from plals_core import LoadShareModel, PlalsWarning
 from plals_core.model.definition import thinned
 from plals_core.reliability.repaired import checked_care, of_new_system
+from plals_core.repair.batches import Effort
 from plals_core.results.outage_options import Costs, Request, amounts_of
 
 SETS, DRAWS, ROUGH = 200, 60, 1.0
@@ -64,7 +65,7 @@ def cheapest(model: LoadShareModel, request: Request, aim: float) -> int:
     for option in request.options:
         resized = model._resized(option.size)
         care = checked_care(resized, DAYS, 1, None, option.replace_at)
-        found = of_new_system(resized, care, option.repair_time.tables, 0, aim)
+        found = of_new_system(resized, care, option.repair_time.tables, 0, Effort(), aim)
         costs.append(COSTS.total(amounts_of(found, option, DAYS, 2)).mean())
     return int(np.argmin(costs))
 

@@ -16,10 +16,14 @@ from repair_truths import DAYS, DOWN, IS_OUTAGE, OTHER_PLANTS, PLANTS, as_data
 
 import plals_bayes
 from plals_core import PlalsWarning
+from plals_core.data.present import Present
 from plals_core.model.definition import thinned
 from plals_core.reliability.repaired import checked_care, of_new_system
+from plals_core.repair.batches import Effort
+from plals_core.repair.fleets import fleet_totals
+from plals_core.results.forecast import prediction_bounds
 from plals_core.results.outage_options import RepairTime, unseen_shocks
-from plals_core.results.repair_forecast import outset, prediction_bounds
+from plals_core.results.repair_forecast import Outset
 from plals_core.results.repairs import part_life
 
 SETS, AHEAD = 100, 365.0
@@ -39,9 +43,10 @@ def one(name: str, n: int, seed: int, true_pair: float, true_triple: float) -> d
     gamma, life = (np.quantile(draws, [0.025, 0.975]) for draws in (model.gamma, part_life(model)))
     pair = post.outages(DAYS, rng=rng).loc[0, ["lower", "upper"]].tolist()
     larger = thinned(model, DRAWS_OF_TRIPLE)._resized(3)
-    triple = of_new_system(larger, checked_care(larger, DAYS, 1), repairs.tables, rng, ROUGH).count
+    triple = of_new_system(larger, checked_care(larger, DAYS, 1), repairs.tables, rng, Effort(), ROUGH).count
     triple_bound = max(np.quantile(triple, 0.975), unseen_shocks(data, DAYS, 0.95))
-    fleets = outset(thinned(model, DRAWS), data, AHEAD, 1, repairs, rng).fleets(FLEETS)
+    outset = Outset(data, Present.of(data), checked_care(model, AHEAD, 1), repairs.tables)
+    fleets = fleet_totals(outset.simulation(thinned(model, DRAWS), rng), outset.present.counts, FLEETS, rng)
     outages, spares = prediction_bounds(fleets, 0.9).T
     has_a_gamma = not plant.damage or plant.gamma == 1
     return {

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from plals_bayes import groups
-from plals_bayes.checks import clocks, early_failures, predictive, whole_log
+from plals_bayes.checks import clocks, early_failures, predictive
 from plals_bayes.checks.explanation import for_spread
 from plals_bayes.checks.hidden_shocks import for_hidden_shocks
 from plals_bayes.checks.mixing import for_few_draws
@@ -22,15 +22,14 @@ from plals_bayes.sampler.run import USUAL_DRAWS, Figures, Sample
 from plals_core import progress
 from plals_core.arrays import Floats, evenly_spaced
 from plals_core.data.dataset import with_resolution
-from plals_core.data.endings import Endings
-from plals_core.data.repair_log import MINIMAL
-from plals_core.data.repaired import refuse_without_downtime
+from plals_core.data.dense_spells import Endings
+from plals_core.data.repaired import UNREPAIRED, refuse_without_downtime
+from plals_core.data.spells import MINIMAL
 from plals_core.model.definition import thinned
 from plals_core.options import stages_survived
 from plals_core.results.clocks import clocks_disagree
 from plals_core.results.common_cause import beta_factor
 from plals_core.results.evidence import bounds
-from plals_core.results.repairs import UNREPAIRED
 from plals_core.storage.netcdf import Groups, model_of
 from plals_core.wording import listing
 
@@ -86,7 +85,7 @@ def assemble(
     if verdict._systems_differ and not options.effects:
         cautions += for_spread(model, options.data)
     seed = int(rng.integers(1 << 53))
-    if options.data._log is not None:
+    if options.data._has_repairs:
         for name in ("mttf", "rmt", "mrt"):
             trees["posterior"][name].attrs["note"] = UNREPAIRED
     return Posterior(options.data, model, verdict, tuple(cautions), settings, trees, seed, _on_clocks(sample))
@@ -170,11 +169,8 @@ def _on_repair(sample: Sample) -> dict[str, Any]:
 def _on_early_life(sample: Sample) -> dict[str, Any]:
     """The verdict's fields on early failures and on a common cause."""
     options, found = sample.runs[0].design.options, dict[str, Any]()
-    scored = sample.runs[int(np.argmax(sample.weights))].scored
     if options.cuts is None and options.priors.early:
-        found["early_chance"], found["early_stage"] = early_failures.likeliest(
-            sample.model, scored.parts if isinstance(scored, whole_log.Scored) else scored
-        )
+        found["early_chance"], found["early_stage"] = early_failures.likeliest(sample.model, sample.runs[0].scored)
     if options.priors.common_cause:
         found["common_cause_chance"] = float(np.mean(sample.model.common_cause > 0))
         if options.repairs:
@@ -191,10 +187,7 @@ def _on_early_life(sample: Sample) -> dict[str, Any]:
 
 def _check(sample: Sample) -> predictive.Check:
     options, scored = sample.runs[0].design.options, sample.runs[0].scored
-    if isinstance(scored, whole_log.Scored):
-        checks = [whole_log.check(run.model, run.scored, options) for run in sample.runs]  # type: ignore[arg-type]
-        return predictive.averaged(checks, sample.weights)
-    checks = [predictive.check(run.model, scored, options, one_clock=sample.table is None) for run in sample.runs]
+    checks = [predictive.check(run.model, scored, options, is_alone=sample.table is None) for run in sample.runs]
     return predictive.if_it_matters(predictive.averaged(checks, sample.weights), sample.model, options.data, scored)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 import plals_core.progress
-from plals_bayes import groups
+from plals_bayes import groups, second_core
 from plals_bayes.assembly import PRIOR_DRAWS, assemble, model_settings, prior_group, required_by
 from plals_bayes.model.design import design_for
 from plals_bayes.model.importing import quietly
@@ -33,6 +33,7 @@ from plals_core.data.cuts import Origin
 from plals_core.data.dataset import LoadShareData
 from plals_core.limits import MAX_DRAWS
 from plals_core.options import choice, flag, ignored, mission_times, whole
+from plals_core.remedies import spell
 from plals_core.storage.netcdf import model_of
 
 
@@ -121,6 +122,7 @@ def fit(
     choice("sampler", sampler, "auto", "nuts")
     by_nuts = sampler == "nuts" or cuts is not None or n_pieces is not None
     plan, generator = Plan.checked(by_nuts, draws, tune, chains, max_draws, target_accept), np.random.default_rng(rng)
+    second_core.will_need("figures")
     with plals_core.progress.shown("Setting up the model", flag("progress", progress)):
         options = Options.checked(
             data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, priors, by_nuts, repair
@@ -138,7 +140,9 @@ def fit(
             "rng": int(rng) if isinstance(rng, int | np.integer) else None,
         }
         post = assemble(designs, sample, settings, "nuts" if by_nuts else "metropolis", generator)
-    unused = ignored('it is for NUTS, sampler="nuts".', target_accept=not by_nuts and target_accept != TARGET_ACCEPT)
+    unused = ignored(
+        f"it is for NUTS, {spell('sampler', 'nuts')}.", target_accept=not by_nuts and target_accept != TARGET_ACCEPT
+    )
     post = replace(post, warnings=(*post.warnings, *unused))
     issue(post.warnings)
     return post._requiring(required or 1)
@@ -202,7 +206,7 @@ def build_model(
     """
     choice("clock", clock or "age", "stage", "age")
     choice("repair", repair or "perfect", "perfect", "minimal")
-    is_of_a_log = data._log is not None and not data._log.from_register
+    is_of_a_log = data._has_repairs and not data._log.from_register
     if clock is None and repair is None:
         clock = "age" if data.inspected or is_of_a_log else "stage"
     beliefs = checked(priors)
@@ -252,7 +256,7 @@ def from_pymc(trace: Any, model: Any = None, *, times: ArrayLike = (), required:
     free = {name: trace["posterior"][in_model].to_numpy() for name, in_model in names.items()}
     stats = {name: _for_each_draw(values.to_numpy()) for name, values in trace["sample_stats"].data_vars.items()}
     n_chains, n_draws = free["level"].shape
-    run = Run(design, free, stats, scored_records(options)[design.variant])
+    run = Run(design, free, stats, scored_records(options))
     figures = _figures(options, times, required)
     settings = model_settings(options, figures) | {"draws": n_draws, "chains": n_chains}
     post = assemble([design], Sample([run], None, figures, n_draws, generator), settings, "pymc", generator)

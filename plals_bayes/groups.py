@@ -17,8 +17,8 @@ from plals_bayes.model.terms import chance_of_zero
 from plals_core import reliability
 from plals_core.arrays import Flags, Floats
 from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.data.repair_log import MINIMAL
-from plals_core.model.by_system import draw_speeds, effects_on, log_likelihoods, with_covariates
+from plals_core.data.spells import MINIMAL
+from plals_core.model.by_system import draw_speeds, effects_on, log_likelihoods, watched, with_covariates
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.simulation import FollowUp
 from plals_core.model.watching import Watching
@@ -134,7 +134,6 @@ def curves(model: LoadShareModel, times: Floats, required: int) -> xr.Dataset:
 def observed(data: LoadShareData, whole_log: bool) -> xr.Dataset:
     """``life`` is how long a system was seen to run, whether it then failed or was censored."""
     if whole_log:
-        assert data._log is not None
         found = log_groups.by_system(data._log, data._runs.n_stages)
         variables = {name: (_AXES[: each.ndim], np.repeat(each, data.counts, axis=0)) for name, each in found.items()}
         return xr.Dataset(variables, _coords(data, data._runs.n_stages))
@@ -145,11 +144,7 @@ def observed(data: LoadShareData, whole_log: bool) -> xr.Dataset:
 
 def pointwise(model: LoadShareModel, data: LoadShareData) -> xr.Dataset:
     """Of each system's whole record, which is the unit that cross-validation must leave out."""
-    if model.repair is None:
-        values = log_likelihoods(model, with_covariates(model, data))
-    else:
-        values = log_groups.log_likelihoods(model, data)
-    values = np.repeat(values, data.counts, axis=-1)
+    values = np.repeat(log_likelihoods(model, watched(model, data)), data.counts, axis=-1)
     # A system that was never at risk scores zero in every draw, and ArviZ cannot fit a tail to equal weights. An even
     # ramp below any digit that is shown keeps it among the systems, so that models can still be compared.
     values[..., ~values.reshape(-1, data.n_systems).any(axis=0)] = np.linspace(-_RAMP, 0, values[..., 0].size).reshape(

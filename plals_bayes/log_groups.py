@@ -4,37 +4,23 @@ import numpy as np
 
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.repair_log import FAILURE, MINIMAL, PERFECT, RepairLog
-from plals_core.data.repaired import parts_of
+from plals_core.data.log import Log
 from plals_core.data.runs import Runs
-from plals_core.model import by_log
-from plals_core.model.definition import LoadShareModel, thinned, with_repair
+from plals_core.kernels.walk import FAILURE
+from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.model.rerun import Rerun, one_part
 
 _STOPS_AT_ONCE = 100_000  # as the data have them: it bounds the memory
 
 
-def log_likelihoods(model: LoadShareModel, data: LoadShareData) -> Floats:
-    """``(..., rows)``: of each system's whole history, under each draw's own kind of repair."""
-    found = np.empty((*model.shape, len(data.gaps)))
-    for repair in (PERFECT, MINIMAL):
-        if (chosen := model._minimal == (repair == MINIMAL)).any():
-            parts = parts_of(data, repair)._replace(
-                covariates=model._effects.covariates(data) if model._effects else None,
-                resolution=data._log_resolution if model._allows_shocks else None,
-            )
-            found[chosen] = by_log.log_likelihoods(with_repair(model, repair), parts)
-    return found
-
-
-def by_system(log: RepairLog, n_stages: int) -> dict[str, Floats]:
+def by_system(log: Log, n_stages: int) -> dict[str, Floats]:
     """Each one's failures and outages; and its gaps and life up to its first repair."""
     gaps = np.full((len(log.end), n_stages), np.nan)
     first = log.until_first_repair().spells().length[:, :n_stages]
     gaps[:, : first.shape[1]] = first
     return {
         "failures": log.tally(FAILURE).astype(float),
-        "outages": Runs.of(log).systems["outages"],
+        "outages": Runs.totals_of(log)["outages"],
         "life": np.nansum(gaps, axis=1),
         "gap": gaps,
     }
@@ -42,7 +28,6 @@ def by_system(log: RepairLog, n_stages: int) -> dict[str, Floats]:
 
 def simulated(model: LoadShareModel, data: LoadShareData, rng: np.random.Generator) -> dict[str, Floats]:
     """The same for each draw's own log, with the draws' axes first."""
-    assert data._log is not None
     rerun, draws = Rerun.of(data._log, data._runs), thinned(model, int(np.prod(model.shape)))
     step, found = max(_STOPS_AT_ONCE // (len(data._log.down) + data.n_systems), 1), []
     for start in range(0, draws.shape[0], step):

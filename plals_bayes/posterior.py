@@ -24,8 +24,8 @@ from plals_core import reliability
 from plals_core.arrays import Flags, Floats
 from plals_core.cautions import caution, issue
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.repair_log import MINIMAL
-from plals_core.data.repaired import refuse_without_downtime
+from plals_core.data.repaired import UNREPAIRED, refuse_without_downtime
+from plals_core.data.spells import MINIMAL
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.files import PathLike
 from plals_core.model.definition import LoadShareModel, on_clock
@@ -36,7 +36,7 @@ from plals_core.results.evidence import Evidence, bounds, filled
 from plals_core.results.extrapolation import figure_names
 from plals_core.results.figure_table import Question, figure_cautions
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
-from plals_core.results.repairs import UNREPAIRED, favoured_repair
+from plals_core.results.repairs import favoured_repair
 from plals_core.storage import envelope, netcdf
 from plals_core.storage.encoding import decode_warnings, encode_warnings, tupled
 from plals_core.wording import printable
@@ -226,7 +226,7 @@ class Posterior(Result):
             values = parameter_values(self._fitted)[..., known.index(quantity)]
         else:
             refuse_without_downtime(self.data, required)
-            if self.data._log is not None:
+            if self.data._has_repairs:
                 issue([caution("if-not-repaired", f"This probability is for a system's life {UNREPAIRED}.")])
             question = Question(None, at, required) if quantity == "quantile" else Question(at, None, required)
             values = getattr(reliability, quantity)(self.model, *([] if at is None else [at]), required=required)

@@ -9,23 +9,24 @@ import click
 from plals_cli import flags, output, text
 from plals_cli.input_flags import input_options
 from plals_cli.output import show
-from plals_cli.remedies import as_flags
+from plals_cli.remedies import worded
 from plals_core import progress
 from plals_core.data.dataset import LoadShareData
 from plals_core.results.figure_table import Question
+from plals_core.results.outage_options import logged_repairs
 
 
 @click.command()
 @input_options
 @flags.question_options
 @flags.model_options
-@flags.under_option
+@flags.flag_of("under")
 @flags.prior_options
-@click.option("--draws", type=int, default=1000, show_default=True, help="To keep from each chain.")
+@flags.flag_of("draws")
 @click.option("--chains", type=int, default=4, show_default=True, help="How many chains to run.")
-@click.option("--max-draws", type=int, help="How long a chain may grow if it has not mixed.")
-@flags.sampler_option
-@click.option("--target-accept", type=float, default=0.9, show_default=True, help="For NUTS, against divergences.")
+@flags.flag_of("max_draws")
+@flags.flag_of("sampler")
+@flags.flag_of("target_accept", default=0.9)
 @flags.seed_option
 @flags.save_option
 @flags.json_option
@@ -68,11 +69,11 @@ def bayes(
     )
     found = output.cautions(data, post, parameters, figures)
     said = {str(each) for each in found if each.code not in output.OF_THE_SHAPE or not averaged}
-    checks = [as_flags(line) for line in str(verdict).splitlines() if line not in said]
+    checks = [worded(line) for line in str(verdict).splitlines() if line not in said]
     tail = "\n" + output.wrapped("\n".join([f"Posterior, {how}. Estimates are medians.", *checks]))
     answers = [text.mean_life(figures, post)] if len(figures) else []
     answers += filter(None, [post._on_part_life(question["level"]), text.assumed(post)])
-    if data._log is not None and data._log.timed:
+    if logged_repairs(data) is not None:
         answers.append("For how often a system will be down, --save this result and use plals outages.")
     if averaged and not as_json:  # one by one, the 24 values of b say little
         parameters = parameters[~parameters.index.str.startswith("b_")]

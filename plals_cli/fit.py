@@ -15,18 +15,16 @@ from plals_core import LoadShareData, progress
 from plals_core.data.repaired import refuse_without_downtime
 from plals_core.errors import DataError
 
-_METHODS = ["profile", "observed", "expected", "as-published", "percentile", "normal"]
-
 
 @click.command()
 @input_options
 @flags.question_options
 @flags.model_options
-@flags.under_option
-@flags.requirement_option
-@flags.search_option
-@flags.common_cause_option
-@click.option("--method", type=click.Choice(_METHODS), default="profile", show_default=True, help="For gamma and b.")
+@flags.flag_of("under")
+@flags.flag_of("requirement")
+@flags.flag_of("search")
+@flags.flag_of("common_cause")
+@flags.flag_of("method")
 @click.option("--replicates", type=int, help="Of the bootstrap.  [default: 2000, fewer for very large data]")
 @click.option("--checks", is_flag=True, help="Also test the fit and load sharing, and compare other models.")
 @flags.seed_option
@@ -39,7 +37,7 @@ def fit(
     under: dict[str, str] | None,
     requirement: float | None,
     search: Any,
-    with_shocks: bool,
+    common_cause: bool | None,
     method: Any,
     replicates: int | None,
     checks: bool,
@@ -59,7 +57,7 @@ def fit(
     flags.settle_required(question, data)
     flags.check_conditions(data, model_settings.get("effects"), under, flags.asks_for_figures())
     progress.doing("Fitting")
-    result = plals_mle.fit(data, **model_settings, search=search, common_cause=with_shocks)
+    result = plals_mle.fit(data, **model_settings, search=search, common_cause=bool(common_cause))
     result = result.under(under) if under else result
     refuse_without_downtime(data, question["required"])
     result.model.stages(question["required"])

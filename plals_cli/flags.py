@@ -1,14 +1,17 @@
-"""The flags that several commands share."""
+"""The flags of the declared options, and those that several commands share."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
+from plals_core import declared
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.repaired import is_untimed
+from plals_core.declared import OPTIONS, Kind, Option
 from plals_core.files import check_name, writable
 from plals_core.model.effects import Effects
 from plals_core.results.base import Result
@@ -64,13 +67,13 @@ class _Pieces(click.ParamType):
 class _Named(click.ParamType):
     """A column's name and a word. The name may hold the sign between them; the word of an effect never does."""
 
-    def __init__(self, sign: str, example: str) -> None:
-        self.sign, self.example, self.name = sign, example, f"NAME{sign}{'FORM' if sign == ':' else 'VALUE'}"
+    def __init__(self, option: Option) -> None:
+        self.sign, self.example, self.name = option.word, option.hint.partition(";")[0], str(option.metavar)
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[str, str]:
         name, _, word = value.rpartition(":") if self.sign == ":" else value.partition(self.sign)
         if not (name and word):
-            self.fail(f"{value!r} is not {self.name}, such as {self.example}.", param, ctx)
+            self.fail(f"{value!r} is not {self.name}, {self.example}.", param, ctx)
         return name.strip(), word.strip()
 
 
@@ -82,210 +85,75 @@ def _by_name(
     return dict(pairs) or None
 
 
-def _gathered(keyword: str, options: dict[str, Decorator], tidy: Callable[..., Any] = dict) -> Decorator:
+def _merged(_context: click.Context, _param: click.Parameter, lists: tuple[list[float], ...]) -> tuple[float, ...]:
+    return tuple(number for numbers in lists for number in numbers)
+
+
+def _one_or_several(_context: click.Context, _param: click.Parameter, lists: tuple[list[float], ...]) -> Any:
+    return lists[0] if len(lists) == 1 else list(lists) or None
+
+
+_BY_KIND: dict[Kind, dict[str, Any]] = {
+    Kind.TEXTS: {"multiple": True},
+    Kind.COLUMN: {"metavar": "COLUMN"},
+    Kind.COLUMNS: {"metavar": "COLUMN", "multiple": True},
+    Kind.WHOLE: {"type": int},
+    Kind.WHOLES: {"type": Numbers(int)},
+    Kind.WHOLE_OR_AUTO: {"type": _Pieces()},
+    Kind.NUMBER: {"type": float},
+    Kind.RANGE: {"type": Numbers()},
+    Kind.TIMES: {"type": Numbers(), "multiple": True, "callback": _merged},
+    Kind.LISTS: {"type": Numbers(), "multiple": True, "callback": _one_or_several},
+}
+
+
+def flag_of(name: str, **more: Any) -> Decorator:
+    """A declared option's. ``more`` is for a command that differs."""
+    option = OPTIONS[name]
+    settings = {"help": option.help, "metavar": option.metavar, "default": option.default}
+    settings |= _BY_KIND.get(option.kind, {})
+    if option.kind is Kind.CHOICE:
+        settings["type"] = click.Choice(list(option.choices))
+    elif option.kind is Kind.RIVALS:
+        settings["type"] = Choices(option.word)
+    elif option.kind is Kind.PAIRS:
+        settings |= {"type": _Named(option), "multiple": True, "callback": _by_name}
+    elif option.kind is Kind.ON:
+        (value,) = option.choices
+        settings |= {"is_flag": True, "default": False, "callback": lambda _, __, is_on: value if is_on else None}
+    flag = f"{option.flag}/{option.opposite}" if option.opposite else option.flag
+    return click.option(flag, name, **settings | more)
+
+
+def gathered(keyword: str, options: Sequence[Option]) -> Decorator:
     """Add flags, and pass those that were given to the command as one dict of the library's options."""
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def gather(*args: Any, **flags: Any) -> Any:
-            chosen = {name: flags.pop(name) for name in options}
+            chosen = {option.keyword: flags.pop(option.name) for option in options}
             given = {name: value for name, value in chosen.items() if value is not None and value != ()}
-            return command(*args, **{keyword: tidy(**given)}, **flags)
+            return command(*args, **{keyword: given}, **flags)
 
         decorated: Command = gather
-        for option in reversed(options.values()):
-            decorated = option(decorated)
+        for option in reversed(options):
+            decorated = flag_of(option.name)(decorated)
         return decorated
 
     return decorate
 
 
-def _merged(_context: click.Context, _param: click.Parameter, lists: tuple[list[float], ...]) -> tuple[float, ...]:
-    return tuple(number for numbers in lists for number in numbers)
-
-
-def _model(unordered: bool = False, cuts: tuple[list[float], ...] = (), **rest: Any) -> dict[str, Any]:
-    places = {"cuts": cuts[0] if len(cuts) == 1 else list(cuts)} if cuts else {}
-    return rest | places | ({"ordered": False} if unordered else {})
-
-
-def _by_item(**costs: float) -> dict[str, float]:
-    return {name.removesuffix("_cost"): cost for name, cost in costs.items()}
-
-
-_LIST: dict[str, Any] = {"type": Numbers(), "multiple": True, "callback": _merged}
-_RANGE: dict[str, Any] = {"type": Numbers(), "metavar": "LOW,HIGH"}
-
-required_option = click.option(
-    "--required",
-    metavar="K",
-    default=1,
-    help="The system works while K components do.  [default: 1, or what a saved result was fitted with]",
-)
-
-# The command gets `question`, for `Result.reliability(**question)`. Only "times" may be missing from it.
-question_options = _gathered(
-    "question",
-    {
-        "times": click.option("--at", "times", **_LIST, help="Mission times for RMT and MRT, such as 102,350."),
-        "quantiles": click.option(
-            "--quantiles", **_LIST, default=["0.1,0.5,0.9"], show_default=True, help="Life quantiles; 0.1 is B10 life."
-        ),
-        "required": required_option,
-        "level": click.option("--level", default=0.95, show_default=True, help="The intervals' level."),
-    },
-)
-
-# The command gets `model_settings`, for `plals_mle.fit(data, **model_settings)` or `plals_bayes.fit`.
-model_options = _gathered(
-    "model_settings",
-    {
-        "n_pieces": click.option(
-            "--pieces", "n_pieces", type=_Pieces(), help="Search for the cuts of this many pieces."
-        ),
-        "cuts": click.option(
-            "--cuts",
-            type=Numbers(),
-            multiple=True,
-            help="One cut for each stage, such as 207,55. For more, repeat the flag with each stage's cuts. On the "
-            "age clock, one list of ages.",
-        ),
-        "clock": click.option(
-            "--clock",
-            type=click.Choice(["stage", "age", "both"]),
-            help="Whether survivors start as new after a failure, or keep their wear.  "
-            "[default: stage by likelihood, both for the posterior]",
-        ),
-        "origin": click.option(
-            "--origin",
-            type=click.Choice(["min", "zero"]),
-            help="Where each stage's hazard starts.  [default: min by likelihood, zero for the posterior]",
-        ),
-        "repair": click.option(
-            "--repair",
-            type=click.Choice(["perfect", "minimal", "both"]),
-            help="Whether a repaired part is as new, or as old as it was.  "
-            "[default: perfect by likelihood, both for the posterior]",
-        ),
-        "unordered": click.option("--unordered", is_flag=True, help="Let gamma and b fall."),
-        "effects": click.option(
-            "--effect",
-            "effects",
-            type=_Named(":", "stress:power"),
-            multiple=True,
-            callback=_by_name,
-            help="How a column changes a system's speed: power, exponential, arrhenius or group. Repeat for each.",
-        ),
-        "load_rule": click.option(
-            "--load-rule", type=click.Choice(["power"]), help="Tie the gammas to one exponent, to reach later stages."
-        ),
-    },
-    _model,
-)
-
-# The command gets `priors`, for `plals_bayes.fit(data, priors=priors)`.
-prior_options = _gathered(
-    "priors",
-    {
-        "mttf": click.option("--prior-mttf", "mttf", **_RANGE, help="A range that you are 95% sure holds the MTTF."),
-        "gamma": click.option(
-            "--prior-gamma", "gamma", **_RANGE, help="The same for the factor by which a failure raises the hazard."
-        ),
-        "spread": click.option(
-            "--prior-spread", "spread", type=float, metavar="P", help="The chance that systems differ.  [default: 0.3]"
-        ),
-        "early": click.option(
-            "--prior-early",
-            "early",
-            type=float,
-            metavar="P",
-            help="The chance of early failures.  [default: 0.42; for a repair log, 0.75]",
-        ),
-        "common_cause": click.option(
-            "--prior-common-cause",
-            "common_cause",
-            type=float,
-            metavar="P",
-            help="The chance of a common cause.  [default: 0.3]",
-        ),
-    },
-)
-
-# The command gets `costs`, for `Result.maintenance(**costs)`.
-cost_options = _gathered(
-    "costs",
-    {
-        name: click.option(f"--{name.replace('_', '-')}", type=float, metavar=metavar, help=words)
-        for name, metavar, words in (
-            ("planned_cost", "COST", "Of a planned renewal of the whole system."),
-            ("failure_cost", "COST", "Of a system failure, with its renewal."),
-            ("lead_time", "TIME", "From a component's failure until the renewal that it calls for.  [default: 0]"),
-            ("planned_downtime", "TIME", "How long the system stands for a planned renewal."),
-            ("failure_downtime", "TIME", "How long it stands after a failure."),
-            ("min_mtbf", "TIME", "Rule out policies with less time between system failures."),
-            ("min_availability", "SHARE", "Rule out policies that run less of the time. It needs both downtimes."),
-        )
-    },
-)
-# The command gets `choices`, for `Result.outages(horizon, **choices)`.
-outage_options = _gathered(
-    "choices",
-    {
-        "size": click.option("--size", type=Numbers(int), help="Numbers of parts that share the load, such as 2,3."),
-        "repair_time": click.option("--repair-time", type=Choices("log"), help="How long a failed part is down."),
-        "inspect_every": click.option(
-            "--inspect-every", type=Choices("none"), help="Failures stay hidden until an inspection."
-        ),
-        "replace_at": click.option(
-            "--replace-at", type=Choices("none"), help="Renew a working part at this age of its own."
-        ),
-        "at_most": click.option(
-            "--at-most", type=float, metavar="N", help="A target for a system's mean number of outages."
-        ),
-    },
-)
-_OUTAGE_COSTS: dict[str, Decorator] = {
-    name: click.option(f"--{name.replace('_', '-')}", type=float, metavar="COST", help=words)
-    for name, words in (
-        ("outage_cost", "Of each outage."),
-        ("downtime_cost", "Of each unit of time in an outage."),
-        ("part_cost", "Of each part that fails, with its repair."),
-        ("planned_cost", "Of each planned replacement."),
-        ("inspection_cost", "Of each inspection."),
-        ("extra_part_cost", "Of keeping one more part through all the time in which outages are counted."),
-    )
-}
-# The command gets `outage_costs`, for `Result.outages(costs=outage_costs)`.
-outage_cost_options = _gathered("outage_costs", _OUTAGE_COSTS, _by_item)
+question_options = gathered("question", declared.QUESTION)  # for `Result.reliability`. Only "times" may be missing
+model_options = gathered("model_settings", declared.MODEL)  # for either `fit`
+prior_options = gathered("priors", declared.PRIORS)
+cost_options = gathered("costs", declared.RENEWAL)  # for `Result.maintenance`
+outage_options = gathered("choices", declared.OUTAGES)  # for `Result.outages`, with these as its ``costs``:
+outage_cost_options = gathered("outage_costs", declared.OUTAGE_COSTS)
 # For a command that has --planned-cost from `cost_options`.
-other_outage_cost_options = _gathered(
-    "outage_costs", {name: option for name, option in _OUTAGE_COSTS.items() if name != "planned_cost"}, _by_item
+other_outage_cost_options = gathered(
+    "outage_costs", [option for option in declared.OUTAGE_COSTS if option.keyword != "planned"]
 )
-under_option = click.option(
-    "--under",
-    type=_Named("=", "stress=60"),
-    multiple=True,
-    callback=_by_name,
-    help="With effects: the conditions that the figures are for. Repeat for each.",
-)
-requirement_option = click.option(
-    "--requirement", type=float, metavar="RMT", help="If nothing has failed: how many more systems would show this RMT."
-)
-search_option = click.option(
-    "--search", type=click.Choice(["together", "free"]), help="Whether the stages' cuts move together, or on their own."
-)
-common_cause_option = click.option(
-    "--common-cause",
-    "with_shocks",
-    is_flag=True,
-    help="By likelihood, also fit shocks that fail all working components at once.",
-)
-sampler_option = click.option(
-    "--sampler", type=click.Choice(["auto", "nuts"]), help="nuts is a slow cross-check.  [default: auto]"
-)
-seed_option = click.option(
-    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The same seed repeats a run."
-)
+seed_option = flag_of("seed", type=click.IntRange(min=0))
 save_option = click.option(
     "--save", type=click.Path(dir_okay=False, path_type=Path), help="Save the result here, for plals predict."
 )
@@ -343,7 +211,7 @@ def asks_for_figures() -> bool:
 
 def settle_required(question: dict[str, Any], data: LoadShareData) -> None:
     """A log with no downtime can speak only of the first failure, so that is what is asked unless the flag is given."""
-    if data._log is not None and not data._log.timed and not was_given("required"):
+    if is_untimed(data) and not was_given("required"):
         question["required"] = data.n_components
 
 

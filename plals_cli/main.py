@@ -18,7 +18,7 @@ from plals_cli.outages import outages
 from plals_cli.output import ARGUMENTS, PROGRESS, wrapped
 from plals_cli.predict import predict
 from plals_cli.read import read
-from plals_cli.remedies import as_flags
+from plals_cli.remedies import worded
 from plals_cli.repeats import refuse_repeats
 from plals_cli.report import report
 from plals_cli.study import study
@@ -55,7 +55,7 @@ class _Group(click.Group):
             except (ValueError, OSError) as error:
                 if os.environ.get("PLALS_TRACEBACK"):
                     raise
-                click.echo(wrapped(f"Error: {as_flags(error)}"), err=True)
+                click.echo(wrapped(f"Error: {worded(error)}"), err=True)
                 ctx.exit(2)
 
 

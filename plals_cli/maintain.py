@@ -24,9 +24,9 @@ LIMIT = (
 @click.command()
 @click.argument("saved", type=click.Path(path_type=Path))
 @flags.cost_options
-@flags.required_option
-@click.option("--level", default=0.95, show_default=True, help="The intervals' level.")
-@flags.under_option
+@flags.flag_of("required")
+@flags.flag_of("level")
+@flags.flag_of("under")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw cost against age: PNG, SVG or PDF.")
 @flags.table_option
 @flags.seed_option

@@ -9,7 +9,7 @@ import pandas as pd
 
 from plals_cli import digits, flags, output, text, workbook
 from plals_cli.predict import load_result
-from plals_cli.remedies import as_flags
+from plals_cli.remedies import worded
 from plals_core.model.effects import in_words
 from plals_core.results.outage_options import Costs
 from plals_core.wording import exact, number
@@ -27,12 +27,12 @@ _AMOUNTS = {
 
 @click.command()
 @click.argument("saved", type=click.Path(path_type=Path))
-@click.option("--horizon", type=float, required=True, help="How long a system is to serve.")
+@flags.flag_of("horizon", required=True, help="How long a system is to serve.")
 @flags.outage_options
 @flags.outage_cost_options
-@flags.required_option
-@click.option("--level", default=0.95, show_default=True, help="The intervals' level.")
-@flags.under_option
+@flags.flag_of("required")
+@flags.flag_of("level")
+@flags.flag_of("under")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the options: PNG, SVG or PDF.")
 @flags.table_option
 @flags.seed_option
@@ -81,7 +81,7 @@ def outages(
     else:
         lead = f"At {in_words(result._stated)}: " * bool(result._stated)
         opening = output.wrapped(f"{lead}{said['recommendation']}\n{said['cause']}")
-        notes = [output.wrapped(as_flags(each)) for each in (*said["notes"], legend(table, required))]
+        notes = [output.wrapped(worded(each)) for each in (*said["notes"], legend(table, required))]
         tables = [text.aligned(rows(table)), *([text.aligned(cost_rows(table))] if said["prices"] else [])]
         output.echo("\n\n".join([opening, *tables, *notes]))
     output.print_cautions(found)

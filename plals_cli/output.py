@@ -17,7 +17,7 @@ import click
 import pandas as pd
 
 from plals_cli import text
-from plals_cli.remedies import as_flags
+from plals_cli.remedies import worded
 from plals_core import PlalsWarning, progress
 from plals_core.data import log_description
 from plals_core.data.dataset import LoadShareData
@@ -64,7 +64,7 @@ def on_figures(found: Iterable[PlalsWarning]) -> list[PlalsWarning]:
 
 
 def print_cautions(found: Iterable[PlalsWarning]) -> None:
-    for message in dict.fromkeys(map(as_flags, found)):
+    for message in dict.fromkeys(map(worded, found)):
         echo(wrapped(f"Warning: {message}"), err=True)
 
 
@@ -81,7 +81,7 @@ def save_plot(path: Path, draw: Callable[[Any], object], size: tuple[float, floa
 def counts(data: LoadShareData) -> dict[str, Any]:
     names = ("n_systems", "n_components", "n_failures", "n_suspensions", "unit")
     found = {name: getattr(data, name) for name in names} | {"read": data.describe()}
-    return found if data._log is None else found | {"repairs": log_description.counts(data._log, data._runs)}
+    return found if not data._has_repairs else found | {"repairs": log_description.counts(data._log, data._runs)}
 
 
 def figures_of(result: Result, asked: bool, **question: Any) -> pd.DataFrame:

@@ -22,13 +22,13 @@ _SYSTEMS_SHOWN = 10
 @click.command()
 @click.argument("saved", type=click.Path(path_type=Path))
 @flags.question_options
-@flags.under_option
+@flags.flag_of("under")
 @click.option("--failed", default=0, show_default=True, help="Components that have already failed.")
 @click.option("--elapsed", default=0.0, show_default=True, help="Time since the last failure, or since the start.")
 @click.option("--failures", type=flags.Numbers(), help="Instead of --failed: the system's age at each failure so far.")
-@click.option("--age", type=float, help="Instead of --elapsed: its age now.")
+@flags.flag_of("age")
 @click.option("--side", type=click.Choice(["both", "lower", "upper"]), default="both", help="Or a one-sided bound.")
-@click.option("--horizon", type=float, help="Forecast the systems still running in the data, this far ahead.")
+@flags.flag_of("horizon", help="Forecast the systems still running in the data, this far ahead.")
 @click.option(
     "--repair-time", type=float, help="For the forecast: how long a failed part is down.  [default: the log's]"
 )

@@ -8,7 +8,7 @@ import click
 import pandas as pd
 
 import plals_mle
-from plals_cli.flags import Numbers, json_option, search_option, seed_option
+from plals_cli.flags import Numbers, flag_of, json_option, seed_option
 from plals_cli.output import cautions, echo, print_cautions, print_json
 from plals_core import progress
 from plals_core.files import write_csv
@@ -38,7 +38,7 @@ _LEGEND = {
 @click.option("--required", type=int, help="The system works while this many components do.  [default: 1, or as saved]")
 @click.option("--level", type=float, help="The intervals' level.  [default: 0.95]")
 @click.option("--origin", type=click.Choice(["min", "zero"]), help="Each fit's origins.  [default: min]")
-@search_option
+@flag_of("search")
 @click.option("--known-cuts", is_flag=True, help="Give each fit the true cuts, instead of searching.")
 @click.option("--unordered", is_flag=True, help="Let gamma and b fall in each fit.")
 @click.option("--replications", type=int, help="Samples in a cell.  [default: 5000 for the paper, else 1000]")

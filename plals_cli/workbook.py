@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from plals_cli import output, text
-from plals_cli.remedies import as_flags
+from plals_cli.remedies import worded
 from plals_core import PlalsWarning, __version__
 from plals_core.files import replacing, write_csv
 from plals_core.results.base import Result
@@ -59,10 +59,10 @@ def write_sheets(
     if command := output.command():
         assumptions = [*assumptions, f"The command: {command}"]
     sheets = {
-        "Answer": pd.DataFrame({"Answer": [as_flags(each) for each in answers]}),
+        "Answer": pd.DataFrame({"Answer": [worded(each) for each in answers]}),
         **{name: _with_units(table, unit or "time units") for name, table in tables.items()},
         "Assumptions": pd.DataFrame({"Assumptions": assumptions}),
-        "Warnings": pd.DataFrame([(each.code, as_flags(each)) for each in cautions], columns=["code", "warning"]),
+        "Warnings": pd.DataFrame([(each.code, worded(each)) for each in cautions], columns=["code", "warning"]),
     }
     if (most := max(map(len, sheets.values()))) > _MOST_ROWS:
         raise ValueError(f"{path} would need {most:,} rows, more than a sheet holds. Write the forecast as CSV.")
@@ -77,7 +77,7 @@ def _assumptions(result: Result, required: int) -> list[str]:
     return [
         *result.data.describe().splitlines(),
         text.works_while(required, result),
-        *(as_flags(line) for headline in result._headlines() for line in headline.splitlines()),
+        *(worded(line) for headline in result._headlines() for line in headline.splitlines()),
         text.assumed(result),
         "Chances and shares are fractions of 1. An empty cell means none. Each row's interval is by its method.",
         f"Made with plals {__version__}, by the model of Biswas, Ganguly and Mitra (arXiv:2301.01477).",

@@ -25,7 +25,7 @@ _CODES = {
     "cuts-out-of-step clock-misfit clocks-disagree load-rule-misfit condition-explains remaining-life-off "
     "joint-failures repair-misfit stage-clock-left-out",
     errors.IntervalWarning: "as-published impossible-values weight-capped no-shock-seen shocks-may-hide "
-    "simulation-error",
+    "simulation-error fewer-draws",
     errors.OriginWarning: "failure-free-period",
     errors.OptionWarning: "option-ignored age-clock-only required-differs repair-assumed planned-left-out",
     errors.PlalsWarning: "part-missing other cost-flat nothing-pays floor-unmet",

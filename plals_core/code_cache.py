@@ -34,6 +34,10 @@ class CodeCache(FunctionCache):
         # The sources are read now, as they are imported: they may have been replaced by the time of the first call.
         self._cache_file = _Entries(Path(self.cache_path), name, _stamp(source))
 
+    def is_filled(self) -> bool:
+        """Whether the kernel has been compiled from today's sources, for some arguments."""
+        return self._cache_file.has_any()
+
 
 class _Entries:
     """A file for each set of argument types. It holds a checksum, and then the pickled code."""
@@ -45,14 +49,18 @@ class _Entries:
 
     def load(self, key: tuple[Any, ...]) -> Any:
         """The compiled code, or None. Nothing is unpickled unless these very sources wrote it."""
+        code = self._code_in(self._path(key))
+        return None if code is None else pickle.loads(code)
+
+    def has_any(self) -> bool:
+        return any(map(self._code_in, self._folder.glob(f"{self._name}.*.nbc")))
+
+    def _code_in(self, path: Path) -> bytes | None:
         try:
-            content = self._path(key).read_bytes()
+            checksum, _, code = path.read_bytes().partition(b"\n")
         except OSError:
             return None
-        checksum, _, code = content.partition(b"\n")
-        if checksum != self._checksum(code):
-            return None
-        return pickle.loads(code)
+        return code if checksum == self._checksum(code) else None
 
     def save(self, key: tuple[Any, ...], compiled: Any) -> None:
         """A full disk costs only the time to compile again."""

@@ -7,10 +7,8 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
 from numba.extending import register_jitable
 
-from plals_core import progress
 from plals_core.code_cache import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,21 +23,8 @@ def kernel(function: Function, **more: Any) -> Function:
     return compiled
 
 
-class _SayCompiling(event.Listener):
-    """Numba tells of each kernel that it compiles, and of those that it compiles meanwhile for it."""
-
-    depth = 0
-
-    def on_start(self, _event: event.Event) -> None:
-        self.depth += 1
-        progress.compiling(True)
-
-    def on_end(self, _event: event.Event) -> None:
-        self.depth -= 1
-        progress.compiling(self.depth > 0)
-
-
-event.register("numba:compile", _SayCompiling())
+def is_on_disk(compiled: Any) -> bool:
+    return isinstance(compiled._cache, CodeCache) and compiled._cache.is_filled()
 
 
 def lean_kernel(function: Function) -> Function:

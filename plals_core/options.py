@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
 from plals_core.errors import DataError, PlalsWarning
+from plals_core.remedies import spell
 
 
 class _Unstated(int):
@@ -70,7 +71,7 @@ def stages_survived(required: int, n_components: int, n_stages: int) -> int:
         raise DataError(
             f"With required={required} the system lives through {count} more failures, but the data behind this "
             f"model reach only {n_stages}. Set required to {n_components - n_stages + 1} or more, or let "
-            'the load rule reach further: load_rule="power" (--load-rule power).'
+            f"the load rule reach further: {spell('load_rule', 'power')}."
         )
     return count
 

@@ -1,7 +1,7 @@
 """Saying on standard error what a long wait is for.
 
 Work says what it is doing, at no cost if nobody listens. Inside `shown`, a thread passes that on: in one line that it
-rewrites, on a terminal or in a notebook, and otherwise in a new line now and then. Quick work shows nothing.
+rewrites, on a terminal or in a notebook, and otherwise in a line for each step. Quick work shows nothing.
 """
 
 import shutil
@@ -11,9 +11,10 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from numba.core import event
+
 _QUIET = 1.0  # seconds before anything is shown
-_REWRITE = 0.25  # between updates of the one line
-_NEW_LINE, _NEW_LINE_LATER, _LATER = 1.25, 30.0, 180.0  # between new lines: at first, and after so long
+_REWRITE = 0.25  # between looks at what is being done
 _COMPILING = "Compiling. Only the first run of its kind needs this"
 
 
@@ -23,6 +24,7 @@ class _Display:
         self._stream, self._began, self._width = sys.stderr, time.monotonic(), 0
         self._in_place = self._stream.isatty() or "ipykernel" in sys.modules
         self._has_compiled = False
+        self._said: set[str] = set()
         self._lock, self._ended = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._keep_writing, daemon=True)
         self._thread.start()
@@ -45,20 +47,19 @@ class _Display:
         pause = _QUIET
         while not self._ended.wait(pause):
             self._write()
-            if self._in_place:
-                pause = _REWRITE
-            else:
-                pause = _NEW_LINE if time.monotonic() - self._began < _LATER else _NEW_LINE_LATER
+            pause = _REWRITE
 
     def _write(self) -> None:
-        task = f"{self.task}: {self.share:.0%}" if self.share else self.task
-        line = f"{_COMPILING if self.is_compiling else task} ({time.monotonic() - self._began:.0f} s)"
+        step = _COMPILING if self.is_compiling else self.task
+        share = f": {self.share:.0%}" if self.share and self._in_place and not self.is_compiling else ""
+        line = f"{step}{share} ({time.monotonic() - self._began:.0f} s)"
         with self._lock:
             if self._in_place:
                 line = line[: shutil.get_terminal_size().columns - 1]
                 self._stream.write("\r" + line.ljust(self._width))
                 self._width = len(line)
-            else:
+            elif step not in self._said:
+                self._said.add(step)
                 self._stream.write(line + "\n")
             self._stream.flush()
 
@@ -93,10 +94,20 @@ def advance(done: int, total: int) -> None:
         display.share = done / total
 
 
-def compiling(has_begun: bool) -> None:
-    if (display := _display) is None:
-        return
-    if has_begun:
-        display.note_compiling()
-    else:
-        display.is_compiling = False
+class _SayCompiling(event.Listener):
+    """Numba tells of each kernel that it compiles, and of those that it compiles meanwhile for it."""
+
+    depth = 0
+
+    def on_start(self, _event: event.Event) -> None:
+        self.depth += 1
+        if (display := _display) is not None:
+            display.note_compiling()
+
+    def on_end(self, _event: event.Event) -> None:
+        self.depth -= 1
+        if (display := _display) is not None:
+            display.is_compiling = self.depth > 0
+
+
+event.register("numba:compile", _SayCompiling())

@@ -18,6 +18,7 @@ from plals_core.limits import MAX_PIECES
 from plals_core.model.effects import Effects
 from plals_core.model.likelihood import log_likelihood
 from plals_core.options import choice, flag, floats, ignored, whole
+from plals_core.remedies import spell
 from plals_mle.checks.common_cause import checked_own_failures, for_fit
 from plals_mle.checks.constraints import for_load_rule, for_maximum
 from plals_mle.checks.cuts_in_step import for_search
@@ -107,7 +108,7 @@ def fit(
     choice("clock", chosen := clock or ("age" if data.inspected or kind else "stage"), "stage", "age")
     check_clock(data, chosen)
     forms = tuple(Effects.of(data, effects).forms().items())
-    load_rule = checked_rule(load_rule, data._runs.n_stages if kind else data.n_stages)
+    load_rule = checked_rule(load_rule, data._stages_reached(kind is not None))
     whole_data = data
     if flag("common_cause", common_cause):  # the origins and the cuts come from the components' own failures
         data = checked_own_failures(data, bool(forms), kind)
@@ -117,12 +118,14 @@ def fit(
     procedure = checked_procedure(n_pieces, cuts, chosen, origin, origins, ordered, search, window, min_failures)
     if forms and (procedure.n_pieces > 1 or procedure.origin == "min" or origins.any()):
         raise ValueError(
-            'By maximum likelihood, effects need one piece and origin="zero". Leave out n_pieces, cuts and origin, or '
+            f"By maximum likelihood, effects need one piece and {spell('origin', 'zero')}. Leave out n_pieces, cuts "
+            "and origin, or "
             "use the posterior (plals bayes), which has wear too."
         )
     procedure = replace(procedure, effects=forms, load_rule=load_rule, repair=kind)
     unused = ignored(
-        'it is for search="together".', window=procedure.search != "together" and procedure.window != WINDOW
+        f"it is for {spell('search', 'together')}.",
+        window=procedure.search != "together" and procedure.window != WINDOW,
     )
     if procedure.search is None:
         unused += ignored("no cuts are searched for.", search=search, min_failures=min_failures != MIN_FAILURES)
@@ -174,7 +177,10 @@ def checked_procedure(
         count = len(given[0]) + 1
     choice("search", search or "free", "together", "free")
     if search == "together" and (auto or count > 2):
-        raise ValueError('search="together" places one cut in each stage. Use n_pieces=2, or search="free".')
+        raise ValueError(
+            f"{spell('search', 'together')} places one cut in each stage. Use {spell('n_pieces', 2)}, or "
+            f"{spell('search', 'free')}."
+        )
     span = floats("window", window)
     if span.shape != (2,) or not 0 < span[0] < span[1] < 1:
         raise ValueError(f"window is {window!r}. Give two rising fractions between 0 and 1, such as (0.25, 0.75).")

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from plals_core.arrays import Floats, Seed
 from plals_core.cautions import caution, issue
 from plals_core.data.dataset import LoadShareData, with_resolution
-from plals_core.data.endings import Endings
-from plals_core.data.part_spells import PartSpells
+from plals_core.data.dense_spells import DenseSpells, Endings
 from plals_core.data.repaired import parts_of
 from plals_core.data.spells import Spells
 from plals_core.errors import PlalsWarning
@@ -23,6 +22,7 @@ from plals_core.model.by_system import with_covariates
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import in_words
 from plals_core.options import ONE, check_level, choice, floats
+from plals_core.remedies import spell
 from plals_core.results.base import Result
 from plals_core.results.common_cause import beta_factor, share_of_failures, shares_in_words
 from plals_core.results.conditions import at_centre
@@ -117,10 +117,10 @@ class Fit(Result):
             if repair is None:
                 shocks = Shocks.of(with_resolution(self.data), edges, self._procedure.on_age)
             else:
-                shocks = Shocks.of_parts(parts_of(self.data, repair), edges)
+                shocks = Shocks.of(parts_of(self.data, repair), edges)
             return self._without_shocks._problem._replace(shocks=shocks)
         model, rules = self._fitted, self._procedure.rules(self.data.n_components)
-        spells: Spells | PartSpells = with_covariates(model, self.data)
+        spells: DenseSpells | Spells = with_covariates(model, self.data)
         if self._procedure.repair is not None:
             spells = parts_of(self.data, self._procedure.repair)._replace(covariates=spells.covariates)
         return Problem.of(spells, model.cuts, model.origin, rules, self._procedure.on_age)
@@ -175,8 +175,9 @@ class Fit(Result):
         published = method == "as-published"
         if published and not self._as_in_paper:
             raise ValueError(
-                'method="as-published" is for two components and two pieces on the stage clock, with no common cause. '
-                'Use method="observed".'
+                f"{spell('method', 'as-published')} is for two components and two pieces on the stage clock, with no "
+                "common cause. "
+                f"Use {spell('method', 'observed')}."
             )
         errors, bounds = self._intervals(method, level)
         cautions = for_impossible(model, bounds[0], self._procedure.ordered, "profile")
@@ -185,7 +186,7 @@ class Fit(Result):
                 caution(
                     "as-published",
                     "These standard errors match the paper's table by leaving a term out of the information, and are "
-                    'too small. For your own work use method="profile" or "expected".',
+                    f'too small. For your own work use {spell("method", "profile")} or "expected".',
                 )
             )
         fixed = ", cuts fixed" if model.n_pieces > 1 else ""
@@ -542,7 +543,7 @@ class Bootstrap(Result):
             for figure in (partial(share_of_failures, required=required), beta_factor)
         )
         method = f"{level_percent(level)} {_PERCENTILE}"
-        return f"A common cause was fitted. {shares_in_words(of_systems, beta, method, self.data._log is not None)}"
+        return f"A common cause was fitted. {shares_in_words(of_systems, beta, method, self.data._has_repairs)}"
 
     def _under(self, stated: Mapping[str, Any]) -> Self:
         result = Result._under(self, stated)

@@ -1,8 +1,8 @@
 """What a likelihood fit settles before it uses a repair log."""
 
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.repair_log import MINIMAL, PERFECT
 from plals_core.data.repaired import for_first_repair, for_log, kinds_of_repair, uses_the_log
+from plals_core.data.spells import MINIMAL, PERFECT
 from plals_core.errors import PlalsWarning
 from plals_core.options import choice
 
@@ -14,6 +14,5 @@ def chosen_repair(data: LoadShareData, clock: str | None, repair: str | None) ->
     choice("repair", repair or PERFECT, PERFECT, MINIMAL)
     if not uses_the_log(data, clock, repair, as_in_paper=True):
         return None, list(for_first_repair(data, repair))
-    assert data._log is not None
     kinds = kinds_of_repair(data, (repair or (PERFECT if data._log.placed else MINIMAL),))
     return kinds[0], list(for_log(data, kinds, repair))

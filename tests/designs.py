@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from plals_bayes import groups
-from plals_bayes.model import common_cause
-from plals_bayes.model.design import design_for, with_doubtful, with_records
+from plals_bayes.model.design import design_for, with_endings, with_followed
+from plals_bayes.model.followed import Followed
 from plals_bayes.model.options import Options
+from plals_bayes.model.stand_ins import StandIns
 from plals_bayes.sampler.chains import Chains
 from plals_core.data.dataset import spells_of, with_resolution
 from plals_core.data.tables import tabulate
@@ -28,14 +29,19 @@ def with_given(design, **arrays):
 def with_data(design, data):
     """Other complete records, under the same grid and priors."""
     spells = with_resolution(data) if design.doubtful else spells_of(data)
-    tables = tabulate(spells, np.c_[design.options.origin, design.cuts], design.on_age)
-    exposure = tables.component_time(data.n_components) / design.given.time_scale
+    if design.followed is None:
+        return with_spells(design, spells.flat(design.variant, data.n_components))
+    followed = Followed.of_stand_ins(StandIns(spells, design.followed.n_groups), design.variant, data.n_components)
+    return with_spells(design, followed.spells, followed)
+
+
+def with_spells(design, spells, followed=None):
+    tables = tabulate(spells, np.c_[design.options.origin, design.cuts])
+    exposure = tables.component_time(spells.n_components) / design.given.time_scale
     design = with_given(design, events=tables.events, exposure=exposure)
-    if design.stand_ins is not None:
-        return with_records(design, design.stand_ins._replace(spells=spells))
-    if design.doubtful is not None:
-        return with_doubtful(design, common_cause.of_tables(spells, design.cuts, design.on_age))
-    return design
+    if followed is not None:
+        return with_followed(design, followed)
+    return design if spells.resolution is None else with_endings(design, spells)
 
 
 def drawn(design, rng, draws, apart):

@@ -30,6 +30,7 @@ def test_the_manuals_examples_run_in_order_and_its_first_file_draws_no_warning(m
     assert "Warning" not in printed["start"] + printed["how-often"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", OTHERS, ids=lambda page: page.name)
 @pytest.mark.filterwarnings("ignore:PyTensor could not link")
 def test_examples_run(page, motors_csv, tmp_path, monkeypatch):
@@ -79,8 +80,11 @@ def test_every_code_is_listed_and_is_made_somewhere():
     rows = re.findall(r"^\| `(\w+Warning)` \|.*\| (.*) \|$", page, re.MULTILINE)
     listed = {code: category for category, codes in rows for code in re.findall(r"`([a-z-]+)`", codes)}
     assert listed == {code: category.__name__ for code, category in CLASS_OF.items()}
-    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("plals_*/**/*.py"))
-    assert all(f'"{code}"' in source for code in CLASS_OF)
+    files = ROOT.glob("plals_*/**/*.py")
+    source = "".join(
+        path.read_text(encoding="utf-8") for path in files if path.name not in ("cautions.py", "migrations.py")
+    )
+    assert [code for code in CLASS_OF if f'"{code}"' not in source] == []
     assert not re.search(r"(?<!class )\b[A-Z]\w+Warning\(", source)  # so none is made without its code
 
 

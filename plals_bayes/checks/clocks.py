@@ -6,32 +6,44 @@ The method is that of Yao, Vehtari, Simpson and Gelman (2018).
 import numpy as np
 import pandas as pd
 
+from plals_bayes.model.followed import LogSample
 from plals_bayes.model.stand_ins import MOST_FAILURES, smaller_fleet
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData, with_resolution
-from plals_core.data.spells import Spells
+from plals_core.data.dense_spells import DenseSpells
+from plals_core.data.repaired import whole_log
+from plals_core.data.whole_log import WholeLog, has_age
 from plals_core.model.by_system import log_likelihoods
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.model.effects import Effects
 
+Scored = DenseSpells | WholeLog
 _DRAWS = 1_000  # enough for a system's predictive density to two digits
-_MOST_VALUES = 300_000  # draws times systems, but at least a twentieth of those draws: one system among many needs few
+_MOST_VALUES = 800_000  # draws times spells, but at least a twentieth of those draws: one system among many needs few
 _BOOTSTRAPS, _MOST_SHARES = 2_000, 1_000_000  # the second is those times the systems, but they fall at most to a fifth
 # At 1 the bootstrap's noise is the usual standard error, which is too small for two models that are both a little wrong
 # (Sivula, Magnusson and Vehtari 2020). This makes it a tenth larger.
 _CONCENTRATION = 0.8
 
 
-def scored(data: LoadShareData, effects: Effects, log_speeds: Floats | None) -> Spells:
-    """The records on which a fit is checked and its clocks are compared. They have no more weight than the fit had."""
-    spells = with_resolution(data)._replace(covariates=effects.covariates(data) if effects else None)
-    return smaller_fleet(spells, MOST_FAILURES, log_speeds)
+def scored(data: LoadShareData, effects: Effects, log_speeds: Floats | None, with_repairs: bool = False) -> Scored:
+    """The records on which a fit is checked and its variants are compared, with no more weight than the fit had."""
+    covariates = effects.covariates(data) if effects else None
+    if with_repairs:
+        return LogSample.of(whole_log(data, with_shocks=True)._replace(covariates=covariates)).whole
+    return smaller_fleet(with_resolution(data)._replace(covariates=covariates), MOST_FAILURES, log_speeds)
 
 
-def left_out(model: LoadShareModel, spells: Spells) -> Floats:
-    """The log density of each record, given the others, by truncated importance sampling (Ionides 2008)."""
-    draws = int(np.clip(_MOST_VALUES // len(spells.length), _DRAWS // 20, _DRAWS))
-    logs = log_likelihoods(thinned(model, draws), spells)
+def left_out(model: LoadShareModel, records: Scored, rivals: tuple[str, ...] = ()) -> Floats:
+    """The log density of each record, given the others, by truncated importance sampling (Ionides 2008).
+
+    ``rivals`` are kinds of repair. Only the spells whose ages they all know are predicted.
+    """
+    spells = records.flat(model._rule)
+    draws = thinned(model, int(np.clip(_MOST_VALUES // len(spells.system), _DRAWS // 20, _DRAWS)))
+    logs = log_likelihoods(draws, spells)
+    if isinstance(records, WholeLog) and not all(has_age(records.runs, each).all() for each in rivals):
+        return given_the_others(logs, log_likelihoods(draws, records._replace(known_under=rivals)))
     return given_the_others(logs, logs)
 
 

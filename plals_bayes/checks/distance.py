@@ -10,8 +10,8 @@ import numpy as np
 from plals_core import reliability
 from plals_core.arrays import Floats, evenly_spaced
 from plals_core.data.dataset import LoadShareData, lives_of
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.nonparametric import kaplan_meier, turnbull
-from plals_core.data.spells import Spells
 from plals_core.model.by_system import log_likelihoods
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.results.conditions import at_centre
@@ -37,7 +37,7 @@ class Distance(NamedTuple):
         return not (self.rmt <= _RMT and self.remaining <= _REMAINING and self.risk <= _RISK)
 
 
-def measure(model: LoadShareModel, data: LoadShareData, exact: Spells) -> Distance | None:
+def measure(model: LoadShareModel, data: LoadShareData, exact: DenseSpells) -> Distance | None:
     """``exact`` are some of the records, with covariates and no hidden age. None if the data cannot show it."""
     draws, alike = thinned(model, _DRAWS), at_centre(model, data)
     gaps, factors = [], []
@@ -73,7 +73,7 @@ def _from_lives(
     return float(np.abs(seen - expected).max()), float(np.exp(ratios.max(initial=0)))
 
 
-def _after_a_failure(draws: LoadShareModel, spells: Spells, stage: int) -> float:
+def _after_a_failure(draws: LoadShareModel, spells: DenseSpells, stage: int) -> float:
     """By the model, the cumulative hazard that a system meets in a stage is a unit exponential, whatever its past."""
     spells = spells.select(spells.events[:, stage - 1] & ~np.isnan(spells.length[:, stage]), slice(stage + 1))
     if not len(spells.length):

@@ -9,14 +9,11 @@ from numpy.typing import NDArray
 
 from plals_core.arrays import Floats, evenly_spaced
 from plals_core.cautions import caution
-from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.data.part_spells import PartSpells
-from plals_core.data.runs import Runs
+from plals_core.data.dataset import LoadShareData
 from plals_core.errors import PlalsWarning
-from plals_core.model import by_log
-from plals_core.model.by_system import draw_speeds
-from plals_core.model.definition import LoadShareModel, thinned, with_repair
-from plals_core.results.repairs import favoured_repair
+from plals_core.model.by_system import draw_speeds, watched
+from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.remedies import spell
 from plals_core.wording import printable
 
 _MOST_SYSTEMS, _DRAWS = 2_000, 100
@@ -31,13 +28,7 @@ def for_spread(model: LoadShareModel, data: LoadShareData) -> Iterator[PlalsWarn
         return
     rows = evenly_spaced(len(data.gaps), _MOST_SYSTEMS)
     draws = thinned(model[np.greater(model.spread, 0)], _DRAWS)
-    if model.repair is None:
-        speeds = draw_speeds(draws, spells_of(data).select(rows), np.random.default_rng(0))
-    else:
-        assert data._log is not None
-        log, repair = data._log.of_systems(rows), favoured_repair(draws)
-        parts = PartSpells.of(log, Runs.of(log), repair)._replace(n_stages=model.n_stages)
-        speeds = by_log.draw_speeds(with_repair(draws, repair), parts, np.random.default_rng(0))
+    speeds = draw_speeds(draws, watched(draws, data).select(rows), np.random.default_rng(0))
     logs = np.log(speeds).mean(axis=0)
     found = sorted((*test, name) for name, values in columns.items() for test in _tests(values[rows], logs))
     if found and found[0][0] * len(found) < _UNLIKELY and found[0][1] > _LEAST_SHARE:
@@ -45,8 +36,7 @@ def for_spread(model: LoadShareModel, data: LoadShareData) -> Iterator[PlalsWarn
         yield caution(
             "condition-explains",
             f'Systems differ, and "{printable(name, 40)}" explains about {share:.0%} of that. These figures are for a '
-            f'mix of its values. To tell them apart, fit with effects={{"{name}": "{form}"}} '
-            f'(--effect "{name}:{form}").',
+            f"mix of its values. To tell them apart, fit with {spell('effects', {name: form})}.",
         )
 
 

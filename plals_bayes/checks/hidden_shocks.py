@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from plals_bayes.checks.verdict import CLEAR, Verdict
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, with_resolution
-from plals_core.data.endings import Endings
+from plals_core.data.dense_spells import Endings
 from plals_core.errors import PlalsWarning
 
 _MANY = 0.15  # of the system failures: so many ties would hide a common cause behind one in ten

@@ -11,6 +11,7 @@ from plals_core.arrays import Floats, evenly_spaced
 from plals_core.cautions import caution
 from plals_core.compiled import in_chunks
 from plals_core.errors import PlalsWarning
+from plals_core.remedies import spell
 
 # As Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) advise.
 MOST_R_HAT, LEAST_ESS = 1.01, 400
@@ -115,5 +116,5 @@ def for_few_draws(count: int) -> Iterator[PlalsWarning]:
         yield caution(
             "few-draws",
             f"The chains have mixed, but only {count} draws were kept, so the ends of the intervals are rough. Raise "
-            f"draws (--draws) until all the chains together keep {LEAST_ESS} or more.",
+            f"{spell('draws')} until all the chains together keep {LEAST_ESS} or more.",
         )

@@ -9,30 +9,33 @@ A last test asks whether a stage's hazard depends on when the stage began, beyon
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from plals_bayes.checks import dependence
+from plals_bayes.checks.clocks import Scored
 from plals_bayes.checks.distance import Distance, measure
 from plals_bayes.model import grid
 from plals_bayes.model.options import Options
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.spells import Spells
+from plals_core.data.dense_spells import DenseSpells
+from plals_core.data.spells import MINIMAL, PERFECT, Spells
 from plals_core.data.tables import Tables, tabulate
 from plals_core.life.stages import Stages
 from plals_core.model.by_system import draw_speeds, effects_on, without_shocks
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.model.hidden_ages import drawn
-from plals_mle.estimation.solver import solve
+from plals_core.remedies import spell
+from plals_mle.kernels.solver import solve
 
 _DRAWS = 400  # enough to place an average p-value
 _DRAWS_FOR_SHOCKS = 40  # enough for the chance that one ended a record
-_MOST_SPEEDS = 50_000  # draws times systems, where each needs a speed drawn
+_MOST_SPEEDS = 100_000  # draws times spells, where each needs a speed drawn
 # Predictive p-values cluster around one half when the model is right, so this level gives few false alarms.
 LEVEL = 0.05
 # The p-value for dependence is not cautious in that way, so it is multiplied by this.
 DEPENDENCE_FACTOR = 10
-_HINT = -1.5  # a z that one data set in fifteen passes by chance
-UNORDERED = "Refit with ordered=False (--unordered)."
+_HINT = 1.5  # a z that one data set in fifteen passes by chance
+UNORDERED = f"Refit with {spell('ordered', False)}."
 
 
 class Check(NamedTuple):
@@ -43,47 +46,58 @@ class Check(NamedTuple):
     distance: Distance | None = None  # if it fails on large data: by how much
 
 
-def check(model: LoadShareModel, scored: Spells, options: Options, one_clock: bool) -> Check:
-    """``model`` is on one clock. If most of its draws have a spread, the records are put in each system's own time."""
-    on_age, has_spread = model.clock == "age", np.broadcast_to(np.greater(model.spread, 0), model.shape)
+def check(model: LoadShareModel, scored: Scored, options: Options, is_alone: bool) -> Check:
+    """``model`` is of one variant. If most of its draws have a spread, each record is put in its system's own time."""
+    rule, has_spread = model._rule, np.broadcast_to(np.greater(model.spread, 0), model.shape)
     mostly_differ = bool(has_spread.mean() > 0.5)
     model = model[has_spread == mostly_differ]
-    spells = _exact(model, scored)
+    records = _exact(model, scored)
+    spells = records.flat(rule)
     if mostly_differ or model._effects:
-        draws = thinned(model, int(np.clip(_MOST_SPEEDS // len(spells.length), 10, _DRAWS)))
-        speeds = draw_speeds(draws, spells, np.random.default_rng(0))
+        draws = thinned(model, int(np.clip(_MOST_SPEEDS // len(spells.system), 10, _DRAWS)))
+        own = [spells.scaled(each) for each in draw_speeds(draws, spells, np.random.default_rng(0))]
     else:
-        draws, speeds = thinned(model, _DRAWS), np.ones((1, len(spells.length)))
-    own, stages = spells._replace(covariates=None).scaled(speeds), draws.stages().flat()
+        draws, own = thinned(model, _DRAWS), [spells]
+    stages = draws.stages().flat()
 
-    alike = spells.scaled(np.exp(effects_on(draws, spells).mean(axis=0)))
-    places = grid.by_age(alike).cuts if on_age else grid.by_stage(alike, options.origin).cuts
-    places = np.sort(np.c_[places, stages.edges[0, :, 1:]], axis=1)
-    worst = within_stages(stages, tabulate(own, np.c_[stages.edges[0, :, 0], places], on_age), places, options)
-    between = _between_stages(stages, own, on_age, one_clock and not options.data.inspected)
+    alike = records.scaled(np.exp(effects_on(draws, spells).mean(axis=0)))
+    places = np.sort(np.c_[grid.by_rule(alike, rule, options.origin).cuts, stages.edges[0, :, 1:]], axis=1)
+    worst = _within_stages(stages, _tables(own, np.c_[stages.edges[0, :, 0], places]), places, options)
+    between = _between_stages(stages, own, rule, options, is_alone)
     if worst.pvalue >= max(LEVEL, between.pvalue):
         worst = between
     if worst.pvalue >= LEVEL:
         worst = Check(min(worst.pvalue, 1.0))
     if options.ruled:
-        return worst._replace(
-            load_rule=against_free(draws, tabulate(own, stages.edges[0], on_age), stages.edges[0], options.ordered)
-        )
+        edges = stages.edges[0]
+        return worst._replace(load_rule=_against_free(draws, _tables(own, edges), edges, options.ordered))
     return worst
 
 
-def if_it_matters(found: Check, model: LoadShareModel, data: LoadShareData, scored: Spells) -> Check:
-    """With large data, a misfit is a problem only if it would move a figure."""
-    if found.problem is None:
+def _tables(samples: list[Spells], edges: Floats) -> Tables:
+    return Tables(*np.stack([tabulate(each, edges) for each in samples], axis=1))
+
+
+def if_it_matters(found: Check, model: LoadShareModel, data: LoadShareData, scored: Scored) -> Check:
+    """With large data, a misfit is a problem only if it would move a figure. A log has no lives to show that by."""
+    if found.problem is None or not isinstance(scored, DenseSpells):
         return found
-    distance = measure(model, data, _exact(model, scored))
+    distance = measure(model, data, _at_exact_ages(model, scored))
     if distance is None or distance.matters:
         return found._replace(distance=distance)
     return found._replace(problem=None, code=None, distance=distance)
 
 
-def _exact(model: LoadShareModel, spells: Spells) -> Spells:
-    """Of the components' own failures. Those that were found at inspections get ages from one of the draws."""
+def _exact(model: LoadShareModel, scored: Scored) -> DenseSpells | Spells:
+    """Of the parts' own failures. In a log, shocks are told from those only where they strike several parts."""
+    if isinstance(scored, DenseSpells):
+        return _at_exact_ages(model, scored)
+    spells = scored._replace(resolution=None).flat(model._rule)
+    return spells.without_joint_failures() if np.mean(np.greater(model.common_cause, 0)) > 0.5 else spells
+
+
+def _at_exact_ages(model: LoadShareModel, spells: DenseSpells) -> DenseSpells:
+    """Without the shocks. Failures that were found at inspections get ages from one of the draws."""
     rng = np.random.default_rng(0)
     spells = without_shocks(thinned(model, _DRAWS_FOR_SHOCKS), spells, rng)
     if spells.earliest is None:
@@ -92,7 +106,7 @@ def _exact(model: LoadShareModel, spells: Spells) -> Spells:
     return drawn(spells, one.stages().take(0), draw_speeds(one, spells, rng)[0], rng)
 
 
-def against_free(draws: LoadShareModel, tables: Tables, edges: Floats, ordered: bool) -> float | None:
+def _against_free(draws: LoadShareModel, tables: Tables, edges: Floats, ordered: bool) -> float | None:
     """The mean p-value of free gammas' likelihood ratio over the load rule, given each draw's shapes and speeds."""
     from scipy.special import chdtrc
 
@@ -115,7 +129,7 @@ def averaged(checks: list[Check], weights: list[float]) -> Check:
     return (worst if pvalue < LEVEL else Check(pvalue))._replace(pvalue=pvalue, load_rule=rule)
 
 
-def within_stages(stages: Stages, tables: Tables, places: Floats, options: Options) -> Check:
+def _within_stages(stages: Stages, tables: Tables, places: Floats, options: Options) -> Check:
     """The tables are cut at the ``places``, among which are the model's own cuts."""
     from scipy.special import kolmogorov, pdtr, pdtrc
 
@@ -150,59 +164,25 @@ def within_stages(stages: Stages, tables: Tables, places: Floats, options: Optio
     return Check(pvalue, problem, "timing-misfit")
 
 
-def hints_at_a_spread(model: LoadShareModel, scored: Spells) -> bool:
-    """Whether systems that enter a stage early also leave it early, by a model that takes them as alike."""
-    spells, draws = _exact(model, scored), thinned(model, _DRAWS)
-    own = spells.scaled(np.exp(effects_on(draws, spells).mean(axis=0, keepdims=True)))
-    return bool(_dependence(draws.stages().flat(), own, model.clock == "age")[0] < _HINT)
+def hints_at_a_spread(model: LoadShareModel, scored: Scored) -> bool:
+    """Whether the records speak of one, by a model that takes the systems as alike."""
+    rule, draws = model._rule, thinned(model, _DRAWS)
+    spells = _exact(model, scored).flat(rule)
+    own = [spells.scaled(np.exp(effects_on(draws, spells).mean(axis=0)))]
+    expected = dependence.expected(draws.stages().flat(), own)
+    if rule in (PERFECT, MINIMAL):
+        return bool(dependence.scatter(own, expected)[0] > _HINT)
+    return bool(dependence.trend(own, expected)[0] < -_HINT)  # a system that enters a stage early leaves it early
 
 
-def _dependence(stages: Stages, spells: Spells, on_age: bool) -> Floats:
-    """For each set of spells, the score test's z: whether a stage's hazard rises with the rank of the age at entry."""
-    if len(spells.length) == 1:
-        stages = Stages(stages.edges[:1], stages.rates.mean(axis=0, keepdims=True))
-    start, stop, failed = spells.on_clock(on_age).transpose(3, 0, 2, 1)
-    ages, scores, variances = spells.end, np.zeros(len(stop)), np.full(len(stop), 1e-300)
-    used = stages.cumulative_hazard(np.nan_to_num(stop)) - stages.cumulative_hazard(np.nan_to_num(start))
-    for stage in range(1, stop.shape[1]):
-        entered = ~np.isnan(stop[0, stage])
-        ranks = pd.DataFrame(ages[:, entered, stage - 1]).rank(axis=1, pct=True).to_numpy()
-        expected = used[:, stage, entered]
-        if expected.any():
-            ranks = ranks - np.average(ranks, axis=1, weights=expected + 1e-300)[:, None]
-            scores, variances = (
-                scores + ranks @ failed[0, stage, entered],
-                variances + (ranks**2 * expected).sum(axis=1),
-            )
-    return scores / np.sqrt(variances)
+def _between_stages(stages: Stages, own: list[Spells], rule: str, options: Options, is_alone: bool) -> Check:
+    from scipy.special import erfc, ndtr
 
-
-def _between_stages(stages: Stages, spells: Spells, on_age: bool, one_clock: bool) -> Check:
-    from scipy.special import erfc
-
-    scores = _dependence(stages, spells, on_age)
-    pvalue = float(np.mean(erfc(np.abs(scores) / np.sqrt(2)))) * DEPENDENCE_FACTOR
-    remedy = " Leave out clock, cuts, origin and the prior spread, so that the fit allows for that." * one_clock
-    if on_age:
-        return Check(
-            pvalue,
-            f"At equal ages, a survivor fails sooner the {'longer ago' if scores.mean() < 0 else 'more recently'} the "
-            "last failure came, which the age clock does not allow. Remaining life after an unusually early or late "
-            "failure is the figure most in doubt." + ' Compare with clock="both".' * one_clock,
-            "clock-misfit",
-        )
-    if scores.mean() < 0:
-        return Check(
-            pvalue,
-            "Systems that fail early in one stage also do so in the next, so lives vary more than the model allows. "
-            f"They may differ in load or build.{remedy or ' Fit each kind on its own.'}",
-            "systems-differ",
-        )
-    return Check(
-        pvalue,
-        "The older a system is at one failure, the sooner comes the next, so the survivors seem to carry "
-        f"{'their wear' if one_clock else 'part of their wear'} with them. The stage clock starts each stage afresh, "
-        f"and so overstates the spread of lives and the life left in old systems.{remedy} Figures for the first "
-        "failure alone (required equal to all components) are safe.",
-        "wear-carried",
-    )
+    expected = dependence.expected(stages, own)
+    scores = dependence.trend(own, expected)
+    pvalue = DEPENDENCE_FACTOR * float(np.mean(erfc(np.abs(scores) / np.sqrt(2))))
+    found = Check(pvalue, *dependence.in_words(rule, scores.mean() > 0, is_alone and not options.data.inspected))
+    if rule not in (PERFECT, MINIMAL) or options.priors.spread:
+        return found
+    pvalue = DEPENDENCE_FACTOR * float(ndtr(-dependence.scatter(own, expected)).mean())
+    return found if found.pvalue <= pvalue else Check(pvalue, dependence.UNLIKE_SYSTEMS, "systems-differ")

@@ -8,10 +8,12 @@ from typing import ClassVar
 
 from plals_bayes.checks.mixing import LEAST_ESS, MOST_R_HAT, Mixing
 from plals_core.cautions import caution
-from plals_core.data.repair_log import MINIMAL, PERFECT
+from plals_core.data.repaired import UNREPAIRED
+from plals_core.data.spells import MINIMAL, PERFECT
 from plals_core.errors import PlalsWarning
+from plals_core.remedies import spell
 from plals_core.results.common_cause import share_in_words, shares_in_words
-from plals_core.results.repairs import MEANINGS, UNREPAIRED
+from plals_core.results.repairs import MEANINGS
 from plals_mle.checks.constraints import CLEARLY
 
 _NOT_INDEPENDENT = 0.01  # its prior chance is only 0.2, so a small one alone says little
@@ -145,7 +147,7 @@ class Verdict:
         figures, shapes = Mixing(self.r_hat, self.ess), Mixing(self.shape_r_hat, self.shape_ess)
         gammas = Mixing(self.gamma_r_hat or 1.0, self.gamma_ess or LEAST_ESS)
         wanted = f"at most {MOST_R_HAT} and at least {LEAST_ESS} are wanted"
-        longer = f"Raise max_draws (--max-draws; the chains took {self.steps:,} steps)"
+        longer = f"Raise {spell('max_draws')} past the {self.steps:,} steps that the chains took"
         if self.sampler == "pymc":
             longer = "Give pm.sample more draws"
         if not figures.enough:
@@ -295,7 +297,7 @@ class Verdict:
         if self.resolution is None:
             return self._on_shocks()
         taken = f"rounded to {self.resolution:.3g}" if self.resolution else "exact"
-        return f"{self._on_shocks()} Times were taken as {taken}: resolution (--resolution) changes that."
+        return f"{self._on_shocks()} Times were taken as {taken}: {spell('resolution')} changes that."
 
     def _on_shocks(self) -> str:
         chance, share, beta = self.common_cause_chance, self.common_cause_share, self.beta_factor

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 
 from plals_bayes.model import common_cause, grid, terms
-from plals_bayes.model.common_cause import Doubtful
-from plals_bayes.model.formulas import Arrays, Given
+from plals_bayes.model.followed import Followed, LogSample
+from plals_bayes.model.formulas import Arrays, Given, Row
 from plals_bayes.model.options import Options
 from plals_bayes.model.priors import Range
-from plals_bayes.model.stand_ins import MOST_FAILURES, StandIns, every_failure, stage_weights, stand_ins
-from plals_bayes.model.whole_log import Followed, Onsets
+from plals_bayes.model.stand_ins import MOST_FAILURES, every_failure, stage_weights, stand_ins
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, spells_of, with_resolution
-from plals_core.data.endings import Endings, ties_apart, unexplained
-from plals_core.data.part_spells import PartSpells
-from plals_core.data.repair_log import MINIMAL
-from plals_core.data.repaired import n_unexplained, parts_of
-from plals_core.data.spells import SINCE, UNTIL, Spells
+from plals_core.data.dense_spells import DenseSpells, Endings
+from plals_core.data.endings import ties_apart, unexplained
+from plals_core.data.repaired import n_unexplained, whole_log
+from plals_core.data.spells import MINIMAL, PERFECT, STAGE, Spells
 from plals_core.data.tables import Tables, tabulate
 from plals_core.errors import DataError, PlalsWarning
+from plals_core.kernels.by_system import SINCE, UNTIL
 from plals_core.limits import TIE
 from plals_core.model.hidden_ages import evenly
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 # Of the log of a stage's pace of shared wear. Without it, stages that wear a little differently are forced to agree.
@@ -41,22 +41,19 @@ _Z95 = NormalDist().inv_cdf(0.975)
 @dataclass(frozen=True)
 class Design:
     options: Options
-    clock: str
+    variant: str  # the rule for when a part was new: a clock, or a kind of repair
     cuts: Floats  # (S, N-1), in the data's unit
     given: Given
     chances: Floats | None  # (owners, T): of each term being above zero. None with given cuts
+    failures: Floats  # in each stage
     may_differ: bool = False  # the chains may try a spread
-    stand_ins: StandIns | None = None  # the records, where the two tables are not enough
-    doubtful: Doubtful | None = None  # with a common cause
-    # With a repair log, these take the place of those two
-    repair: str | None = None
-    parts: PartSpells | None = None
-    followed: Followed | None = None  # if the two tables are not enough
-    onsets: Onsets | None = None
+    followed: Followed | None = None  # where the two tables are not enough
+    doubtful: Spells | None = None  # with a common cause: those that hold the endings which it could explain
+    share: float = 1.0  # of a log's systems, that are fitted
 
     @property
-    def variant(self) -> str:
-        return self.repair or self.clock
+    def repair(self) -> str | None:
+        return self.variant if self.variant in (PERFECT, MINIMAL) else None
 
     @property
     def prefix(self) -> str:
@@ -64,18 +61,8 @@ class Design:
         return constants_prefix(self.variant)
 
     @property
-    def failures(self) -> Floats:
-        """In each stage."""
-        return (self.parts or spells_of(self.options.data)).failures()
-
-    @property
-    def at_risk(self) -> Floats:
-        """In each stage, the components whose hazard a record's spell has: all that work, or one part."""
-        return self.given.working if self.parts is None else np.ones(self.n_stages)
-
-    @property
     def on_age(self) -> bool:
-        return self.clock == "age"
+        return self.variant != STAGE
 
     @property
     def n_stages(self) -> int:
@@ -122,11 +109,11 @@ class Design:
 
     def cautions(self) -> Iterator[PlalsWarning]:
         crowded = np.flatnonzero(self.failures > MOST_FAILURES).tolist()
-        if self.followed is not None and self.followed.share < 1:
+        if self.share < 1:
             yield caution(
                 "weight-capped",
                 f"The log has more than {MOST_FAILURES:,} failures, and a spread or effects need each system followed "
-                f"on its own. So the fit is to an even sample of {self.followed.share:.1%} of the systems, and its "
+                f"on its own. So the fit is to an even sample of {self.share:.1%} of the systems, and its "
                 "intervals are as wide as that gives. Maximum likelihood, or given cuts, use them all.",
             )
         elif crowded and self.chances is not None:
@@ -145,78 +132,56 @@ def constants_prefix(variant: str) -> str:
 
 def design_for(options: Options, variant: str, alike: bool = False) -> Design:
     """``variant`` is a clock, or a kind of repair. ``alike`` holds the spread at zero, whatever the prior allows."""
+    may_differ = bool(options.priors.spread and not alike)
+    is_followed = may_differ or bool(options.effects) or options.data.inspected
     if options.repairs:
-        return _for_a_log(options, variant, may_differ=bool(options.priors.spread and not alike))
-    clock, spells = variant, _spells(options, variant)
+        design = _for_a_log(options, variant, is_followed)
+    else:
+        design = _for_first_failures(options, variant, may_differ, is_followed)
+    if options.priors.mttf is not None:
+        design = _with_stated_life(design, options.priors.mttf)
+    if options.independence:
+        design = _with_given(design, independence=np.array(NormalDist().inv_cdf(options.independence)))
+    return replace(design, may_differ=may_differ)
+
+
+def _for_first_failures(options: Options, clock: str, may_differ: bool, is_followed: bool) -> Design:
+    spells, size = _spells(options, clock), options.data.n_components
     if options.cuts is None:
         design = _default_model(options, clock, spells)
     else:
         design = _on_given_cuts(options, clock, spells, options.cuts)
-    if options.priors.mttf is not None:
-        design = _with_stated_life(design, options.priors.mttf)
-    if options.priors.spread and not alike:
-        design = replace(design, may_differ=True)
-    if design.may_differ or options.data.inspected:
-        return with_records(design, stand_ins(spells, options.guessed_log_speeds))
-    if options.effects:
-        return with_records(design, every_failure(spells, options.guessed_log_speeds))
-    if spells.resolution is not None:
-        return with_doubtful(design, common_cause.of_tables(spells, design.cuts, design.on_age))
-    return design
+    if is_followed:
+        choose = stand_ins if may_differ or options.data.inspected else every_failure
+        return with_followed(design, Followed.of_stand_ins(choose(spells, options.guessed_log_speeds), clock, size))
+    return design if spells.resolution is None else with_endings(design, spells.flat(clock, size))
 
 
-def _for_a_log(options: Options, repair: str, may_differ: bool) -> Design:
-    data, prior = options.data, options.effect_prior
-    covariates = None if prior is None else prior.covariates
-    followed = Followed.of(data, covariates) if may_differ or prior is not None else None
-    parts = parts_of(data, repair) if followed is None else followed.parts(data, repair, covariates)
-    if options.priors.common_cause:
-        parts = parts._replace(resolution=data._log_resolution)
+def _for_a_log(options: Options, repair: str, is_followed: bool) -> Design:
+    prior, log = options.effect_prior, whole_log(options.data, with_shocks=bool(options.priors.common_cause))
+    sample = LogSample(log, 0, 1.0)
+    if is_followed:
+        sample = LogSample.of(log._replace(covariates=None if prior is None else prior.covariates))
+    parts = guide = own = sample.whole.flat(repair)
+    if prior is not None and parts.covariates is not None:
+        guide = own = parts.scaled(np.exp(parts.covariates @ prior.guess))
+    has_shocks = log.resolution is not None and n_unexplained(parts, options.data._log_resolution)
+    if has_shocks and (guide.failed & ~guide.joint).sum() > 1:
+        own = guide.without_joint_failures()
     if options.cuts is None:
-        guide = parts
-        if prior is not None and parts.covariates is not None:
-            guide = parts.scaled(np.exp(parts.covariates @ prior.guess))
-        own = guide
-        if parts.resolution is not None and n_unexplained(parts, parts.resolution):
-            own = guide.without_joint_failures() if (guide.failed & ~guide.joint).sum() > 1 else guide
-        design = _on_a_grid(options, "age", grid.by_part_age(own), guide, own, one_basis=True)
+        design = _on_a_grid(options, repair, grid.by_part_age(own), guide, own, one_basis=True)
     else:
-        design = _on_given_cuts(options, "age", parts, options.cuts)
-    design = replace(design, repair=repair, may_differ=may_differ)
-    if options.priors.mttf is not None:
-        design = _with_stated_life(design, options.priors.mttf)
-    if options.independence:
-        threshold = np.array(NormalDist().inv_cdf(options.independence))
-        design = replace(design, given=design.given._replace(independence=threshold))
-    return with_parts(design, parts, followed)
+        design = _on_given_cuts(options, repair, parts, options.cuts)
+    if is_followed:
+        return with_followed(replace(design, share=sample.share), Followed.of(parts, sample.n_groups))
+    return design if log.resolution is None else with_endings(design, parts)
 
 
-def with_parts(design: Design, parts: PartSpells, followed: Followed | None) -> Design:
-    """With the likelihood of a log's spells."""
-    design = replace(design, parts=parts, followed=followed)
-    time_scale, offsets = float(design.given.time_scale), None
-    tables = tabulate(parts, np.c_[design.options.origin, design.cuts])
-    weights = np.ones(1) if design.chances is None else stage_weights(design.failures)[:, None]
-    events, exposure = weights * tables.events, weights * tables.component_time(parts.n_components) / time_scale
-    more: Arrays = {"log_constant": np.array(-events.sum() * np.log(time_scale)), "ended": None}
-    if not design.options.effects:  # with them, the tables for a guess at the speeds only size the sampler's steps
-        more |= {"events": events, "exposure": exposure}
-    if followed is not None:
-        records, offsets = parts.records()
-        more |= _edges(design) | {"records": records / [time_scale, time_scale, 1], "covariates": parts.covariates}
-        more["record_weights"] = parts.weights * design.weight
-    if parts.resolution is not None:
-        onsets = Onsets.of(parts, offsets, design.cuts, time_scale)
-        design = replace(design, onsets=onsets)
-        more["watched"] = np.array(design.weight * (parts.weights @ parts.in_service) / time_scale)
-        if len(onsets.size):
-            more |= _edges(design) | {"ended": onsets.spells, "log_volumes": onsets.log_volume}
-            more["ended_weights"] = design.weight * onsets.weights
-            more["ended_systems"] = None if followed is None else onsets.system.astype(float)
-    return replace(design, given=design.given._replace(**more))
+def _with_given(design: Design, **arrays: Any) -> Design:
+    return replace(design, given=design.given._replace(**arrays))
 
 
-def _spells(options: Options, clock: str) -> Spells:
+def _spells(options: Options, clock: str) -> DenseSpells:
     spells = with_resolution(options.data) if options.priors.common_cause else spells_of(options.data)
     if options.priors.common_cause and options.data._has_ties:
         spells = ties_apart(spells)
@@ -229,7 +194,7 @@ def _spells(options: Options, clock: str) -> Spells:
     return spells._replace(covariates=options.effect_prior.covariates)
 
 
-def _own_failures(options: Options, spells: Spells) -> Spells:
+def _own_failures(options: Options, spells: DenseSpells) -> DenseSpells:
     """Without the joint failures that are plainly shocks, unless that would leave some stage with no time in it."""
     if spells.resolution is None or not options.data._has_ties:
         return spells
@@ -237,24 +202,24 @@ def _own_failures(options: Options, spells: Spells) -> Spells:
     return own if (own.length > 0).any(axis=0).all() and own.failures()[0] else spells
 
 
-def _guide(options: Options, spells: Spells) -> Spells:
+def _guide(options: Options, spells: DenseSpells) -> DenseSpells:
     """Exact spells of like systems, by a guess at the hidden ages and the effects. They only shape the prior."""
     log_speeds = options.guessed_log_speeds
     return evenly(spells) if log_speeds is None else evenly(spells).scaled(np.exp(log_speeds))
 
 
-def _on_given_cuts(options: Options, clock: str, spells: Spells | PartSpells, cuts: Floats) -> Design:
-    tables = tabulate(spells, np.c_[options.origin, cuts], clock == "age")
+def _on_given_cuts(options: Options, clock: str, spells: DenseSpells | Spells, cuts: Floats) -> Design:
+    tables = tabulate(spells, np.c_[options.origin, cuts], clock != STAGE)
     _check_pieces(tables)
     n_cuts = cuts.shape[1]
     centre, sd = _factors(options.priors.rise, _RISE, np.full(n_cuts, 1 / max(n_cuts, 1)), options.ordered)
     given = _given(options, tables, _basis(_jump_steps(cuts), tables.events))._replace(
         rise_centre=centre, rise_sd=sd, failure_shares=tables.events.sum(axis=1) / tables.events.sum()
     )
-    return Design(options, clock, cuts, given, None)
+    return Design(options, clock, cuts, given, None, spells.failures())
 
 
-def _default_model(options: Options, clock: str, spells: Spells) -> Design:
+def _default_model(options: Options, clock: str, spells: DenseSpells) -> Design:
     own_spells = _own_failures(options, spells)
     guide = _guide(options, own_spells)
     pooled = clock == "stage" and _too_few_failures_for_a_grid_each(options, guide)
@@ -265,23 +230,23 @@ def _default_model(options: Options, clock: str, spells: Spells) -> Design:
     else:
         places = grid.by_stage(guide, options.origin)
     everything = guide if own_spells is spells else _guide(options, spells)
-    return _on_a_grid(options, clock, places, everything, guide, pooled or (options.ruled and clock == "age"))
+    return _on_a_grid(options, clock, places, everything, guide, pooled or (options.ruled and clock != STAGE))
 
 
 def _on_a_grid(
     options: Options,
     clock: str,
     places: grid.Grid,
-    spells: Spells | PartSpells,
-    own_spells: Spells | PartSpells,
+    spells: DenseSpells | Spells,
+    own_spells: DenseSpells | Spells,
     one_basis: bool,
 ) -> Design:
     """``own_spells`` lack the plain shocks. With ``one_basis``, gamma compares the stages' hazards on equal pieces."""
     cuts, shares = places
     edges = np.c_[options.origin, cuts]
-    whole = own = tabulate(own_spells, edges, clock == "age")
+    whole = own = tabulate(own_spells, edges, clock != STAGE)
     if own_spells is not spells:
-        whole = tabulate(spells, edges, clock == "age")
+        whole = tabulate(spells, edges, clock != STAGE)
     weights = stage_weights(whole.events.sum(axis=1, keepdims=True))
     tables, events = Tables(whole.events * weights, whole.exposure * weights), own.events * weights
 
@@ -297,10 +262,10 @@ def _on_a_grid(
     if options.priors.common_cause:
         scale = common_cause.prior_scale(*whole) * given.time_scale
         given = given._replace(shock_chance=np.array(options.priors.common_cause), shock_scale=scale)
-    return Design(options, clock, cuts, given, chances)
+    return Design(options, clock, cuts, given, chances, spells.failures())
 
 
-def _too_few_failures_for_a_grid_each(options: Options, spells: Spells) -> bool:
+def _too_few_failures_for_a_grid_each(options: Options, spells: DenseSpells) -> bool:
     """Each stage's cuts would fit its own few failures a little, and what the stages share would add all that up."""
     n_stages = len(options.origin)
     if options.origin.any() or np.median(spells.failures()) >= _FEW_FAILURES:
@@ -312,6 +277,9 @@ def _given(options: Options, tables: Tables, basis: Floats) -> Given:
     """What both models have: the tables in the model's unit of time, and the prior of gamma."""
     working = options.data.n_components - np.arange(len(basis), dtype=float)
     time_scale = working[0] * tables.exposure[0].sum() / tables.events[0].sum()
+    any_of = (
+        np.ones(len(working)) if options.repairs else working
+    )  # the parts that a failure may have been of: a log says which
     doublings = np.log2(working[:-1] / working[1:])
     if options.ruled:
         centre, sd = _factors(options.priors.gamma, _GAMMA_BY_RULE, np.ones(1), options.ordered)
@@ -322,7 +290,7 @@ def _given(options: Options, tables: Tables, basis: Floats) -> Given:
         working=working,
         events=tables.events,
         exposure=tables.exposure * working[:, None] / time_scale,
-        log_constant=np.array(tables.events.sum(axis=1) @ np.log(working / time_scale)),
+        log_constant=np.array(tables.events.sum(axis=1) @ np.log(any_of / time_scale)),
         basis=basis,
         may_fall=np.array(float(not options.ordered)),
         load_centre=centre,
@@ -339,7 +307,7 @@ def _with_stated_life(design: Design, stated: Range) -> Design:
     if stated[0] <= origin.sum():
         raise ValueError(
             f"The prior mttf starts at {stated[0]:g}, but the origins alone add up to {origin.sum():g}. Raise it, or "
-            'use origin="zero".'
+            f"use {spell('origin', 'zero')}."
         )
     low, high = np.log((np.array(stated) - origin.sum()) / time_scale)
     widths = np.c_[np.diff(np.c_[origin, design.cuts]) / time_scale, np.zeros(design.n_stages)]
@@ -347,33 +315,38 @@ def _with_stated_life(design: Design, stated: Range) -> Design:
     return replace(design, given=design.given._replace(**prior, widths=widths))
 
 
-def with_records(design: Design, chosen: StandIns) -> Design:
-    spells = chosen.spells
-    more: Arrays = _edges(design) | {
-        "record_weights": spells.weights * stage_weights(spells.failures()).min(),
-        "covariates": spells.covariates,
-    }
-    more["records"], more["legs"] = _from_new(spells, design)
-    if spells.entry is not None:
-        more["pasts"], more["past_legs"] = _from_new(spells.past(), design)
-    design = replace(design, given=design.given._replace(**more), stand_ins=chosen)
-    return design if spells.resolution is None else with_doubtful(design, common_cause.of_records(spells))
+def with_followed(design: Design, followed: Followed) -> Design:
+    spells = followed.spells
+    design = _with_given(replace(design, followed=followed), **_edges(design), covariates=spells.covariates)
+    records, legs = _in_model_time(spells.from_new(), design)
+    design = _with_given(design, records=records, legs=legs, record_weights=spells.weights * design.weight)
+    if spells.past is not None:
+        pasts, past_legs = _in_model_time(spells.past, design)
+        design = _with_given(design, pasts=pasts, past_legs=past_legs)
+    return design if spells.resolution is None else with_endings(design, spells)
 
 
-def with_doubtful(design: Design, doubtful: Doubtful) -> Design:
-    spells, endings, time_scale = doubtful.spells, doubtful.endings, design.given.time_scale
-    weight = design.weight
-    more: Arrays = {"watched": weight * doubtful.watched / time_scale}
-    if len(endings.rows):
-        more |= _edges(design) | {
-            "ended_weights": weight * spells.weights,
-            "ended_covariates": spells.covariates,
-            "windows": endings.window / time_scale,
-            "log_volumes": endings.log_volume,
-        }
-        more["ended"], more["ended_legs"] = _from_new(spells, design)
-        more["struck"], more["struck_legs"] = _from_new(endings.cut_from(spells), design)
-    return replace(design, given=design.given._replace(**more), doubtful=doubtful)
+def with_endings(design: Design, spells: Spells) -> Design:
+    """With what a common cause adds to the likelihood."""
+    unit, volumes = float(design.given.time_scale), spells.log_volumes(float(design.given.time_scale))
+    design = _with_given(design, watched=np.array(design.weight * (spells.weights @ spells.in_service) / unit))
+    if design.followed is None:
+        spells, kept = common_cause.merged(spells, design.cuts)
+        volumes = volumes[kept]
+    design, endings, cut = replace(design, doubtful=spells), spells.endings, spells.ending_spells()
+    if not len(endings.size):
+        return _with_given(design, ended=None)
+    ended, ended_legs = _in_model_time(cut, design)
+    return _with_given(
+        design,
+        **_edges(design),
+        ended=ended,
+        ended_legs=ended_legs,
+        ended_weights=design.weight * cut.weights,
+        ended_systems=None if design.followed is None else endings.system.astype(float),
+        windows=endings.window / unit,
+        log_volumes=volumes,
+    )
 
 
 def _edges(design: Design) -> Arrays:
@@ -381,23 +354,20 @@ def _edges(design: Design) -> Arrays:
     return {"edges": np.c_[np.zeros(len(cuts)), cuts], "ends": np.c_[cuts, np.full(len(cuts), np.inf)]}
 
 
-def _from_new(spells: Spells, design: Design) -> tuple[Floats, Floats | None]:
-    """Their records and legs."""
-    spells = spells._replace(entry=None)
-    legs = spells.legs()
-    legs[:, [SINCE, UNTIL]] /= design.given.time_scale
-    return in_model_time(spells, design), legs if len(legs) else None
+def _in_model_time(spells: Spells, design: Design) -> tuple[Floats, Floats | None]:
+    """Their rows, with the columns of `formulas.Row`, and any legs."""
+    unit = float(design.given.time_scale)
+    rows = np.column_stack(
+        Row(spells.system, spells.stratum, spells.begin / unit, spells.stop / unit, spells.failed, spells.at_risk)
+    )
+    if spells.legs is None or not len(spells.legs):
+        return rows, None
+    legs = spells.legs.copy()
+    legs[:, [SINCE, UNTIL]] /= unit
+    return rows, legs
 
 
-def in_model_time(spells: Spells, design: Design) -> Floats:
-    """`Spells.on_clock` in the model's unit. A stage in which a system was not watched is a spell of no length."""
-    time_scale = float(design.given.time_scale)
-    records = spells.on_clock(design.on_age) / [time_scale, time_scale, 1]
-    records[np.isnan(records).any(axis=-1)] = 0.0
-    return records
-
-
-def _untied(spells: Spells) -> Spells:
+def _untied(spells: DenseSpells) -> DenseSpells:
     """Components that failed together are put half the shortest other gap apart.
 
     On the age clock such a failure may fall where its stage has no exposure, and the hazard there would have no bound.
@@ -419,7 +389,9 @@ def _untied(spells: Spells) -> Spells:
 def _check_stages(data: LoadShareData, origins: Floats) -> None:
     for stage, origin in enumerate(origins):
         if np.nanmax(data.gaps[:, stage]) <= origin:
-            remedy = 'Use origin="zero".' if origin else "Add systems that ran in it, or leave out its column."
+            remedy = (
+                f"Use {spell('origin', 'zero')}." if origin else "Add systems that ran in it, or leave out its column."
+            )
             raise DataError(f"No system spent any time in stage {stage} after its origin, so it has no rate. {remedy}")
 
 
@@ -452,7 +424,9 @@ def _factors(stated: Range | None, usual: Range, shares: Floats, ordered: bool) 
     """
     if stated is not None:
         if ordered and stated[1] <= 1.01:
-            raise ValueError(f"The prior range {stated} says that the hazard falls or stays. Use ordered=False.")
+            raise ValueError(
+                f"The prior range {stated} says that the hazard falls or stays. Use {spell('ordered', False)}."
+            )
         low, high = np.log(stated)[:, None] * np.ones_like(shares)
     else:
         high = np.log(usual[1]) * np.sqrt(shares)

@@ -7,10 +7,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from plals_bayes.model.whole_log import Followed
+from plals_bayes.model.followed import LogSample
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.data.spells import STOP
+from plals_core.data.repaired import whole_log
+from plals_core.data.spells import AGE, Spells
 from plals_core.model.effects import Effects
 from plals_core.model.hidden_ages import evenly
 
@@ -38,13 +39,12 @@ class EffectPrior(NamedTuple):
         loadings = _loadings(effects, conditions, spells.weights)
         covariates = conditions @ loadings.T
         if repair is None:
-            shape, guess = _weibull_guess(spells.on_clock(True), spells.length.shape[1], spells.weights, covariates)
+            flat = spells._replace(covariates=covariates).rows(AGE)
             failures = spells.weights * spells.events.sum(axis=1)
         else:
-            parts = Followed.of(data, covariates).parts(data, repair, covariates)
-            assert parts.covariates is not None
-            shape, guess = _weibull_guess(parts.records()[0], parts.n_stages, parts.weights, parts.covariates)
-            failures = data._failures_by_system * min(parts.failed.sum() / data._failures_by_system.sum(), 1.0)
+            flat = LogSample.of(whole_log(data)._replace(covariates=covariates)).whole.flat(repair)
+            failures = data._failures_by_system * min(flat.failed.sum() / data._failures_by_system.sum(), 1.0)
+        shape, guess = _weibull_guess(flat)
         steps = _standard_steps(covariates, shape**2 * failures)
         return cls(effects, loadings, covariates, guess.round(6), steps, _standard_steps(covariates, spells.weights))
 
@@ -63,24 +63,23 @@ def _loadings(effects: Effects, conditions: Floats, counts: Floats) -> Floats:
     return np.linalg.cholesky(covariance).T.astype(np.float64)
 
 
-def _weibull_guess(records: Floats, n_stages: int, weights: Floats, covariates: Floats) -> tuple[float, Floats]:
-    """The shape and the variables, by Weibull wear on the age clock with a free level for each stage."""
+def _weibull_guess(spells: Spells) -> tuple[float, Floats]:
+    """The shape and the variables, by Weibull wear on the parts' ages with a free level for each stage."""
     from scipy.optimize import minimize
 
-    longest = np.nanmax(records[..., STOP])
-    begin, stop, failed = np.nan_to_num(records / [longest, longest, 1]).T  # each (rows of a record, n)
-    begin = np.minimum(begin, stop)
-    by_stage = (failed @ weights).reshape(-1, n_stages).sum(axis=0)
-    by_record = weights * failed.sum(axis=0)
-    log_ages = (failed * np.log(np.maximum(stop, stop[stop > 0].min() / 2))).sum(axis=0) @ weights
+    assert spells.covariates is not None
+    covariates, counts, failures = spells.covariates, spells.counts, spells.failed * spells.weights[spells.system]
+    begin, stop = spells.begin / spells.stop.max(), spells.stop / spells.stop.max()
+    by_stage, by_record = spells.failures(), spells.by_system(failures).sum(axis=1)
+    log_ages = failures @ np.log(np.maximum(stop, stop[stop > 0].min() / 2))
 
     def misfit(point: Floats) -> float:
         """Minus the log posterior, with the best levels, for one failure."""
         log_shape, shape = point[0], np.exp(point[0])
         log_speeds = covariates @ point[1:]
         log_speeds -= log_speeds.max()
-        expected = (stop**shape - begin**shape) @ (weights * np.exp(shape * log_speeds))
-        expected = expected.reshape(-1, n_stages).sum(axis=0)
+        each = (stop**shape - begin**shape) * counts * np.exp(shape * log_speeds)[spells.system]
+        expected = np.bincount(spells.stratum, each, spells.n_stages)
         fit = by_stage.sum() * log_shape + shape * (by_record @ log_speeds + log_ages)
         return float(by_stage @ np.log(expected + 1e-300) - fit + point @ point / 2) / by_stage.sum()
 

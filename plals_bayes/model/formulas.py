@@ -7,26 +7,36 @@ Both models have one form. A stage's log hazard on each piece is a level, plus l
 cuts the shape is a step at each, shared by the stages. By default it is a sum of `terms`.
 """
 
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from plals_bayes.model.terms import FALLS, N_STEADY, N_TERMS
+from plals_bayes.kernels.constants import (
+    ABOVE_LEAST,
+    BLUR,
+    LOG_ROOT_TWO_PI,
+    N_STEADY,
+    N_TERMS,
+    SHOCK_TAIL,
+    SPREAD_SCALE,
+)
+from plals_bayes.model.terms import FALLS
 
 Array = Any
 Arrays = dict[str, Array]
 
-LEVEL_SD = 2.5  # of the log hazard, around the first stage's failures per unit of exposure
-SPREAD_SCALE = 0.4  # of the half-normal: the fastest system in ten then typically ages twice as fast as the slowest
-LEAST_SPREAD = 0.05  # a smaller one means nothing to a user, and would serve only to nudge failures across a cut
-ABOVE_LEAST = 2 * NormalDist(0, SPREAD_SCALE).cdf(-LEAST_SPREAD)
-# A spread smooths a sudden rise of the hazard, so the data cannot size the jump, and a huge one could stand in for
-# wear. The chains would then stick. So a spread of this size halves the jumps that are expected, and so on.
-BLUR = 0.12
-SHOCK_TAIL = 2.0  # of the common cause's prior, a Lomax. An exponential's would hold back a rate that is plainly high
-LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 _IS_STEADY = np.arange(N_TERMS) < N_STEADY
+
+
+class Row(NamedTuple):
+    """The columns of a table of spells, as in `Spells`."""
+
+    system: Array
+    stratum: Array
+    begin: Array
+    stop: Array
+    failed: Array
+    at_risk: Array
 
 
 class Given(NamedTuple):
@@ -61,21 +71,17 @@ class Given(NamedTuple):
     pace_sd: Array = None  # of the log of the pace at which a stage feels the shared wear
     spread_chance: Array = None
 
-    # With a common cause: its prior, and the records whose `Endings` it could explain
+    # With a common cause: its prior, and the endings that it could explain
     shock_chance: Array = None
     shock_scale: Array = None
     watched: Array = None  # the time for which all the systems were
-    ended: Array = None  # (E, S, 3), with their legs, as below
+    ended: Array = None  # what a shock would cut from the records: rows, with each ending as a system
     ended_legs: Array = None
-    struck: Array = None  # the same, if a shock ended them
-    struck_legs: Array = None
     ended_weights: Array = None  # (E,)
-    ended_covariates: Array = None
+    ended_systems: Array = None  # whose record each is in, if there are records
     windows: Array = None
-    log_volumes: Array = None  # in the data's unit
+    log_volumes: Array = None
 
-    # With repairs, ``ended`` has the `Onsets` instead, and the volumes are in the model's unit
-    ended_systems: Array = None  # (E,): whose record each is in
     # With a prior on the MTTF
     mttf_centre: Array = None  # of its log
     mttf_sd: Array = None
@@ -84,9 +90,9 @@ class Given(NamedTuple):
     # With a spread, effects or inspections the two tables are not enough, and the likelihood is that of the records
     edges: Array = None  # (S, N): where each piece starts
     ends: Array = None
-    records: Array = None  # (n, S, 3), from new, as `Spells.on_clock` has them; or those of `PartSpells`
+    records: Array = None  # (spells, 6), from new: each is a `Row`
     record_weights: Array = None  # (n,)
-    legs: Array = None  # (L, 6), as `Spells.legs` has them
+    legs: Array = None  # (L, 6), as `Spells` has them
     pasts: Array = None  # with late entry: the records and legs as they stood then
     past_legs: Array = None
     covariates: Array = None  # (n, P)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from plals_core.arrays import Floats
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.nonparametric import Durations, nelson_aalen
-from plals_core.data.part_spells import PartSpells
 from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
-from plals_mle.estimation.solver import solve
+from plals_mle.kernels.solver import solve
 
 # Every stage uses the same quantiles of its failures, which is what keeps gamma identified. They crowd towards zero,
 # where questions about high reliability are decided.
@@ -31,7 +31,13 @@ class Grid(NamedTuple):
     shares: Floats  # of the stage's expected number of real cuts that falls to each place
 
 
-def by_stage(spells: Spells, origin: Floats) -> Grid:
+def by_rule(spells: DenseSpells | Spells, rule: str, origin: Floats) -> Grid:
+    if isinstance(spells, Spells):
+        return by_part_age(spells)
+    return by_stage(spells, origin) if rule == "stage" else by_age(spells)
+
+
+def by_stage(spells: DenseSpells, origin: Floats) -> Grid:
     """On the stage clock each stage has its own, at quantiles of its gaps."""
     rows = []
     for stage, start in enumerate(origin):
@@ -41,7 +47,7 @@ def by_stage(spells: Spells, origin: Floats) -> Grid:
     return Grid(cuts + origin[:, None], shares)
 
 
-def by_age(spells: Spells) -> Grid:
+def by_age(spells: DenseSpells) -> Grid:
     """On the age clock the stages share one, at quantiles of all the ages at failure.
 
     Each component counts as one life, which is censored when its system's record ends.
@@ -62,14 +68,14 @@ def by_age(spells: Spells) -> Grid:
     return Grid(np.tile(cuts, (n_stages, 1)), np.tile(shares, (n_stages, 1)))
 
 
-def by_part_age(parts: PartSpells) -> Grid:
+def by_part_age(parts: Spells) -> Grid:
     """The same for a repair log, on each part's own age."""
     lives = parts.lives()
     cuts, shares = _row(lives, 0.0, max(lives.weights[parts.begin == 0].sum(), parts.weights.sum()))
     return Grid(np.tile(cuts, (parts.n_stages, 1)), np.tile(shares, (parts.n_stages, 1)))
 
 
-def pooled(spells: Spells, n_components: int, ruled: bool) -> Grid:
+def pooled(spells: DenseSpells, n_components: int, ruled: bool) -> Grid:
     """One grid on the stage clock, from all the gaps, each measured in its stage's mean by a constant hazard.
 
     Cuts between a stage's own few failures would fit those, and so hold the effects wherever they were guessed.

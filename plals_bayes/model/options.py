@@ -14,15 +14,16 @@ from plals_core.arrays import Floats
 from plals_core.cautions import caution
 from plals_core.data.cuts import Origin, resolve_cuts, resolve_origin
 from plals_core.data.dataset import LoadShareData, with_resolution
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.endings import for_joint_failures
 from plals_core.data.estimable import check_clock, check_estimable, check_type, checked_rule
-from plals_core.data.repair_log import MINIMAL, PERFECT
 from plals_core.data.repaired import for_first_repair, for_joint_stops, for_log, kinds_of_repair, uses_the_log
-from plals_core.data.spells import Spells
+from plals_core.data.spells import MINIMAL, PERFECT
 from plals_core.errors import PlalsWarning
 from plals_core.limits import ON_EDGE
 from plals_core.model.effects import Effects
 from plals_core.options import choice, flag, ignored
+from plals_core.remedies import spell
 
 # Without it, the interval for how often independent parts are down together misses the truth one time in five.
 _INDEPENDENCE = 0.2
@@ -30,7 +31,7 @@ _INDEPENDENCE = 0.2
 _EARLY_IN_A_LOG = 0.75
 _AGE_CLOCK_ONLY = (
     "Inspections hide the time since each failure, so only the age clock was fitted: survivors are taken to keep their "
-    'wear, and the intervals do not allow for the other case. Give clock="age" (--clock age) to accept that.'
+    f"wear, and the intervals do not allow for the other case. Give {spell('clock', 'age')} to accept that."
 )
 
 
@@ -104,8 +105,9 @@ class Options:
         options = options._with_one_shape(by_nuts)._with_early_failures() if repairs else options
         if by_nuts and "age" in options.clocks and beliefs.mttf is not None:
             raise ValueError(
-                'On the age clock a prior on the MTTF has no gradient for NUTS. Use clock="stage", or the default '
-                'model with sampler="auto".'
+                f"On the age clock a prior on the MTTF has no gradient for NUTS. Use {spell('clock', 'stage')}, or the "
+                "default "
+                f"model with {spell('sampler', 'auto')}."
             )
         return options._warning_of(*options._unused_priors())
 
@@ -135,14 +137,16 @@ class Options:
         if self.cuts is not None:
             return "it is for the default model, without cuts or n_pieces."
         if self.origin.any():
-            return 'it needs origin="zero".'
+            return f"it needs {spell('origin', 'zero')}."
         if self.n_stages == 1 and not self.repairs:
             return "no system was followed after its first failure."
         return None
 
     def _with_clocks(self, asked: str | None) -> Self:
         if self.repairs:
-            unused = ignored("a repair log is fitted on each part's own age.", **{'clock="both"': asked == "both"})
+            unused = ignored(
+                "a repair log is fitted on each part's own age.", **{spell("clock", "both"): asked == "both"}
+            )
             return replace(self, clocks=("age",))._warning_of(*unused)
         if asked in ("stage", "age"):
             return replace(self, clocks=(asked,))
@@ -151,7 +155,7 @@ class Options:
         why = self._why_as_in_paper()
         if why is None:
             return replace(self, clocks=("stage", "age"))
-        unused = ignored(f"{why} The stage clock was used.", **{'clock="both"': asked == "both"})
+        unused = ignored(f"{why} The stage clock was used.", **{spell("clock", "both"): asked == "both"})
         return replace(self, clocks=("stage",))._warning_of(*unused)
 
     def _with_spread(self, by_nuts: bool) -> Self:
@@ -160,7 +164,7 @@ class Options:
             # The chance of such a past can peak between any nodes of the speed, and the chains would be drawn there.
             why = "some systems entered after a failure, so all systems were taken as alike."
         elif by_nuts and self._why_as_in_paper() is None:
-            why = 'NUTS cannot sample a spread, so systems were taken as alike. Use sampler="auto".'
+            why = f"NUTS cannot sample a spread, so systems were taken as alike. Use {spell('sampler', 'auto')}."
         return self._settled("spread", why)
 
     def _with_common_cause(self, by_nuts: bool) -> Self:
@@ -171,7 +175,7 @@ class Options:
                 "figures do not allow for a common cause."
             )
         elif by_nuts and self._why_as_in_paper() is None:
-            why = 'NUTS cannot sample a common cause, so there is none. Use sampler="auto".'
+            why = f"NUTS cannot sample a common cause, so there is none. Use {spell('sampler', 'auto')}."
         options = self._settled("common_cause", why)
         if options.priors.common_cause:
             return options
@@ -192,7 +196,7 @@ class Options:
         unused = ignored("with repairs, the stages share one shape.", **{"The prior own_shape": is_stated})
         independence = _INDEPENDENCE if self.priors.gamma is None and self.n_stages > 1 else 0.0
         if by_nuts and independence:
-            why = 'NUTS cannot sample it. Use sampler="auto".'
+            why = f"NUTS cannot sample it. Use {spell('sampler', 'auto')}."
             independence, unused = 0.0, unused + ignored(why, **{"The chance that gamma is exactly 1": True})
         return replace(self, priors=replace(self.priors, own_shape=0.0), independence=independence)._warning_of(*unused)
 
@@ -232,7 +236,6 @@ def _kinds_of_repair(
     choice("repair", repair or "both", "both", PERFECT, MINIMAL)
     if not uses_the_log(data, clock, repair, as_in_paper):
         return (), tuple(for_first_repair(data, repair))
-    assert data._log is not None
     wanted = (PERFECT, MINIMAL) if repair in (None, "both") else (str(repair),)
     if repair is None and as_in_paper and data._log.placed:
         wanted = (PERFECT,)
@@ -240,7 +243,7 @@ def _kinds_of_repair(
     return kinds, tuple(for_log(data, kinds, repair))
 
 
-def _found_at_the_last_failure(spells: Spells) -> bool:
+def _found_at_the_last_failure(spells: DenseSpells) -> bool:
     """Whether some record ends in a recorded failure, at which an earlier one was found."""
     if spells.earliest is None:
         return False

@@ -9,17 +9,17 @@ import pytensor.tensor as pt
 from pytensor.gradient import undefined_grad
 from pytensor.graph import Apply, Op
 
+from plals_bayes.kernels.constants import LEVEL_SD
 from plals_bayes.model import formulas, stated_life, terms
 from plals_bayes.model.design import Design
-from plals_bayes.model.formulas import Array, Arrays, Given
+from plals_bayes.model.formulas import Array, Arrays, Given, Row
 from plals_core.arrays import Floats
-from plals_core.data.spells import BEGIN, FAILED, STOP
 from plals_core.data.tables import Tables
 from plals_core.limits import ON_EDGE
 from plals_core.model.by_system import NODES, legs_at_speeds
 from plals_core.model.likelihood import log_likelihood
 
-_CERTAIN = 300.0  # log odds
+_NEVER = 1e-300  # a chance whose log is still finite
 
 
 def build(design: Design) -> pm.Model:
@@ -56,8 +56,7 @@ def arrays(design: Design) -> dict[str, Floats]:
     unused: tuple[str, ...] = ()
     if design.given.records is not None:
         unused = ("events", "exposure", "log_constant")
-    uses_system_rates = design.parts is None and not (design.given.records is None and design.given.ended is None)
-    if design.given.mttf_centre is None and not uses_system_rates:
+    if design.given.mttf_centre is None and design.given.legs is None:
         unused += ("working",)
     if design.n_stages == 1 and not np.size(design.given.rise_centre if design.chances is None else ()):
         unused += ("may_fall",)
@@ -79,17 +78,14 @@ def _define(design: Design, given: Given) -> None:
     log_b, log_shape = formulas.log_shapes(pt, given, free)
     log_hazards = free["level"] + log_gamma[:, None] + log_shape  # of one component
 
-    log_rates = log_hazards + pt.log(given.working)[:, None]  # of all that work
-    if design.parts is not None:
-        loglik = _of_a_log(given, free, log_hazards)
-    elif design.stand_ins is None:
-        loglik = log_likelihood(Tables(given.events, given.exposure), log_hazards, pt) + given.log_constant
+    rate = formulas.shock_rate(pt, given, free)
+    if given.records is None:
+        loglik = _of_the_tables(given, log_hazards, rate)
     else:
-        loglik = _of_the_fleet(given, free, log_rates)
+        loglik = _of_the_records(given, free, log_hazards, rate)
     if "shock_z" in free:
-        if design.parts is None:
-            loglik += _of_shocks(given, free, log_rates)
-        pm.Deterministic("common_cause", formulas.shock_rate(pt, given, free) / given.time_scale)
+        loglik -= rate * given.watched  # no shock came before an ending
+        pm.Deterministic("common_cause", rate / given.time_scale)
     pm.Potential("likelihood", loglik)
 
     pm.Deterministic("b", pt.exp(free["level"] + log_b) / given.time_scale, dims="piece")
@@ -122,7 +118,7 @@ def _priors(design: Design, given: Given) -> Arrays:
             shape=shapes["term_z"],
         )
     if given.mttf_centre is None:
-        free["level"] = pm.Normal("level", 0, formulas.LEVEL_SD)
+        free["level"] = pm.Normal("level", 0, LEVEL_SD)
     else:
         free["level"] = pm.CustomDist(
             "level",
@@ -135,60 +131,33 @@ def _priors(design: Design, given: Given) -> Arrays:
     return free
 
 
-def _of_the_fleet(given: Given, free: Arrays, log_rates: Array) -> Array:
-    """Each record's likelihood. Its past at entry is given."""
-    summed = partial(_over_speeds, given, free, log_rates, given.covariates)
-    each = summed(given.records, given.legs)
+def _of_the_tables(given: Given, log_hazards: Array, rate: Array) -> Array:
+    loglik = log_likelihood(Tables(given.events, given.exposure), log_hazards, pt) + given.log_constant
+    if given.ended is None:
+        return loglik
+    alike = pt.zeros((1, given.ended_weights.shape[0]))
+    return loglik + (given.ended_weights * _or_struck(given, rate, log_hazards, alike)).sum()
+
+
+def _of_the_records(given: Given, free: Arrays, log_hazards: Array, rate: Array) -> Array:
+    """Each system's likelihood is summed over the speeds that it may have. Its past at entry is given."""
+    log_speeds, log_chances = _speeds(given, free, given.covariates, given.record_weights.shape[0])
+    logs = _at_speeds(given, given.records, given.legs, log_hazards, log_speeds)
+    if given.ended is not None:
+        systems = given.ended_systems.astype("int64")
+        logs = pt.inc_subtensor(logs[:, systems], _or_struck(given, rate, log_hazards, log_speeds[:, systems]))
+    each = _log_sum(logs + log_chances)
     if given.pasts is not None:
-        each -= summed(given.pasts, given.past_legs)
+        each -= _log_sum(_at_speeds(given, given.pasts, given.past_legs, log_hazards, log_speeds) + log_chances)
     return (given.record_weights * each).sum()
 
 
-def _of_shocks(given: Given, free: Arrays, log_rates: Array) -> Array:
-    """What a common cause adds: no shock came before a record's ending, and one may have made that."""
-    rate = formulas.shock_rate(pt, given, free)
-    if given.ended is None:
-        return -rate * given.watched
-    summed = partial(_over_speeds, given, free, log_rates, given.ended_covariates)
-    log_odds = summed(given.struck, given.struck_legs) - summed(given.ended, given.ended_legs) - given.log_volumes
-    chances = pt.where(given.windows > 0, pt.expm1(rate * given.windows), rate / given.time_scale)
-    each = pt.log1p(chances * pt.exp(pt.minimum(log_odds, _CERTAIN)))
-    return (given.ended_weights * each).sum() - rate * given.watched
-
-
-def _of_a_log(given: Given, free: Arrays, log_hazards: Array) -> Array:
-    """With repairs. A system may have several outages, each of which a shock may have begun."""
-    rate = formulas.shock_rate(pt, given, free)
-    if given.records is None:
-        loglik = log_likelihood(Tables(given.events, given.exposure), log_hazards, pt) + given.log_constant
-        if given.ended is not None:
-            loglik += (given.ended_weights * _or_struck(given, rate, log_hazards, pt.zeros((1, 1)))).sum()
-    else:
-        n_systems, n_stages = given.records.shape[0], log_hazards.shape[0]
-        log_speeds, log_chances = _speeds(given, free, given.covariates, n_systems)
-        by_round = given.records.reshape((n_systems, -1, n_stages, 3))  # each round goes once through the stages
-        logs = _at_speeds(given, by_round, log_hazards, log_speeds[..., None]).sum(axis=-1)
-        if given.ended is not None:
-            systems = given.ended_systems.astype("int64")
-            logs = pt.inc_subtensor(logs[:, systems], _or_struck(given, rate, log_hazards, log_speeds[:, systems]))
-        loglik = (given.record_weights * _log_sum(logs + log_chances)).sum()
-    return loglik if given.watched is None else loglik - rate * given.watched
-
-
 def _or_struck(given: Given, rate: Array, log_hazards: Array, log_speeds: Array) -> Array:
-    """``(nodes, outages)``: the log of the factor by which a shock, as another cause, raises each one's density."""
-    n_failed = given.ended[..., FAILED].sum(axis=-1)
-    own = _at_speeds(given, given.ended, log_hazards, log_speeds) + n_failed * pt.log(given.time_scale)
-    return pt.log1p(rate * pt.exp(pt.minimum(-own - given.log_volumes, _CERTAIN)))
-
-
-def _over_speeds(given: Given, free: Arrays, log_rates: Array, covariates: Array, records: Array, legs: Array) -> Array:
-    """Each record's log chance, summed over the speeds that its system may have."""
-    log_speeds, log_chances = _speeds(given, free, covariates, records.shape[0])
-    logs = _at_speeds(given, records, log_rates, log_speeds)
-    if legs is not None:
-        logs += _LegsAtSpeeds()(legs, given.edges[0], pt.exp(log_rates), log_speeds)
-    return _log_sum(logs + log_chances)
+    """``(nodes, endings)``: the log of the factor by which a shock, as another cause, raises each one's density."""
+    own = _at_speeds(given, given.ended, given.ended_legs, log_hazards, log_speeds, in_data_time=False)
+    chances = pt.where(given.windows > 0, pt.expm1(rate * given.windows), rate)
+    log_odds = pt.log(pt.maximum(chances, _NEVER)) - own - given.log_volumes
+    return pt.where(rate > 0, pt.softplus(log_odds), 0.0)
 
 
 def _speeds(given: Given, free: Arrays, covariates: Array, n_records: Array) -> tuple[Array, Array]:
@@ -209,15 +178,24 @@ def _log_sum(logs: Array) -> Array:
     return top + pt.log(pt.exp(logs - top).sum(axis=0))
 
 
-def _at_speeds(given: Given, records: Array, log_rates: Array, log_speeds: Array) -> Array:
-    """``(nodes, n)``: the likelihood of each record's own two tables, with its ages multiplied by each speed."""
-    speeds = pt.exp(log_speeds)[..., None, None]
-    begin, stop, failed = speeds * records[..., BEGIN, None], speeds * records[..., STOP, None], records[..., FAILED]
-    starts = pt.set_subtensor(given.edges[:, 0], -1.0)  # a failure at zero is in the first piece
-    events = failed[..., None] * (stop > starts * ON_EDGE) * (stop <= given.ends * ON_EDGE)
-    exposure = pt.clip(stop, given.edges, given.ends) - pt.clip(begin, given.edges, given.ends)
-    change_of_unit = failed.sum(axis=-1) * (log_speeds - pt.log(given.time_scale))
-    return log_likelihood(Tables(events, exposure), log_rates, pt) + change_of_unit
+def _at_speeds(
+    given: Given, spells: Array, legs: Array, log_hazards: Array, log_speeds: Array, in_data_time: bool = True
+) -> Array:
+    """``(nodes, n)``: the likelihood of each system's spells, with its ages multiplied by each speed."""
+    row = Row(*(spells[:, column] for column in range(len(Row._fields))))
+    systems, strata = row.system.astype("int64"), row.stratum.astype("int64")
+    edges, ends, speeds = given.edges[strata], given.ends[strata], pt.exp(log_speeds[:, systems, None])
+    begin, stop = speeds * row.begin[:, None], speeds * row.stop[:, None]
+    starts = pt.set_subtensor(edges[:, 0], -1.0)  # a failure at zero is in the first piece
+    events = row.failed[:, None] * (stop > starts * ON_EDGE) * (stop <= ends * ON_EDGE)
+    exposure = row.at_risk[:, None] * (pt.clip(stop, edges, ends) - pt.clip(begin, edges, ends))
+    own_tables = Tables(events[:, :, None], exposure[:, :, None])
+    each = log_likelihood(own_tables, log_hazards[strata][:, None], pt)
+    each += row.failed * (pt.log(row.at_risk) + log_speeds[:, systems] - int(in_data_time) * pt.log(given.time_scale))
+    logs = pt.inc_subtensor(pt.zeros_like(log_speeds)[:, systems], each)
+    if legs is None:
+        return logs
+    return logs + _LegsAtSpeeds()(legs, given.edges[0], pt.exp(log_hazards) * given.working[:, None], log_speeds)
 
 
 class _LegsAtSpeeds(Op):

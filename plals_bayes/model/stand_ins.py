@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plals_core.arrays import Floats, Ints
-from plals_core.data.spells import STOP, Spells
+from plals_core.data.dense_spells import STOP, DenseSpells
 from plals_core.data.tables import tabulate
 from plals_core.life.stages import Stages
 from plals_core.model.hidden_ages import evenly
@@ -29,7 +29,7 @@ _LEEWAY = 1e-4  # a total that the sample can hardly reach is missed, rather tha
 
 
 class StandIns(NamedTuple):
-    spells: Spells  # their counts are how many systems each stands for
+    spells: DenseSpells  # their counts are how many systems each stands for
     n_groups: int  # the last records, which have no failure, and each stand for systems of many speeds
 
 
@@ -37,7 +37,7 @@ def stage_weights(failures: Floats) -> Floats:
     return np.minimum(MOST_FAILURES / np.maximum(failures, 1), 1)
 
 
-def stand_ins(spells: Spells, log_speeds: Floats | None = None) -> StandIns:
+def stand_ins(spells: DenseSpells, log_speeds: Floats | None = None) -> StandIns:
     """A system with a failure is kept with the weight of the last stage in which it failed, as its chance.
 
     ``log_speeds`` is a guess at what each one's conditions do.
@@ -50,7 +50,7 @@ def stand_ins(spells: Spells, log_speeds: Floats | None = None) -> StandIns:
     return _with_the_unfailed(_with_failures(totals, chances / max(too_many, 1)), totals)
 
 
-def every_failure(spells: Spells, log_speeds: Floats | None) -> StandIns:
+def every_failure(spells: DenseSpells, log_speeds: Floats | None) -> StandIns:
     """For effects on systems that are otherwise alike. The likelihood then jumps as each failure crosses a cut, which
     no sample of them could match. Like rows share a speed, so they keep their counts, unless a shock may strike each.
     """
@@ -60,7 +60,7 @@ def every_failure(spells: Spells, log_speeds: Floats | None) -> StandIns:
     return _with_the_unfailed(_counted(struck), _Totals(spells, log_speeds))
 
 
-def smaller_fleet(spells: Spells, most: int, log_speeds: Floats | None = None) -> Spells:
+def smaller_fleet(spells: DenseSpells, most: int, log_speeds: Floats | None = None) -> DenseSpells:
     """A fleet like this one, for a check, in which about ``most`` systems at most have had a failure."""
     if spells.counts is None and len(spells.length) <= most:
         return spells
@@ -69,7 +69,7 @@ def smaller_fleet(spells: Spells, most: int, log_speeds: Floats | None = None) -
     return some._replace(counts=some.weights * share)
 
 
-def _with_failures(totals: "_Totals", chances: Floats) -> Spells:
+def _with_failures(totals: "_Totals", chances: Floats) -> DenseSpells:
     """Each gets a row of its own, since it needs its own speed and hidden ages."""
     spells = totals.spells
     rows = np.flatnonzero(spells.failed[:, 0])
@@ -80,7 +80,7 @@ def _with_failures(totals: "_Totals", chances: Floats) -> Spells:
     return totals.calibrated(picked, 1 / chances[picked], rows)
 
 
-def _with_the_unfailed(struck: Spells, totals: "_Totals", most: int = 0) -> StandIns:
+def _with_the_unfailed(struck: DenseSpells, totals: "_Totals", most: int = 0) -> StandIns:
     spells = totals.spells
     n_coefficients = 0 if spells.covariates is None else spells.covariates.shape[1]
     most = max(most, _MOST_UNFAILED + _FOR_A_COEFFICIENT * n_coefficients)
@@ -91,7 +91,7 @@ def _with_the_unfailed(struck: Spells, totals: "_Totals", most: int = 0) -> Stan
     return StandIns(_joined([struck, groups]), len(groups.length))
 
 
-def _without_failures(totals: "_Totals", rows: Ints, most: int) -> Spells:
+def _without_failures(totals: "_Totals", rows: Ints, most: int) -> DenseSpells:
     """Most of the sample goes by the failures to expect, so that the oldest few are not lost among the rest."""
     rows = rows[np.argsort(totals.ages[rows], kind="stable")]
     counts = totals.spells.weights[rows]
@@ -119,18 +119,18 @@ def _systematic(expected: Floats) -> Ints:
     return np.searchsorted(running, np.arange(0.5, running[-1]))
 
 
-def _counted(spells: Spells) -> Spells:
+def _counted(spells: DenseSpells) -> DenseSpells:
     return spells._replace(counts=spells.weights)
 
 
-def _joined(parts: list[Spells]) -> Spells:
-    return Spells(*(None if each[0] is None else np.concatenate(each) for each in zip(*parts, strict=True)))  # type: ignore[arg-type]
+def _joined(parts: list[DenseSpells]) -> DenseSpells:
+    return DenseSpells(*(None if each[0] is None else np.concatenate(each) for each in zip(*parts, strict=True)))  # type: ignore[arg-type]
 
 
 class _Totals:
     """What each record adds to the totals that decide a fit, by a rough hazard on each clock."""
 
-    def __init__(self, spells: Spells, log_speeds: Floats | None) -> None:
+    def __init__(self, spells: DenseSpells, log_speeds: Floats | None) -> None:
         self.spells = spells
         self.own = evenly(spells)  # in each system's own time
         if log_speeds is not None:
@@ -182,7 +182,7 @@ class _Totals:
             columns.append(some.covariates * n_failures)
         return np.hstack(columns)
 
-    def calibrated(self, picked: Ints, counts: Floats, rows: Ints) -> Spells:
+    def calibrated(self, picked: Ints, counts: Floats, rows: Ints) -> DenseSpells:
         """The records ``picked``, with counts as near to these as will give the totals of all the ``rows``."""
         chunks = np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1)
         totals: Floats = np.sum([self.spells.weights[chunk] @ self.of(chunk) for chunk in chunks], axis=0)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from plals_bayes.kernels.constants import N_STEADY, N_TERMS
 from plals_bayes.model import grid
 from plals_bayes.model.priors import Priors
 from plals_core.arrays import Floats
@@ -35,9 +36,6 @@ FALLING = {
 STEADY = WEAR | FALLING
 _MEAN_JUMP = 2.0  # in the log hazard, at a real cut
 
-SHARED = 0  # the first owner
-N_STEADY = len(STEADY)  # they come first, and the jumps follow
-N_TERMS = N_STEADY + GRID_PIECES - 1
 MEANS = np.r_[[kind.mean for kind in STEADY.values()], np.full(GRID_PIECES - 1, _MEAN_JUMP)]
 FALLS = np.isin(np.arange(N_TERMS), range(len(WEAR), N_STEADY))
 

@@ -4,13 +4,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from plals_bayes.kernels import state, sweep
+from plals_bayes.kernels.constants import ABOVE_LEAST, LEAST_SPREAD, N_TERMS, SHOCK_TAIL, SPREAD_SCALE
+from plals_bayes.kernels.state import Draws, State
 from plals_bayes.model import formulas, terms
 from plals_bayes.model.design import Design
-from plals_bayes.model.formulas import ABOVE_LEAST, LEAST_SPREAD, SHOCK_TAIL, SPREAD_SCALE, Arrays
+from plals_bayes.model.formulas import Arrays
 from plals_bayes.model.prior_draws import prior_draws
-from plals_bayes.model.terms import N_TERMS
-from plals_bayes.sampler import ridge, setup, sweep
-from plals_bayes.sampler.state import Draws
+from plals_bayes.sampler import moves, ridge, setup
 from plals_core.arrays import Flags, Floats
 
 # Among many systems: the chances of adding or removing the spread in a sweep, and of resizing it.
@@ -23,7 +24,9 @@ class Chain:
         self.design, self.rng = design, rng
         self.target = setup.target_for(design)
         self.fleet = setup.fleet_for(design, start)
-        self.points = tuple(setup.point_at(design, start) for _ in range(3))
+        self.points = now, trial, saved = tuple(setup.point_at(design, start) for _ in range(3))
+        self._state = State(self.target, now, trial, saved, self.fleet)
+        self._moves = moves.addresses(self._state, rng)
         self._sweep_with([], 1, 0)  # no move: it works out all that follows from the start
 
     @classmethod
@@ -54,19 +57,20 @@ class Chain:
             log_likelihood=np.empty(count),
             accepted=np.empty(count),
         )
-        sweep.advance(self.target, self.points, self.fleet, self.rng, n_sweeps, n_moves, backwards, draws)  # type: ignore[arg-type]
+        self.fleet.common["n_moves"] = n_moves
+        sweep.advance(self._state, self._moves, self.rng, n_sweeps, backwards, draws)
         return draws
 
     def settle(self, n_sweeps: int) -> None:
         """Move only the speeds, the hidden ages and the endings' causes, until they suit the present point."""
         shocks = self.fleet.shocks.common
         usual, shocks["n_tries"] = int(shocks["n_tries"]), 0
-        self._sweep_with([sweep.HIDDEN_AGES, sweep.SHOCKS, sweep.EACH_SPEED], n_sweeps, 0)
+        self._sweep_with([state.HIDDEN_AGES, state.SHOCKS, state.EACH_SPEED], n_sweeps, 0)
         shocks["n_tries"] = usual
 
     def find_hazard(self, n_sweeps: int, n_moves: int) -> None:
         """Leave the speeds alone. They would run far off to suit a hazard from the prior, and might stay there."""
-        self._sweep_with([sweep.SHOCKS], n_sweeps, n_moves)
+        self._sweep_with([state.SHOCKS], n_sweeps, n_moves)
 
     def _sweep_with(self, moves: list[int], n_sweeps: int, n_moves: int) -> None:
         usual = self.fleet.chances.copy()
@@ -86,7 +90,7 @@ class Chain:
             part[...] = saved
 
     def _moving_parts(self) -> list[Any]:
-        parts = [self.fleet.systems, self.fleet.records, self.fleet.effects.z]
+        parts = [self.fleet.systems, self.fleet.spells, self.fleet.effects.z]
         parts += [self.fleet.shocks.common.base, self.fleet.shocks.endings]
         for point in self.points:
             parts += [point.common.base, point.owners, point.stages, point.loads]
@@ -94,16 +98,12 @@ class Chain:
 
     def learn(self) -> None:
         """While it is tuned, among many systems: how the spread is best moved from where it is now."""
-        if (
-            not self.design.may_differ
-            or self.design.stand_ins is None
-            or len(self.fleet.systems) < ridge.FEWEST_RECORDS
-        ):
+        if not self.design.may_differ or len(self.fleet.systems) < ridge.FEWEST_RECORDS:
             return
         spread = self.points[0].common["spread"]
         if spread > 0:
             self.fleet.directions[:] = ridge.directions(self.design, self.target, self.points[0], self.fleet)
-        self.fleet.chances[[sweep.ANY_SPREAD, sweep.SPREAD]] = _IN_DOUBT if spread < _CLEAR_SPREAD else _WHEN_CLEAR
+        self.fleet.chances[[state.ANY_SPREAD, state.SPREAD]] = _IN_DOUBT if spread < _CLEAR_SPREAD else _WHEN_CLEAR
 
 
 def as_variables(design: Design, draws: Draws, rng: np.random.Generator) -> Arrays:

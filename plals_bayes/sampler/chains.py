@@ -8,16 +8,15 @@ import math
 
 import numpy as np
 
+from plals_bayes.kernels.state import Draws
 from plals_bayes.model.design import Design
 from plals_bayes.model.formulas import Arrays
 from plals_bayes.model.prior_draws import log_priors
 from plals_bayes.sampler import setup
 from plals_bayes.sampler.chain import Chain, as_variables
-from plals_bayes.sampler.state import Draws
 from plals_core import progress
 from plals_core.arrays import evenly_spaced, streams
 from plals_core.compiled import in_chunks
-from plals_core.data.spells import STOP
 from plals_core.limits import MAX_DRAWS
 
 _MOVES, _MOVES_FOR_A_STAGE = 30, 15  # in a step: by trial, about the number after which gamma has forgotten its past
@@ -108,17 +107,11 @@ class Chains:
 
 def _fleet_cost(design: Design) -> float:
     """Of the fleet's moves in one sweep."""
-    of_shocks = 0.0
-    if design.doubtful is not None:
-        of_shocks = len(design.doubtful.systems) * _ENDING * setup.shock_move_chance(design)
-    elif design.onsets is not None:
-        of_shocks = len(design.onsets.size) * _ENDING * setup.shock_move_chance(design)
-    if design.followed is not None:
-        n_spells = np.count_nonzero(design.given.records[..., STOP])
-    elif design.stand_ins is not None:
-        n_spells = np.count_nonzero(~np.isnan(design.stand_ins.spells.length))
-    else:
+    n_endings = 0 if design.doubtful is None else len(design.doubtful.endings.size)
+    of_shocks = n_endings * _ENDING * setup.shock_move_chance(design)
+    if design.followed is None:
         return of_shocks
+    n_spells = len(design.followed.spells.system)
     if design.may_differ or design.options.data.inspected:
         return of_shocks + n_spells * _SPELL_WITH_A_SPEED
     return of_shocks + n_spells * _SPELL * (1 + len(design.options.effects.coefficients()))

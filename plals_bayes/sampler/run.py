@@ -13,7 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from plals_bayes import groups
-from plals_bayes.checks import clocks, predictive, whole_log
+from plals_bayes.checks import clocks, predictive
+from plals_bayes.checks.clocks import Scored
 from plals_bayes.checks.mixing import LEAST_ESS, Mixing
 from plals_bayes.model.design import Design, design_for
 from plals_bayes.model.formulas import Arrays
@@ -23,7 +24,6 @@ from plals_bayes.sampler.nuts import Nuts
 from plals_core import progress
 from plals_core.arrays import Floats
 from plals_core.data.dataset import spells_of
-from plals_core.data.spells import Spells
 from plals_core.limits import MAX_DRAWS
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.options import whole
@@ -74,7 +74,7 @@ class Run:
     design: Design
     free: Arrays
     stats: Arrays
-    scored: Spells | whole_log.Scored  # the records on which the variants are compared
+    scored: Scored  # the records on which the variants are compared
 
     @cached_property
     def parameters(self) -> xr.Dataset:
@@ -87,21 +87,11 @@ class Run:
 
     @cached_property
     def left_out(self) -> Floats:
-        if isinstance(self.scored, whole_log.Scored):
-            return whole_log.left_out(self.model, self.scored)
-        return clocks.left_out(self.model, self.scored)
-
-    def hints_at_a_spread(self) -> bool:
-        if isinstance(self.scored, whole_log.Scored):
-            return whole_log.hints_at_a_spread(self.model, self.scored)
-        return predictive.hints_at_a_spread(self.model, self.scored)
+        return clocks.left_out(self.model, self.scored, self.design.options.repairs)
 
 
-def scored_records(options: Options) -> dict[str, Spells | whole_log.Scored]:
-    """For each variant."""
-    if options.repairs:
-        return {repair: whole_log.Scored.of(options, repair) for repair in options.repairs}
-    return dict.fromkeys(options.clocks, clocks.scored(options.data, options.effects, options.guessed_log_speeds))
+def scored_records(options: Options) -> Scored:
+    return clocks.scored(options.data, options.effects, options.guessed_log_speeds, bool(options.repairs))
 
 
 class Sample:
@@ -182,7 +172,7 @@ def sample_until_mixed(
 ) -> tuple[Sample, int]:
     """The draws, and the most steps that the chains were allowed."""
     scored = scored_records(options)
-    started = {design.variant: _start(design, plan, scored[design.variant], rng) for design in designs}
+    started = {design.variant: _start(design, plan, scored, rng) for design in designs}
     samplers = {variant: sampler for variant, (sampler, _) in started.items()}
     runs = {variant: first_look for variant, (_, first_look) in started.items() if first_look is not None}
     table = _weigh(runs)
@@ -198,9 +188,7 @@ def sample_until_mixed(
             for variant in behind:
                 progress.doing(f"Sampling {_in_words(variant)}, to {steps:,} steps of at most {limit:,}")
                 own_steps = int(steps * min(leader.step_cost / samplers[variant].step_cost, _share(table, variant)))
-                runs[variant] = Run(
-                    samplers[variant].design, *samplers[variant].extend(own_steps, count), scored[variant]
-                )
+                runs[variant] = Run(samplers[variant].design, *samplers[variant].extend(own_steps, count), scored)
             finished |= set(behind)
             table = _weigh(runs)  # by which the other variant may count after all
             continue
@@ -224,9 +212,7 @@ def _in_words(variant: str) -> str:
     return f"on the {variant} clock" if variant in ("stage", "age") else f"with {variant} repair"
 
 
-def _start(
-    design: Design, plan: Plan, scored: Spells | whole_log.Scored, rng: np.random.Generator
-) -> tuple[Chains | Nuts, Run | None]:
+def _start(design: Design, plan: Plan, scored: Scored, rng: np.random.Generator) -> tuple[Chains | Nuts, Run | None]:
     """A tuned sampler, and the draws that it discarded last."""
     if plan.by_nuts:
         return Nuts(design, plan.tune, plan.chains, plan.target_accept, rng), None
@@ -234,7 +220,7 @@ def _start(
     chains = Chains(design, plan.chains, rng)
     first_look = Run(design, chains.tune(plan.tune), {}, scored)
     options = design.options
-    if options.priors.spread and not design.may_differ and first_look.hints_at_a_spread():
+    if options.priors.spread and not design.may_differ and predictive.hints_at_a_spread(first_look.model, scored):
         return _start(design_for(options, design.variant), plan, scored, rng)
     return chains, first_look
 

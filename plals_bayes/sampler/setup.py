@@ -4,21 +4,19 @@ import math
 
 import numpy as np
 
+from plals_bayes.kernels import hazard, state
+from plals_bayes.kernels.constants import N_STEADY, N_TERMS, SHARED
+from plals_bayes.kernels.mean_life import MeanLife
+from plals_bayes.kernels.state import Effects, Entries, Fleet, Point, Shocks, Target, filled
 from plals_bayes.model import formulas, terms
-from plals_bayes.model.design import Design, in_model_time
+from plals_bayes.model.design import Design
 from plals_bayes.model.formulas import Arrays
 from plals_bayes.model.stand_ins import stage_weights
-from plals_bayes.model.stated_life import MeanLife
-from plals_bayes.model.terms import MEANS, N_STEADY, N_TERMS
-from plals_bayes.sampler import hazard, ridge, state, sweep
-from plals_bayes.sampler.state import Effects, Entries, Fleet, Point, Shocks, Target, filled
+from plals_bayes.model.terms import MEANS
+from plals_bayes.sampler import ridge
 from plals_core.arrays import Floats
-from plals_core.data.dataset import spells_of
-from plals_core.data.endings import Endings
-from plals_core.data.spells import BEGIN, FAILED, STOP
+from plals_core.kernels.speeds import EDGE, SPELL
 from plals_core.limits import GRID_PIECES
-from plals_core.model.by_system import EDGE
-from plals_core.model.hidden_ages import evenly, spans
 
 _MOST_NODES = 24  # of a group's speeds, or of a comb
 _FEW_SPELLS = 50  # up to this many, a move of the fleet takes less time than a sweep's moves of the hazard
@@ -30,7 +28,7 @@ _SHOCKS_UNSEEN = 0.2  # the chance of that move where no failure is joint, so th
 def target_for(design: Design) -> Target:
     given, options = design.given, design.options
     information = terms.information(given.basis, given.events)
-    strength = np.sqrt(information[terms.SHARED] + 1e-9)
+    strength = np.sqrt(information[SHARED] + 1e-9)
     stages = _stage_targets(design)
     common = filled(
         state.COMMON_TARGET,
@@ -82,7 +80,6 @@ def _stage_targets(design: Design) -> state.Records:
         basis=given.basis,
         failures=failures,
         working=given.working,
-        at_risk=design.at_risk,
         weight=stage_weights(design.failures),
     )
     later = stages[1:]
@@ -125,10 +122,10 @@ def fleet_for(design: Design, free: Arrays) -> Fleet:
     """Speeds start at what the conditions give, hidden ages evenly over their spans, and no ending as struck."""
     given, n_stages = design.given, design.n_stages
     effect_z = np.array(free.get("effect_z", ()), dtype=np.float64)
-    if design.followed is None:
-        systems, records, covariates, n_groups = _of_records(design)
-    else:
-        systems, records, covariates, n_groups = _of_a_log(design)
+    systems, spells = _systems(design)
+    covariates, n_groups = (
+        (None, 0) if design.followed is None else (design.followed.spells.covariates, design.followed.n_groups)
+    )
     size, time_scale = len(systems), float(given.time_scale)
     effects = _effects(design, size, covariates, effect_z)
     systems["effect"] = effects.covariates @ effect_z
@@ -143,17 +140,17 @@ def fleet_for(design: Design, free: Arrays) -> Fleet:
     hazard_room = np.zeros((n_stages, 4, GRID_PIECES))
     hazard_room[:, EDGE, 1:] = design.cuts / time_scale
     tables_are_fixed = not (design.options.effects or design.options.data.inspected)
-    alike = np.array([given.events, given.exposure / design.at_risk[:, None]])
+    alike = np.array([given.events, given.exposure])
     return Fleet(
         common=common[0],
         systems=systems,
-        records=records,
+        spells=spells,
         spans=_spans(design),
         effects=effects,
-        entries=_entries(systems, effects.covariates),
-        shocks=_shocks(design, free, records),
+        entries=_entries(systems, effects.covariates, given.working[0]),
+        shocks=_shocks(design, free),
         directions=ridge.spread_alone(common["spread_error"][0]),
-        chances=_chances(design, size, n_groups),
+        chances=_chances(design, systems, n_groups),
         alike=alike if tables_are_fixed else alike[:0],
         hazard=hazard_room,
         sums=np.zeros((3, n_stages, GRID_PIECES)),
@@ -161,22 +158,20 @@ def fleet_for(design: Design, free: Arrays) -> Fleet:
     )
 
 
-def _of_records(design: Design) -> tuple[state.Records, Floats, Floats | None, int]:
-    """The systems, their records and their covariates, and how many are groups."""
-    spells, n_groups = design.stand_ins or (spells_of(design.options.data).select(slice(0))._replace(entry=None), 0)
-    systems = filled(state.SYSTEM, len(spells.length), count=spells.weights, n_failures=design.n_stages)
-    if design.may_differ and spells.entry is not None:
-        systems["entry"] = spells.entry / float(design.given.time_scale)
-        spells = spells._replace(entry=None)
-    return systems, np.ascontiguousarray(in_model_time(evenly(spells), design)), spells.covariates, n_groups
-
-
-def _of_a_log(design: Design) -> tuple[state.Records, Floats, Floats | None, int]:
-    assert design.followed is not None
-    assert design.parts is not None
-    records, weights = np.array(design.given.records, order="C"), design.parts.weights
-    systems = filled(state.SYSTEM, len(weights), count=weights, n_failures=records[..., FAILED].sum(axis=1))
-    return systems, records, design.parts.covariates, design.followed.n_groups
+def _systems(design: Design) -> tuple[state.Records, state.Records]:
+    """Those that are followed one by one, and their spells."""
+    if design.followed is None:
+        return filled(state.SYSTEM, 0), filled(SPELL, 0)
+    start, unit = design.followed.start, float(design.given.time_scale)
+    firsts, spells = start.firsts_of(start.system), start.packed(unit)
+    n_failures = np.maximum(start.by_system(start.failed).sum(axis=1), start.n_stages)
+    systems = filled(state.SYSTEM, len(start.weights), count=start.weights, n_failures=n_failures)
+    systems["first"], systems["next"] = firsts[:-1], firsts[1:]
+    if design.may_differ and start.past is not None:  # all its parts worked then, so that past is its first spell's
+        is_watched = firsts[1:] > firsts[:-1]
+        systems["entry"][start.past.system] = is_watched[start.past.system] * start.past.stop / unit
+        spells["begin"][firsts[:-1][is_watched]] = 0.0
+    return systems, spells
 
 
 def _log_odds(chance: float) -> float:
@@ -184,53 +179,36 @@ def _log_odds(chance: float) -> float:
     return math.log(chance / (1 - chance))
 
 
-def _shocks(design: Design, free: Arrays, records: Floats) -> Shocks:
-    given, doubtful = design.given, design.doubtful
+def _shocks(design: Design, free: Arrays) -> Shocks:
+    given, unit = design.given, float(design.given.time_scale)
     common = filled(state.COMMON_SHOCKS, 1, rate=formulas.shock_rate(np, given, free), n_tries=_SHOCK_TRIES)
     if given.watched is not None:
         common["log_odds"] = _log_odds(design.options.priors.common_cause)
         common["scale"], common["watched"], common["error"] = given.shock_scale, given.watched, _SHOCK_ERROR
-    if given.ended is None:
-        return Shocks(common[0], filled(state.ENDING, 0), records[:0])
-    if (onsets := design.onsets) is not None:
-        common["error"] /= math.sqrt(1 + given.ended_weights @ (onsets.size > 1) / 4)
-        stages = {"first": design.n_stages - onsets.size, "last": design.n_stages - 1, "offset": onsets.offset}
-        weighed = {"count": given.ended_weights, "log_volume": onsets.log_volume}
-        endings = filled(state.ENDING, len(onsets.size), system=onsets.system, **stages, **weighed)
-        return Shocks(common[0], endings, np.array(onsets.spells, order="C"))
-    assert doubtful is not None
-    found = doubtful.endings
+    if given.ended is None or design.doubtful is None:
+        return Shocks(common[0], filled(state.ENDING, 0), filled(SPELL, 0), np.empty(0, np.int64))
+
+    whole = design.doubtful if design.followed is None else design.followed.start
+    found, cut = whole.endings, whole.ending_spells()
     common["error"] /= math.sqrt(1 + given.ended_weights @ (found.size > 1) / 4)
-    endings = filled(
-        state.ENDING,
-        len(found.rows),
-        system=doubtful.systems,
-        first=found.first,
-        last=found.first + found.size - 1,
-        count=given.ended_weights,
-        window=given.windows,
-        log_volume=_log_volumes(found, float(given.time_scale)),
-    )
-    whole = given.ended if design.stand_ins is None else records[doubtful.systems]
-    spells = np.where(found.marks(doubtful.spells)[..., None], whole, 0.0)
-    struck = found.rows, found.first
-    spells[*struck, BEGIN] = np.where(found.window > 0, found.since / given.time_scale, spells[*struck, STOP])
-    return Shocks(common[0], endings, np.ascontiguousarray(spells))
+    firsts, spells = cut.firsts_of(cut.system), cut.packed(unit)
+    endings = filled(state.ENDING, len(found.size), stratum=found.first, first=firsts[:-1], next=firsts[1:])
+    endings["system"] = -1 if design.followed is None else found.system
+    endings["count"], endings["window"], endings["log_volume"] = given.ended_weights, given.windows, given.log_volumes
 
-
-def _log_volumes(endings: Endings, time_scale: float) -> Floats:
-    """In the model's unit. The sampler draws hidden ages, so those have one too: that of their window, in order."""
-    from scipy.special import gammaln
-
-    was_found = endings.window > 0
-    hidden = endings.size * np.log(np.where(was_found, endings.window, 1.0) / time_scale) - gammaln(endings.size + 1)
-    return np.where(was_found, hidden, endings.log_volume - (endings.size - 1) * math.log(time_scale))
+    # The sampler draws hidden ages, so those have a volume too: that of their window, in order.
+    was_found = found.window > 0
+    endings["log_volume"][was_found] = (found.size * np.log(given.windows + ~was_found) - found.log_orders)[was_found]
+    if was_found.any():
+        at_the_visit = design.doubtful.ending_spells().packed(unit)["stop"]
+        spells["begin"][firsts[:-1][was_found]] = at_the_visit[firsts[:-1][was_found]]
+    return Shocks(common[0], endings, spells, whole.ending_rows())
 
 
 def _spans(design: Design) -> Floats:
-    if design.stand_ins is None or not design.options.data.inspected:
-        return np.empty((0, design.n_stages, 2))
-    return np.ascontiguousarray(spans(design.stand_ins.spells) / design.given.time_scale)
+    if design.followed is None or design.followed.spans is None:
+        return np.empty((0, 2))
+    return np.ascontiguousarray(design.followed.spans / design.given.time_scale)
 
 
 def _effects(design: Design, size: int, covariates: Floats | None, z: Floats) -> Effects:
@@ -243,36 +221,34 @@ def _effects(design: Design, size: int, covariates: Floats | None, z: Floats) ->
     return Effects(z.copy(), z.copy(), covariates, longer * prior.steps, longer * prior.steps_given_speeds)
 
 
-def _entries(systems: state.Records, covariates: Floats) -> Entries:
+def _entries(systems: state.Records, covariates: Floats, n_components: float) -> Entries:
     late = systems["entry"] > 0
     ways, way_of = np.unique(np.c_[systems["entry"], covariates][late], axis=0, return_inverse=True)
-    records = np.zeros((len(ways), 1, 3))
-    records[:, 0, STOP] = ways[:, 0]
+    spells = filled(SPELL, len(ways), stop=ways[:, 0], at_risk=n_components)
     counts = np.bincount(way_of.ravel(), systems["count"][late]).astype(np.float64)
-    return Entries(records, counts, np.ascontiguousarray(ways[:, 1:]), np.zeros((3, 1, GRID_PIECES)))
+    return Entries(spells, counts, np.ascontiguousarray(ways[:, 1:]), np.zeros((3, 1, GRID_PIECES)))
 
 
 def shock_move_chance(design: Design) -> float:
-    if design.onsets is not None:
-        return 1.0 if (design.onsets.size > 1).any() else _SHOCKS_UNSEEN
     if design.doubtful is None:
         return 0.0
     return 1.0 if (design.doubtful.endings.size > 1).any() else _SHOCKS_UNSEEN
 
 
-def _chances(design: Design, n_records: int, n_groups: int) -> Floats:
-    """Of each of the fleet's moves, in a sweep."""
-    options, chances = design.options, np.zeros(len(sweep.FLEET_MOVES))
-    chances[sweep.HIDDEN_AGES] = options.data.inspected
-    chances[sweep.EFFECTS] = chances[sweep.EFFECTS_AT_FIXED_SPEEDS] = bool(options.effects)
-    chances[sweep.SHOCKS] = shock_move_chance(design)
+def _chances(design: Design, systems: state.Records, n_groups: int) -> Floats:
+    """Of each of the fleet's moves, in a state."""
+    options, chances = design.options, np.zeros(len(state.FLEET_MOVES))
+    chances[state.HIDDEN_AGES] = options.data.inspected
+    chances[state.EFFECTS] = chances[state.EFFECTS_AT_FIXED_SPEEDS] = bool(options.effects)
+    chances[state.SHOCKS] = shock_move_chance(design)
     if design.may_differ:
-        n_failures = design.n_stages if design.parts is None else design.failures.sum() / n_records
+        n_records = len(systems)
+        n_failures = float(np.mean(systems["n_failures"]))
         when_few = np.clip(_FEW_SPELLS / (n_records * design.n_stages), _SELDOM, 1)
-        chances[sweep.ANY_SPREAD] = when_few
-        chances[sweep.SPREAD] = 1.0
+        chances[state.ANY_SPREAD] = when_few
+        chances[state.SPREAD] = 1.0
         # A comb is too coarse for a system whose many failures show its speed well.
-        chances[sweep.EACH_SPEED] = max(when_few, min(n_failures**2 / 16, 1))
-        if not n_groups and (design.parts is not None or not options.data.entry.any()):
-            chances[sweep.ALL_SPEEDS] = np.clip(_FEW_SPELLS / n_records, _SELDOM, 1)
+        chances[state.EACH_SPEED] = max(when_few, min(n_failures**2 / 16, 1))
+        if not n_groups and not systems["entry"].any():
+            chances[state.ALL_SPEEDS] = np.clip(_FEW_SPELLS / n_records, _SELDOM, 1)
     return chances

@@ -54,6 +54,9 @@ class Step(BlockedStep):
     def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
         return (), {"model": self._model}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_chain": None}  # it holds addresses that are good only in this process
+
     def set_rng(self, rng: Any) -> None:
         """Start afresh. PyMC 5 calls this as each chain begins.
 

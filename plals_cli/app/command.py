@@ -26,6 +26,7 @@ def app(port: int, no_browser: bool) -> None:
     progress.doing("Starting")
     import uvicorn
 
+    from plals_bayes import second_core
     from plals_cli.app.guard import guarded
     from plals_cli.app.server import make_app
 
@@ -38,6 +39,7 @@ def app(port: int, no_browser: bool) -> None:
         output.echo(f"plals is at http://{ADDRESS}:{port}/\nPress Ctrl+C to stop it.")
         if not no_browser:
             click.launch(f"http://{ADDRESS}:{port}/")
+        second_core.start_on_everything()
         with _in_one_folder():
             # No pings: the browser is on this computer, and a long reading would make one seem lost.
             settings = {"log_level": "warning", "timeout_graceful_shutdown": 2, "ws_ping_interval": None}

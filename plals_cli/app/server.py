@@ -139,7 +139,7 @@ def _serve(inputs: Inputs, _outputs: Outputs, session: Session) -> None:
             if columns() is None or (found.columns and found.columns != columns()):
                 columns.set(found.columns)
             if found.data is not None and not first_question():
-                first_question.set("life" if found.data._log is None else "outages")
+                first_question.set("life" if not found.data._has_repairs else "outages")
 
     @reactive.effect
     @reactive.event(inputs.stop)

@@ -12,6 +12,7 @@ from plals_cli.app.fields import Field, Form, in_form_terms
 from plals_cli.app.guard import MOST_MEGABYTES
 from plals_cli.app.work import Answer, Reading
 from plals_cli.read import described, roles_of
+from plals_core.declared import Kind
 
 _SYSTEMS_SHOWN = 6
 _PLAIN: ui.TagAttrs = {"data-shiny-no-bind-input": ""}  # form.js sends these inputs, all together
@@ -51,15 +52,17 @@ def page() -> ui.Tag:
 
 def _field(field: Field, columns: Sequence[str] = (), form: Form | None = None, **attributes: Any) -> ui.Tag:
     held, named = (form or {}).get(field.id, []), {name: name for name in columns}
-    if field.kind == fields.COLUMNS:
+    kind, label = field.option.kind, field.option.label
+    if kind is Kind.COLUMNS:
         boxes = [_choice("checkbox", field.id, name, name, name in held) for name in columns]
-        parts = [ui.tags.fieldset(ui.tags.legend(field.label), *boxes)]
-    elif field.kind in (fields.EITHER, fields.COLUMN):
-        parts = _select(field.id, field.label, dict(field.either) or named, held)
+        parts = [ui.tags.fieldset(ui.tags.legend(label), *boxes)]
+    elif field.choices or kind is Kind.COLUMN:
+        parts = _select(field.id, label, field.choices or named, held)
     else:
-        text: ui.TagAttrs = {"id": field.id, "name": field.id, "value": "".join(held), "placeholder": field.hint or " "}
-        parts = [ui.tags.label(field.label, for_=field.id), ui.tags.input(_PLAIN, text, type="text")]
-    if field.kind == fields.COLUMN_OR_TEXT:
+        text: ui.TagAttrs = {"id": field.id, "name": field.id, "value": "".join(held)}
+        box = ui.tags.input(_PLAIN, text, type="text", placeholder=field.option.hint or " ")
+        parts = [ui.tags.label(label, for_=field.id), box]
+    if kind is Kind.COLUMN_OR_TEXT:
         parts += _select(field.column_id, "or the column", named, (form or {}).get(field.column_id, []))
     return ui.div(*parts, class_=f"field field-{field.id}", **attributes)
 
@@ -165,5 +168,5 @@ def answer(found: Answer) -> ui.TagList:
         ui.p(ui.download_link("page", "Download the report"), ui.download_link("workbook", "Download the workbook")),
         ui.p("This command repeats it, in the folder of your file:", class_="note"),
         ui.tags.pre(found.command, id="command"),
-        ui.HTML(fields.with_labels(report[1])),
+        ui.HTML(report[1]),
     )

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import click
 
+from plals_cli.app.fields import in_words
 from plals_cli.input_flags import input_options
 from plals_cli.output import as_typed
 from plals_core import LoadShareData, PlalsWarning
@@ -82,7 +83,7 @@ def read(source: Source, arguments: tuple[str, ...]) -> Reading:
         try:
             return Reading(_read.main([str(path), *arguments], standalone_mode=False), "", columns)
         except click.ClickException as error:
-            return Reading(None, error.format_message(), columns)
+            return Reading(None, in_words(error), columns)
         except ValueError as error:
             return Reading(None, str(error), columns)
 
@@ -93,7 +94,7 @@ async def answer(asked: Asked, tell: Callable[[str], None]) -> Answer:
     command = as_typed(arguments)
     with asked.source.on_disk() as path:
         # Isolated from the folder, so that no uploaded file can be taken for a module.
-        program = sys.executable, "-P", "-X", "utf8", "-m", "plals_cli", *arguments
+        program = sys.executable, "-P", "-X", "utf8", "-m", "plals_cli.for_page", *arguments
         process = await asyncio.create_subprocess_exec(
             *program, cwd=path.parent, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
         )

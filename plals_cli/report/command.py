@@ -17,6 +17,7 @@ from plals_core import progress
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
 from plals_core.files import writable
+from plals_core.remedies import spell
 from plals_core.results.base import Result
 from plals_core.results.maintenance import Terms
 from plals_core.results.outage_options import Costs
@@ -25,6 +26,7 @@ from plals_mle.results import Fit
 
 # The other settings are for the likelihood fit alone.
 _FOR_BOTH = {"ordered", "clock", "effects", "load_rule", "repair"}
+_AFTER_A_FIT, _AFTER_A_LOGS_FIT = ("figures", "likelihood"), ("figures", "outages", "likelihood_of_a_log")
 
 
 @click.command()
@@ -41,19 +43,19 @@ _FOR_BOTH = {"ordered", "clock", "effects", "load_rule", "repair"}
 )
 @click.option("--no-bayes", is_flag=True, help="The quick page, from maximum likelihood alone.")
 @flags.question_options
-@click.option("--horizon", type=float, help="Forecast the running systems, and count outages, within this time.")
+@flags.flag_of("horizon")
 @flags.cost_options
 @flags.outage_options
 @flags.other_outage_cost_options
 @flags.model_options
-@flags.under_option
-@flags.requirement_option
-@flags.search_option
-@flags.common_cause_option
+@flags.flag_of("under")
+@flags.flag_of("requirement")
+@flags.flag_of("search")
+@flags.flag_of("common_cause")
 @flags.prior_options
-@click.option("--max-draws", type=int, help="How long a chain may grow if it has not mixed.")
-@flags.sampler_option
-@click.option("--target-accept", type=float, help="For NUTS, against divergences.  [default: 0.9]")
+@flags.flag_of("max_draws")
+@flags.flag_of("sampler")
+@flags.flag_of("target_accept")
 @flags.seed_option
 @flags.save_option
 @flags.json_option
@@ -70,7 +72,7 @@ def report(
     under: dict[str, str] | None,
     requirement: float | None,
     search: str | None,
-    with_shocks: bool,
+    common_cause: bool | None,
     priors: dict[str, Any],
     seed: int,
     save: Path | None,
@@ -92,7 +94,7 @@ def report(
             "Priors and the sampler's flags are for the posterior. Leave out either them or --no-bayes."
         )
     if horizon is not None and not 0 < horizon < math.inf:
-        raise ValueError(f"--horizon is {horizon:g}. Give a positive time, in the unit of the data.")
+        raise ValueError(f"{spell('horizon')} is {horizon:g}. Give a positive time, in the unit of the data.")
     for path in outputs:
         flags.check_output(path, None if is_workbook(path) else "HTML")
         if save is not None and writable(save) == writable(path):
@@ -113,15 +115,17 @@ def report(
     flags.check_conditions(data, effects, under, needed=False)
     for_both = {name: model_settings[name] for name in _FOR_BOTH & set(model_settings)}
     if not no_bayes:
+        import plals_bayes
+        from plals_bayes import second_core
+
+        second_core.will_need(*(_AFTER_A_LOGS_FIT if data._has_repairs else _AFTER_A_FIT))
         model_settings = {name: value for name, value in model_settings.items() if value != "both"}
-        if data._log is not None and "clock" not in model_settings and not model_settings.keys() - _FOR_BOTH:
+        if data._has_repairs and "clock" not in model_settings and not model_settings.keys() - _FOR_BOTH:
             model_settings["clock"] = "age"  # so that both fits use a register's whole history
     progress.doing("Fitting")
-    by_likelihood = {name: value for name, value in (("search", search), ("common_cause", with_shocks)) if value}
+    by_likelihood = {name: value for name, value in (("search", search), ("common_cause", common_cause)) if value}
     fit, posterior = _likelihood_fit(data, model_settings | by_likelihood, no_bayes), None
     if not no_bayes:
-        import plals_bayes
-
         asked: dict[str, Any] = {"times": () if effects else request.times, "required": request.required}
         posterior = plals_bayes.fit(data, **asked, **for_both, priors=priors, rng=seed, **sampler)
     if isinstance(finished := posterior or fit, Result):

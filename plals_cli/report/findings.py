@@ -56,10 +56,10 @@ class Request:
     def check(self, data: LoadShareData, ruled: bool = False) -> None:
         """Refuse a question that no fit to these data could answer, before any is made."""
         Question(self.times, self.quantiles, self.required, self.level)
-        if data._log is None:
+        if not data._has_repairs:
             check_estimable(data)
         refuse_without_downtime(data, self.required)
-        n_stages = data.n_stages if data._log is None else data._runs.n_stages
+        n_stages = data._stages_reached(data._has_repairs)
         stages_survived(self.required, data.n_components, data.n_components if ruled else n_stages)
 
 
@@ -181,8 +181,7 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
             figures = result.reliability(times, request.quantiles, required=required, level=level)
             methods.append(Method(key, result, source.summary(level=level), figures))
         forecast, outages = None, None
-        log = draws.data._log
-        is_of_repairs = draws.model.repair is not None and log is not None and log.timed
+        is_of_repairs = draws.model.repair is not None and draws.data._log.timed
         if is_of_repairs or request.choices:
             span = request.horizon or _time_watched(draws._seen)
             try:
@@ -224,7 +223,7 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
 def _time_watched(seen: LoadShareData) -> float:
     """The longest that a system was, rounded down so that no figure for that long is beyond the data."""
     longest = longest_record(seen, 1)
-    if seen._log is not None:
+    if seen._has_repairs:
         watched = float((seen._log.end - seen._log.entry).max())
         longest = min(watched, longest) if seen._log.entry.any() else watched
     return float(Context(prec=3, rounding=ROUND_DOWN).create_decimal(f"{longest:.10g}"))

@@ -13,7 +13,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from plals_cli import digits, maintain, no_failure, outages, output
-from plals_cli.remedies import as_flags
+from plals_cli.remedies import worded
 from plals_cli.report import charts
 from plals_cli.report.charts import Charts
 from plals_cli.report.findings import Findings, Method
@@ -21,11 +21,12 @@ from plals_core import ConvergenceWarning, __version__, wording
 from plals_core.data import log_description
 from plals_core.data.dataset import LoadShareData, longest_record
 from plals_core.data.description import how_watched
-from plals_core.data.repair_log import FAILURE
 from plals_core.errors import PlalsWarning
 from plals_core.files import PathLike, check_name, replacing
+from plals_core.kernels.walk import FAILURE
 from plals_core.model.effects import in_words
 from plals_core.plots.weibull_paper import WHY_IT_DIFFERS
+from plals_core.remedies import spell
 from plals_core.results.figure_table import disagree
 from plals_core.results.outage_advice import ASK_FOR_ADVICE
 from plals_core.wording import level_percent
@@ -66,7 +67,7 @@ def write_bounds(data: LoadShareData, table: pd.DataFrame, cautions: list[PlalsW
 def _tallies(data: LoadShareData) -> dict[str, Any]:
     spells = data._spells
     counts = {"failures": spells.failures().tolist(), "suspensions": spells.tally(spells.censored).tolist()}
-    if data._log is None:
+    if not data._has_repairs:
         return counts | {"how_watched": how_watched(spells), "stops": None}
     said = log_description.how_repaired(data._log, data._runs, data.unit)
     failed = data._runs.rows["stage"][data._runs.rows["ended_by"] == FAILURE]
@@ -206,13 +207,13 @@ def _templates() -> jinja2.Environment:
         "percent": wording.percent,
         "amount": digits.amount,
         "percentage": digits.percentage,
-        "remedy": as_flags,
+        "remedy": worded,
         "datum": _datum,
         "policy": maintain.policy_name,
         "mtbf_range": maintain.mtbf_range,
         "field": _field,
         "setting": _setting,
     }
-    environment.globals["command"] = output.command
+    environment.globals |= {"command": output.command, "option": lambda *remedy: worded(spell(*remedy))}
     environment.tests |= {"gamma": lambda key: key.startswith("gamma_"), "rate": lambda key: key.startswith("b_")}
     return environment

@@ -13,13 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 from plals_core import jupyter
 from plals_core.arrays import Flags, Floats, Frozen, Ints
 from plals_core.cautions import issue
-from plals_core.data import log_description, oddities
+from plals_core.data import frames, log_description, oddities
 from plals_core.data.conditions import NONE, Conditions, checked_conditions
+from plals_core.data.dense_spells import DenseSpells, Endings
 from plals_core.data.description import Source, first_rows, how_watched
-from plals_core.data.endings import Endings
-from plals_core.data.part_spells import PartSpells
+from plals_core.data.log import Log
 from plals_core.data.records import Records
-from plals_core.data.repair_log import FAILURE, RepairLog
 from plals_core.data.rounding import recording_step, step_of_log
 from plals_core.data.runs import Runs
 from plals_core.data.spells import Spells
@@ -33,6 +32,7 @@ from plals_core.data.validation import (
     refuse_cells,
 )
 from plals_core.errors import DataError, PlalsWarning
+from plals_core.kernels.walk import FAILURE
 from plals_core.limits import ON_EDGE, TIE
 from plals_core.wording import counted, listing
 
@@ -71,11 +71,11 @@ class LoadShareData(Frozen):
     source: Source | None
     warnings: tuple[PlalsWarning, ...]
     _records: Records = field(init=False)
-    _spells: Spells = field(init=False)
+    _spells: DenseSpells = field(init=False)
     _find_conditions: Callable[[], Conditions] | Conditions = field(init=False)  # a file's are parsed only if asked for
-    _log: RepairLog | None = field(init=False, default=None)  # the whole history, if anything was repaired
+    _has_repairs: bool = field(init=False, default=False)  # so the records end before the history does
     _without_shocks: bool = field(init=False, default=False)  # the log's joint failures count as suspensions
-    _seen_as: PartSpells | None = field(init=False, default=None)  # the log as a result used it, for its cautions
+    _by_part: Spells | None = field(init=False, default=None)  # the spells of a fit to the whole history
 
     def __init__(
         self,
@@ -102,12 +102,15 @@ class LoadShareData(Frozen):
         source: Source | None = None,
         warnings: tuple[PlalsWarning, ...] = (),
         conditions: Callable[[], Conditions] | Conditions = NONE,
+        log: Log | None = None,
     ) -> Self:
-        """From records that are known to be sound, whose arrays become the data's own."""
+        """From records that are known to be sound, whose arrays become the data's own. By default they give the log."""
         data, spells = object.__new__(cls), records.spells()
         data._set(gaps=spells.length, censored=spells.censored, _spells=spells, _find_conditions=conditions)
         data._set(n_components=checked_components(n_components, spells.length.shape[1]))
         data._set(_records=records, labels=labels, unit=unit, source=source, warnings=warnings)
+        if log is not None:
+            data._set(_log=log, _has_repairs=True)
         return data
 
     @classmethod
@@ -257,10 +260,20 @@ class LoadShareData(Frozen):
         data._set(**fields)
         return data
 
+    def _with(self, records: Records, log: Log | None) -> Self:
+        rest = self.labels, self.unit, self.source, self.warnings, self._find_conditions
+        return self._of(records, self.n_components, *rest, log)
+
+    @cached_property
+    def _log(self) -> Log:
+        return Log.of_records(self._records, self._spells, self.n_components)
+
     @cached_property
     def _runs(self) -> Runs:
-        assert self._log is not None
         return Runs.of(self._log)
+
+    def _stages_reached(self, whole_log: bool) -> int:
+        return self._runs.n_stages if whole_log else self.n_stages
 
     @cached_property
     def _log_has_ties(self) -> bool:
@@ -270,14 +283,24 @@ class LoadShareData(Frozen):
 
     @cached_property
     def _log_resolution(self) -> float:
-        assert self._log is not None
         if self._records.resolution is not None:
             return self._records.resolution
         return step_of_log(self._log) if self._log_has_ties else 0.0
 
     @property
     def _failures_by_system(self) -> Ints:
-        return self._spells.events.sum(axis=1) if self._log is None else self._log.tally(FAILURE)
+        return self._log.tally(FAILURE)
+
+    @property
+    def systems(self) -> pd.DataFrame:
+        """A row for each system or ``count`` of them: its ``size``, the time ``watched``, and what it had then."""
+        return frames.of_systems(self._log, self.names)
+
+    @property
+    def stops(self) -> pd.DataFrame:
+        """A row for each time that a ``part`` stopped: its system's age when it went ``down`` and was ``up`` again."""
+        earliest = None if self._spells.earliest is None else self._spells.earliest[self.failed]
+        return frames.of_stops(self._log, self.names, earliest)
 
     @property
     def conditions(self) -> pd.DataFrame:
@@ -312,7 +335,7 @@ class LoadShareData(Frozen):
     @property
     def n_failures(self) -> int:
         """The number of component failures that are used. For a register, those up to each system's first repair."""
-        if self._log is not None and not self._log.from_register:
+        if self._has_repairs and not self._log.from_register:
             return int(self._log.tally(FAILURE).sum())
         return int(self._spells.failures().sum())
 
@@ -352,7 +375,7 @@ class LoadShareData(Frozen):
             A few sentences.
         """
         head = f"{counted(self.n_systems, 'system')} of {counted(self.n_components, 'component')}"
-        if self._log is None:
+        if not self._has_repairs:
             head += f": {counted(self.n_failures, 'failure')}, {self._suspended_in_words()}."
             watching = how_watched(self._spells)
         else:
@@ -365,7 +388,7 @@ class LoadShareData(Frozen):
 
     def _first_rows(self, most: int) -> list[list[str]]:
         """The first systems as they were understood, under a header."""
-        if self._log is None:
+        if not self._has_repairs:
             return first_rows(self._spells, self.labels, most)
         return log_description.first_systems(self._log, self._runs, self.labels, most)
 
@@ -386,12 +409,12 @@ class LoadShareData(Frozen):
         return jupyter.block(self.describe().splitlines(), table, self.warnings)
 
 
-def spells_of(data: LoadShareData) -> Spells:
+def spells_of(data: LoadShareData) -> DenseSpells:
     """The spells in the stages that the data reach."""
     return data._spells.select(stages=slice(data.n_stages))
 
 
-def with_resolution(data: LoadShareData) -> Spells:
+def with_resolution(data: LoadShareData) -> DenseSpells:
     """The same, with what `Endings` needs."""
     return spells_of(data)._replace(resolution=np.where(data.censored.any(axis=1), np.nan, data._resolution))
 
@@ -407,8 +430,7 @@ def cut_short(data: LoadShareData, endings: Endings) -> LoadShareData:
         since = np.full((len(records.times), 1), np.inf)
         since[endings.rows, 0] = endings.since
         records = records._replace(running=records.running | (records.times * ON_EDGE >= since))
-    rest = data.labels, data.unit, data.source, data.warnings
-    return LoadShareData._of(records, data.n_components, *rest, data._find_conditions)._changed(_log=data._log)
+    return data._with(records, data._log if data._has_repairs else None)
 
 
 class Lives(NamedTuple):
@@ -433,14 +455,12 @@ def lives_of(data: LoadShareData, required: int) -> Lives:
 
 def longest_record(data: LoadShareData, required: int, failed: int = 0) -> float:
     """The longest that a system was seen to work after its ``failed``-th failure; in a log, the oldest part."""
-    if data._seen_as is not None:
-        return float(data._seen_as.stop.max())
+    if data._by_part is not None:
+        return float(data._by_part.stop.max())
     n_stages = max(data.n_components - required + 1, 1)
     return float(np.nansum(data.gaps[:, failed:n_stages], axis=1).max())
 
 
 def rescaled(data: LoadShareData, factors: Floats) -> LoadShareData:
     """With each row's ages multiplied by its factor."""
-    records, rest = data._records.scaled(factors), (data.labels, data.unit, data.source, data.warnings)
-    scaled = LoadShareData._of(records, data.n_components, *rest, data._find_conditions)
-    return scaled._changed(_log=data._log and data._log.scaled(factors))
+    return data._with(data._records.scaled(factors), data._log.scaled(factors) if data._has_repairs else None)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from plals_core.data.spells import Spells
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.wording import counted, exact, listing
 
 
@@ -26,7 +26,7 @@ class Source:
         return [f"Read from {self.name} in the {self.form} form: {listing(columns, 12)}.", *ignored, *self.notes]
 
 
-def how_watched(spells: Spells) -> list[str]:
+def how_watched(spells: DenseSpells) -> list[str]:
     """What sets the records apart from systems that were each watched from new, to exact times."""
     said = []
     if spells.counts is not None:
@@ -43,7 +43,7 @@ def how_watched(spells: Spells) -> list[str]:
     return [" ".join(said)] * bool(said)
 
 
-def first_rows(spells: Spells, labels: NDArray[Any] | None, most: int) -> list[list[str]]:
+def first_rows(spells: DenseSpells, labels: NDArray[Any] | None, most: int) -> list[list[str]]:
     """The first systems as they were understood, under a header."""
     some = spells.select(slice(most))
     ages, lower, size = some.end, some.earliest, len(some.length)

@@ -5,8 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from plals_core.arrays import Flags, Floats
+from plals_core.data.log import Log
 from plals_core.data.nonparametric import kaplan_meier
-from plals_core.data.repair_log import RepairLog
+from plals_core.kernels.durations import STILL_OPEN
 
 
 class Downtimes(NamedTuple):
@@ -14,9 +15,13 @@ class Downtimes(NamedTuple):
     ended: Flags
 
     @classmethod
-    def of(cls, log: RepairLog, kind: int) -> Self:
+    def of(cls, log: Log, kind: int) -> Self:
         some = log.with_stops((log.kind == kind) & log.watched)
         return cls(np.minimum(some.up, log.end[some.system]) - some.down, np.isfinite(some.up))
+
+    def table(self, weights: Floats | None = None) -> Floats:
+        """As a simulation takes them."""
+        return self.quantiles(np.clip(1 - STILL_OPEN, 1e-9, 1 - 1e-9), weights)
 
     def quantiles(self, shares: Floats, weights: Floats | None = None) -> Floats:
         """Of Kaplan and Meier's curve. What outlasts the longest takes as long again as a repair does on average."""

@@ -7,6 +7,7 @@ import numpy as np
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.errors import DataError
 from plals_core.limits import ON_EDGE, TIE
+from plals_core.remedies import spell
 
 
 def check_type(data: LoadShareData) -> None:
@@ -50,7 +51,7 @@ def check_gaps_vary(data: LoadShareData, least: int) -> None:
                 raise DataError(
                     f"How the length of stage {stage} varies cannot be estimated: all its gaps are equal, {first:g}. "
                     "Record the times more finely, or check that no column was copied."
-                    + ' Or use n_pieces=1 with origin="zero" (--pieces 1 --origin zero).'
+                    + f" Or use {spell('n_pieces', 1)} with {spell('origin', 'zero')}."
                     * (least < data.n_systems)
                 )
 
@@ -59,7 +60,7 @@ def check_clock(data: LoadShareData, clock: str) -> None:
     if data.inspected and clock == "stage":
         raise DataError(
             "Some failures are known only to lie between two ages, so the time since them is unknown, and the stage "
-            'clock cannot be used. Use clock="age" (--clock age), or leave the clock out.'
+            f"clock cannot be used. Use {spell('clock', 'age')}, or leave the clock out."
         )
 
 

@@ -5,19 +5,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from plals_core.data.part_spells import has_age
-from plals_core.data.repair_log import FAILURE, OTHER, PERFECT, PLANNED, RepairLog
+from plals_core.data.log import Log
 from plals_core.data.runs import Runs
+from plals_core.data.spells import PERFECT
+from plals_core.data.whole_log import has_age
+from plals_core.kernels.walk import FAILURE, OTHER, PLANNED
 from plals_core.wording import counted, exact, number
 
 
-def counts(log: RepairLog, runs: Runs) -> dict[str, int]:
+def counts(log: Log, runs: Runs) -> dict[str, int]:
     kinds = {"failures": FAILURE, "planned_replacements": PLANNED, "other_stops": OTHER}
     found = {name: int(log.tally(kind).sum()) for name, kind in kinds.items()}
     return found | {"outages": int(runs.systems["outages"].sum()), "down_now": int(runs.systems["n_down"].sum())}
 
 
-def totals(log: RepairLog) -> str:
+def totals(log: Log) -> str:
     """The stops of each kind."""
     words = [counted(int(log.tally(FAILURE).sum()), "failure")]
     for kind, noun in ((PLANNED, "planned replacement"), (OTHER, "other stop")):
@@ -26,7 +28,7 @@ def totals(log: RepairLog) -> str:
     return ", ".join(words)
 
 
-def how_repaired(log: RepairLog, runs: Runs, unit: str | None) -> list[str]:
+def how_repaired(log: Log, runs: Runs, unit: str | None) -> list[str]:
     rows, unit = runs.rows, unit or "time units"
     failed = rows["ended_by"] == FAILURE
     said = [f"The systems were watched for {number(float(log.counts @ (log.end - log.entry)))} {unit} in all."]
@@ -49,7 +51,7 @@ def how_repaired(log: RepairLog, runs: Runs, unit: str | None) -> list[str]:
     return [" ".join(said)]
 
 
-def first_systems(log: RepairLog, runs: Runs, labels: NDArray[Any] | None, most: int) -> list[list[str]]:
+def first_systems(log: Log, runs: Runs, labels: NDArray[Any] | None, most: int) -> list[list[str]]:
     """Under a header."""
 
     def shown(values: NDArray[Any], wanted: Any = True) -> list[str] | None:

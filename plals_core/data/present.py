@@ -6,8 +6,9 @@ import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.repair_log import FAILURE, OTHER, PLANNED, RepairLog
 from plals_core.errors import DataError
+from plals_core.kernels.walk import OTHER, PLANNED
+from plals_core.remedies import spell
 
 
 class Present(NamedTuple):
@@ -22,8 +23,19 @@ class Present(NamedTuple):
     renews: Flags  # (2, n, J): whether a part that is down will come back as new
     n_unknown: int  # the parts that may have been renewed before the log began
 
+    @property
+    def n_down(self) -> Ints:
+        return np.count_nonzero(~np.isnan(self.down_for), axis=1)
+
     @classmethod
-    def of(cls, log: RepairLog, repairs_start_now: bool) -> Self:
+    def of(cls, data: LoadShareData) -> Self:
+        """In data with no repair, that of each failed part starts now."""
+        if data.inspected:
+            raise DataError(
+                "A forecast with repair needs each system's failure times, and these were found only at inspections. "
+                f"Leave out {spell('repair_time')}, or ask for the outages of a new system."
+            )
+        log = data._log
         shape, is_open = (len(log.end), log.n_components), np.isinf(log.up)
         place, end = (log.system, log.position), log.end[log.system]
         renewing = np.array([log.kind != OTHER, log.kind == PLANNED])
@@ -32,7 +44,7 @@ class Present(NamedTuple):
             np.maximum.at(born[kind], place, np.where(renewing[kind] & ~is_open, log.up, 0))
             np.logical_or.at(renews[kind], place, renewing[kind] & is_open)
         down_for, changed = np.full(shape, np.nan), np.zeros(len(log.end))
-        down_for[log.system[is_open], log.position[is_open]] = 0 if repairs_start_now else (end - log.down)[is_open]
+        down_for[log.system[is_open], log.position[is_open]] = (end - log.down)[is_open] if data._has_repairs else 0
         np.maximum.at(changed, log.system, np.where(is_open, log.down, log.up))
 
         rows = np.flatnonzero(~log.lost)
@@ -47,25 +59,3 @@ class Present(NamedTuple):
             renews=np.ascontiguousarray(renews[:, rows]),
             n_unknown=int(log.counts[rows] @ is_unknown[rows].sum(axis=1)),
         )
-
-
-def as_log(data: LoadShareData) -> RepairLog:
-    """Their own, or one in which no part has come back yet."""
-    if data._log is not None:
-        return data._log
-    if data.inspected:
-        raise DataError(
-            "A forecast with repair needs each system's failure times, and these were found only at inspections. "
-            "Leave out repair_time (--repair-time), or ask for the outages of a new system."
-        )
-    spells, (n_failed, _) = data._spells, data.states()
-    system, position = np.nonzero(np.arange(data.gaps.shape[1]) < n_failed[:, None])
-    down, end = np.nancumsum(data.gaps, axis=1)[system, position], spells.total()
-    last = np.zeros(len(end))
-    np.maximum.at(last, system, down)
-    lost = n_failed == data.n_components
-    end = np.where(lost, last, np.maximum(end, last))
-    kind, up = np.full(len(down), FAILURE), np.full(len(down), np.inf)
-    return RepairLog(
-        system, position, down, up, kind, end, data.entry, spells.weights, lost, data.n_components, from_register=True
-    )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plals_core.arrays import Flags, Floats
-from plals_core.data.spells import Spells
+from plals_core.data.dense_spells import DenseSpells
 
 ARRAYS = ("times", "running", "last_working", "visits", "entry", "counts")  # the fields that are numbers
 
@@ -41,10 +41,10 @@ class Records(NamedTuple):
         scaled = {name: (part.T * factors).T for name, part in ages.items() if part is not None}
         return self._replace(**scaled, resolution=None)
 
-    def spells(self) -> Spells:
+    def spells(self) -> DenseSpells:
         """A system is followed until its first suspension, since the load is unknown from then on."""
         if self.are_gaps:
-            return Spells(self.times, self.running, self.entry, self.counts)
+            return DenseSpells(self.times, self.running, self.entry, self.counts)
         end = self.first_suspension()
         seen = ~self.running & (self.times <= end)
         ages, earliest = np.where(seen, self.times, np.inf), None
@@ -55,7 +55,15 @@ class Records(NamedTuple):
         censored = (np.arange(ages.shape[1]) == seen.sum(axis=1, keepdims=True)) & np.isfinite(end)
         ages = np.where(censored, end, ages)
         ages[np.isinf(ages)] = np.nan
-        return Spells(np.diff(ages, axis=1, prepend=0.0), censored, self.entry, self.counts, earliest)
+        return DenseSpells(np.diff(ages, axis=1, prepend=0.0), censored, self.entry, self.counts, earliest)
 
     def first_suspension(self) -> Floats:
         return np.where(self.running, self.times, np.inf).min(axis=1, keepdims=True)
+
+    def names_in_order(self) -> NDArray[Any]:
+        """Each system's components, those that failed first and in that order. With no names, it has no columns."""
+        if self.components is None:
+            return np.empty((len(self.times), 0), object)
+        ages = np.where(~self.running & (self.times <= self.first_suspension()), self.times, np.inf)
+        order = np.lexsort((ages,) if self.last_working is None else (self.last_working, ages), axis=1)
+        return np.take_along_axis(np.broadcast_to(self.components, ages.shape), order, axis=1)

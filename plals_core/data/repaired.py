@@ -7,22 +7,27 @@ import numpy as np
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.endings import joint_failure_caution, more_than_chance
-from plals_core.data.part_spells import PartSpells, has_age
-from plals_core.data.repair_log import FAILURE, MINIMAL, PERFECT
+from plals_core.data.spells import MINIMAL, PERFECT, Spells
 from plals_core.data.tables import tabulate
+from plals_core.data.whole_log import WholeLog, has_age
 from plals_core.errors import DataError, PlalsWarning
+from plals_core.kernels.walk import FAILURE
 from plals_core.options import ignored
+from plals_core.remedies import spell
 from plals_core.wording import counted
 
+UNREPAIRED = "if nothing is repaired"
 GIVE_DOWNTIME = (
-    "Give how long a part is down when reading the log: a column, or one assumed time, as in downtime=14 "
-    "(--downtime 14)."
+    f"Give how long a part is down when reading the log: a column, or one assumed time, as in {spell('downtime', 14)}."
 )
 
 
-def parts_of(data: LoadShareData, repair: str) -> PartSpells:
-    assert data._log is not None
-    parts = PartSpells.of(data._log, data._runs, repair)
+def whole_log(data: LoadShareData, with_shocks: bool = False) -> WholeLog:
+    return WholeLog(data._log, data._runs, data._runs.n_stages, None, data._log_resolution if with_shocks else None)
+
+
+def parts_of(data: LoadShareData, repair: str) -> Spells:
+    parts = whole_log(data).flat(repair)
     return parts.without_joint_failures() if data._without_shocks else parts
 
 
@@ -34,26 +39,27 @@ def uses_the_log(data: LoadShareData, clock: str | None, repair: str | None, as_
             "down is unknown. Leave out repair, and each system is followed to its first."
         )
     if repair is not None and clock == "stage":
-        raise ValueError('repair is for the age clock: clock="stage" stops at the first repair. Leave out either.')
-    if data._log is None:
+        raise ValueError(
+            f"repair is for the age clock: {spell('clock', 'stage')} stops at the first repair. Leave out either."
+        )
+    if not data._has_repairs:
         return False
     if clock is None and repair is None and data._log.from_register:
         return not as_in_paper
     if clock == "stage" and data._log.entry.any() and not data._log.from_register:
         raise DataError(
             "The log begins after the parts were new, so no system can be followed to its first repair. Leave out "
-            'clock="stage" (--clock stage).'
+            f"{spell('clock', 'stage')}."
         )
     return clock != "stage"
 
 
 def kinds_of_repair(data: LoadShareData, wanted: tuple[str, ...]) -> tuple[str, ...]:
     """Those of the kinds wanted that the log can tell about."""
-    assert data._log is not None
     if not data._log.placed and wanted == (PERFECT,):
         raise DataError(
             "The log does not say which part stopped, so the age of each since its repair is unknown, and only minimal "
-            "repair can be fitted. Leave out repair, or name that column with position (--position)."
+            f"repair can be fitted. Leave out repair, or name that column with {spell('position')}."
         )
     rows = data._runs.rows
     unloaded = (rows["ended_by"] == FAILURE) & (rows["stage"] == 0)
@@ -64,24 +70,33 @@ def kinds_of_repair(data: LoadShareData, wanted: tuple[str, ...]) -> tuple[str, 
     if np.count_nonzero(unloaded) > 1:
         raise DataError(
             "Fewer than two failures are of parts whose age is known, since the log begins after they were new. If a "
-            'repair leaves a part as old as it was, and none was replaced before, give repair="minimal" (--repair '
-            "minimal). Otherwise give a register, with the day on which each part was put in."
+            "repair leaves a part as old as it was, and none was replaced before, give "
+            f"{spell('repair', 'minimal')}. Otherwise give a register, with the day on which each part was put in."
         )
     raise DataError("Fewer than two parts failed while all the others worked, so no hazard can be estimated.")
 
 
+def is_untimed(data: LoadShareData) -> bool:
+    """Whether parts came back, and nothing says how soon."""
+    return data._has_repairs and not data._log.timed
+
+
+def if_unrepaired(data: LoadShareData) -> str:
+    """What follows a figure of life, where the data's systems were repaired."""
+    return f", {UNREPAIRED}" if data._has_repairs else ""
+
+
 def refuse_without_downtime(data: LoadShareData, required: int) -> None:
-    log = data._log
-    if log is not None and not log.timed and required in range(1, log.n_components):
+    if is_untimed(data) and required in range(1, size := data.n_components):
         raise DataError(
             f"The log holds no downtime, so nothing is known of a system that has a part down. {GIVE_DOWNTIME} For the "
-            f"time to the first failure, give required={log.n_components} (--required {log.n_components})."
+            f"time to the first failure, give {spell('required', size)}."
         )
 
 
 def for_first_repair(data: LoadShareData, repair: str | None) -> Iterator[PlalsWarning]:
     """The cautions of a fit that does not use a log."""
-    if data._log is None:
+    if not data._has_repairs:
         yield from ignored("the data hold no repair.", repair=repair is not None)
         return
     n_later = int(data._log.tally(FAILURE).sum() - data._spells.failures().sum())
@@ -89,20 +104,19 @@ def for_first_repair(data: LoadShareData, repair: str | None) -> Iterator[PlalsW
         "replacements-left-out",
         f"{counted(int(data._log.repaired().sum()), 'system')} had a component replaced, and the stage clock follows "
         f"each only until then. That leaves out {counted(n_later, 'later failure')}. To use the whole history, fit "
-        'with clock="age" (--clock age).',
+        f"with {spell('clock', 'age')}.",
     )
 
 
 def for_log(data: LoadShareData, kinds: tuple[str, ...], asked: str | None) -> Iterator[PlalsWarning]:
     """The cautions of a fit that does."""
     log = data._log
-    assert log is not None
     if not log.placed and asked != MINIMAL:
         yield caution(
             "parts-unnamed",
             "The log does not say which part stopped, so only minimal repair was fitted: a repaired part is taken to "
             "be as old as its system. If parts are renewed, that makes old systems look as they are now for ever. Name "
-            "the part's column with position (--position).",
+            f"the part's column with {spell('position')}.",
         )
     if not log.timed:
         yield caution(
@@ -122,13 +136,13 @@ def for_log(data: LoadShareData, kinds: tuple[str, ...], asked: str | None) -> I
         )
 
 
-def n_unexplained(parts: PartSpells, step: float) -> int:
+def n_unexplained(parts: Spells, step: float) -> int:
     """The joint failures, if there are more than rounding to this step explains. Otherwise none."""
-    n_joint = int(np.count_nonzero(parts.outages.size > 1))
+    n_joint = int(np.count_nonzero(parts.endings.size > 1))
     if not n_joint:
         return 0
     failures, time = (table[:, 0] for table in tabulate(parts, np.zeros((parts.n_stages, 1))))
-    n_lone = int(np.count_nonzero(parts.outages.size == 1))
+    n_lone = int(np.count_nonzero(parts.endings.size == 1))
     by_rounding = failures[-2] * min(max(n_lone, 1) / max(time[-1], 1e-100) * step / 2, 1)
     return n_joint if more_than_chance(n_joint, by_rounding) else 0
 

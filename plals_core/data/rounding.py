@@ -3,8 +3,8 @@
 import numpy as np
 
 from plals_core.arrays import Floats, evenly_spaced
-from plals_core.data.repair_log import RepairLog
-from plals_core.data.spells import Spells
+from plals_core.data.dense_spells import DenseSpells
+from plals_core.data.log import Log
 from plals_core.limits import TIE
 
 _MOST_SYSTEMS, _MOST_VALUES = 2_000, 100  # that are looked at
@@ -15,7 +15,7 @@ _IN_STEP = 0.9  # the mean cosine of the values' phases. Calendar months give 0.
 _REPEATED = 0.25  # the share of the systems that first fail at the same age as another, which shows coarse times
 
 
-def recording_step(spells: Spells) -> float:
+def recording_step(spells: DenseSpells) -> float:
     """The coarsest step that the times suggest, or zero if they seem exact.
 
     The gaps between failures count before the ages, since a failure's date may be rounded where the start's is not.
@@ -33,7 +33,7 @@ def recording_step(spells: Spells) -> float:
     return max(_exact_step(values, some, tie), _rough_step(some), _between_repeats(spells.end[exact[:, 0], 0], tie))
 
 
-def step_of_log(log: RepairLog) -> float:
+def step_of_log(log: Log) -> float:
     """The same from a repair log, by the times between a system's stops."""
     tie = TIE * log.end.max()
     gaps = np.diff(log.down)[np.diff(log.system) == 0]

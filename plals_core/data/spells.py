@@ -1,4 +1,8 @@
-"""Spells: the spans of age that systems spent in each stage. They are the one way from data to the two tables."""
+"""Spells: the spans in which nothing changed, in flat rows. Every kind of history is counted and scored in this form.
+
+A *stratum* says which gamma applies: it is the number of parts that are down. A *rule* says when a part was new, and so
+what its age is: at the start of the stage or of the system, at its last repair, or at its last planned replacement.
+"""
 
 from typing import Any, NamedTuple
 
@@ -6,169 +10,180 @@ import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.nonparametric import Durations
-from plals_core.limits import ON_EDGE
+from plals_core.kernels.by_system import ROW
+from plals_core.kernels.speeds import SPELL
 
-BEGIN, STOP, FAILED = range(3)  # along the last axis of `Spells.on_clock`
-ROW, SINCE, UNTIL, FROM_STAGE, TO_STAGE, STAYS = range(6)  # the columns of `Spells.legs`
+STAGE, AGE, PERFECT, MINIMAL = "stage", "age", "perfect", "minimal"  # the rules
+FINEST = 1e-12  # of an age: the step of times that are exact
+_BY_ROW = ("system", "stratum", "begin", "stop", "failed", "at_risk", "other_clock", "ending")
+
+
+class LastFailures(NamedTuple):
+    """The *endings*: failures that left no part working, each of which a shock could explain."""
+
+    system: Ints
+    first: Ints  # the stratum in which it would have struck
+    size: Ints  # the parts that it would have failed, whether or not their ages are known
+    window: Floats  # the span between inspections in which they were found; zero for a recorded time
+    log_orders: Floats  # of the orders in which they could have failed, if the parts have no names
+
+    def take(self, chosen: Any) -> "LastFailures":
+        return LastFailures(*(each[chosen] for each in self))  # type: ignore[arg-type]
+
+
+NO_ENDINGS = LastFailures(*np.empty((3, 0), np.int64), *np.empty((2, 0)))
 
 
 class Spells(NamedTuple):
-    """One row for each record and one column for each stage. What the data do not have is None."""
+    """In order of system. Parts whose ages are unknown have no rows."""
 
-    length: Floats  # NaN for a stage never entered
-    censored: Flags  # the system was still in the stage when last seen
-    entry: Floats | None = None  # (n,): the age from which it was watched. What came before is taken as given
-    counts: Floats | None = None  # (n,): how many like systems the row stands for
-    # For a failure that was found at an inspection, the age at the one before. The spell then ends when it was found.
-    earliest: Floats | None = None
-    covariates: Floats | None = None  # (n, P): what a fit's effects multiply
-    # (n,), where a common cause is in question: the step to which times were recorded. NaN if the system ran on.
-    resolution: Floats | None = None
+    system: Ints
+    stratum: Ints
+    begin: Floats  # ages of the parts
+    stop: Floats
+    failed: Flags  # one of them did
+    at_risk: Floats  # how many like parts of one system the row stands for
+    other_clock: Floats  # what a clock that the rule does not use showed at the beginning, for a check of the rule
+    ending: Ints  # the one that the row is part of, or -1
+    endings: LastFailures
+    weights: Floats  # (n,): how many like systems each stands for
+    in_service: Floats  # (n,): the time for which it was watched with a part working, and so open to a shock
+    n_components: int
+    n_stages: int
+    covariates: Floats | None = None  # (n, P)
+    # Where a common cause is in question: the step to which times were recorded, for all the endings or for each.
+    resolution: Floats | float | None = None
+    legs: Floats | None = None  # (L, 6): the spans between inspections in which failures came, which have no rows
+    past: "Spells | None" = None  # before a late entry, where that is known. It is taken as given
 
-    @property
-    def plain(self) -> bool:
-        """Whether each row is one system like the others, watched from new and to exact failure times."""
-        return all(part is None for part in (self.entry, self.counts, self.earliest, self.covariates))
-
-    @property
-    def failed(self) -> Flags:
-        """Whether a failure ended the spell."""
-        return ~(np.isnan(self.length) | self.censored)
-
-    @property
-    def events(self) -> Flags:
-        """The failures that came while the system was watched."""
-        return self.failed if self.entry is None else self.failed & ~self._unwatched()
+    def flat(self, _rule: str) -> "Spells":
+        """They have their rule already."""
+        return self
 
     @property
-    def hidden(self) -> Flags:
-        """The failures whose exact ages are unknown."""
-        return np.zeros(self.length.shape, bool) if self.earliest is None else ~np.isnan(self.earliest)
+    def working(self) -> Floats:
+        """The parts that work in each stratum."""
+        return self.n_components - np.arange(self.n_stages, dtype=float)
 
     @property
-    def end(self) -> Floats:
-        """The system's age when the spell ended."""
-        return np.cumsum(self.length, axis=-1)
+    def counts(self) -> Floats:
+        """How many parts of the whole fleet each row stands for."""
+        return self.at_risk * self.weights[self.system]
 
     @property
-    def weights(self) -> Floats:
-        return np.ones(self.length.shape[-2]) if self.counts is None else self.counts
+    def joint(self) -> Flags:
+        """The failures of all the working parts at once, where those were several."""
+        return np.append(self.endings.size, 0)[self.ending] > 1
 
     @property
-    def n_stages(self) -> int:
-        """How many stages are reached: some system failed in the last, or ran in it for a while."""
-        for stage in range(self.length.shape[1] - 1, 0, -1):
-            length = self.length[:, stage]
-            seen_in_it = self.earliest is not None and (self.censored[:, stage] & self.hidden[:, stage - 1]).any()
-            if seen_in_it or (length > 0).any() or ((length == 0) & ~self.censored[:, stage]).any():
-                return stage + 1
-        return 1
-
-    def tally(self, marked: Flags) -> Floats:
-        """How many systems are marked, in each column."""
-        return np.asarray(marked.sum(axis=0) if self.counts is None else self.counts @ marked)
+    def was_at_risk(self) -> Flags:
+        """For each system: whether it was watched at all."""
+        return (self.in_service > 0) | (np.bincount(self.system, self.failed, len(self.weights)) > 0)
 
     def failures(self) -> Floats:
-        """How many were seen in each stage."""
-        return self.tally(self.events)
+        """How many were seen at known ages, in each stratum."""
+        return np.bincount(self.stratum, self.failed * self.weights[self.system], self.n_stages).astype(float)
 
-    def select(self, systems: Any = slice(None), stages: slice = slice(None)) -> "Spells":
-        chosen = Spells(self.length, self.censored, *(part if part is None else part[systems] for part in self[2:]))
-        return chosen._replace(
-            length=self.length[systems, stages],
-            censored=self.censored[systems, stages],
-            earliest=None if chosen.earliest is None else chosen.earliest[:, stages],
+    def by_system(self, values: Floats | Flags) -> Floats:
+        """``(n, S)``: the sums of a value for each row."""
+        cells = np.bincount(self.system * self.n_stages + self.stratum, values, len(self.weights) * self.n_stages)
+        return cells.reshape(-1, self.n_stages).astype(float)
+
+    def firsts_of(self, systems: np.ndarray) -> Ints:
+        """``(n + 1,)``: where each system's begin, among things that are in order of system."""
+        return np.searchsorted(systems, np.arange(len(self.weights) + 1))
+
+    def lives(self, loads: Floats | None = None) -> Durations:
+        """For a curve on the age of named parts. With ``loads``, a part counts among those at risk by its stratum's."""
+        return Durations(
+            self.stop, self.failed, self.begin, self.counts * (1 if loads is None else loads[self.stratum])
         )
 
-    def one_by_one(self, most: int | None = None) -> "Spells":
-        """With a row for each system or, if there are over ``most``, for an even sample of them."""
-        total = len(self.length) if self.counts is None else int(self.counts.sum())
-        size = min(total, most or total)
-        if size == 0 or (self.counts is None and size == total):
-            return self._replace(counts=None)
-        rows = np.searchsorted(np.cumsum(self.weights), (np.arange(size) + 0.5) * (total / size))
-        return self.select(rows)._replace(counts=None)
+    def with_rows(self, chosen: Any) -> "Spells":
+        return self._replace(**{name: getattr(self, name)[chosen] for name in _BY_ROW})
 
-    def failures_apart(self) -> "Spells":
-        """With a row for each system that had a failure while it was watched. The others keep their counts."""
-        if self.counts is None:
+    def of_systems(self, chosen: Ints) -> "Spells":
+        """Those are in rising order. It keeps no common cause."""
+        places = np.full(len(self.weights), -1)
+        places[chosen] = np.arange(len(chosen))
+        some, legs = self.without_endings().with_rows(places[self.system] >= 0), self.legs
+        if legs is not None:
+            legs = legs[np.isin(legs[:, ROW], chosen)]
+            legs[:, ROW] = places[legs[:, ROW].astype(np.int64)]
+        return some._replace(
+            system=places[some.system],
+            weights=self.weights[chosen],
+            in_service=self.in_service[chosen],
+            covariates=None if self.covariates is None else self.covariates[chosen],
+            resolution=None,
+            legs=legs,
+            past=self.past and self.past.of_systems(chosen),
+        )
+
+    def up_to(self, n_stages: int) -> "Spells":
+        """Without the later strata."""
+        if n_stages >= self.n_stages:
             return self
-        struck = self.events.sum(axis=1) > 0
-        rows = np.repeat(np.arange(len(struck)), np.where(struck, self.counts, 1).astype(np.int64))
-        return self.select(rows)._replace(counts=np.where(struck, 1.0, self.counts)[rows])
+        return self.with_rows(self.stratum < n_stages)._replace(n_stages=n_stages)
 
-    def scaled(self, factors: Floats) -> "Spells":
-        """With each row's ages multiplied by its factor. Leading axes of ``factors (..., n)`` become samples."""
-        length = self.length * factors[..., None]
-        return self._replace(
-            length=length,
-            censored=np.broadcast_to(self.censored, length.shape),
-            entry=None if self.entry is None else self.entry * factors,
-            earliest=None if self.earliest is None else self.earliest * factors[..., None],
-            resolution=None if self.resolution is None else self.resolution * factors,
-        )
+    def without_joint_failures(self) -> "Spells":
+        """With each as a suspension."""
+        return self._replace(failed=self.failed & ~self.joint, resolution=None)
 
-    def past(self) -> "Spells":
-        """The records as they stood when watching began."""
-        entry = np.zeros((len(self.length), 1)) if self.entry is None else self.entry[:, None]
-        before = self.failed & ~self.events
-        present = np.arange(before.shape[1]) == before.sum(axis=1, keepdims=True)
-        length = np.where(before, self.length, np.where(present, np.maximum(entry - self._began(), 0), np.nan))
-        earliest = None if self.earliest is None else np.where(before, self.earliest, np.nan)
-        return self._replace(length=length, censored=present, entry=None, earliest=earliest, resolution=None)
+    def without_endings(self) -> "Spells":
+        return self._replace(ending=np.full(len(self.ending), -1), endings=NO_ENDINGS, resolution=0.0)
 
-    def in_stage(self, stage: int) -> Durations:
-        """The gaps of the systems that were watched in ``stage``."""
-        if self.plain:
-            entered = ~np.isnan(self.length[:, stage])
-            return Durations(self.length[entered, stage], ~self.censored[entered, stage])
-        begin, stop, failed = self._replace(earliest=None).on_clock(False)[:, stage].T
-        entered = ~np.isnan(stop)
-        begun, counts = None if self.entry is None else begin[entered], self.counts
-        return Durations(stop[entered], failed[entered] > 0, begun, None if counts is None else counts[entered])
+    def scaled(self, speeds: Floats) -> "Spells":
+        """With each system's ages multiplied by its speed. It is for counting the rows alone."""
+        ages: dict[str, Any] = {
+            name: getattr(self, name) * speeds[self.system] for name in ("begin", "stop", "other_clock")
+        }
+        return self._replace(**ages)
 
-    def on_clock(self, on_age: bool) -> Floats:
-        """``(..., n, S, 3)``: what the clock showed as each spell began and stopped, and 1 if a failure ended it.
+    def from_new(self) -> "Spells":
+        """With the past among the rows."""
+        if self.past is None:
+            return self
+        both: dict[str, Any] = {name: np.r_[getattr(self.past, name), getattr(self, name)] for name in _BY_ROW}
+        legs = None if self.legs is None else np.r_[self.past.legs, self.legs]
+        if legs is not None:
+            legs = legs[np.argsort(legs[:, ROW], kind="stable")]
+        return self._replace(**both, legs=legs, past=None).with_rows(np.argsort(both["system"], kind="stable"))
 
-        That is for the time in which the system was watched and known to be in the stage. With none, it stops at NaN.
+    def ending_rows(self) -> Ints:
+        """In order of their endings, and within one of their strata."""
+        rows = np.flatnonzero(self.ending >= 0)
+        return rows[np.lexsort((self.stratum[rows], self.ending[rows]))]
+
+    def ending_spells(self) -> "Spells":
+        """What a shock would cut from the records, with each ending as a system of its own."""
+        endings, own = self.endings, self.with_rows(self.ending_rows())
+        is_first = own.stratum == endings.first[own.ending]  # the time up to that failure was run either way
+        legs = self.legs
+        if legs is not None:  # an ending that was found at an inspection is its system's last leg
+            found = np.flatnonzero(endings.window > 0)
+            legs = legs[np.searchsorted(legs[:, ROW], endings.system[found], "right") - 1]
+            legs[:, ROW] = found
+        begin, weights = np.where(is_first, own.stop, own.begin), self.weights[endings.system]
+        return own._replace(system=own.ending, begin=begin, weights=weights, legs=legs, past=None)
+
+    def log_volumes(self, unit: float = 1.0) -> Floats:
+        """For each ending: what turns the density of its own failures into that of one recorded time, in this unit.
+
+        A part of unknown age is given the crude rate of them all.
         """
-        began, failed = self._began(), self.events
-        begin, stop = (began, self.end) if on_age else (np.zeros(began.shape), self.length)
-        if self.earliest is not None:
-            stop, failed = np.where(self.hidden, np.maximum(self.earliest, begin), stop), failed & ~self.hidden
-        if self.entry is not None:
-            begin = begin + np.maximum(self.entry[..., None] - began, 0)
-            stop = np.where(self._unwatched(), np.nan, np.maximum(stop, begin))
-        return np.stack([begin, stop, failed], axis=-1)
+        endings, n_known = self.endings, np.bincount(self.ending + 1, minlength=len(self.endings.size) + 1)[1:]
+        assert self.resolution is not None
+        step = np.where(np.greater(self.resolution, 0), self.resolution, FINEST * self.stop.max(initial=0) + 1e-300)
+        volumes = (endings.size - 1) * np.log(step / unit) - endings.log_orders
+        if (n_unknown := endings.size - n_known).any():
+            volumes += n_unknown * np.log(unit * self.failures().sum() / (self.counts @ (self.stop - self.begin)))
+        return np.where(endings.window > 0, 0.0, volumes)
 
-    def legs(self) -> Floats:
-        """``(L, 6)``: the spans between two inspections in which failures came. `on_clock` has all the other time.
-
-        A leg *stays* if the system was then seen in its last stage, and not only known to have got that far.
-        """
-        if self.earliest is None:
-            return np.empty((0, 6))
-        hidden, edge = self.hidden & self.events, np.zeros((len(self.length), 1), bool)
-        joined = hidden[:, 1:] & hidden[:, :-1] & (self.earliest[:, 1:] == self.earliest[:, :-1])
-        rows, first = np.nonzero(hidden & ~np.hstack([edge, joined]))
-        last = np.nonzero(hidden & ~np.hstack([joined, edge]))[1]
-        stays = np.hstack([~np.isnan(self.length[:, 1:]), edge])[rows, last]
-        return np.column_stack([rows, self.earliest[rows, first], self.end[rows, last], first, last + 1, stays])
-
-    def total(self) -> Floats:
-        """Each system's age when its record ends."""
-        return np.nansum(self.length, axis=1)
-
-    def time_watched(self) -> Floats:
-        return self.total() if self.entry is None else np.maximum(self.total() - self.entry, 0)
-
-    def states(self) -> tuple[Ints, Floats]:
-        """For each system when last seen: how many components had failed, and the time since the last of them."""
-        return self.failed.sum(axis=1), np.where(self.censored, self.length, 0.0).sum(axis=1)
-
-    def _began(self) -> Floats:
-        return np.concatenate([np.zeros((*self.length.shape[:-1], 1)), self.end[..., :-1]], axis=-1)
-
-    def _unwatched(self) -> Flags:
-        assert self.entry is not None
-        return (self.end <= self.entry[..., None] * ON_EDGE) & (self.entry[..., None] > 0)
+    def packed(self, unit: float = 1.0) -> np.ndarray:
+        """The rows as the kernels take them, in this unit of time."""
+        rows = np.empty(len(self.system), SPELL)
+        rows["begin"], rows["stop"] = self.begin / unit, self.stop / unit
+        rows["failed"], rows["stratum"] = self.failed, self.stratum
+        rows["at_risk"], rows["log_at_risk"] = self.at_risk, np.log(self.at_risk)
+        return rows

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from plals_core.arrays import Floats, Ints, evenly_spaced
-from plals_core.data.repair_log import FAILURE, RepairLog, seats
+from plals_core.data.log import Log, seats
 from plals_core.data.rounding import step_of_log
 from plals_core.data.runs import Runs
+from plals_core.kernels.walk import FAILURE
 from plals_core.limits import TIE
 
 _COARSE = 0.02  # of a repair's mean length: with a finer step, the order moves gamma by under 1%
@@ -21,12 +22,12 @@ _ROUNDS = 200  # of finding the rates from the chances, and the chances from the
 
 
 class Settled(NamedTuple):
-    log: RepairLog
+    log: Log
     n_tied: int = 0
     n_overlapping: int = 0
 
 
-def with_ties_settled(log: RepairLog, step: float | None = None) -> Settled:
+def with_ties_settled(log: Log, step: float | None = None) -> Settled:
     """With the likely share of those returns put just after the failure. By default, the step is found from the log."""
     returns, failures, stages = _ties(log)
     if not len(returns):
@@ -51,7 +52,7 @@ def with_ties_settled(log: RepairLog, step: float | None = None) -> Settled:
     return Settled(log._replace(up=up, end=end, position=position), len(tied), len(overlapping))
 
 
-def _ties(log: RepairLog) -> tuple[Ints, Ints, Ints]:
+def _ties(log: Log) -> tuple[Ints, Ints, Ints]:
     """For each: the stop that ends, the failure, and the parts that are down if the return comes first."""
     grain = TIE * log.end.max()
 
@@ -75,7 +76,7 @@ def _ties(log: RepairLog) -> tuple[Ints, Ints, Ints]:
     return returns[could_overlap], failures[could_overlap], stages[could_overlap]
 
 
-def _chances_of_overlap(log: RepairLog, stages: Ints) -> Floats:
+def _chances_of_overlap(log: Log, stages: Ints) -> Floats:
     """For a tie in each stage, by the EM algorithm. ``log`` has every return first."""
     runs, size = Runs.of(log).rows, log.n_components + 1
     at_risk = (runs["until"] - runs["since"]) * runs["parts"] * log.counts[runs["system"]]

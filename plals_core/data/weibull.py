@@ -20,18 +20,20 @@ def part_lives(data: LoadShareData) -> Durations:
     """Failures at age zero have no place on a Weibull plot, and are left out."""
     if data.inspected:
         raise DataError("A Weibull plot needs the ages at failure, and these were found only at inspections.")
-    if data._seen_as is not None:
-        stop, failed, begin, counts = data._seen_as.lives()
+    if data._by_part is not None:
+        stop, failed, begin, counts = data._by_part.lives()
+        is_tied = failed & (stop > 0)  # the later of two failures at one time ends a spell of no length
     else:
         n_failed, _ = data.states()
         system, place = np.nonzero(np.arange(data.gaps.shape[1]) < n_failed[:, None])
         running, weights = np.flatnonzero(n_failed < data.n_components), data._spells.weights
         stop = np.append(np.nancumsum(data.gaps, axis=1)[system, place], data._spells.total()[running])
         failed, begin = np.arange(len(stop)) < len(system), data.entry[np.append(system, running)]
+        is_tied = np.zeros(len(stop), bool)
         counts = np.append(weights[system], (weights * (data.n_components - n_failed))[running])
     assert begin is not None
     assert counts is not None
-    watched = stop > begin
+    watched = (stop > begin) | is_tied
     if len(np.unique(stop[watched & failed])) < 2:
         raise DataError("A Weibull plot needs failures at two different ages above zero, at least.")
     return Durations(stop[watched], failed[watched], begin[watched], counts[watched])

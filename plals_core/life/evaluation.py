@@ -13,7 +13,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from plals_core.arrays import Floats, Ints, for_kernel
-from plals_core.life import birth_chain, closed_form, convolution, fourier, quantiles
+from plals_core.kernels import closed_form, convolution, fourier
+from plals_core.kernels.chain import LEAST_FLOOR
+from plals_core.life import birth_chain, quantiles
 from plals_core.life.stages import Stages
 
 _FEW_PIECES = 5  # they cost little on panels, which are the more accurate
@@ -88,7 +90,7 @@ def _age_quantiles(stages: Stages, fractions: Floats) -> Floats:
 
 def _quick_floor(stages: Stages) -> float:
     """The absolute error to accept on the age clock, where no far tail is asked about."""
-    return birth_chain.LEAST_FLOOR if stages.edges.shape[1] > _FEW_STAGES else 0.0
+    return LEAST_FLOOR if stages.edges.shape[1] > _FEW_STAGES else 0.0
 
 
 def mean(stages: Stages, on_age: bool) -> Floats:

@@ -13,7 +13,7 @@ from statistics import NormalDist
 import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
-from plals_core.compiled import lean_kernel
+from plals_core.kernels.mixing import mix_over_speeds
 from plals_core.life import evaluation, quantiles
 from plals_core.life.evaluation import Curves
 from plals_core.life.stages import Stages
@@ -24,7 +24,6 @@ _TOLERANCE, _AMONG_MANY = 2e-3, 2e-2
 # Each round's reach and step in standard deviations, and the absolute error that the life may have. The first rounds
 # refine the step, and the rest are for tails that are too small for them.
 _ROUNDS = (*((5.5, 1 / n, 1e-8) for n in (2, 6, 18, 54)), *((9.5, 1 / n, 1e-18) for n in (4, 16, 64, 256)))
-RMT, RISK, DENSITY, AREA, DOUBT = range(5)  # what is mixed, and the error that the nearer tail may then have
 
 
 def evaluate(
@@ -97,34 +96,8 @@ def _lay_out(centres: Floats, half: int) -> tuple[Floats, Ints]:
 
 def _mixed(values: Floats, sd: Floats, step: float, size: int, rows: Ints, firsts: Ints, offsets: Floats) -> Floats:
     out = np.zeros((5, *firsts.shape))
-    _mix(values, sd, step, size, rows, np.ascontiguousarray(firsts), np.ascontiguousarray(offsets), out)
+    mix_over_speeds(values, sd, step, size, rows, np.ascontiguousarray(firsts), np.ascontiguousarray(offsets), out)
     return out
-
-
-@lean_kernel
-def _mix(
-    values: Floats, sd: Floats, step: float, size: int, rows: Ints, firsts: Ints, offsets: Floats, out: Floats
-) -> None:
-    """For times that lie ``offsets`` standard deviations past the first of their nodes."""
-    decay = math.exp(-step * step)
-    for r in range(len(rows)):
-        nodes, spread = values[rows[r]], sd[rows[r]]
-        for i in range(firsts.shape[1]):
-            first, z = firsts[r, i], -offsets[r, i]
-            if first < 0:
-                continue
-            weight, ratio = math.exp(-0.5 * z * z) * step / math.sqrt(2 * math.pi), math.exp(-step * (z + step / 2))
-            speed, factor, edge = math.exp(spread * z), math.exp(spread * step), weight * nodes[first, RMT]
-            alive = dead = slope = area = a = b = c = 0.0
-            nearer = RISK if nodes[first + size // 2, RISK] < 0.5 else RMT
-            for m in range(first, first + size):
-                alive, dead = alive + weight * nodes[m, RMT], dead + weight * nodes[m, RISK]
-                slope += weight * speed * nodes[m, DENSITY]
-                area += weight / speed * nodes[m, RMT] * nodes[m, AREA] if nodes[m, AREA] > 0 else 0.0
-                a, b, c = b, c, a + weight * nodes[m, nearer]  # the sums on every third node
-                weight, ratio, speed = weight * ratio, ratio * decay, speed * factor
-            out[RMT, r, i], out[RISK, r, i], out[DENSITY, r, i], out[AREA, r, i] = alive, dead, slope, area
-            out[DOUBT, r, i] = 1.5 * (max(a, b, c) - min(a, b, c)) + 30 * (edge if alive < 0.5 else weight) / step
 
 
 def _shifts(mix: Callable[..., Floats], firsts: Ints, offsets: Floats, fractions: Floats, wanted: Flags) -> Floats:

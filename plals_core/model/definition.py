@@ -12,7 +12,7 @@ from plals_core import jupyter
 from plals_core.arrays import Flags, Floats, Frozen, Seed, evenly_spaced
 from plals_core.cautions import issue
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.repair_log import MINIMAL, PERFECT
+from plals_core.data.spells import MINIMAL, PERFECT
 from plals_core.errors import DataError
 from plals_core.jupyter import MOST_ROWS
 from plals_core.life.distribution import Life
@@ -23,6 +23,7 @@ from plals_core.limits import MAX_COMPONENTS, MAX_PIECES
 from plals_core.model import resizing
 from plals_core.model.effects import Effects, in_words
 from plals_core.options import choice, floats, stages_survived, whole
+from plals_core.remedies import spell
 from plals_core.wording import exact, number, several
 
 # How many trailing axes of each parameter belong to the model; any before them are draws.
@@ -153,12 +154,18 @@ class LoadShareModel(Frozen):
         if (self._on_age & ((np.ptp(self.cuts, axis=-2) > 0).any(axis=-1) | self.origin.any(axis=-1))).any():
             raise ValueError("On the age clock all stages share one list of cuts, such as [170], and have no origins.")
         if self.repair is not None and not self._on_age.all():
-            raise ValueError('With repair, the pieces divide each part\'s own age. Give clock="age" too.')
+            raise ValueError(f"With repair, the pieces divide each part's own age. Give {spell('clock', 'age')} too.")
 
     @property
     def _minimal(self) -> Flags:
         """For each draw, whether repair is minimal."""
         return np.broadcast_to(np.asarray(self.repair) == MINIMAL, self.shape)
+
+    @property
+    def _rule(self) -> str:
+        """For when a part was new, where all the draws have the same one."""
+        (rule,) = np.unique(self.clock if self.repair is None else self.repair)
+        return str(rule)
 
     @property
     def _on_age(self) -> Flags:

@@ -13,6 +13,7 @@ from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.limits import MAX_EFFECTS
 from plals_core.options import choice
+from plals_core.remedies import spell
 from plals_core.wording import exact, listing, printable
 
 FORMS = ("power", "exponential", "arrhenius", "group")
@@ -118,7 +119,7 @@ class Effects(tuple[Effect, ...]):
 
     def checked(self, conditions: Mapping[str, Any]) -> dict[str, Any]:
         if not self:
-            raise ValueError("This result has no effects, so conditions change nothing. Fit with effects (--effect).")
+            raise ValueError(f"This result has no effects, so conditions change nothing. Fit with {spell('effects')}.")
         if not isinstance(conditions, Mapping) or set(conditions) != set(self.forms()):
             raise ValueError(f"The conditions given are {conditions!r}. {self.wanted()}")
         return {effect.name: effect.checked(conditions[effect.name]) for effect in self}
@@ -129,8 +130,7 @@ class Effects(tuple[Effect, ...]):
             for each in self
         ]
         example = {each.name: each.tested[0] for each in self}
-        flags = " ".join(f'--under "{name}={_label(value)}"' for name, value in example.items())
-        return f"State {listing(ranges, 12)}, as in result.under({example!r}) ({flags})."
+        return f"State {listing(ranges, 12)}, as in {spell('under', example)}."
 
     def cautions(self, conditions: Mapping[str, Any]) -> Iterator[PlalsWarning]:
         for effect in self:

@@ -7,6 +7,7 @@ import numpy as np
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
 from plals_core.errors import DataError, PlalsWarning
+from plals_core.remedies import spell
 
 
 def resized(parameters: dict[str, Any], shape: tuple[int, ...], size: int, new_size: int) -> dict[str, Any]:
@@ -16,7 +17,7 @@ def resized(parameters: dict[str, Any], shape: tuple[int, ...], size: int, new_s
     if not len(stages):
         raise DataError(
             f"No data reach a system with only {new_size} working. Give a size of {size - n_stages + 1} or more, or "
-            'let the load rule reach further: load_rule="power" (--load-rule power).'
+            f"let the load rule reach further: {spell('load_rule', 'power')}."
         )
     nearest = np.maximum(stages, 0)
     gamma = np.broadcast_to(parameters["gamma"], (*shape, n_stages - 1))
@@ -54,6 +55,6 @@ def for_unseen_load(parameters: dict[str, Any], size: int, new_size: int) -> lis
     if np.any(parameters.get("clock", "stage") == "stage") and parameters["b"].shape[-1] > 1:
         message += (
             " On the stage clock, survivors start as new in each added stage, which is hopeful if they keep their "
-            'wear. Compare a fit with clock="age" (--clock age).'
+            f"wear. Compare a fit with {spell('clock', 'age')}."
         )
     return [caution("load-unseen", message)]

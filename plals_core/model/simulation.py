@@ -6,14 +6,12 @@ from typing import Self
 import numpy as np
 
 from plals_core.arrays import Floats, Ints
-from plals_core.compiled import kernel
 from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.nonparametric import Steps, kaplan_meier
-from plals_core.data.spells import Spells
+from plals_core.kernels.samples import invert, observe
 from plals_core.life.stages import Stages
 from plals_core.limits import TIE
-
-SHORTEST = 1e-300  # a censored gap of zero, which must keep its sign
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,7 @@ class FollowUp:
         return cls.like(spells_of(data))
 
     @classmethod
-    def like(cls, spells: Spells, since: Floats | float = 0.0) -> Self:
+    def like(cls, spells: DenseSpells, since: Floats | float = 0.0) -> Self:
         """With an entry for each row of the spells. Its ages count from ``since``."""
         size, n_stages = spells.length.shape
         stopped = spells.censored.sum(axis=1) > 0
@@ -57,7 +55,7 @@ class FollowUp:
             self.observe(gaps := np.ascontiguousarray(gaps.swapaxes(0, 1)), rng)
             return gaps
         gaps = rng.standard_exponential((count, len(stages.edges), self.n_systems))
-        _invert(gaps, np.array(stages.edges), np.array(stages.rates), self.ends is None)
+        invert(gaps, np.array(stages.edges), np.array(stages.rates), self.ends is None)
         if self.ends is not None:
             self.observe(gaps, rng)
             gaps.sort()
@@ -66,7 +64,7 @@ class FollowUp:
     def observe(self, gaps: Floats, rng: np.random.Generator) -> None:
         """Cut complete gaps ``(count, S, n)`` short, in place: negated where censored, and NaN where never entered."""
         if self.reach is not None:
-            _observe(gaps, self.draw_ends(len(gaps), rng), self.reach)
+            observe(gaps, self.draw_ends(len(gaps), rng), self.reach)
 
     def draw_ends(self, count: int, rng: np.random.Generator) -> Floats:
         """``(count, n)``: the age at which watching stops."""
@@ -76,37 +74,3 @@ class FollowUp:
             later = np.where(self.passed > 0, np.searchsorted(-self.watched.values, -chances), len(self.watched.times))
             ends[:, np.isnan(ends[0])] = np.append(self.watched.times, np.inf)[later]
         return ends
-
-
-@kernel
-def _invert(draws: Floats, edges: Floats, rates: Floats, in_order: bool) -> None:
-    """Turn unit exponentials into gaps. ``in_order`` takes them as the spacings of a sorted sample, saving the sort."""
-    count, n_stages, n_systems = draws.shape
-    for r in range(count):
-        for j in range(n_stages):
-            level, piece, start, end = 0.0, -1, 0.0, 0.0
-            for i in range(n_systems):
-                if in_order:
-                    level += draws[r, j, i] / (n_systems - i)
-                else:
-                    level, piece, end = draws[r, j, i], -1, 0.0
-                while level >= end:
-                    piece, start, end = piece + 1, end, np.inf
-                    if piece + 1 < edges.shape[1]:
-                        end = start + rates[j, piece] * (edges[j, piece + 1] - edges[j, piece])
-                draws[r, j, i] = edges[j, piece] + (level - start) / rates[j, piece]
-
-
-@kernel
-def _observe(gaps: Floats, ends: Floats, reach: Ints) -> None:
-    count, n_stages, n_systems = gaps.shape
-    for r in range(count):
-        for i in range(n_systems):
-            left = ends[r, i]
-            for j in range(n_stages):
-                gap = gaps[r, j, i]
-                if left < 0 or j >= reach[i]:
-                    gaps[r, j, i] = np.nan
-                elif gap > left:
-                    gaps[r, j, i] = -max(left, SHORTEST)
-                left -= gap

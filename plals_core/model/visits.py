@@ -1,13 +1,12 @@
 """When each system was inspected, so that a simulated one can be inspected alike."""
 
-import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from plals_core.arrays import Flags, Floats, Ints, for_kernel
-from plals_core.compiled import lean_kernel
-from plals_core.data.spells import Spells
+from plals_core.arrays import Floats, Ints, for_kernel
+from plals_core.data.dense_spells import DenseSpells
+from plals_core.kernels.samples import inspect
 from plals_core.limits import ON_EDGE
 
 
@@ -20,7 +19,7 @@ class Visits(NamedTuple):
     exact: Floats  # (n, S): the chance that a failure shows itself
 
     @classmethod
-    def of(cls, spells: Spells, logged: Floats | None) -> Self:
+    def of(cls, spells: DenseSpells, logged: Floats | None) -> Self:
         """``logged`` are each row's visits, if the records list them."""
         assert spells.earliest is not None
         hidden, ages, size = spells.hidden & spells.events, spells.end, len(spells.length)
@@ -53,43 +52,11 @@ class Visits(NamedTuple):
         known = np.sort(np.c_[np.zeros(size), begun, lower, upper, ends], axis=1)
         return cls(known, np.where(widths > 0, widths, usual), once, exact)
 
-    def inspect(self, spells: Spells, rows: Ints, ends: Floats, rng: np.random.Generator) -> Spells:
+    def inspect(self, spells: DenseSpells, rows: Ints, ends: Floats, rng: np.random.Generator) -> DenseSpells:
         """As exact ``spells`` would have been seen. Each is of one of the data's ``rows``, watched to its end."""
         upper, exact = spells.end, rng.random(spells.length.shape) < self.exact[rows]
         lower = np.where(spells.events | (spells.earliest is None), np.nan, spells.earliest)  # type: ignore[arg-type]
         begun = np.zeros(len(rows)) if spells.entry is None else spells.entry
         given = self.known, rows * (len(self.known) > 1), self.steps[rows], begun, ends, spells.events, exact
-        _inspect(*map(for_kernel, given), self.whole, lower, upper)  # type: ignore[arg-type, call-arg]
+        inspect(*map(for_kernel, given), self.whole, lower, upper)  # type: ignore[arg-type, call-arg]
         return spells._replace(length=np.maximum(np.diff(upper, axis=1, prepend=0.0), 0), earliest=lower)
-
-
-@lean_kernel
-def _inspect(
-    known: Floats,
-    rows: Ints,
-    steps: Floats,
-    begun: Floats,
-    ends: Floats,
-    failed: Flags,
-    exact: Flags,
-    whole: bool,
-    lower: Floats,
-    upper: Floats,
-) -> None:
-    for i in range(len(rows)):
-        visits, v, since = known[rows[i]], 0, begun[i]
-        for j in range(upper.shape[1]):
-            age = upper[i, j]
-            if failed[i, j] and exact[i, j]:  # it shows those before it
-                for earlier in range(j):
-                    upper[i, earlier] = min(upper[i, earlier], age)
-                since = age
-            elif failed[i, j]:
-                while v + 1 < len(visits) and visits[v + 1] < age:
-                    v += 1
-                step = steps[i] if steps[i] > 0 else age
-                if v + 1 < len(visits) and visits[v + 1] >= age:
-                    width = visits[v + 1] - visits[v]
-                    step = width if whole else width / max(math.floor(width / step + 0.5), 1)
-                before = visits[v] + step * (math.ceil((age - visits[v]) / step) - 1)
-                lower[i, j], upper[i, j] = max(before, since), min(before + step, ends[i])

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from plals_core.arrays import Flags, Floats, Ints, for_kernel
-from plals_core.compiled import lean_kernel
-from plals_core.data.spells import Spells
+from plals_core.arrays import Floats, Ints, for_kernel
+from plals_core.data.dense_spells import DenseSpells
+from plals_core.kernels.samples import live
 from plals_core.life.stages import Stages
 from plals_core.model.simulation import FollowUp
 from plals_core.model.visits import Visits
@@ -19,14 +19,14 @@ _MOST_GROUPS = 20  # of equal conditions, that are each censored in their own wa
 class Watching:
     """Each system begins as it stood at its entry."""
 
-    spells: Spells  # in which a row with a count has no failure
-    past: Spells
+    spells: DenseSpells  # in which a row with a count has no failure
+    past: DenseSpells
     since: Floats  # the age from which each one's follow-up counts
     groups: list[tuple[Ints, FollowUp]]
     visits: Visits | None
 
     @classmethod
-    def of(cls, spells: Spells, logged: Floats | None = None, one_by_one: bool = False) -> Self:
+    def of(cls, spells: DenseSpells, logged: Floats | None = None, one_by_one: bool = False) -> Self:
         """``logged`` are each row's visits, if the records list them."""
         if logged is not None and spells.counts is not None:
             repeats = np.where(spells.events.any(axis=1) | one_by_one, spells.counts, 1)
@@ -51,7 +51,7 @@ class Watching:
 
     def replicate(
         self, stages: Stages, on_age: bool, speeds: Floats, rng: np.random.Generator, shock: float = 0.0
-    ) -> Spells:
+    ) -> DenseSpells:
         """One sample, from ``stages (S, N)``, each row's speed, and the rate of a common cause."""
         size, n_stages = self.spells.length.shape
         ends, reach, rows = np.empty(size), np.full(size, n_stages), np.arange(size)
@@ -69,7 +69,7 @@ class Watching:
         with np.errstate(divide="ignore"):  # those that were picked to fail must do so in time, and the others not
             levels[begun.censored] = np.where(risks > 0, -np.log1p(risks * np.expm1(-levels[begun.censored])), np.inf)
         length, censored, ends = begun.length, begun.censored, ends[rows]
-        _live(*map(for_kernel, (*stages, speeds[rows], levels, ends, reach[rows])), on_age, length, censored)  # type: ignore[arg-type, call-arg]
+        live(*map(for_kernel, (*stages, speeds[rows], levels, ends, reach[rows])), on_age, length, censored)  # type: ignore[arg-type, call-arg]
         if shock_ages is not None:
             _strike(begun, shock_ages, reach[rows])
         exact = begun._replace(entry=None if self.spells.entry is None else self.spells.entry[rows], counts=counts)
@@ -107,47 +107,10 @@ class Watching:
         )
 
 
-def _strike(spells: Spells, shock_ages: Floats, reach: Ints) -> None:
+def _strike(spells: DenseSpells, shock_ages: Floats, reach: Ints) -> None:
     """In place: a shock within a record ends it, with all the failures that were still to be recorded."""
     rows = np.flatnonzero(shock_ages < spells.total())
     ages = np.fmin(spells.end[rows], shock_ages[rows, None])
     ages[np.arange(ages.shape[1]) >= reach[rows, None]] = np.nan
     spells.length[rows] = np.diff(ages, axis=1, prepend=0.0)
     spells.censored[rows] = False
-
-
-@lean_kernel
-def _live(
-    edges: Floats,
-    rates: Floats,
-    speeds: Floats,
-    levels: Floats,
-    ends: Floats,
-    reach: Ints,
-    on_age: bool,
-    length: Floats,
-    censored: Flags,
-) -> None:
-    """Take each system on from its past, which ``length`` and ``censored`` hold."""
-    n_pieces = edges.shape[1]
-    for i in range(len(length)):
-        age, begun = 0.0, False
-        for j in range(reach[i]):
-            spent = length[i, j] if length[i, j] > 0 else 0.0
-            age, begun = age + spent, begun or censored[i, j]
-            if not begun:
-                continue
-            start, left = (age if on_age else spent) * speeds[i], levels[i, j]
-            time = max(start, edges[j, 0])
-            for k in range(n_pieces):
-                stop = edges[j, k + 1] if k + 1 < n_pieces else np.inf
-                if stop > time:
-                    if k + 1 == n_pieces or rates[j, k] * (stop - time) > left:
-                        time += left / rates[j, k]
-                        break
-                    time, left = stop, left - rates[j, k] * (stop - time)
-            stay = (time - start) / speeds[i]
-            censored[i, j] = age + stay > ends[i]
-            length[i, j], age = spent + max(min(stay, ends[i] - age), 0.0), age + stay
-            if censored[i, j]:
-                break

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from plals_core import reliability
 from plals_core.arrays import Floats, evenly_spaced
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.repaired import if_unrepaired
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.model.effects import Effect, in_words
 from plals_core.options import check_level
@@ -15,7 +16,6 @@ from plals_core.plots import bands, style
 from plals_core.plots.bands import Band
 from plals_core.results.base import Result
 from plals_core.results.evidence import Evidence
-from plals_core.results.repairs import UNREPAIRED
 from plals_core.wording import level_percent, listing, printable
 
 _DRAWS, _MOST_MARKS = 500, 400
@@ -173,7 +173,7 @@ def _draw_systems(
     ax: Axes, data: LoadShareData, model: LoadShareModel, effect: Effect, places: Floats, required: int
 ) -> None:
     """Each system's life, or the age that it had reached, with the other conditions' effects taken out."""
-    if data._log is not None:  # no repaired system shows such a life
+    if data._has_repairs:  # no repaired system shows such a life
         return
     count, shown = data.n_components - required + 1, evenly_spaced(len(places), _MOST_MARKS)
     others = ~np.isin(model._effects.coefficients(), effect.coefficients())
@@ -193,7 +193,7 @@ def _finish(ax: Axes, result: Result, model: LoadShareModel, effect: Effect, qua
     style.plain_log(ax, "y")
     others = in_words({name: value for name, value in model._effects.typical().items() if name != effect.name})
     title = f"Life by {effect.name}" + f", at {others}" * bool(others)
-    title += f", {UNREPAIRED}" * (result.data._log is not None)
+    title += if_unrepaired(result.data)
     return style.finish(
         ax, title, xlabel, style.in_unit(f"Age when {level_percent(quantile)} have failed", result.data)
     )

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from plals_core.arrays import Floats
 from plals_core.cautions import issue
 from plals_core.data.dataset import longest_record
+from plals_core.data.repaired import if_unrepaired
 from plals_core.life.renewal import cycles
 from plals_core.model.definition import LoadShareModel
 from plals_core.options import ignored
@@ -13,7 +14,6 @@ from plals_core.plots import bands, style
 from plals_core.reliability.policies import Prices, checked_trigger
 from plals_core.results.base import Result
 from plals_core.results.maintenance import most_draws, span_of_ages
-from plals_core.results.repairs import UNREPAIRED
 from plals_core.wording import counted, exact, number
 
 
@@ -79,4 +79,4 @@ def cost(
     style.span(ax, first, late, 1.5 * max(unplanned, band.estimate[best]))
     style.beyond_data(ax, longest_record(data, required), late)
     words = style.in_unit("Age at renewal", data), f"Cost per unit of time{f' ({data.unit})' * bool(data.unit)}"
-    return style.finish(ax, "When to renew" + f", {UNREPAIRED}" * (result.data._log is not None), *words)
+    return style.finish(ax, "When to renew" + if_unrepaired(result.data), *words)

@@ -27,9 +27,9 @@ def lives(result: Result, required: int) -> Observed | None:
     data, count = result._seen, result.data.n_components - required + 1
     if result.model.n_components != data.n_components:
         return None
-    if count > data.n_stages or (count > 1 and data._log is not None):  # repairs cut short the very lives most at risk
+    if count > data.n_stages or (count > 1 and data._has_repairs):  # repairs cut short the very lives most at risk
         return None
-    if data._seen_as is not None and data.entry.any():
+    if data._by_part is not None and data.entry.any():
         return None
     if data.entry.any() and not data.inspected:
         return _from_entry(result, count)

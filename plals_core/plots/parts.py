@@ -11,11 +11,10 @@ from matplotlib.axes import Axes
 
 from plals_core.arrays import Floats, evenly_spaced
 from plals_core.data.nonparametric import Steps, reaching
-from plals_core.data.part_spells import PartSpells
-from plals_core.data.repair_log import PERFECT
+from plals_core.data.spells import PERFECT, Spells
 from plals_core.life.stages import Stages
 from plals_core.limits import ON_EDGE
-from plals_core.model import by_log
+from plals_core.model.by_system import draw_speeds
 from plals_core.model.definition import LoadShareModel, thinned, with_repair
 from plals_core.plots import bands, style
 from plals_core.results.base import Result
@@ -31,11 +30,11 @@ class _View(NamedTuple):
     stage: int
     repair: str
     evidence: Evidence
-    parts: PartSpells  # in the time of a typical system
+    parts: Spells  # in the time of a typical system
 
     @classmethod
     def of(cls, result: Result, stage: int, level: float | None) -> Self:
-        repair, parts = favoured_repair(result.model), result._seen._seen_as
+        repair, parts = favoured_repair(result.model), result._seen._by_part
         assert parts is not None
         evidence = bands.evidence_of(result, level)
         evidence = evidence._replace(draws=with_repair(evidence.draws, repair))
@@ -44,7 +43,7 @@ class _View(NamedTuple):
         if (
             np.mean(np.greater(evidence.draws.spread, 0)) > 0.5
         ):  # one draw of the speeds, so that lives vary as they did
-            speeds = by_log.draw_speeds(thinned(evidence.draws, _DRAWS), parts, np.random.default_rng(0))
+            speeds = draw_speeds(thinned(evidence.draws, _DRAWS), parts, np.random.default_rng(0))
             parts = parts.scaled(speeds[0])
         return cls(result, stage, repair, evidence, parts)
 
@@ -120,7 +119,7 @@ def hazard(result: Result, stage: int, level: float | None, label: str | None, a
     cuts = reference.cuts[stage][reference.cuts[stage] < view.ages[-1]]
     ages = np.unique(np.r_[view.ages, cuts, cuts * ON_EDGE**2])
     band = bands.band_of(view.evidence, level, lambda model: view.hazard_of(model).hazard(ages)[..., 0, :])
-    marks = np.unique(view.parts.stop[view.parts.failed & (view.parts.stage == stage)])
+    marks = np.unique(view.parts.stop[view.parts.failed & (view.parts.stratum == stage)])
     if (first := style.is_bare(ax)) and len(marks):
         marks, rug = marks[evenly_spaced(len(marks), _MOST_MARKS)], ax.get_xaxis_transform()
         ax.plot(marks, np.full(len(marks), 0.02), "|", color=style.INK, transform=rug, label="Failures")

@@ -306,11 +306,11 @@ def stage_times(result: Result, stage: int, on_age: bool = False) -> tuple[Float
     """Times across a stage, and the longest seen: of its gaps, or of the ages in it."""
     stage = checked_stage(result, stage)
     data = result._seen_in_stages
-    if data._seen_as is None:
+    if data._by_part is None:
         spells = spells_of(data)
         longest = float(np.nanmax((spells.end if on_age or data.inspected else spells.length)[:, stage]))
     else:
-        longest = float(data._seen_as.stop.max())
+        longest = float(data._by_part.stop.max())
     return np.linspace(0, _MARGIN * longest, 160), longest
 
 

@@ -11,14 +11,13 @@ from numpy.typing import ArrayLike
 from plals_core import reliability
 from plals_core.arrays import Floats, evenly_spaced
 from plals_core.data.dataset import LoadShareData, longest_record
-from plals_core.data.repaired import refuse_without_downtime
+from plals_core.data.repaired import if_unrepaired, refuse_without_downtime
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.options import floats
 from plals_core.plots import bands, observed, style
 from plals_core.plots.bands import Band
 from plals_core.plots.stages import draw_steps
 from plals_core.results.base import Result
-from plals_core.results.repairs import UNREPAIRED
 
 _SMALLEST_RISK = 1e-4  # on the logarithmic axis, unless the times given ask for less
 _SLOW_DRAWS = 500  # behind a band for three or more stages, where each costs milliseconds
@@ -180,9 +179,7 @@ def mrt(
 def _finish(ax: Axes, data: LoadShareData, required: int, title: str, clock: str, ylabel: str) -> Axes:
     style.beyond_data(ax, longest_record(data, required), ax.get_xlim()[1])
     needs = f", with {required} of {data.n_components} needed" if required > 1 else ""
-    if data._log is not None:
-        clock += f", {UNREPAIRED}"
-    return style.finish(ax, title + needs, style.in_unit(clock, data), ylabel)
+    return style.finish(ax, title + needs, style.in_unit(clock + if_unrepaired(data), data), ylabel)
 
 
 def _curves(result: Result, times: ArrayLike | None, required: int, level: float | None, ax: Axes | None) -> _Curves:

@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 
 from plals_core.arrays import Ints, evenly_spaced
 from plals_core.data.dataset import LoadShareData, spells_of, with_resolution
-from plals_core.data.endings import Endings
-from plals_core.data.repair_log import FAILURE, OTHER, PLANNED, RepairLog
+from plals_core.data.dense_spells import Endings
+from plals_core.data.log import Log
 from plals_core.data.runs import Runs
+from plals_core.kernels.walk import FAILURE, OTHER, PLANNED
 from plals_core.plots import style
 from plals_core.wording import counted, listing, printable
 
@@ -45,7 +46,7 @@ def records(data: LoadShareData, *, ax: Axes | None = None) -> Axes:
     if not isinstance(data, LoadShareData):
         raise TypeError(f"data is a {type(data).__name__}, not a LoadShareData. For a result, give result.data.")
     ax = style.axes(ax)
-    if data._log is not None:
+    if data._has_repairs:
         return _histories(ax, data, data._log)
     shown = np.argsort(spells_of(data).total(), kind="stable")[evenly_spaced(len(data.gaps), _MOST_SYSTEMS)]
     ages, rows = np.nancumsum(data.gaps[shown], axis=1), np.arange(len(shown))
@@ -72,7 +73,7 @@ def records(data: LoadShareData, *, ax: Axes | None = None) -> Axes:
     return _finish(ax, data, shown, "records")
 
 
-def _histories(ax: Axes, data: LoadShareData, whole: RepairLog) -> Axes:
+def _histories(ax: Axes, data: LoadShareData, whole: Log) -> Axes:
     """Each part has a lane within its system's line."""
     shown = evenly_spaced(len(whole.end), _MOST_NAMED)
     log, rows = whole.of_systems(shown), np.arange(len(shown))

@@ -66,7 +66,7 @@ def weibull(result: Result, *, level: float | None = 0.95, label: str | None = N
     ax.yaxis.set_major_locator(ticker.FixedLocator([tick for tick in _TICKS if tick > shares[0] / 3]))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     style.plain_log(ax, "x")
-    if data._seen_as is None:
+    if data._by_part is None:
         style.beyond_data(ax, float(np.nanmax(data.gaps[:, 0])), ages[-1])
     return style.finish(ax, "Weibull plot of the parts", style.in_unit("A part's age", data), "Failed by then")
 

@@ -1,40 +1,33 @@
-"""The reader's options, and how a message names them."""
+"""The reader's options, checked as they are declared."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
+from plals_core.declared import READING, Kind
+from plals_core.options import choice, flag
+from plals_core.remedies import spell
+
 Name = str | int  # a column's header, or its place counted from 1
+_SEVERAL = (Kind.COLUMN, Kind.COLUMNS, Kind.TEXTS)
 
-_OPPOSITES = {"gaps": "--ages", "dayfirst": "--monthfirst"}
 
-
-@dataclass(frozen=True)
 class Options:
-    """See `plals_core.read`."""
+    """Each of `plals_core.read`'s is an attribute. Those that name columns or statuses are tuples."""
 
-    gaps: bool | None
-    n_components: int | None
-    system: tuple[Name, ...]
-    time: tuple[Name, ...]
-    status: tuple[Name, ...]
-    failure_code: tuple[Any, ...]
-    start: Any
-    as_of: Any
-    dayfirst: bool | None
-    decimal: str | None
-    unit: str | None
-    count: tuple[Name, ...]
-    entry: Any
-    last_working: tuple[Name, ...]
-    failed_so_far: tuple[Name, ...]
-    fleet_size: int | None
-    ignore: tuple[Name, ...]
-    zero: str | None
-    position: tuple[Name, ...]
-    restored: tuple[Name, ...]
-    downtime: Any
-    planned_code: tuple[Any, ...]
+    def __init__(self, **given: Any) -> None:
+        for option in READING:
+            value = given[option.name]
+            if option.kind in _SEVERAL:
+                value = _as_tuple(value)
+            elif option.kind is Kind.SWITCH and value is not None:
+                value = flag(option.name, value)
+            elif option.kind is Kind.CHOICE and value is not None:
+                choice(option.name, value, *option.choices)
+            setattr(self, option.name, value)
+
+    def __getattr__(self, name: str) -> Any:
+        """It tells the type checker that they have no fixed type."""
+        raise AttributeError(name)
 
     def has(self, option: str) -> bool:
         """Whether it was given. A message must not ask for one that was."""
@@ -52,23 +45,8 @@ class Options:
         return f"give {spell('ignore', column)}"
 
 
-def as_tuple(value: Any) -> tuple[Any, ...]:
+def _as_tuple(value: Any) -> tuple[Any, ...]:
     """An option that takes one value or a list, as a tuple."""
     if value is None:
         return ()
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
-
-
-def spell(option: str, value: Any) -> str:
-    """An option as Python and the command write it. A string in capitals, such as COLUMN, is a placeholder."""
-    flag = "--" + option.removeprefix("n_").replace("_", "-")
-    if isinstance(value, bool):
-        return f"{option}={value} ({flag if value else _OPPOSITES[option]})"
-    values = value if isinstance(value, list) else [value]
-    python = [str(item) if not isinstance(item, str) or item in _PLACEHOLDERS else f'"{item}"' for item in values]
-    shell = [str(item) if str(item).replace("_", "").isalnum() else f'"{item}"' for item in values]
-    written = f"[{', '.join(python)}]" if isinstance(value, list) else python[0]
-    return f"{option}={written} ({' '.join(f'{flag} {item}' for item in shell)})"
-
-
-_PLACEHOLDERS = ("COLUMN", "DATE", "AGE", "J", "N", "NAME", "VALUE")

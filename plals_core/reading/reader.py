@@ -13,14 +13,15 @@ from plals_core.cautions import issue
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
 from plals_core.limits import MAX_COMPONENTS, MAX_COUNT, MAX_FILE_BYTES
-from plals_core.options import choice, flag, ignored, whole
+from plals_core.options import ignored, whole
 from plals_core.reading.formats.frame import read_frame
 from plals_core.reading.formats.layout import Grid, find_table
 from plals_core.reading.formats.signatures import refuse_other_kinds
 from plals_core.reading.formats.text import read_text
 from plals_core.reading.formats.workbook import read_workbook
 from plals_core.reading.forms.assembly import build
-from plals_core.reading.options import Options, as_tuple, spell
+from plals_core.reading.options import Options
+from plals_core.remedies import spell
 
 
 def read(
@@ -123,38 +124,16 @@ def read(
     >>> read(pd.DataFrame({"Motor A": [102, 84], "Motor B": [65, "250+"]})).gaps.tolist()
     [[65.0, 37.0], [84.0, 166.0]]
     """
+    given = dict(locals())
     if decimal not in (None, ".", ","):
         raise DataError(f"decimal is {decimal!r}. Give {spell('decimal', '.')} or {spell('decimal', ',')}.")
-    if zero is not None:
-        choice("zero", zero, "failed", "running")
     if resolution is not None and not (isinstance(resolution, int | float | np.number) and 0 <= resolution < np.inf):
         raise DataError(
             f"resolution is {resolution!r}. Give one time of zero or more, as in {spell('resolution', 30)}."
         )
-    options = Options(
-        gaps=None if gaps is None else flag("gaps", gaps),
-        n_components=_check_components(n_components),
-        system=as_tuple(system),
-        time=as_tuple(time),
-        status=as_tuple(status),
-        failure_code=as_tuple(failure_code),
-        start=start,
-        as_of=as_of,
-        dayfirst=None if dayfirst is None else flag("dayfirst", dayfirst),
-        decimal=decimal,
-        unit=unit,
-        count=as_tuple(count),
-        entry=entry,
-        last_working=as_tuple(last_working),
-        failed_so_far=as_tuple(failed_so_far),
-        fleet_size=None if fleet_size is None else whole("fleet_size", fleet_size, 1, MAX_COUNT),
-        ignore=as_tuple(ignore),
-        zero=zero,
-        position=as_tuple(position),
-        restored=as_tuple(restored),
-        downtime=downtime,
-        planned_code=as_tuple(planned_code),
-    )
+    given["n_components"] = _check_components(n_components)
+    given["fleet_size"] = None if fleet_size is None else whole("fleet_size", fleet_size, 1, MAX_COUNT)
+    options = Options(**given)
     if isinstance(source, pd.DataFrame) or hasattr(source, "to_pandas"):
         table = read_frame(source if isinstance(source, pd.DataFrame) else source.to_pandas())
         table.cautions.extend(ignored("a frame is already read.", encoding=encoding, sheet=sheet is not None))

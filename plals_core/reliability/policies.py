@@ -10,6 +10,7 @@ from plals_core.cautions import issue
 from plals_core.life.renewal import cycles
 from plals_core.model.definition import LoadShareModel
 from plals_core.options import floats, ignored, whole
+from plals_core.remedies import spell
 from plals_core.wording import counted, exact
 
 
@@ -23,7 +24,7 @@ class Prices(NamedTuple):
     def checked(cls, planned: Any, failure: Any, what: str = "cost") -> Self:
         events = {"planned": "a planned renewal", "failure": "a system failure, with its renewal"}
         for (name, event), value in zip(events.items(), (planned, failure), strict=True):
-            option = f"{name}_{what} (--{name}-{what})"
+            option = spell(f"{name}_{what}")
             if value is None:
                 raise ValueError(f"{option} is missing. Give the {what} of {event}.")
             if not (isinstance(value, int | float | np.number) and 0 <= value < np.inf):

@@ -1,22 +1,24 @@
 """Outages of a system whose parts are repaired."""
 
 import math
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from plals_core.arrays import Floats, Seed
+from plals_core.arrays import Floats, Ints, Seed
 from plals_core.cautions import caution, issue
 from plals_core.errors import PlalsWarning
-from plals_core.model.definition import LoadShareModel, on_clock
-from plals_core.model.rerun import kernel_parts, one_part
+from plals_core.kernels.durations import STILL_OPEN
+from plals_core.kernels.service import Hazards
+from plals_core.model.definition import LoadShareModel, on_clock, thinned
+from plals_core.model.rerun import one_part
 from plals_core.options import stages_survived
-from plals_core.repair.batches import FINE, Outages, until_sure
-from plals_core.repair.histories import Parts
-from plals_core.repair.process import Care
-from plals_core.repair.repair_times import STILL_OPEN
-from plals_core.repair.splitting import Case, Fleet
+from plals_core.remedies import spell
+from plals_core.repair.batches import FINE, Effort, Outages, efforts_for, until_sure
+from plals_core.repair.effort import TRIAL_DRAWS
+from plals_core.repair.simulation import Care, Simulation, all_new, case_of, hazards_of
 
 
 def outages(
@@ -65,7 +67,9 @@ def outages(
     care = checked_care(model, horizon, required, inspect_every, replace_at)
     model, cautions = on_part_ages(model)
     issue(cautions)
-    return of_new_system(model, care, repair_table(repair_time), rng)
+    table, n_draws = repair_table(repair_time), math.prod(model.shape)
+    _, (effort,) = efforts_for([partial(new_system, thinned(model, TRIAL_DRAWS), care, table)], n_draws, n_draws)
+    return of_new_system(model, care, table, rng, effort)
 
 
 def positive_time(name: str, value: object) -> float:
@@ -117,7 +121,7 @@ def on_part_ages(model: LoadShareModel) -> tuple[LoadShareModel, list[PlalsWarni
     if not model._on_age.any():
         raise ValueError(
             "The stage clock says nothing of a survivor's age after a repair, so it cannot give outages. Fit or build "
-            'the model with clock="age" (--clock age).'
+            f"the model with {spell('clock', 'age')}."
         )
     share = 1 - float(np.broadcast_to(model._on_age, model.shape).mean())
     message = (
@@ -129,20 +133,26 @@ def on_part_ages(model: LoadShareModel) -> tuple[LoadShareModel, list[PlalsWarni
     return on_clock(model, "age"), [caution("stage-clock-left-out", message)]
 
 
-def as_parts(model: LoadShareModel, speeds: Floats) -> Parts:
-    return kernel_parts(one_part(model), model._minimal.ravel(), by_draw(model, model.common_cause), speeds)
+def hazards(model: LoadShareModel, keys: Ints) -> Hazards:
+    return hazards_of(one_part(model), model._minimal.ravel(), _by_draw(model, model.common_cause), keys)
 
 
-def by_draw(model: LoadShareModel, values: Any) -> Floats:
+def _by_draw(model: LoadShareModel, values: Any) -> Floats:
     return np.array(np.broadcast_to(values, model.shape), dtype=float).ravel()
 
 
-def of_new_system(model: LoadShareModel, care: Care, repair_times: Floats, rng: Seed, aim: float = FINE) -> Outages:
+def new_system(model: LoadShareModel, care: Care, repair_times: Floats, key: int = 0) -> Simulation:
     model._refuse_effects()
     if model._history:
         raise ValueError("Outages are for a system that starts new. For those in service, use a result's forecast.")
-    generator, n_draws, shape = np.random.default_rng(rng), math.prod(model.shape), (1, model.n_components)
-    fleet = Fleet(np.zeros((2, *shape)), np.full(shape, np.nan), np.zeros((2, *shape), bool))
-    keys = np.full(n_draws, generator.integers(2**63), dtype=np.uint64)
-    case = Case(as_parts(model, np.ones((n_draws, 1))), by_draw(model, model.spread), repair_times, fleet, care, keys)
-    return until_sure(case, model.shape, generator, aim)
+    n_draws, fleet = math.prod(model.shape), all_new(np.array([care.horizon]), model.n_components)
+    case = case_of(hazards(model, np.full(n_draws, key)), fleet, care.upkeep(repair_times, 1))
+    return Simulation(case, np.ones((n_draws, 1)), np.arange(2), _by_draw(model, model.spread))
+
+
+def of_new_system(
+    model: LoadShareModel, care: Care, repair_times: Floats, rng: Seed, effort: Effort, aim: float = FINE
+) -> Outages:
+    generator = np.random.default_rng(rng)
+    simulation = new_system(model, care, repair_times, int(generator.integers(2**63)))
+    return until_sure(simulation, model.shape, generator, effort, aim)

@@ -1,32 +1,41 @@
 """Running batches of split paths until the figures are sure enough, and the error that is left."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from plals_core.arrays import Floats, Ints
-from plals_core.compiled import in_chunks
-from plals_core.repair import splitting
-from plals_core.repair.splitting import (
+from plals_core.kernels.splitting import (
     BY_SHOCK,
     DOWNTIME,
     FAILURES,
     FIRSTS,
     N_TOTALS,
     OUTAGES,
-    PATHS,
     REPLACEMENTS,
     SPARED,
     WORK,
-    Case,
-    Room,
 )
+from plals_core.repair.effort import (
+    BUDGET,
+    FEWEST_BATCHES,
+    FULL,
+    MOST_IN_A_JOB,
+    SECOND,
+    SMALL,
+    price_of,
+    refuse_unfinished,
+)
+from plals_core.repair.simulation import Simulation, jobs_of
 
 FINE = 0.004  # the relative error that is aimed at
 SHARE_OF_SPREAD = 0.18  # or, once the easy work is done, this share of the draws' standard deviation
-_EASY_WORK, _MOST_WORK = 4e6, 2e8  # changes of state, times parts
-_FEWEST, _MOST_JOBS, _JOBS_AT_ONCE = 6, 400_000, 64
+_EASY_WORK, _AMPLE_WORK = 0.07 * SECOND, 4 * SECOND  # for one option
+_USUAL_FIRST, _FEWEST_FIRST = 6, 2  # the batches in each draw before their error is looked at
+_MOST_JOBS = 400_000
 _DRAWS_FOR_A_SPREAD = 20
 
 
@@ -62,27 +71,42 @@ class Outages:
     part_failures_error: Floats
 
 
-def totals_of(case: Case, batches: range, rng: np.random.Generator, draws: Ints | None = None) -> Floats:
-    """``(draws, n, batches, totals)``. By default, of all the draws."""
-    from scipy.special import ndtri  # slow to import
+class Effort(NamedTuple):
+    """What one option gets."""
 
-    draws = np.arange(len(case.keys)) if draws is None else draws
-    shape = (len(draws), case.parts.speeds.shape[1], len(batches))
-    draw, system, batch = np.indices(shape).reshape(3, -1)
-    jobs = np.column_stack([draws[draw], system, batch, batch + batches.start])
-    normals = ndtri((np.arange(PATHS) + rng.random((len(batches), PATHS))) / PATHS)
-    out = np.zeros((len(jobs), N_TOTALS))
+    n_paths: int = FULL
+    n_first: int = _USUAL_FIRST
+    most_work: float = _AMPLE_WORK
 
-    def work(some: slice) -> None:
-        splitting.run_batches(case, jobs[some], normals, Room.of(case.parts.rates.shape[1]), out[some])
+    def for_one_draw(self) -> "Effort":
+        return self._replace(n_first=_USUAL_FIRST)
 
-    in_chunks(work, len(jobs), min(_JOBS_AT_ONCE, -(-len(jobs) // 8)))
-    if np.isinf(out[:, WORK]).any():
-        raise ValueError(
-            f"A system would have over {splitting.MOST_CHANGES:,} failures, repairs and replacements within the "
-            "horizon. Check that all times are in one unit, or give a shorter horizon."
-        )
-    return out.reshape(*shape, N_TOTALS)
+
+def efforts_for(
+    trials: Sequence[Callable[[], Simulation]], n_draws: int, fewest_draws: int, n_runs: int = 1
+) -> tuple[int, list[Effort]]:
+    """How many draws the options can afford together, and each one's effort in each of its ``n_runs``."""
+    fewest = max(_FEWEST_FIRST * fewest_draws, FEWEST_BATCHES)
+    prices: list[float] = []
+    for trial in trials:
+        prices.append(price_of(trial(), fewest, spent=fewest * sum(prices)).batch)
+    affordable = BUDGET / sum(prices)  # small batches of each option
+    n_draws = int(np.clip(affordable / _FEWEST_FIRST, fewest_draws, n_draws))
+    n_paths, n_first = FULL, int(affordable / n_draws * SMALL / FULL)
+    if n_first < (_FEWEST_FIRST if n_draws >= _DRAWS_FOR_A_SPREAD else _USUAL_FIRST):
+        n_paths, n_first = SMALL, int(affordable / n_draws)
+    n_first = int(np.clip(n_first, _FEWEST_FIRST, _USUAL_FIRST))
+    return n_draws, [Effort(n_paths, n_first, min(affordable * price / n_runs, _AMPLE_WORK)) for price in prices]
+
+
+def totals_of(
+    simulation: Simulation, draws: Ints, rows: Ints | int, batches: range, n_paths: int, rng: np.random.Generator
+) -> Floats:
+    """``(draws, rows, batches, totals)``."""
+    jobs = jobs_of(draws[:, None, None], np.reshape(rows, (-1, 1)), np.array(batches))
+    totals = simulation.cut_short_at(MOST_IN_A_JOB).in_batches(jobs, n_paths, rng)
+    refuse_unfinished(totals[..., WORK])
+    return totals
 
 
 def chance_of(totals: Floats) -> Floats:
@@ -91,13 +115,15 @@ def chance_of(totals: Floats) -> Floats:
     return np.divide(totals[..., FIRSTS], either, out=np.ones_like(either), where=either > 0)
 
 
-def until_sure(case: Case, shape: tuple[int, ...], rng: np.random.Generator, aim: float = FINE) -> Outages:
+def until_sure(
+    simulation: Simulation, shape: tuple[int, ...], rng: np.random.Generator, effort: Effort, aim: float = FINE
+) -> Outages:
     """For one system. ``shape`` is the draws'."""
-    totals = totals_of(case, range(_FEWEST), rng)[:, 0]
-    while (more := _still_needed(totals, aim)).any():
+    totals = totals_of(simulation, np.arange(math.prod(shape)), 0, range(effort.n_first), effort.n_paths, rng)[:, 0]
+    while (more := _still_needed(totals, aim, effort.most_work)).any():
         draws, done = np.flatnonzero(more), totals.shape[1]
         new = np.full((len(totals), more.max(), N_TOTALS), np.nan)  # for batches that a draw does not need
-        new[draws] = totals_of(case, range(done, done + more.max()), rng, draws)[:, 0]
+        new[draws] = totals_of(simulation, draws, 0, range(done, done + more.max()), effort.n_paths, rng)[:, 0]
         totals = np.concatenate([totals, new], axis=1)
 
     means, errors = np.nanmean(totals, axis=1), _error(totals)
@@ -122,7 +148,7 @@ def _error(by_batch: Floats) -> Floats:
     return np.nanstd(by_batch, axis=1, ddof=1) / np.sqrt(np.count_nonzero(~np.isnan(by_batch), axis=1))
 
 
-def _still_needed(totals: Floats, aim: float) -> Ints:
+def _still_needed(totals: Floats, aim: float, most_work: float) -> Ints:
     """How many more batches each draw is to run. Those that go on all run the same ones."""
     done = np.count_nonzero(~np.isnan(totals[..., WORK]), axis=1)
     watched = totals[..., [OUTAGES, DOWNTIME, FAILURES]]
@@ -135,21 +161,9 @@ def _still_needed(totals: Floats, aim: float) -> Ints:
         wanted = np.minimum(wanted, np.maximum(for_spread, _EASY_WORK / work))
     else:
         wanted = np.full(len(totals), wanted.max())
-    room = min((_MOST_WORK - np.nansum(totals[..., WORK])) / work, _MOST_JOBS / len(totals) - totals.shape[1])
+    room = min((most_work - np.nansum(totals[..., WORK])) / work, _MOST_JOBS / len(totals) - totals.shape[1])
     goes_on = wanted > done
     if room < 1 or not goes_on.any():
         return np.zeros(len(totals), np.int64)
     more = np.median(1.1 * wanted[goes_on] - done[goes_on])
-    return goes_on * math.ceil(min(max(more, _FEWEST / 2), 8 * totals.shape[1], room))
-
-
-def fleet_counts(case: Case, counts: Floats, repeats: int) -> Floats:
-    """``(draws × repeats, 2)``: the outages and part failures of a whole fleet, by plain simulation."""
-    jobs = np.ascontiguousarray(np.indices((len(case.keys), repeats)).reshape(2, -1).T)
-    out = np.zeros((len(jobs), 2))
-
-    def work(some: slice) -> None:
-        splitting.count_plainly(case, jobs[some], counts, Room.of(case.parts.rates.shape[1]), out[some])
-
-    in_chunks(work, len(jobs), -(-len(jobs) // 8))
-    return out
+    return goes_on * math.ceil(min(max(more, _USUAL_FIRST / 2), 8 * totals.shape[1], room))

@@ -15,7 +15,8 @@ from plals_core import jupyter
 from plals_core.arrays import Frozen, Seed
 from plals_core.cautions import caution, issue
 from plals_core.data.dataset import LoadShareData, cut_short, with_resolution
-from plals_core.data.endings import Endings, unexplained
+from plals_core.data.dense_spells import Endings
+from plals_core.data.endings import unexplained
 from plals_core.data.repaired import refuse_without_downtime
 from plals_core.errors import PlalsWarning
 from plals_core.jupyter import MOST_ROWS
@@ -28,7 +29,7 @@ from plals_core.results import outages, repair_forecast
 from plals_core.results.conditions import acceleration, at_centre
 from plals_core.results.evidence import Evidence
 from plals_core.results.figure_table import Question, figure_table
-from plals_core.results.forecast import Forecast, forecast
+from plals_core.results.forecast import Asked, Forecast, forecast
 from plals_core.results.maintenance import Terms, compare
 from plals_core.results.outage_options import Request
 from plals_core.results.repairs import as_used, on_part_life
@@ -240,12 +241,12 @@ class Result(Frozen, ABC):
             The number to expect with its interval, and each system's chance.
         """
         refuse_without_downtime(self.data, required)
-        more = self._for_required(required)
+        asked, more = Asked(horizon, required, level), self._for_required(required)
         if self.model.repair is None and repair_time is None:
-            result = forecast(self._draws(), self.data, horizon, required, level, rng, self._stated)
+            result = forecast(self._draws(), self.data, asked, rng, self._stated)
         else:
             self._refuse_stage_clock()
-            question = horizon, required, level, repair_time, np.random.default_rng(rng), bool(self._stated)
+            question = asked, repair_time, np.random.default_rng(rng), bool(self._stated)
             result = repair_forecast.forecast(self._draws(), self.data, *question)
             more += tuple(self._fitted._effects.cautions(self._stated) if self._stated else ())
         if result.systems["failed"].any():

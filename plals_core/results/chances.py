@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Floats, Ints, evenly_spaced
-from plals_core.data.spells import Spells
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.life.distribution import Life, step_for
 from plals_core.life.history import normal_nodes
 from plals_core.model.by_system import at_nodes, effects_on
@@ -42,7 +42,7 @@ class Outlook(NamedTuple):
     horizon: float
     moved: bool  # from now on all run at the centre of the effects, and not in their own conditions
 
-    def chances(self, spells: Spells, level: float) -> Chances:
+    def chances(self, spells: DenseSpells, level: float) -> Chances:
         firsts, record_of = self._distinct(spells)
         records, counts = spells.select(firsts), np.bincount(record_of, spells.weights)
         if len(firsts) <= _MOST_RECORDS or math.prod(self.model.shape) <= _FIRST_DRAWS + _EXTREME_DRAWS:
@@ -59,13 +59,13 @@ class Outlook(NamedTuple):
         by_draw = np.minimum(exact * np.bincount(groups, counts * factors) / sizes, 1)
         return Chances(figures[:, record_of], by_draw, sizes.astype(np.int64))
 
-    def _extreme_draws(self, leaders: Spells, chances: Floats) -> Ints:
+    def _extreme_draws(self, leaders: DenseSpells, chances: Floats) -> Ints:
         """Those in which the most leaders have their highest chance, or their quickest or slowest pace."""
         paces = effects_on(self.model, leaders)
         votes = np.bincount(np.r_[chances.argmax(axis=0), paces.argmax(axis=0), paces.argmin(axis=0)])
         return np.argsort(-votes, kind="stable")[: min(_EXTREME_DRAWS, np.count_nonzero(votes))]
 
-    def _against_leaders(self, records: Spells, leaders: Floats, groups: Ints, extremes: Ints) -> Floats:
+    def _against_leaders(self, records: DenseSpells, leaders: Floats, groups: Ints, extremes: Ints) -> Floats:
         """Each record's mean chance over its leader's. ``leaders`` has their chances, ``(draws, groups)``.
 
         The ``extremes`` count only towards a ratio's error. They show a record that a rare draw puts past a cut.
@@ -83,20 +83,20 @@ class Outlook(NamedTuple):
             count *= _MORE_DRAWS
         return ratios
 
-    def _distinct(self, spells: Spells) -> tuple[Ints, Ints]:
+    def _distinct(self, spells: DenseSpells) -> tuple[Ints, Ints]:
         """The first of each different record, and which of those each row is."""
         parts = [part for part in (spells.length, spells.earliest, spells.covariates) if part is not None]
         table = pd.DataFrame(np.hstack(parts))
         record_of = table.groupby(list(table), dropna=False, sort=False).ngroup().to_numpy()
         return np.unique(record_of, return_index=True)[1], record_of
 
-    def _exact(self, model: LoadShareModel, records: Spells) -> Floats:
+    def _exact(self, model: LoadShareModel, records: DenseSpells) -> Floats:
         """``(draws, n)``."""
         life, starts = model._centred._life(self.required), range(0, len(records.length), _RECORDS_AT_ONCE)
         parts = [records.select(slice(start, start + _RECORDS_AT_ONCE)) for start in starts]
         return np.hstack([self._of_some(life, part, effects_on(model, part)) for part in parts])
 
-    def _of_some(self, life: Life, records: Spells, effects: Floats) -> Floats:
+    def _of_some(self, life: Life, records: DenseSpells, effects: Floats) -> Floats:
         z = normal_nodes(2 * step_for(math.prod(self.model.shape)))  # the same in the few draws as in all
 
         def weigh(rows: Ints, part: Life) -> Floats:
@@ -109,7 +109,7 @@ class Outlook(NamedTuple):
         to_come = np.zeros_like(effects) if self.moved else effects
         return life.failure_within(ages, self.horizon, effects, to_come, weigh, z)
 
-    def _traits(self, records: Spells) -> Floats:
+    def _traits(self, records: DenseSpells) -> Floats:
         """``(n, T)``: what the records in a group must be alike in, scaled so that a step of 1 matters as much in each.
 
         The clocks and the pace count beside the chances, since a rare draw may tell apart what the few do not.

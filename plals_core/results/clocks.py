@@ -8,6 +8,7 @@ from plals_core.arrays import Flags, Floats
 from plals_core.cautions import caution
 from plals_core.errors import PlalsWarning
 from plals_core.model.definition import LoadShareModel
+from plals_core.remedies import spell
 from plals_core.results.evidence import bounds
 from plals_core.wording import listing, number
 
@@ -37,5 +38,5 @@ def for_clocks(model: LoadShareModel, names: Sequence[str], values: Floats) -> I
             "clocks-disagree",
             "The data cannot settle whether survivors start as new or keep their wear, and it matters. In that order: "
             f"{listing(cases, 4, '; ')}. The intervals allow for both. If you know which holds, fit with "
-            'clock="stage" or clock="age".',
+            f"{spell('clock', 'stage')} or {spell('clock', 'age')}.",
         )

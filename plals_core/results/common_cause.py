@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from plals_core.arrays import Floats
+from plals_core.data.repaired import UNREPAIRED
 from plals_core.model.definition import LoadShareModel
-from plals_core.results.repairs import UNREPAIRED
 
 
 def beta_factor(model: LoadShareModel) -> Floats:

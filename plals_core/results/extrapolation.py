@@ -11,6 +11,7 @@ from plals_core.data.dataset import LoadShareData, longest_record, spells_of
 from plals_core.errors import PlalsWarning
 from plals_core.life.history import History
 from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.remedies import spell
 from plals_core.wording import exact, listing
 
 # Above this reliability, intervals from a model with positive origins cover far less often than they claim.
@@ -53,7 +54,7 @@ def for_figures(
         )
     stays = spells_of(data).in_stage(min(failed, data.n_stages - 1))
     gaps, size, risk = stays.durations, stays.weights.sum(), np.select([rmt, quantile], [1 - estimate, at], 1.0)
-    if (parts := data._seen_as) is not None:  # a system's worth of new parts shows as much as a new system
+    if (parts := data._by_part) is not None:  # a system's worth of new parts shows as much as a new system
         gaps, size = gaps[:0], max(size, parts.counts[parts.begin == 0].sum() / parts.n_components)
     if rare := names[(risk > 0) & (risk * size < _LEAST_EXPECTED)].tolist():
         yield caution(
@@ -91,13 +92,13 @@ def for_origin(
             f"Do not rely on {listing(figures)}: the fit's origins say that the system cannot {fail} in the "
             f"{'next' if failed or elapsed else 'first'} {_time(period, data)}, a failure-free period that the data "
             "cannot prove. That makes high reliabilities too high and their intervals too narrow. Use the default "
-            'Bayesian fit (plals bayes), or at least origin="zero" (--origin zero).',
+            f"Bayesian fit (plals bayes), or at least {spell('origin', 'zero')}.",
         )
 
 
 def for_stages(model: LoadShareModel, data: LoadShareData, required: int, failed: int) -> Iterator[PlalsWarning]:
     """The caution for a life that runs through stages in which nothing has been seen to fail."""
-    seen = set(np.flatnonzero((data._seen_as or data._spells).failures()).tolist())
+    seen = set(np.flatnonzero((data._by_part or data._spells).failures()).tolist())
     stages = range(_stage_in_data(model, data, failed), data.n_components - required + 1)
     if not (unseen := [stage for stage in stages if stage not in seen]):
         return
@@ -117,11 +118,11 @@ def for_stages(model: LoadShareModel, data: LoadShareData, required: int, failed
 
 def for_entry(data: LoadShareData, of_outages: bool = False) -> Iterator[PlalsWarning]:
     spells, first = data._spells, 0.0
-    if data._seen_as is not None:
-        first = data._seen_as.begin.min()
+    if data._by_part is not None:
+        first = data._by_part.begin.min()
     elif spells.entry is not None:
         first = spells.entry[spells.past().censored[:, 0]].min(initial=np.inf)
-    remedy = "For a system that has reached that age, give age (--age)."
+    remedy = f"For a system that has reached that age, give {spell('age')}."
     if of_outages:
         remedy = "The forecast is for the systems as they are now."
     if first > 0:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from plals_core import reliability
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData, longest_record
+from plals_core.data.repaired import if_unrepaired
 from plals_core.errors import PlalsWarning
 from plals_core.life.history import NEW, History
 from plals_core.model.definition import LoadShareModel, thinned
@@ -17,7 +18,6 @@ from plals_core.options import check_level, choice, floats, mission_times
 from plals_core.results import extrapolation, misfit
 from plals_core.results.clocks import for_clocks
 from plals_core.results.evidence import Evidence, bounds
-from plals_core.results.repairs import UNREPAIRED
 from plals_core.wording import level_percent
 
 _VALUES_AT_ONCE = 4_000_000  # draws times figures: it bounds the memory
@@ -60,7 +60,7 @@ def figure_table(evidence: Evidence, data: LoadShareData, question: Question) ->
     table = pd.concat(parts).sort_values("quantity", key=lambda names: names.map(_QUANTITIES.index), kind="stable")
     one_sided = f"{evidence.method.removeprefix('equal-tailed ')}, one-sided {question.side} bound"
     method = f"{level_percent(question.level)} {evidence.method if question.side == 'both' else one_sided}"
-    method += f", {UNREPAIRED}" * (data._log is not None)
+    method += if_unrepaired(data)
     table = table.reset_index(drop=True).assign(method=method, level=question.level)
     table.attrs["warnings"] = (*figure_cautions(table, evidence, data, question), *disputes[:1])
     return table

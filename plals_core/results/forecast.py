@@ -1,31 +1,33 @@
 """What the systems still running will do within a horizon."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from plals_core import jupyter
-from plals_core.arrays import Ints, Seed
+from plals_core.arrays import Floats, Ints, Seed
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, longest_record
+from plals_core.data.repaired import if_unrepaired
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.files import PathLike, write_csv
 from plals_core.jupyter import FIRST_LOOK
 from plals_core.model.by_system import with_covariates
 from plals_core.options import check_level
+from plals_core.remedies import spell
 from plals_core.results import extrapolation
 from plals_core.results.chances import Outlook
 from plals_core.results.clocks import for_clocks
 from plals_core.results.conditions import at_centre
 from plals_core.results.evidence import Evidence
-from plals_core.results.repairs import UNREPAIRED
 from plals_core.wording import counted, exact, level_percent, number, percent
 
 _NOT_FOLLOWED = (
-    'This fit follows a system only up to its first repair. To forecast them all, fit with clock="age" (--clock age).'
+    f"This fit follows a system only up to its first repair. To forecast them all, fit with {spell('clock', 'age')}."
 )
 _SIMULATIONS = 20_000  # of the number of failures, at least
 
@@ -128,16 +130,78 @@ class Forecast:
         return jupyter.block([self.describe()], table, self.warnings)
 
 
-def forecast(
+class Asked(NamedTuple):
+    horizon: float
+    required: int
+    level: float
+
+
+class Running(NamedTuple):
+    """The rows of the data that are still in service, as they stand."""
+
+    rows: Ints
+    failed: Ints
+    elapsed: Floats
+    age: Floats
+
+
+def assembled(
     evidence: Evidence,
     data: LoadShareData,
-    horizon: float,
-    required: int,
-    level: float,
-    rng: Seed,
-    stated: Mapping[str, Any],
+    asked: Asked,
+    running: Running,
+    figures: dict[str, Floats],
+    totals: NDArray[Any],
+    cautions: Iterable[PlalsWarning],
+    repairs: str | None = None,
 ) -> Forecast:
-    """The forecast that `Result.forecast` returns. With ``stated`` conditions, the effects are centred on those."""
+    """From the ``figures`` of each running row, and simulated ``totals (..., 1)`` of the fleet's failures.
+
+    With ``repairs``, those are outages, and a second total is of the parts that fail.
+    """
+    counts, level = data.counts[running.rows], level_percent(asked.level)
+    systems = pd.DataFrame(
+        {
+            "system": np.array(data.names, dtype=object)[running.rows],
+            "failed": running.failed,
+            "elapsed": running.elapsed,
+            "age": running.age,
+            **({"count": counts} if (data.counts > 1).any() else {}),
+            **figures,
+            "method": f"{level} {evidence.method}",
+        }
+    )
+    fewest, most = prediction_bounds(totals, asked.level).tolist()
+    method, spares = f"{level} prediction interval, {evidence.method}", None
+    if repairs is None:
+        method += if_unrepaired(data)
+    else:
+        spares = Spares(float(figures["part_failures"] @ counts), fewest[1], most[1])
+    return Forecast(
+        horizon=float(asked.horizon),
+        required=asked.required,
+        expected=float(figures["probability" if repairs is None else "outages"] @ counts),
+        lower=fewest[0],
+        upper=most[0],
+        level=asked.level,
+        method=method,
+        systems=systems.sort_values(["probability", "failed"], ascending=False, kind="stable", ignore_index=True),
+        unit=data.unit,
+        warnings=(*evidence.warnings, *cautions),
+        spares=spares,
+        repairs=repairs,
+    )
+
+
+def prediction_bounds(totals: NDArray[Any], level: float) -> Ints:
+    """The lower and the upper, for each kind of total on the last axis."""
+    shares = [(1 - level) / 2, (1 + level) / 2]
+    return np.quantile(totals.reshape(-1, totals.shape[-1]), shares, axis=0, method="inverted_cdf").astype(np.int64)
+
+
+def forecast(evidence: Evidence, data: LoadShareData, asked: Asked, rng: Seed, stated: Mapping[str, Any]) -> Forecast:
+    """If nothing is repaired. With ``stated`` conditions, the effects are centred on those."""
+    horizon, required, level = asked
     if not 0 < horizon < np.inf:
         raise ValueError(f"horizon is {horizon}. Give a positive time, in the unit of the data.")
     check_level(level)
@@ -145,7 +209,7 @@ def forecast(
     model.stages(required)  # it refuses a life that the model does not reach
     spells = data._spells._replace(covariates=with_covariates(model, data).covariates)
     failed, elapsed = data.states()
-    is_past = np.zeros(len(failed), bool) if data._log is None else data._log.repaired() | (data._log.entry > 0)
+    is_past = data._log.repaired() | (data.entry > 0) if data._has_repairs else np.zeros(len(failed), bool)
     running = np.flatnonzero((data.n_components - failed >= required) & ~is_past)
     if not running.size and is_past.any():
         raise DataError(f"Every system that still runs has been repaired. {_NOT_FOLLOWED}")
@@ -164,37 +228,15 @@ def forecast(
         columns[:, here] = found.figures
         for repeat in counts:
             repeat += generator.binomial(found.sizes, found.by_draw).sum(axis=1)
-    systems = pd.DataFrame(
-        {
-            "system": np.array(data.names, dtype=object)[running],
-            "failed": failed,
-            "elapsed": elapsed,
-            "age": spells.total()[running],
-            **({} if spells.counts is None else {"count": data.counts[running]}),
-            **dict(zip(("probability", "lower", "upper"), columns, strict=True)),
-            "method": f"{level_percent(level)} {evidence.method}",
-        }
+    cautions = (
+        *_for_repaired(int(is_past.sum())),
+        *for_clocks(evidence.draws, ["the number of failures"], counts[:1].T.astype(float)),
+        *(model._effects.cautions(stated) if stated else ()),
+        *_cautions(evidence, data, required, running, horizon, bool(stated)),
     )
-    fewest, most = np.quantile(counts, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
-    return Forecast(
-        horizon=float(horizon),
-        required=required,
-        expected=float(columns[0] @ spells.weights[running]),
-        lower=int(fewest),
-        upper=int(most),
-        level=level,
-        method=f"{level_percent(level)} prediction interval, {evidence.method}"
-        + f", {UNREPAIRED}" * (data._log is not None),
-        systems=systems.sort_values("probability", ascending=False, kind="stable", ignore_index=True),
-        unit=data.unit,
-        warnings=(
-            *evidence.warnings,
-            *_for_repaired(int(is_past.sum())),
-            *for_clocks(evidence.draws, ["the number of failures"], counts[:1].T.astype(float)),
-            *(model._effects.cautions(stated) if stated else ()),
-            *_cautions(evidence, data, required, running, horizon, bool(stated)),
-        ),
-    )
+    figures = dict(zip(("probability", "lower", "upper"), columns, strict=True))
+    states = Running(running, failed, elapsed, spells.total()[running])
+    return assembled(evidence, data, asked, states, figures, counts[..., None], cautions)
 
 
 def _for_repaired(count: int) -> Iterator[PlalsWarning]:

@@ -12,17 +12,18 @@ from plals_core import reliability
 from plals_core.arrays import Flags, Floats
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, longest_record
+from plals_core.data.repaired import UNREPAIRED
 from plals_core.errors import PlalsWarning
 from plals_core.life.distribution import Life
 from plals_core.life.renewal import cycles
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.options import check_level
 from plals_core.reliability.policies import Prices, checked_trigger
+from plals_core.remedies import spell
 from plals_core.results import extrapolation, misfit
 from plals_core.results.choices import WORTH_IT, as_the_cheapest, chances_best, on_the_likeliest, with_interval
 from plals_core.results.clocks import for_clocks
 from plals_core.results.evidence import Evidence
-from plals_core.results.repairs import UNREPAIRED
 from plals_core.wording import counted, exact, level_percent, number, percent
 
 _WORK = 16_000  # draws times the square of the stages: all 4,000 draws for two stages
@@ -172,7 +173,7 @@ def compare(evidence: Evidence, data: LoadShareData, terms: Terms) -> pd.DataFra
         *_cautions(rows, chosen, curves, data, terms),
     )
     table.attrs |= {"warnings": found, "recommendation": _in_a_sentence(table, data, terms)}
-    if data._log is not None:
+    if data._has_repairs:
         table["method"] += f", {UNREPAIRED}"
         table.attrs["recommendation"] += (
             f" That is {UNREPAIRED} in between, unlike in these data: for that, use outages (plals outages)."
@@ -280,7 +281,7 @@ def _on_infinite_mtbf(table: pd.DataFrame, terms: Terms) -> Iterator[str]:
     if instant.any():
         yield (
             "An MTBF of ∞ follows from the lead time of 0: a system is renewed the moment that a component fails, so "
-            "the rest never get the chance to. If a renewal takes time to arrange, give lead_time (--lead-time)."
+            f"the rest never get the chance to. If a renewal takes time to arrange, give {spell('lead_time')}."
         )
     if (instant & np.isfinite(endless["mtbf_lower"])).any():
         yield "No renewal can prevent a common cause, and the data do not rule one out. That sets its lower bound."

@@ -57,7 +57,7 @@ def for_lives(evidence: Evidence, data: LoadShareData, required: int) -> Iterato
     """
     from scipy.special import betainc
 
-    if data._seen_as is not None or evidence.draws.n_components != data.n_components:
+    if data._by_part is not None or evidence.draws.n_components != data.n_components:
         return
     lower, upper, counts = lives_of(data, required)
     if not len(counts):

@@ -7,16 +7,18 @@ import pandas as pd
 
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData
+from plals_core.remedies import spell
+from plals_core.repair.simulation import LEAST_WEIGHT
 from plals_core.results.choices import as_the_cheapest, on_the_likeliest
 from plals_core.results.common_cause import share_in_words
 from plals_core.results.evidence import bounds
 from plals_core.results.outage_options import PRICED, Request
 from plals_core.wording import exact, level_percent, number
 
-ASK_FOR_ADVICE = "For advice, give a target with at_most (--at-most), or costs (such as --outage-cost)."
+ASK_FOR_ADVICE = f"For advice, give a target with {spell('at_most')}, or costs such as {spell('outage_cost')}."
 ASK_FOR_A_CHANGE = (
-    'For advice, list other options, as with size (--size), or give the cost of "extra_part" (--extra-part-cost) or of '
-    '"planned" (--planned-cost).'
+    f"For advice, list other options, as with {spell('size')}, or give the cost of {spell('extra_part_cost')} or of "
+    f"{spell('replacement_cost')}."
 )
 
 
@@ -136,6 +138,8 @@ def on_the_floor(request: Request, is_raised: bool) -> Iterator[str]:
 
 def notes(table: pd.DataFrame, request: Request) -> Iterator[str]:
     costs = request.costs
+    if (table["outages"] == 0).any():
+        yield f"No outages at all stands for fewer than about {LEAST_WEIGHT:g}, where the simulation stops."
     if costs is None:
         if request.at_most is None and len(table) > 1:
             yield ASK_FOR_ADVICE

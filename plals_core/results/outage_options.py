@@ -12,12 +12,13 @@ import numpy as np
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.downtimes import Downtimes
-from plals_core.data.repair_log import FAILURE
+from plals_core.kernels.walk import FAILURE
 from plals_core.limits import MAX_COMPONENTS
 from plals_core.options import check_level, whole
 from plals_core.reliability.repaired import positive_time, repair_table
+from plals_core.remedies import spell
 from plals_core.repair.batches import Outages
-from plals_core.repair.repair_times import STILL_OPEN, mean_of
+from plals_core.repair.simulation import mean_repair
 from plals_core.wording import counted, exact, number
 
 MOST_OPTIONS = 200
@@ -47,13 +48,13 @@ class RepairTime:
             return cls(tables, float(given if is_exact else given.mean()), "exact" if is_exact else "distribution")
         if (downtimes := logged_repairs(data)) is None:
             raise ValueError(
-                "The data do not show how long a repair takes. Give repair_time (--repair-time), in their unit."
+                f"The data do not show how long a repair takes. Give {spell('repair_time')}, in their unit."
             )
         # Rubin's Bayesian bootstrap: each table weighs the repairs anew.
-        size, shares = len(downtimes.ended), np.clip(1 - STILL_OPEN, 1e-9, 1 - 1e-9)
+        size = len(downtimes.ended)
         n_tables = int(np.clip(_RESAMPLED_REPAIRS // size, 1, _MOST_RESAMPLES))
-        tables = np.array([downtimes.quantiles(shares, rng.standard_exponential(size)) for _ in range(n_tables)])
-        return cls(tables, mean_of(downtimes.quantiles(shares)[None]), "log")
+        tables = np.array([downtimes.table(rng.standard_exponential(size)) for _ in range(n_tables)])
+        return cls(tables, mean_repair(downtimes.table()[None]), "log")
 
     def in_words(self, unit: str) -> str:
         if self.source == "exact":
@@ -64,8 +65,8 @@ class RepairTime:
 
 def logged_repairs(data: LoadShareData) -> Downtimes | None:
     """None if the data do not show how long one takes."""
-    downtimes = None if data._log is None else Downtimes.of(data._log, FAILURE)
-    return downtimes if downtimes is not None and downtimes.durations[downtimes.ended].any() else None
+    downtimes = Downtimes.of(data._log, FAILURE)
+    return downtimes if downtimes.durations[downtimes.ended].any() else None
 
 
 class Option(NamedTuple):
@@ -108,8 +109,8 @@ class Costs(NamedTuple):
                 raise ValueError(f"The cost {name!r} is {value!r}. Give a number of zero or more.")
         if not (costs.get("outage") or costs.get("downtime")):
             raise ValueError(
-                'The costs put no price on an outage, so nothing would be worth doing. Give "outage" (--outage-cost) '
-                'or "downtime" (--downtime-cost).'
+                f"The costs put no price on an outage, so nothing would be worth doing. Give {spell('outage_cost')} "
+                f"or {spell('downtime_cost')}."
             )
         return cls(**{name: float(value) for name, value in costs.items()})
 
@@ -192,8 +193,7 @@ class Request:
 
 def unseen_shocks(data: LoadShareData, horizon: float, level: float) -> float:
     """The most shocks to a system within the horizon that data with none could not rule out: "the rule of three"."""
-    ends, entries = (data._spells.total(), data.entry) if data._log is None else (data._log.end, data._log.entry)
-    return float(-math.log1p(-level) * horizon / (data._spells.weights @ np.maximum(ends - entries, 0)))
+    return float(-math.log1p(-level) * horizon / (data._log.counts @ data._log.time_watched))
 
 
 def _listed(name: str, value: Any) -> list[Any]:

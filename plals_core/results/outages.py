@@ -1,6 +1,8 @@
 """How often a repaired system will be down under each option, with the uncertainty of the model carried through."""
 
+import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +12,16 @@ from plals_core import progress
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.repair_log import PLANNED
 from plals_core.errors import PlalsWarning
+from plals_core.kernels.walk import PLANNED
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.model.resizing import for_unseen_load
 from plals_core.options import ignored
-from plals_core.reliability.repaired import checked_care, of_new_system, on_part_ages
-from plals_core.repair.batches import Outages
+from plals_core.reliability.repaired import checked_care, new_system, of_new_system, on_part_ages
+from plals_core.remedies import spell
+from plals_core.repair.batches import Effort, Outages, efforts_for
+from plals_core.repair.effort import TRIAL_DRAWS, for_fewer_draws
+from plals_core.repair.simulation import Care, Simulation
 from plals_core.results import extrapolation, outage_advice
 from plals_core.results.choices import WORTH_IT, chances_best, with_interval
 from plals_core.results.evidence import Evidence
@@ -25,7 +30,7 @@ from plals_core.results.outage_rivals import with_rivals
 from plals_core.results.repairs import for_assumed_repair, for_old_parts
 from plals_core.wording import counted, level_percent, listing
 
-DRAWS = 500
+DRAWS, _FEWEST_DRAWS = 500, 40
 _MOST_ERROR, _FINE_ANYWAY = 0.25, 0.01  # the simulation's error: of the draws' standard deviation, and of their mean
 
 
@@ -41,10 +46,14 @@ def compare(evidence: Evidence, data: LoadShareData, request: Request, rng: np.r
     request = with_rivals(request, model, data, rng)
     # A cost is to be paid on average, and only means add up to it.
     at_point = evidence.point if request.costs is None else None
-    for place, option in enumerate(request.options, 1):
+    trials = [partial(_trial, thinned(model, TRIAL_DRAWS), option, request) for option in request.options]
+    n_usual = math.prod(model.shape)
+    n_draws, efforts = efforts_for(trials, n_usual, min(n_usual, _FEWEST_DRAWS), 1 if at_point is None else 2)
+    model = thinned(model, n_draws)
+    for place, (option, effort) in enumerate(zip(request.options, efforts, strict=True), 1):
         progress.doing(f"Simulating option {place} of {len(request.options)}")
-        point = None if at_point is None else _simulate(at_point, option, request, seed)
-        rows.append(_Row(_simulate(model, option, request, seed), point))
+        point = None if at_point is None else _simulate(at_point, option, request, seed, effort.for_one_draw())
+        rows.append(_Row(_simulate(model, option, request, seed, effort), point))
 
     table = _table(rows, data, request)
     is_raised = model._allows_shocks and bool((table["upper"] < request.unseen_shocks).any())
@@ -56,6 +65,7 @@ def compare(evidence: Evidence, data: LoadShareData, request: Request, rng: np.r
     place = outage_advice.in_view(table)
     found = rows[place].draws
     shock_shares = found.by_common_cause / np.maximum(found.count, 1e-300) if model._allows_shocks else None
+    on_the_simulation = *for_fewer_draws("these figures", n_draws, n_usual), *_for_error(rows, table)
     table.attrs = {
         "horizon": request.horizon,
         "unit": data.unit,
@@ -64,15 +74,23 @@ def compare(evidence: Evidence, data: LoadShareData, request: Request, rng: np.r
         "recommendation": outage_advice.in_a_sentence(table, data, request),
         "cause": outage_advice.on_the_cause(request.options[place].size, shock_shares, request),
         "notes": (*outage_advice.on_the_floor(request, is_raised), *outage_advice.notes(table, request)),
-        "warnings": (*evidence.warnings, *for_clock, *_cautions(model, data, request), *_for_error(rows, table)),
+        "warnings": (*evidence.warnings, *for_clock, *_cautions(model, data, request), *on_the_simulation),
     }
     return table
 
 
-def _simulate(model: LoadShareModel, option: Option, request: Request, seed: int) -> Outages:
+def _under(option: Option, model: LoadShareModel, request: Request) -> tuple[LoadShareModel, Care, Floats]:
     model = model._resized(option.size)
     care = checked_care(model, request.horizon, request.required, option.inspect_every, option.replace_at)
-    return of_new_system(model, care, option.repair_time.tables, seed)
+    return model, care, option.repair_time.tables
+
+
+def _trial(model: LoadShareModel, option: Option, request: Request) -> Simulation:
+    return new_system(*_under(option, model, request))
+
+
+def _simulate(model: LoadShareModel, option: Option, request: Request, seed: int, effort: Effort) -> Outages:
+    return of_new_system(*_under(option, model, request), seed, effort)
 
 
 def _table(rows: list[_Row], data: LoadShareData, request: Request) -> pd.DataFrame:
@@ -144,13 +162,13 @@ def _cautions(model: LoadShareModel, data: LoadShareData, request: Request) -> I
     yield from for_old_parts(model, data, min(oldest, request.horizon))
     if request.costs is not None:
         unused = {"The cost of an inspection": request.costs.inspection and not any(request.values("inspect_every"))}
-        yield from ignored("no option has any. Give inspect_every (--inspect-every).", **unused)
-    n_planned = 0 if data._log is None else int(data._log.tally(PLANNED).sum())
+        yield from ignored(f"no option has any. Give {spell('inspect_every')}.", **unused)
+    n_planned = int(data._log.tally(PLANNED).sum())
     if n_planned and not any(option.replace_at for option in options):
         yield caution(
             "planned-left-out",
             f"The log has {counted(n_planned, 'planned replacement')}, but these figures are for parts that run until "
-            "they fail. To go on replacing them, give replace_at (--replace-at).",
+            f"they fail. To go on replacing them, give {spell('replace_at')}.",
         )
 
 
@@ -164,5 +182,5 @@ def _for_error(rows: list[_Row], table: pd.DataFrame) -> Iterator[PlalsWarning]:
         yield caution(
             "simulation-error",
             f"The simulation's own error is large enough to shift the figures for {listing(rough, 3)}. Ask again "
-            "with another rng (--seed) to see by how much.",
+            f"with another {spell('seed')} to see by how much.",
         )

@@ -7,14 +7,13 @@ import numpy as np
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData, longest_record
-from plals_core.data.repair_log import MINIMAL, PERFECT
 from plals_core.data.repaired import parts_of
+from plals_core.data.spells import MINIMAL, PERFECT
 from plals_core.errors import PlalsWarning
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.results.evidence import Evidence, bounds
 from plals_core.wording import level_percent, number
 
-UNREPAIRED = "if nothing is repaired"
 MEANINGS = {PERFECT: "a repaired part is as good as new", MINIMAL: "a repaired part is as old as it was"}
 _DRAWS = 1_000
 _MOST_UNSEEN = 0.25  # of the parts, that may grow older than any did in the data
@@ -26,7 +25,7 @@ def favoured_repair(model: LoadShareModel) -> str:
 
 def as_used(data: LoadShareData, model: LoadShareModel) -> LoadShareData:
     """With the log as the model used it, which is what cautions are judged by."""
-    return data if model.repair is None else data._changed(_seen_as=parts_of(data, favoured_repair(model)))
+    return data if model.repair is None else data._changed(_by_part=parts_of(data, favoured_repair(model)))
 
 
 def part_life(model: LoadShareModel) -> Floats:

@@ -1,5 +1,6 @@
 """Models, data and cautions as plain data."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
@@ -11,12 +12,14 @@ from plals_core.cautions import CLASS_OF, caution
 from plals_core.data.conditions import checked_conditions
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.description import Source
+from plals_core.data.log import BY_STOP, Log, Parts
 from plals_core.data.records import ARRAYS, Records
-from plals_core.data.repair_log import BY_STOP, RepairLog
 from plals_core.data.validation import checked_times
+from plals_core.declared import OPTIONS
 from plals_core.errors import PlalsWarning
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import Effect, Effects
+from plals_core.remedies import remedies_in, spell
 from plals_core.storage.envelope import Document
 
 OF_A_STOP = "stop_"  # before the name of an array that has a value for each stop in a repair log
@@ -39,11 +42,18 @@ def decode_effects(content: list[Any]) -> Effects:
 
 
 def encode_warnings(cautions: Iterable[PlalsWarning]) -> list[Document]:
-    return [{"code": each.code, "message": str(each)} for each in cautions]
+    return [{"code": each.code, "message": str(each), "remedies": _encode_remedies(each)} for each in cautions]
+
+
+def _encode_remedies(message: object) -> Any:
+    return json.loads(json.dumps(list(remedies_in(message).values()), default=str))
 
 
 def decode_warnings(content: list[Document]) -> tuple[PlalsWarning, ...]:
-    """A later release may add codes without changing the format."""
+    """A later release may add codes and options without changing the format."""
+    for name, value in (remedy for each in content for remedy in each.get("remedies", ())):
+        if name in OPTIONS:
+            spell(name, value)  # so that it can be worded anew
     return tuple(caution(each["code"] if each["code"] in CLASS_OF else "other", each["message"]) for each in content)
 
 
@@ -63,9 +73,10 @@ def encode_data(data: LoadShareData, effects: Effects) -> tuple[Document, dict[s
     }
     arrays = {name: array for name in ARRAYS if (array := getattr(data._records, name)) is not None}
     description["log"] = None
-    if data._log is not None:
+    if data._has_repairs:
         log = data._log._replace(up=np.where(np.isinf(data._log.up), np.nan, data._log.up))  # JSON has no infinity
         description["log"] = {name: getattr(log, name) for name in _OF_THE_LOG}
+        description["parts"] = {name: each.tolist() for name, each in log.parts._asdict().items()}
         arrays |= {OF_A_STOP + name: getattr(log, name) for name in BY_STOP} | {
             "log_end": log.end,
             "log_lost": log.lost,
@@ -91,12 +102,13 @@ def decode_data(content: Document) -> LoadShareData:
     source = content["source"] and Source(**tupled(content["source"]))
     cautions = decode_warnings(content["warnings"])
     data = LoadShareData._of(records, content["n_components"], names, content["unit"], source, cautions, conditions)
-    return data if content["log"] is None else data._changed(_log=_decode_log(content, data))
+    return data if content["log"] is None else data._with(records, _decode_log(content, data))
 
 
-def _decode_log(content: Document, data: LoadShareData) -> RepairLog:
+def _decode_log(content: Document, data: LoadShareData) -> Log:
     system, position, down, up, kind = (np.array(content[OF_A_STOP + name], dtype=float) for name in BY_STOP)
-    return RepairLog(
+    parts = content["parts"]
+    return Log(
         system=system.astype(np.int64),
         position=position.astype(np.int64),
         down=down,
@@ -107,6 +119,7 @@ def _decode_log(content: Document, data: LoadShareData) -> RepairLog:
         counts=data._spells.weights,
         lost=np.array(content["log_lost"], dtype=bool),
         n_components=data.n_components,
+        parts=Parts(*np.array([parts["system"], parts["position"]], np.int64), np.array(parts["name"], object)),  # type: ignore[call-arg]
         **content["log"],
     )
 

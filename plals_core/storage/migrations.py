@@ -38,8 +38,7 @@ _CODES_IN_VERSION_1 = {
 
 def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
     """``content`` is changed in place. A posterior's has its tables of records in ``content["data"]``, as a fit's."""
-    steps = _to_version_2, _to_version_3, _to_version_4, _to_version_5, _to_version_6, _to_version_7, _to_version_8
-    for step in steps[version - 1 :]:
+    for step in _STEPS[version - 1 :]:
         step(content)
     return content
 
@@ -103,6 +102,23 @@ def _to_version_8(content: dict[str, Any]) -> None:
     np.maximum.at(last_stop, system, data["stop_down"])
     is_all_down = np.bincount(system, is_open, len(end)) == data["n_components"]
     data["log_lost"] = is_all_down & (last_stop >= end) & data["log"]["from_register"]
+
+
+def _to_version_9(content: dict[str, Any]) -> None:
+    """Until then a log did not keep its parts' names, nor a caution its remedies."""
+    content.get("data", {})["parts"] = {"system": [], "position": [], "name": []}
+
+
+_STEPS = (
+    _to_version_2,
+    _to_version_3,
+    _to_version_4,
+    _to_version_5,
+    _to_version_6,
+    _to_version_7,
+    _to_version_8,
+    _to_version_9,
+)
 
 
 def _code(message: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.repair_log import MINIMAL, PERFECT
+from plals_core.data.spells import MINIMAL, PERFECT
 from plals_core.files import PathLike, check_name, replacing
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import Effects

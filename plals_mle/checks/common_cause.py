@@ -7,6 +7,7 @@ from plals_core.data.dataset import LoadShareData, cut_short, with_resolution
 from plals_core.data.endings import for_joint_failures, unexplained
 from plals_core.data.repaired import for_joint_stops, n_unexplained, parts_of
 from plals_core.errors import DataError, PlalsWarning
+from plals_core.remedies import spell
 from plals_mle.estimation.shocks import endings_of
 
 _POSTERIOR = "the default posterior (plals bayes)"
@@ -43,9 +44,7 @@ def checked_own_failures(data: LoadShareData, has_effects: bool, repair: str | N
 def for_fit(data: LoadShareData, common_cause: bool, repair: str | None) -> Iterator[PlalsWarning]:
     if not common_cause:
         remedy = (
-            f"Use {_POSTERIOR}."
-            if data.inspected
-            else f"Fit with common_cause=True (--common-cause), or use {_POSTERIOR}."
+            f"Use {_POSTERIOR}." if data.inspected else f"Fit with {spell('common_cause', True)}, or use {_POSTERIOR}."
         )
         if repair is not None:
             yield from for_joint_stops(data, repair, remedy)
@@ -57,7 +56,7 @@ def for_fit(data: LoadShareData, common_cause: bool, repair: str | None) -> Iter
         n_joint, are_shocks = int(spells.weights[endings_of(spells).tied.rows].sum()), len(unexplained(spells).rows)
     else:
         parts, step = parts_of(data, repair), data._log_resolution
-        n_joint, are_shocks = int((parts.outages.size > 1).sum()), n_unexplained(parts, step)
+        n_joint, are_shocks = int((parts.endings.size > 1).sum()), n_unexplained(parts, step)
     if not n_joint:
         yield caution(
             "no-shock-seen",

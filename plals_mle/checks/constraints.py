@@ -8,6 +8,7 @@ import numpy as np
 from plals_core.cautions import caution
 from plals_core.errors import PlalsWarning
 from plals_core.model.definition import LoadShareModel
+from plals_core.remedies import spell
 from plals_core.wording import listing
 from plals_mle.estimation.problem import Problem
 from plals_mle.estimation.procedure import Procedure
@@ -41,7 +42,7 @@ def for_maximum(problem: Problem, procedure: Procedure, model: LoadShareModel) -
         yield caution(
             "few-failures",
             f"Stage {listing(sparse)}: fewer than {needed} failures are too few to place cuts on, so the cuts "
-            'and gamma there are rough. n_pieces=1 with origin="zero" asks less of the data.',
+            f"and gamma there are rough. {spell('n_pieces', 1)} with {spell('origin', 'zero')} asks less of the data.",
         )
 
 
@@ -63,12 +64,13 @@ def _for_order(problem: Problem, model: LoadShareModel) -> Iterator[PlalsWarning
         yield caution(
             "order-contradicted",
             f"{binds} The data contradict the order (likelihood ratio {ratio:.1f}): the hazard seems to fall, with "
-            "time or with load. Fit with ordered=False (--unordered), and compare.",
+            f"time or with load. Fit with {spell('ordered', False)}, and compare.",
         )
     else:
         yield caution(
             "order-binds",
-            f"{binds} The estimates would otherwise fall slightly, as chance can explain. ordered=False lifts the "
+            f"{binds} The estimates would otherwise fall slightly, as chance can explain. {spell('ordered', False)} "
+            "lifts the "
             "order.",
         )
 

@@ -8,11 +8,13 @@ from plals_core.arrays import Floats, Ints, evenly_spaced
 from plals_core.cautions import caution
 from plals_core.errors import PlalsWarning
 from plals_core.model.definition import LoadShareModel
+from plals_core.remedies import spell
 from plals_core.wording import listing
 from plals_mle.checks.constraints import chi_squared_limit
-from plals_mle.estimation.search import Rules, freely
-from plals_mle.estimation.solver import solve
-from plals_mle.estimation.totals import EVENTS, LEVEL, TIME, empty_totals, tables_at
+from plals_mle.estimation.totals import empty_totals
+from plals_mle.kernels.search import Rules, freely
+from plals_mle.kernels.solver import solve
+from plals_mle.kernels.totals import EVENTS, LEVEL, TIME, tables_at
 
 _MOST_PLACES = 500  # tried in each stage: far finer than any difference that matters, and quick for large data
 _LEAST_APART = 0.02  # quantiles closer than this hardly move gamma, however sure large data make the difference
@@ -50,7 +52,7 @@ def for_search(totals: Floats, sizes: Ints, rules: Rules, model: LoadShareModel)
             "cuts-out-of-step",
             "The paper's search puts every stage's cut at the same quantile, but the data favour different ones "
             f"({listing([f'{share:.0%}' for share in shares])}; likelihood ratio {2 * gain:.1f}). Gamma and its "
-            'interval may be well off. Fit with search="free" (--search free), and compare.',
+            f"interval may be well off. Fit with {spell('search', 'free')}, and compare.",
         )
 
 

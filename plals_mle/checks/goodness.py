@@ -1,30 +1,30 @@
 """The test of fit, whose Monte Carlo p-value repeats the whole fit."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from plals_core.arrays import Floats, Ints, Seed, evenly_spaced
+from plals_core.arrays import Floats, Seed, evenly_spaced
 from plals_core.cautions import issue
-from plals_core.compiled import kernel, lean_kernel
 from plals_core.data.cuts import resolve_origin
 from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.data.part_spells import PartSpells
-from plals_core.data.spells import FROM_STAGE, SINCE, STAYS, TO_STAGE, UNTIL, Spells
+from plals_core.data.dense_spells import DenseSpells
+from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
 from plals_core.errors import DataError
-from plals_core.life.passage import passage, workspace
+from plals_core.kernels.passage import workspace
 from plals_core.life.stages import Stages
 from plals_core.model.effects import Effects
 from plals_mle.checks import rounding
 from plals_mle.checks.monte_carlo import MonteCarloTest, pvalue
 from plals_mle.estimation.age_search import even_ranks, failure_ages, totals_at
-from plals_mle.estimation.iteration import Cases
+from plals_mle.estimation.iteration import cases_of
 from plals_mle.estimation.procedure import Estimates, Procedure, Sample
-from plals_mle.estimation.totals import EVENTS, EXPOSURE, LEVEL, TIME, accumulate, as_spells, empty_totals, totals_of
+from plals_mle.estimation.totals import as_spells, empty_totals, totals_of
 from plals_mle.intervals.bootstrap import for_failed
 from plals_mle.intervals.replicates import Progress, as_watched, how_many, replicate, replicate_log, share_simulated
+from plals_mle.kernels.distances import add_legs, sum_of_distances
+from plals_mle.kernels.totals import EVENTS, EXPOSURE, LEVEL, TIME
 
 _NAME = "Kolmogorov-Smirnov-type test of fit"
 _PULL = 0.25  # by simulation: 0 makes a 5% test reject about 4.2% of the time, and 0.5 about 5.5%
@@ -54,7 +54,7 @@ def goodness_of_fit(
     def analyse(samples: Sample) -> Floats:
         return _distance(samples, procedure, data.n_components)[0]
 
-    if isinstance(like := procedure.spells(data), PartSpells):
+    if isinstance(like := procedure.spells(data), Spells):
         effects = Effects.of(data, dict(procedure.effects))
         model = Estimates(*(part[0] for part in null)).model(data.n_components, procedure, effects)
         batches = replicate_log(analyse, model, data, like, count, generator, progress)
@@ -88,7 +88,7 @@ def _distance(samples: Sample, procedure: Procedure, n_components: int) -> tuple
     estimates = procedure.apply(samples, n_components)
     distances, fitted = np.full(len(estimates.b), np.nan), estimates.fitted
     stages = estimates.take(fitted).stages(n_components)
-    if isinstance(samples, PartSpells):
+    if isinstance(samples, Spells):
         if fitted[0]:
             own = (
                 samples
@@ -96,7 +96,7 @@ def _distance(samples: Sample, procedure: Procedure, n_components: int) -> tuple
                 else samples.scaled(np.exp(samples.covariates @ estimates.slopes[0]))
             )
             distances[:] = _excess_failures(own, stages)
-    elif isinstance(samples, Spells):
+    elif isinstance(samples, DenseSpells):
         if fitted[0]:
             speeds = (
                 np.ones(len(samples.length))
@@ -105,7 +105,7 @@ def _distance(samples: Sample, procedure: Procedure, n_components: int) -> tuple
             )
             distances[0] = _of_one(samples.scaled(speeds), stages.take(0), procedure.on_age)
     elif not procedure.on_age:
-        distances[fitted] = _sum_of_distances(
+        distances[fitted] = sum_of_distances(
             samples[fitted], stages.edges, stages.rates, stages.hazard_at_edges(), *empty_totals(*samples.shape[1:])
         )
     elif fitted.any():
@@ -113,7 +113,7 @@ def _distance(samples: Sample, procedure: Procedure, n_components: int) -> tuple
     return distances, estimates
 
 
-def _of_one(spells: Spells, stages: Stages, on_age: bool) -> float:
+def _of_one(spells: DenseSpells, stages: Stages, on_age: bool) -> float:
     """The same distances for a sample that needs spells. Late entry calls for `_excess_failures` on either clock."""
     if not on_age and spells.entry is None:
         totals, sizes, _ = totals_of(spells, stages.edges[:, 0])
@@ -132,21 +132,13 @@ def _of_one(spells: Spells, stages: Stages, on_age: bool) -> float:
         np.array(tabulate(spells, edges, on_age)),
     )
     if spells.earliest is not None:
-        cases = Cases.of(spells._replace(covariates=None))
-        _add_legs(cases.legs, cases.leg_weights, edges[0].copy(), rates, tables, workspace(len(edges)))
+        cases = cases_of(spells._replace(covariates=None))
+        add_legs(cases.legs, cases.leg_weights, edges[0].copy(), rates, tables, workspace(len(edges)))
     excess = np.abs(np.cumsum(tables[0] - rates * tables[1], axis=1)).max(axis=1).sum()
     return float(excess / max(tables[0].sum(), 1))
 
 
-@lean_kernel
-def _add_legs(legs: Floats, weights: Floats, edges: Floats, rates: Floats, tables: Floats, work: Floats) -> None:
-    for index in range(len(legs)):
-        leg = legs[index]
-        stage, goal = int(leg[FROM_STAGE]), int(leg[TO_STAGE])
-        passage(edges, rates, leg[SINCE], leg[UNTIL], stage, goal, leg[STAYS] > 0, weights[index], tables, work)
-
-
-def _excess_failures(spells: Spells | PartSpells, stages: Stages) -> Floats:
+def _excess_failures(spells: DenseSpells | Spells, stages: Stages) -> Floats:
     """Over the stages, the sum of the largest gap between the failures seen by some age and those expected by then.
 
     On the age clock systems enter a stage late, which makes its Kaplan-Meier curve far too noisy to compare with.
@@ -157,28 +149,3 @@ def _excess_failures(spells: Spells | PartSpells, stages: Stages) -> Floats:
     totals, rates = totals_at(spells, places), stages.hazard(np.c_[places, np.full(len(places), np.inf)][:, None])
     expected = np.cumsum(rates * np.diff(totals[:, EXPOSURE], prepend=0.0), axis=-1)
     return np.abs(totals[:, EVENTS] - expected).max(axis=-1).sum(axis=-1) / counts
-
-
-@kernel
-def _sum_of_distances(
-    samples: Floats, edges: Floats, rates: Floats, hazards: Floats, totals: Floats, sizes: Ints
-) -> Floats:
-    """Over the stages, the sum of the largest gap between fitted and Kaplan-Meier distributions at a failure.
-
-    A stage counts by the root of its share of failures, or the noise of a sparse one would drown the rest.
-    """
-    count, n_stages, n_pieces = edges.shape
-    total = np.empty(count)
-    for r in range(count):
-        accumulate(samples[r], edges[r], totals, sizes)
-        total[r] = 0.0
-        for j in range(n_stages):
-            largest, k = 0.0, 0
-            for i in range(sizes[j]):
-                time = totals[TIME, j, i]
-                while k + 1 < n_pieces and time > edges[r, j, k + 1]:
-                    k += 1
-                chance = 1 - math.exp(-hazards[r, j, k] - rates[r, j, k] * (time - edges[r, j, k]))
-                largest = max(largest, abs(chance - totals[LEVEL, j, i]))
-            total[r] += largest * math.sqrt(totals[EVENTS, j, sizes[j]] / totals[EVENTS, 0, sizes[0]])
-    return total

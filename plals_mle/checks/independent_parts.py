@@ -15,19 +15,19 @@ import pandas as pd
 from plals_core.arrays import Floats, Seed
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.nonparametric import reaching
-from plals_core.data.part_spells import birth, has_age
-from plals_core.data.repair_log import FAILURE
 from plals_core.data.repaired import GIVE_DOWNTIME
+from plals_core.data.whole_log import birth, has_age
 from plals_core.errors import DataError
-from plals_mle.checks.independence import FAILURES, LOADED, STRUCK, WHOLE, factor_interval, likeliest_factor
+from plals_core.kernels.walk import FAILURE
+from plals_mle.checks.independence import factor_interval
 from plals_mle.checks.monte_carlo import MonteCarloTest
 from plals_mle.intervals.replicates import Progress, how_many, in_batches
+from plals_mle.kernels.risk_sets import FAILURES, LOADED, STRUCK, WHOLE, likeliest_factor
 
 
 def against_independent_parts(
     data: LoadShareData, repair: str, ordered: bool, n: int | None, level: float, rng: Seed, progress: Progress | None
 ) -> MonteCarloTest:
-    assert data._log is not None
     if not data._log.timed:
         raise DataError(f"Load sharing cannot be tested, since the log holds no downtime. {GIVE_DOWNTIME}")
     table, count = _risk_sets(data, None), how_many(n, data, 1_000, whole_log=True)
@@ -62,7 +62,6 @@ def _risk_sets(data: LoadShareData, repair: str | None) -> Floats:
     The age is the part's own under a kind of repair, and otherwise its system's. Parts that fail together count as they
     stood just before, so a shock adds as much to both sides.
     """
-    assert data._log is not None
     rows = data._runs.rows if repair is None else data._runs.rows[has_age(data._runs, repair)]
     born = 0.0 if repair is None else birth(rows, repair)
     since, until, failed = rows["since"] - born, rows["until"] - born, rows["ended_by"] == FAILURE

@@ -9,10 +9,10 @@ import pandas as pd
 
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.nonparametric import Durations
-from plals_core.data.part_spells import has_age
-from plals_core.data.repair_log import MINIMAL, PERFECT
 from plals_core.data.repaired import parts_of
+from plals_core.data.spells import MINIMAL, PERFECT
 from plals_core.data.tables import Tables
+from plals_core.data.whole_log import has_age
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.likelihood import log_likelihood
 from plals_core.wording import listing
@@ -71,7 +71,6 @@ def compare(
 def _for_a_log(
     data: LoadShareData, procedure: Procedure, row: Callable[[Procedure, bool], Row], constant: float
 ) -> dict[str, Row]:
-    assert data._log is not None
     assert procedure.repair is not None
     rows = {"no wear": row(replace(procedure, n_pieces=1, cuts=None, search=None), True)}
     other = MINIMAL if procedure.repair == PERFECT else PERFECT

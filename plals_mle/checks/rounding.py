@@ -5,8 +5,8 @@ import numpy as np
 from plals_core.arrays import Floats
 from plals_core.data.conditions import Conditions
 from plals_core.data.dataset import LoadShareData, spells_of
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.records import Records
-from plals_core.data.spells import Spells
 from plals_core.limits import ON_EDGE, TIE
 
 # A tie of t among m failures moves the empirical distribution by t / m, against chance variation of 1 / sqrt(m).
@@ -35,7 +35,7 @@ def resolution(data: LoadShareData) -> float:
     return min((float(np.median(step[step > tie])) for step in steps if (step > tie).any()), default=0.0)
 
 
-def _few(spells: Spells) -> Spells:
+def _few(spells: DenseSpells) -> DenseSpells:
     return spells.select(spells.events.any(axis=1)).one_by_one(max(len(spells.length), 100_000))
 
 

@@ -5,17 +5,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from plals_core.arrays import Floats
-from plals_core.data.part_spells import PartSpells
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.spells import Spells
 from plals_core.data.tables import Tables, tabulate
-from plals_core.life.passage import workspace
+from plals_core.kernels.passage import workspace
 from plals_core.limits import TIE
 from plals_mle.estimation import iteration
 from plals_mle.estimation.information import information
-from plals_mle.estimation.iteration import Cases
-from plals_mle.estimation.search import Rules
 from plals_mle.estimation.shocks import Shocks
-from plals_mle.estimation.solver import FREE, solve
+from plals_mle.kernels.climbing import Cases, climb, expect
+from plals_mle.kernels.search import Rules
+from plals_mle.kernels.solver import FREE, solve
 
 _NUDGE = 1e-4  # of a log rate, for the slope of the score
 
@@ -26,41 +26,24 @@ class Problem(NamedTuple):
     tables: Tables  # with inspections or effects, those to expect at the maximum
     constant: float  # the term of the log-likelihood that the solver leaves out
     rules: Rules
-    # Only with inspections or effects: the arguments of `iteration.expect`, and where its climbs begin.
+    # Only with inspections or effects: the arguments of `expect`, and where its climbs begin.
     cases: tuple[Cases, Floats, Floats] | None = None
     point: Floats | None = None
     shocks: Shocks | None = None  # with a common cause
 
     @classmethod
-    def of(cls, spells: Spells | PartSpells, cuts: Floats, origin: Floats, rules: Rules, on_age: bool = False) -> Self:
+    def of(cls, spells: DenseSpells | Spells, cuts: Floats, origin: Floats, rules: Rules, on_age: bool = False) -> Self:
         edges = np.column_stack([origin, cuts])
-        if isinstance(spells, PartSpells):
-            return cls.of_parts(spells, edges, rules)
-        events, exposure = tables = tabulate(spells, edges, on_age)
-        # Rounding error between equal gaps is not exposure: it would give a rate like 1e15. A large count of systems
-        # that stay in the first stage adds no such error to the later ones.
-        some = (
-            tables
-            if spells.counts is None
-            else tabulate(spells._replace(counts=1.0 * spells.events.any(axis=1) * spells.counts), edges, on_age)
-        )
-        ages = np.cumsum(origin * some.events.sum(axis=1) + some.exposure.sum(axis=1))
-        exposure[exposure <= TIE * ages[:, None]] = 0.0
-        failures = events.sum(axis=1) if spells.earliest is None else spells.failures()
+        tables, has_legs = tabulate(spells, edges, on_age), False
+        if isinstance(spells, DenseSpells):
+            tables.exposure[tables.exposure <= _rounding_error(spells, tables, edges, on_age)] = 0.0
+            has_legs = spells.earliest is not None
+        failures = spells.failures() if has_legs else tables.events.sum(axis=1)
         constant = float(failures @ np.log(rules.n_components - np.arange(len(origin))))
-        if spells.earliest is None and spells.covariates is None:
+        if not has_legs and spells.covariates is None:
             return cls(tables, constant, rules)
-        return cls._climbed(tables, constant, rules, Cases.of(spells), edges)
 
-    @classmethod
-    def of_parts(cls, parts: PartSpells, edges: Floats, rules: Rules) -> Self:
-        tables, constant = tabulate(parts, edges), float(parts.failures() @ np.log(parts.working))
-        if parts.covariates is None:
-            return cls(tables, constant, rules)
-        return cls._climbed(tables, constant, rules, Cases.of_parts(parts), edges)
-
-    @classmethod
-    def _climbed(cls, tables: Tables, constant: float, rules: Rules, found: Cases, edges: Floats) -> Self:
+        found = iteration.cases_of(spells)
         cases = found, edges[0].copy(), np.array(tables)
         point = iteration.start(found, cases[2], rules.n_components)
         begun = cls(tables, constant, rules, cases, point)
@@ -113,13 +96,13 @@ class Problem(NamedTuple):
         if pin >= 0 and self.least(pin) < 0:
             point[pin + 1] = value
         rules, work = self.rules._replace(pin=pin), workspace(tables.shape[1])
-        return iteration.climb(*self.cases, rules, value, iteration.EXACT, point, tables, work), point
+        return climb(*self.cases, rules, value, iteration.EXACT, point, tables, work), point
 
     def _expect(self, point: Floats) -> tuple[Floats, Floats]:
         assert self.cases is not None
         tables = np.empty_like(self.cases[2])
         own = np.empty((len(self.cases[0].covariates), 2, tables.shape[1], 1))
-        iteration.expect(*self.cases, self.rules.n_components, point, tables, own, workspace(tables.shape[1]))
+        expect(*self.cases, self.rules.n_components, point, tables, own, workspace(tables.shape[1]))
         return tables, own
 
     def _score(self, point: Floats) -> Floats:
@@ -129,3 +112,13 @@ class Problem(NamedTuple):
         rates = (self.rules.n_components - np.arange(len(loads)))[:, None] * np.exp(loads[:, None] + b)
         excess, each = events - rates * exposure, (own[:, 0] - rates[:, :1] * own[:, 1]).sum(axis=(1, 2))
         return np.concatenate([excess.sum(axis=1), excess.sum(axis=0), each @ self.cases[0].covariates])
+
+
+def _rounding_error(spells: DenseSpells, tables: Tables, edges: Floats, on_age: bool) -> Floats:
+    """That between equal gaps is not exposure: it would give a rate like 1e15.
+
+    A large count of systems that stay in the first stage adds no such error to the later ones.
+    """
+    if spells.counts is not None:
+        tables = tabulate(spells._replace(counts=1.0 * spells.events.any(axis=1) * spells.counts), edges, on_age)
+    return TIE * np.cumsum(edges[:, 0] * tables.events.sum(axis=1) + tables.exposure.sum(axis=1))[:, None]

@@ -6,9 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
-from plals_core.compiled import kernel
 from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.data.part_spells import PartSpells
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.repaired import parts_of
 from plals_core.data.spells import Spells
 from plals_core.data.tables import tabulate
@@ -18,16 +17,17 @@ from plals_core.model.effects import Effects
 from plals_mle.estimation.age_search import search_ages
 from plals_mle.estimation.iteration import CLOSE
 from plals_mle.estimation.problem import Problem
-from plals_mle.estimation.search import Rules, freely, together
 from plals_mle.estimation.shocks import Shocks, endings_of
-from plals_mle.estimation.solver import FREE, NO_SHARING, maximise, workspace
-from plals_mle.estimation.totals import accumulate, as_batch, as_sample, empty_totals, totals_of
+from plals_mle.estimation.totals import as_batch, as_sample, empty_totals, totals_of
 from plals_mle.estimation.visit_search import Places
+from plals_mle.kernels.batches import first_failures, fit_freely, fit_given, fit_together, settle
+from plals_mle.kernels.search import Rules, freely, together
+from plals_mle.kernels.solver import FREE, NO_SHARING
 
 WINDOW = (0.25, 0.75)  # the paper does not state its own; any from (0.1, 0.9) to (0.4, 0.6) gives its cuts
 MIN_FAILURES = 3  # with fewer in a piece, the search chases chance clusters
 
-Sample = Floats | Spells | PartSpells  # a batch of plain samples, or one that needs spells
+Sample = Floats | DenseSpells | Spells  # a batch of plain samples, or one that needs spells
 
 
 def usual_origin(clock: str, as_in_paper: bool = True) -> Literal["min", "zero"]:
@@ -90,7 +90,7 @@ class Procedure:
     def on_age(self) -> bool:
         return self.clock == "age"
 
-    def spells(self, data: LoadShareData) -> Spells | PartSpells:
+    def spells(self, data: LoadShareData) -> DenseSpells | Spells:
         effects = Effects.of(data, dict(self.effects))
         covariates = effects.covariates(data) if effects else None
         if self.repair is None:
@@ -100,7 +100,7 @@ class Procedure:
     def sample(self, data: LoadShareData) -> Sample:
         """The data as a batch of one."""
         spells = self.spells(data)
-        return as_sample(spells, self.on_age)[None] if isinstance(spells, Spells) and spells.plain else spells
+        return as_sample(spells, self.on_age)[None] if isinstance(spells, DenseSpells) and spells.plain else spells
 
     def rules(self, n_components: int, sharing: bool = True) -> Rules:
         pin = FREE if sharing else NO_SHARING
@@ -119,35 +119,37 @@ class Procedure:
 
         A search leaves the last sample's running totals in ``totals``, if that is given, on the stage clock.
         """
-        if isinstance(samples, PartSpells):
+        if isinstance(samples, Spells):
             return self._on_parts(samples, self.rules(n_components, sharing))
-        count, n_stages, n_systems = (1, *samples.length.shape[::-1]) if isinstance(samples, Spells) else samples.shape
+        count, n_stages, n_systems = (
+            (1, *samples.length.shape[::-1]) if isinstance(samples, DenseSpells) else samples.shape
+        )
         out = self._blank(count, n_stages)
         edges = out.edges
         rules = self.rules(n_components, sharing)
         if self.common_cause:
-            assert isinstance(samples, Spells)
+            assert isinstance(samples, DenseSpells)
             return self._with_shocks(samples, rules)
-        if isinstance(samples, Spells) and (samples.earliest is not None or samples.covariates is not None):
+        if isinstance(samples, DenseSpells) and (samples.earliest is not None or samples.covariates is not None):
             return self._iterate(samples, rules, edges)
-        if self.origin == "min" and isinstance(samples, Spells):
+        if self.origin == "min" and isinstance(samples, DenseSpells):
             first = np.where(samples.events, samples.length, np.inf).min(axis=0)
             edges[..., 0] = np.where(first < np.inf, first, 0)
-        elif self.origin == "min" and not isinstance(samples, Spells):
-            _first_failures(samples, edges)
+        elif self.origin == "min" and not isinstance(samples, DenseSpells):
+            first_failures(samples, edges)
         elif self.origin != "zero":
             edges[..., 0] = self.origin
         if self.search is None:
             if self.cuts is not None:
                 edges[..., 1:] = np.maximum(self.cuts, edges[..., :1])
             tables = tabulate(as_batch(samples), edges, self.on_age)
-            _fit_given(tables.events, tables.component_time(n_components), rules, *out[:3])
+            fit_given(tables.events, tables.component_time(n_components), rules, *out[:3])
             return out
         if self.on_age:
             search_ages(as_batch(samples), rules, self.search == "together", *out[:4])
             return out
-        if not isinstance(samples, Spells):
-            search = _fit_together if self.search == "together" else _fit_freely
+        if not isinstance(samples, DenseSpells):
+            search = fit_together if self.search == "together" else fit_freely
             search(samples, *(totals or empty_totals(n_stages, n_systems)), rules, *out[:4])
             return out
         sums, sizes, complete = totals_of(samples, edges[0, :, 0])
@@ -155,7 +157,7 @@ class Procedure:
             out.loglik[0] = together(sums, sizes, complete, rules, edges[0], out.loads[0], out.b[0], np.empty((0, 0)))
         else:
             out.loglik[0] = freely(sums, sizes, rules, edges[0], out.loads[0], out.b[0])
-        _settle(sizes, edges[0])
+        settle(sizes, edges[0])
         if totals is not None:
             totals[0][:], totals[1][:] = sums, sizes
         return out
@@ -164,7 +166,7 @@ class Procedure:
         loads, b, none = np.ones((count, n_stages)), np.ones((count, self.n_pieces)), np.empty((count, 0))
         return Estimates(np.empty(count), loads, b, np.zeros((count, n_stages, self.n_pieces)), none, none)
 
-    def _on_parts(self, parts: PartSpells, rules: Rules) -> Estimates:
+    def _on_parts(self, parts: Spells, rules: Rules) -> Estimates:
         """The cuts come from a fit without a common cause, in which each joint failure is a suspension."""
         own = parts.without_joint_failures() if self.common_cause else parts
         out = self._blank(1, parts.n_stages)
@@ -174,14 +176,14 @@ class Procedure:
                 return out._replace(shock_rates=np.zeros((1, int(self.common_cause))))
         elif self.cuts is not None:
             out.edges[..., 1:] = self.cuts
-        problem = Problem.of_parts(own, out.edges[0], rules)
+        problem = Problem.of(own, out.edges[0, :, 1:], out.edges[0, :, 0], rules)
         if self.common_cause:
-            problem = problem._replace(shocks=Shocks.of_parts(parts, out.edges[0]), constant=0.0)
+            problem = problem._replace(shocks=Shocks.of(parts, out.edges[0]), constant=0.0)
         loglik, out.loads[0, 1:], out.b[0], rest = problem.maximum(rules.pin)
         out.loglik[0] = loglik - problem.constant
         return out._replace(shock_rates=rest[None]) if self.common_cause else out._replace(slopes=rest[None])
 
-    def _iterate(self, spells: Spells, rules: Rules, edges: Floats) -> Estimates:
+    def _iterate(self, spells: DenseSpells, rules: Rules, edges: Floats) -> Estimates:
         if self.search is None:
             cuts = np.array(self.cuts[0] if self.cuts else (), dtype=float)
             loglik, point, _ = Places(spells, rules, cuts).fit(tuple(range(len(cuts))), CLOSE)
@@ -195,7 +197,7 @@ class Procedure:
     def without_shocks(self) -> "Procedure":
         return replace(self, common_cause=False)
 
-    def _with_shocks(self, spells: Spells, rules: Rules) -> Estimates:
+    def _with_shocks(self, spells: DenseSpells, rules: Rules) -> Estimates:
         """The origins and the cuts come from a fit to the records without their joint failures."""
         own = endings_of(spells).tied.cut_from(spells)
         found = self.without_shocks.apply(own, rules.n_components)._replace(shock_rates=np.zeros((1, 1)))
@@ -208,52 +210,3 @@ class Procedure:
         """How many origins and cuts the data chose."""
         each = (self.origin == "min") + (0 if self.search is None else self.n_pieces - 1)
         return each * (1 if self.on_age else n_stages)
-
-
-@kernel
-def _first_failures(samples: Floats, edges: Floats) -> None:
-    for r in range(samples.shape[0]):
-        for j in range(samples.shape[1]):
-            for i in range(samples.shape[2]):
-                if samples[r, j, i] >= 0:
-                    edges[r, j, 0] = samples[r, j, i]
-                    break
-
-
-@kernel
-def _fit_given(events: Floats, component_time: Floats, rules: Rules, loglik: Floats, loads: Floats, b: Floats) -> None:
-    work = workspace(events.shape[1], events.shape[2], rules.ruled)
-    for r in range(len(events)):
-        loglik[r] = maximise(events[r], component_time[r], rules.ordered, rules.pin, 1.0, loads[r], b[r], work)
-
-
-@kernel
-def _fit_together(
-    samples: Floats, totals: Floats, sizes: Ints, rules: Rules, loglik: Floats, loads: Floats, b: Floats, edges: Floats
-) -> None:
-    no_curve = np.empty((0, 0))
-    for r in range(len(samples)):
-        complete = accumulate(samples[r], edges[r], totals, sizes)
-        loglik[r] = together(totals, sizes, complete, rules, edges[r], loads[r], b[r], no_curve)
-        _settle(sizes, edges[r])
-
-
-@kernel
-def _fit_freely(
-    samples: Floats, totals: Floats, sizes: Ints, rules: Rules, loglik: Floats, loads: Floats, b: Floats, edges: Floats
-) -> None:
-    for r in range(len(samples)):
-        accumulate(samples[r], edges[r], totals, sizes)
-        loglik[r] = freely(totals, sizes, rules, edges[r], loads[r], b[r])
-        _settle(sizes, edges[r])
-
-
-@kernel
-def _settle(sizes: Ints, edges: Floats) -> None:
-    """Place the cuts that the data leave open, without changing the likelihood."""
-    for j in range(1, len(sizes)):
-        for k in range(1, edges.shape[1]):
-            if sizes[j] == 0:  # nothing failed: beyond the longest gap, copy the stage before
-                edges[j, k] = max(edges[j, k], edges[j - 1, k])
-            if k > 1 and edges[j, k] <= edges[j, k - 1]:  # cuts must rise, to be given to another fit
-                edges[j, k] = np.nextafter(edges[j, k - 1], np.inf)

@@ -4,6 +4,7 @@ import numpy as np
 
 from plals_core.arrays import Floats
 from plals_core.errors import DataError
+from plals_core.remedies import spell
 from plals_core.wording import listing
 from plals_mle.estimation.information import free_directions, information
 from plals_mle.estimation.problem import Problem
@@ -17,7 +18,7 @@ def check_stages(problem: Problem, origin: Floats) -> None:
     events, exposure = problem.tables.events.sum(axis=1), problem.tables.exposure.sum(axis=1)
     for stage in np.flatnonzero((exposure == 0) & (not problem.rules.ruled or not exposure[1:].any())):
         why = {0: "no gap in it passes", 1: "its only failure came at"}.get(events[stage], "all its gaps are equal to")
-        remedy = 'Use origin="zero" (--origin zero)' if origin[stage] > 0 else "Record the times more finely"
+        remedy = f"Use {spell('origin', 'zero')}" if origin[stage] > 0 else "Record the times more finely"
         raise DataError(
             f"The hazard of stage {stage} cannot be estimated: {why} its origin, {origin[stage]:g}, so no time at risk "
             f"is left. {remedy}."
@@ -25,7 +26,8 @@ def check_stages(problem: Problem, origin: Floats) -> None:
     if not (problem.ordered or problem.rules.ruled) and (events == 0).any():
         raise DataError(
             f"No failure was seen in stage {listing(np.flatnonzero(events == 0).tolist())}, so without the order its "
-            "gamma would be zero, and the system would never fail. Use ordered=True, which pools it with the stage "
+            f"gamma would be zero, and the system would never fail. Leave out {spell('ordered', False)}, and the order "
+            "pools it with the stage "
             "before."
         )
 
@@ -61,7 +63,7 @@ def check_maximum(problem: Problem, loglik: float, gamma: Floats, b: Floats) -> 
         raise DataError(
             "The fit did not converge to a single finite maximum: the inspections are too few or too far apart. A "
             "stage or piece in which no system was ever seen working could have any rate above some. Use fewer "
-            "pieces (--pieces 1), or the posterior, whose prior bounds it."
+            f"pieces, as with {spell('n_pieces', 1)}, or the posterior, whose prior bounds it."
         )
     if problem.cases is not None:
         raise DataError(
@@ -79,5 +81,5 @@ def no_cuts_found(procedure: Procedure, problem: Problem) -> DataError:
     return DataError(
         f"The search found no cuts that leave {procedure.min_failures} failures and some time at risk in each of "
         f"{procedure.n_pieces} pieces: there are too few distinct gaps (failures by stage: {listing(failures, 8)}). "
-        f"Use n_pieces={procedure.n_pieces - 1} (--pieces {procedure.n_pieces - 1}), or give the cuts."
+        f"Use {spell('n_pieces', procedure.n_pieces - 1)}, or give the cuts."
     )

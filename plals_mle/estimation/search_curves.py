@@ -7,23 +7,15 @@ import pandas as pd
 
 from plals_core.arrays import Floats, Ints, evenly_spaced
 from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.data.part_spells import PartSpells
+from plals_core.data.spells import Spells
 from plals_core.model.definition import LoadShareModel
 from plals_mle.estimation.age_search import failure_ages, totals_at, window
 from plals_mle.estimation.procedure import Procedure
-from plals_mle.estimation.search import Rules, together
-from plals_mle.estimation.solver import solve
-from plals_mle.estimation.totals import (
-    EVENTS,
-    TIME,
-    accumulate,
-    as_batch,
-    as_sample,
-    empty_totals,
-    tables_at,
-    totals_of,
-)
+from plals_mle.estimation.totals import as_batch, as_sample, empty_totals, totals_of
 from plals_mle.estimation.visit_search import Places
+from plals_mle.kernels.search import Rules, together
+from plals_mle.kernels.solver import solve
+from plals_mle.kernels.totals import EVENTS, TIME, accumulate, tables_at
 
 _POINTS = 300  # on one curve, at most, besides the chosen cut
 _CLIMBS = 40  # the same with inspections, where each costs more
@@ -57,7 +49,7 @@ def _on_stages(data: LoadShareData, model: LoadShareModel, procedure: Procedure)
 
 def _on_age(data: LoadShareData, model: LoadShareModel, procedure: Procedure) -> Rows:
     sample, cuts, stages = procedure.sample(data), model.cuts[0], range(model.n_stages)
-    spells = sample if isinstance(sample, PartSpells) else as_batch(sample)
+    spells = sample if isinstance(sample, Spells) else as_batch(sample)
     (ages,), counts = failure_ages(spells)
     (low,), (high,) = window(spells, counts, procedure.window if procedure.search == "together" else (0, 1))
     places, ruled = np.union1d(ages[_thinned(low, high + 1, high)], cuts), procedure.rules(data.n_components).ruled

@@ -10,18 +10,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from plals_core.arrays import Floats
-from plals_core.data.endings import Endings
-from plals_core.data.part_spells import PartSpells
-from plals_core.data.spells import Spells
+from plals_core.data.dense_spells import DenseSpells, Endings
+from plals_core.data.spells import AGE, STAGE, Spells
 from plals_core.data.tables import Tables, tabulate
 from plals_mle.estimation.information import information
-from plals_mle.estimation.search import Rules
-from plals_mle.estimation.solver import FREE, solve
+from plals_mle.kernels.search import Rules
+from plals_mle.kernels.solver import FREE, solve
 
 _TOLERANCE, _MOST_STEPS = 1e-11, 5_000  # relative
 
 
-def endings_of(spells: Spells) -> Endings:
+def endings_of(spells: DenseSpells) -> Endings:
     """With the times taken as exact."""
     if spells.resolution is None:
         return Endings.of(spells._replace(resolution=np.where(spells.censored.any(axis=1), np.nan, 0.0)))
@@ -36,17 +35,13 @@ class Shocks(NamedTuple):
     lone: Floats  # (S, N): those of the tables' events that ended a record
 
     @classmethod
-    def of(cls, spells: Spells, edges: Floats, on_age: bool) -> Self:
-        endings = endings_of(spells)
-        with_lone, without = (tabulate(each.cut_from(spells), edges, on_age) for each in (endings.tied, endings))
-        n_joint, watched = spells.weights[endings.tied.rows].sum(), spells.weights @ spells.time_watched()
-        return cls(float(n_joint), float(watched), with_lone.events - without.events)
-
-    @classmethod
-    def of_parts(cls, parts: PartSpells, edges: Floats) -> Self:
-        lone = parts._replace(failed=(parts.outage >= 0) & ~parts.joint)
-        n_joint = np.count_nonzero(parts.outages.size > 1)
-        return cls(float(n_joint), float(parts.weights @ parts.in_service), tabulate(lone, edges).events)
+    def of(cls, spells: DenseSpells | Spells, edges: Floats, on_age: bool = True) -> Self:
+        if isinstance(spells, DenseSpells):
+            exact = spells._replace(resolution=np.zeros(len(spells.length)))
+            spells = exact.flat(AGE if on_age else STAGE, endings=endings_of(spells))
+        lone = spells._replace(failed=(spells.ending >= 0) & ~spells.joint)
+        n_joint = spells.weights[spells.endings.system] @ (spells.endings.size > 1)
+        return cls(float(n_joint), float(spells.weights @ spells.in_service), tabulate(lone, edges).events)
 
     def maximum(
         self, tables: Tables, rules: Rules, pin: int = FREE, value: float = 1.0

@@ -12,17 +12,16 @@ and its sums. With them the tables for any cuts take a few subtractions, where `
 import numpy as np
 
 from plals_core.arrays import Floats, Ints
-from plals_core.compiled import in_chunks, kernel
+from plals_core.compiled import in_chunks
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.nonparametric import Durations, shares_failing
-from plals_core.data.spells import Spells
+from plals_core.kernels.samples import SHORTEST
 from plals_core.limits import TIE
-from plals_core.model.simulation import SHORTEST
 
-TIME, EVENTS, EXPOSURE, LEVEL = range(4)
 _WORTH_A_THREAD = 200_000  # gaps: sorting fewer takes less time than starting one
 
 
-def as_sample(spells: Spells, on_age: bool = False) -> Floats:
+def as_sample(spells: DenseSpells, on_age: bool = False) -> Floats:
     sample = np.empty(spells.length.shape[::-1])
 
     def fill(stages: slice) -> None:
@@ -36,20 +35,20 @@ def as_sample(spells: Spells, on_age: bool = False) -> Floats:
     return sample
 
 
-def as_spells(samples: Floats) -> Spells:
+def as_spells(samples: Floats) -> DenseSpells:
     """Sorted gaps no longer line up by system, which a fit on the stage clock does not need."""
     gaps = np.ascontiguousarray(samples.swapaxes(-1, -2))
-    return Spells(np.abs(gaps), gaps < 0)
+    return DenseSpells(np.abs(gaps), gaps < 0)
 
 
-def as_batch(samples: Floats | Spells) -> Spells:
+def as_batch(samples: Floats | DenseSpells) -> DenseSpells:
     """Either a batch of samples, or spells as a batch of one."""
-    if not isinstance(samples, Spells):
+    if not isinstance(samples, DenseSpells):
         return as_spells(samples)
     return samples._replace(length=samples.length[None], censored=samples.censored[None])
 
 
-def totals_of(spells: Spells, origins: Floats) -> tuple[Floats, Ints, bool]:
+def totals_of(spells: DenseSpells, origins: Floats) -> tuple[Floats, Ints, bool]:
     """What `accumulate` gives, for spells with counts or late entry, which no sample can hold."""
     totals, sizes = empty_totals(len(origins), len(spells.length))
     tie = 0.0
@@ -84,69 +83,3 @@ def _along(stays: Durations, origin: float, times: Floats) -> tuple[Floats, Floa
 
 def empty_totals(n_stages: int, n_systems: int) -> tuple[Floats, Ints]:
     return np.empty((4, n_stages, n_systems + 1)), np.empty(n_stages, dtype=np.int64)
-
-
-@kernel
-def accumulate(sample: Floats, edges: Floats, totals: Floats, sizes: Ints) -> bool:
-    """Fill ``totals`` and ``sizes``, from the origins in ``edges[:, 0]``. Return whether the sample is complete."""
-    n_stages, n_systems = sample.shape
-    complete, tie = True, 0.0
-    for j in range(n_stages):
-        start, end = 0, n_systems
-        while start < end and sample[j, start] < 0:
-            start += 1
-        while end > 0 and np.isnan(sample[j, end - 1]):
-            end -= 1
-        complete &= start == 0 and end == n_systems
-        clock = edges[j, 0]
-        longest = max(clock, -sample[j, 0], sample[j, end - 1]) if end else clock
-        tie += TIE * longest
-        size, waiting, at_risk, exposure, survival = 0, start - 1, float(end), 0.0, 1.0
-        for i in range(start, end + 1):
-            time = sample[j, i] if i < end else longest
-            while waiting >= 0 and -sample[j, waiting] < time - tie:
-                stopped = max(-sample[j, waiting], clock)
-                exposure += at_risk * (stopped - clock)
-                clock, at_risk, waiting = stopped, at_risk - 1, waiting - 1
-            if time - clock > tie:
-                exposure += at_risk * (time - clock)
-                clock = time
-            if i < end:
-                survival *= 1 - 1 / at_risk
-                at_risk -= 1
-                if size > 0 and time - totals[TIME, j, size - 1] <= tie:
-                    size -= 1
-            totals[TIME, j, size] = time
-            totals[EVENTS, j, size] = min(i + 1, end) - start
-            totals[EXPOSURE, j, size] = exposure
-            totals[LEVEL, j, size] = 1 - survival if i < end else np.inf
-            size += 1
-        sizes[j] = size - 1
-    return complete
-
-
-@kernel
-def tables_at(totals: Floats, sizes: Ints, places: Ints, n_components: int, events: Floats, time: Floats) -> None:
-    """Fill the tables of events and component time, for cuts at the entries ``places (S, N-1)``."""
-    n_stages, n_pieces = events.shape
-    for j in range(n_stages):
-        failed = spent = 0.0
-        for k in range(n_pieces):
-            place = places[j, k] if k < n_pieces - 1 else sizes[j]
-            events[j, k] = totals[EVENTS, j, place] - failed
-            time[j, k] = (totals[EXPOSURE, j, place] - spent) * (n_components - j)
-            failed, spent = totals[EVENTS, j, place], totals[EXPOSURE, j, place]
-
-
-@kernel
-def reaching(totals: Floats, last: int, target: float) -> int:
-    """The first entry, up to ``last``, at which a running total reaches ``target``. Numba compiles this in a fraction
-    of the time that it needs for ``searchsorted``."""
-    low, high = 0, last
-    while low < high:
-        middle = (low + high) // 2
-        if totals[middle] < target:
-            low = middle + 1
-        else:
-            high = middle
-    return low

@@ -7,12 +7,14 @@ some are tried at first, and then ever nearer ones around the best.
 import numpy as np
 
 from plals_core.arrays import Floats, evenly_spaced
-from plals_core.data.spells import SINCE, UNTIL, Spells
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.tables import tabulate
-from plals_core.life.passage import workspace
+from plals_core.kernels.by_system import SINCE, UNTIL
+from plals_core.kernels.passage import workspace
 from plals_core.limits import ON_EDGE
-from plals_mle.estimation.iteration import CLOSE, ROUGH, Cases, climb, start
-from plals_mle.estimation.search import Rules
+from plals_mle.estimation.iteration import CLOSE, ROUGH, cases_of, start
+from plals_mle.kernels.climbing import climb
+from plals_mle.kernels.search import Rules
 
 _MOST_PLACES = 400
 _ALL, _SOME = 24, 10  # up to the first number of places, all are tried; of more, the second at first
@@ -22,14 +24,14 @@ _BETTER = 1e-4  # in the log-likelihood: less is the roughness of a climb
 class Places:
     """A sample's likelihood, with its cuts at some of the ``ages``."""
 
-    def __init__(self, spells: Spells, rules: Rules, ages: Floats | None = None, in_window: bool = False) -> None:
-        self.cases, self.rules, n_stages = Cases.of(spells), rules, spells.length.shape[1]
+    def __init__(self, spells: DenseSpells, rules: Rules, ages: Floats | None = None, in_window: bool = False) -> None:
+        self.cases, self.rules, n_stages = cases_of(spells), rules, spells.length.shape[1]
         self.ages = self._candidates(spells, in_window) if ages is None else ages
         tables = np.array(tabulate(spells, np.tile(np.append(0, self.ages), (n_stages, 1)), True))
         self._totals, self._work = np.cumsum(np.insert(tables, 0, 0, axis=-1), axis=-1), workspace(n_stages)
         self._tried: dict[tuple[int, ...], tuple[float, Floats]] = {}
 
-    def _candidates(self, spells: Spells, in_window: bool) -> Floats:
+    def _candidates(self, spells: DenseSpells, in_window: bool) -> Floats:
         found = np.sort(spells.end[spells.events])
         ages = np.unique(np.r_[found, self.cases.legs[:, SINCE], self.cases.legs[:, UNTIL]])
         ages = ages[np.append(ages[1:] > ages[:-1] * ON_EDGE, False)[: len(ages)] & (ages > 0)]

@@ -8,18 +8,19 @@ import numpy as np
 from plals_core.arrays import Floats, Seed
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.part_spells import PartSpells
+from plals_core.data.spells import Spells
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.model.by_system import with_covariates
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.simulation import FollowUp
 from plals_core.model.watching import Watching
+from plals_core.remedies import spell
 from plals_mle.estimation.procedure import Estimates, Procedure
 from plals_mle.intervals.profile import critical_value
 from plals_mle.intervals.replicates import Progress, as_watched, how_many, replicate, replicate_log, share_simulated
 
 _MOST_VALUES = 100_000_000  # in the replicates' cuts and origins: 800 MB
-_ASK_LESS = 'Fewer pieces, origin="zero" or the Bayesian fit ask less of the data.'
+_ASK_LESS = f"Fewer pieces, {spell('origin', 'zero')} or the Bayesian fit ask less of the data."
 
 
 def draw_replicates(
@@ -34,7 +35,7 @@ def draw_replicates(
     count, most = how_many(n, data, 2_000, bool(procedure.repair)), _MOST_VALUES // (model.n_stages * model.n_pieces)
     if n is not None and count > most:
         raise ValueError(f"{count:,} replicates of so large a model would not fit in memory. Ask for {most:,} at most.")
-    if isinstance(like := procedure.spells(data), PartSpells):
+    if isinstance(like := procedure.spells(data), Spells):
         refit = partial(procedure.apply, n_components=model.n_components)
         kept = _fitted(replicate_log(refit, model, data, like, count, rng, progress), model, procedure)
     else:

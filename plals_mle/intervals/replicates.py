@@ -9,7 +9,7 @@ import numpy as np
 from plals_core.arrays import Floats, Seed
 from plals_core.compiled import in_chunks, n_threads
 from plals_core.data.dataset import LoadShareData, spells_of
-from plals_core.data.part_spells import PartSpells
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.spells import Spells
 from plals_core.life.stages import Stages
 from plals_core.limits import MAX_REPLICATES
@@ -48,16 +48,16 @@ def _size_of_log(data: LoadShareData) -> int:
     return len(data._runs.rows) + data.n_systems
 
 
-def _struck(spells: Spells) -> float:
+def _struck(spells: DenseSpells) -> float:
     return float(spells.weights @ spells.events.any(axis=1))
 
 
-def share_simulated(spells: Spells) -> float:
+def share_simulated(spells: DenseSpells) -> float:
     """Below 1 if the counts stand for too many failures to simulate: the share of each count that is."""
     return 1.0 if spells.counts is None else min(1.0, max(_MOST_STRUCK, 3 * len(spells.length)) / _struck(spells))
 
 
-def as_watched(spells: Spells, visits: Floats | None) -> FollowUp | Watching:
+def as_watched(spells: DenseSpells, visits: Floats | None) -> FollowUp | Watching:
     if spells.plain and spells.resolution is None:
         return FollowUp.like(spells)
     if (share := share_simulated(spells)) < 1:  # rounded as they add up, so that rare rows keep their share
@@ -95,10 +95,9 @@ def replicate(
 
 
 def replicate_log(
-    analyse: Callable[[PartSpells], Batch], model: LoadShareModel, data: LoadShareData, like: PartSpells, *options: Any
+    analyse: Callable[[Spells], Batch], model: LoadShareModel, data: LoadShareData, like: Spells, *options: Any
 ) -> list[Batch]:
     """The same for a repair log, whose own spells are ``like``."""
-    assert data._log is not None
     rerun, hazards = Rerun.of(data._log, data._runs), one_part(model)
 
     def singly(count: int, rng: np.random.Generator) -> list[Batch]:

@@ -10,6 +10,7 @@ from plals_core.data.nonparametric import Steps, kaplan_meier
 from plals_core.errors import PlalsWarning
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.simulation import FollowUp
+from plals_core.remedies import spell
 from plals_core.results.parameter_table import parameter_names
 from plals_core.wording import listing
 from plals_mle.estimation.information import free_directions
@@ -39,7 +40,7 @@ def expected_events(model: LoadShareModel, data: LoadShareData) -> Floats:
     if not spells_of(data)._replace(counts=None).plain or model._effects or model._allows_shocks or model.repair:
         raise ValueError(
             "With late entry, inspections, repairs or effects there is no expected information, nor with a common "
-            'cause. Use method="observed".'
+            f"cause. Use {spell('method', 'observed')}."
         )
     if model.clock == "age":
         return _expected_on_age(model, data)

@@ -115,7 +115,7 @@ def test_an_old_posteriors_settings_ask_for_the_old_model(motors_posterior):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"cuts": [207, 55], "clock": "both"}, 'clock="both" was ignored'),
+        ({"cuts": [207, 55], "clock": "both"}, 'clock="both" .* was ignored'),
         ({"cuts": [207, 55], "priors": {"spread": 0.3}}, "The prior spread was ignored"),
         ({"origin": "min", "priors": plals_bayes.Priors(spread=0.3)}, 'it needs origin="zero"'),
     ],

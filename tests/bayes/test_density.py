@@ -7,13 +7,12 @@ from designs import design_of, model_at
 from numpy.testing import assert_allclose
 from scipy import special
 
+from plals_bayes.kernels import density, shocks, speeds
 from plals_bayes.model import formulas, pymc_model, terms
 from plals_bayes.model.prior_draws import prior_draws
-from plals_bayes.sampler import density, shocks, speeds
 from plals_bayes.sampler.chain import Chain, as_variables
 from plals_core import LoadShareData, LoadShareModel
 from plals_core.data.endings import ties_apart
-from plals_core.data.spells import BEGIN, STOP
 from plals_core.model import by_system
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning", "ignore:PyTensor could")
@@ -133,23 +132,24 @@ def summed_over_what_is_drawn(chain):
     fleet.chances[:] = 0
     nodes = by_system.NODES if spread else np.zeros(1)
     total = base = likelihood_of(chain)
-    for i, system in enumerate(fleet.systems):
-        record, logs = fleet.records[i].copy(), []
-        hidden = np.flatnonzero(np.diff(fleet.spans[i])[:, 0]) if len(fleet.spans) else []
-        low, high = fleet.spans[i, hidden[0]] if len(hidden) else (0, 1)
+    for system in fleet.systems:
+        kept, logs, own = fleet.spells.copy(), [], np.arange(system["first"], system["next"])
+        hidden = own[np.diff(fleet.spans[own])[:, 0] > 0] if len(fleet.spans) else []
+        low, high = fleet.spans[hidden[0]] if len(hidden) else (0, 1)
         ages = low + (high - low) * (np.arange(150) + 0.5) / 150 if len(hidden) else [None]
         for z in nodes:
             system["own"] = spread * z
             for age in ages:
                 if age is not None:
-                    fleet.records[i, hidden[0], STOP] = fleet.records[i, hidden[0] + 1, BEGIN] = age
+                    fleet.spells["stop"][hidden[0]] = fleet.spells["begin"][hidden[0] + 1] = age
                 logs.append(likelihood_of(chain) - base)
-        system["own"], fleet.records[i] = 0.0, record
+        system["own"], fleet.spells[:] = 0.0, kept
         width = (high - low) * chain.design.given.time_scale / len(ages) if len(hidden) else 1.0
         total += special.logsumexp(logs) + np.log(width) - special.logsumexp(-(nodes**2) / 2)
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "options", "tolerance"),
     [
@@ -166,7 +166,7 @@ def summed_over_what_is_drawn(chain):
 def test_summed_over_speeds_and_hidden_ages_the_likelihood_is_the_models(data, options, tolerance, monkeypatch):
     monkeypatch.setattr(by_system, "_STRIDES", ((np.inf, 1),))  # the model's own nodes
     design = design_of(data, **options)
-    assert design.stand_ins.n_groups == 0
+    assert design.followed.n_groups == 0
     model = pymc_model.build(design)
     theirs = evaluator(model, model["likelihood"])
     for point in sorted(points(design, 5), key=theirs)[-2:]:  # at an absurd point, a few nodes are too few

@@ -12,7 +12,7 @@ from plals_core.model.by_system import log_likelihoods
 from plals_core.model.definition import thinned
 from plals_core.results import chances
 from plals_core.results.evidence import Evidence
-from plals_core.results.forecast import forecast
+from plals_core.results.forecast import Asked, forecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 EFFECTS = {"load": "power", "site": "group"}
@@ -62,7 +62,7 @@ def test_a_sample_of_records_has_the_whole_fleets_slopes(n):
 
 def test_a_forecast_in_groups_keeps_each_systems_chance(monkeypatch):
     post = fit(fleet(150, 4, 1.2), effects=EFFECTS, priors={"spread": 0}, max_draws=1000)
-    asked = Evidence(thinned(post.model, 400), None, ""), fleet(3_000, 4, 0.6, seed=2), 0.02, 1, 0.9, 1, {}
+    asked = Evidence(thinned(post.model, 400), None, ""), fleet(3_000, 4, 0.6, seed=2), Asked(0.02, 1, 0.9), 1, {}
     short = forecast(*asked)
     monkeypatch.setattr(chances, "_MOST_RECORDS", 10**9)
     exact = forecast(*asked)

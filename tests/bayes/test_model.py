@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import plals_bayes
 import plals_core
 from plals_bayes import groups
+from plals_bayes.kernels.constants import N_STEADY
 from plals_bayes.model import formulas, grid, stated_life, terms
 from plals_bayes.model.prior_draws import prior_draws
 from plals_core import DataError, LoadShareData, LoadShareModel, reliability
@@ -81,6 +82,7 @@ def test_pymc_prior_draws_obey_the_order(options):
     assert np.ptp(np.log(prior["b"].to_numpy()), axis=-1).max() > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"cuts": [207, 55], "origin": "min"}, {"ordered": False}, {"clock": "age"}])
 def test_stated_ranges_hold_95_percent_of_the_prior(motors, options):
     priors = {"mttf": (150, 400), "gamma": (2, 6)}
@@ -106,7 +108,7 @@ def test_prior_of_the_terms_does_not_depend_on_the_amount_of_data(ordered, n):
     design = design_of(LoadShareModel([3.0], [1.0]).simulate(n, rng=1), ordered=ordered)
     floor, threshold, decay, log_height = design.given.term_prior
     assert_allclose(terms.tail_chance(threshold, decay, log_height), design.chances, rtol=1e-9)
-    assert_allclose((design.given.unit / decay)[:, terms.N_STEADY :], 2)
+    assert_allclose((design.given.unit / decay)[:, N_STEADY:], 2)
     z = np.linspace(-40, 40, 400_001)
     inside = (z >= floor[0, 0]) & (z <= threshold[0, 0])
     density = np.exp(formulas.term_logp(np, z, floor[0, 0], threshold[0, 0], decay[0, 0], log_height[0, 0]))
@@ -190,6 +192,7 @@ def test_text_is_not_taken_for_true(motors, motors_csv):
             call()
 
 
+@pytest.mark.slow
 def test_unwritable_home_gets_a_remedy(tmp_path):
     (tmp_path / "file").touch()  # not even an administrator can make a folder in a file
     code = "import plals_bayes, plals_core; plals_bayes.fit(plals_core.datasets.two_motors(), n_pieces=2)"

@@ -23,14 +23,13 @@ from plals_bayes.checks import predictive
 from plals_bayes.model.options import Options
 from plals_core import DataError, ExtrapolationWarning, LoadShareData, LoadShareModel, reliability
 from plals_core.data.dataset import spells_of
-from plals_core.data.spells import Spells
 from plals_core.storage.envelope import FORMAT_VERSION
 
 SAVED = Path(__file__).parents[1] / "saved" / "posterior-v1.nc"
 
 
 def check_of(model, data):
-    return predictive.check(model, spells_of(data), Options.checked(data, cuts=[]), one_clock=True)
+    return predictive.check(model, spells_of(data), Options.checked(data, cuts=[]), is_alone=True)
 
 
 def test_format_version_1_opens_whole(motors_posterior, motors):
@@ -171,15 +170,12 @@ def test_predictive_check_sees_dependent_stages(sign, problem):
 
 def test_independent_stages_seldom_raise_the_alarm():
     model, rng, alarms = LoadShareModel([2.0], [0.5]), np.random.default_rng(0), 0
+    options = Options.checked(model.simulate(40, rng=1), cuts=[])
     for _ in range(1000):
         ages = np.cumsum(model.simulate(40, rng=rng).gaps, axis=1)
         data = LoadShareData.from_failure_times(np.minimum(ages, 2.5), ages > 2.5)
-        alarms += (
-            predictive._between_stages(
-                model.stages().flat(), Spells(data.gaps[None], data.censored[None]), False, True
-            ).pvalue
-            < 0.05
-        )
+        spells = [data._spells.flat("stage")]
+        alarms += predictive._between_stages(model.stages().flat(), spells, "stage", options, True).pvalue < 0.05
     assert alarms <= stats.binom(1000, 0.005).ppf(0.999)
 
 

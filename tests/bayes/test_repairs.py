@@ -2,22 +2,22 @@
 
 import numpy as np
 import pytest
-from designs import design_of, drawn, model_at, with_given
+from designs import design_of, drawn, model_at, with_given, with_spells
 from logs import FOLDER, as_data, simulated, spells, stations
 from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import plals_bayes
-from plals_bayes.model import formulas, pymc_model, whole_log
-from plals_bayes.model.design import with_parts
+from plals_bayes.model import followed, formulas, pymc_model
+from plals_bayes.model.followed import Followed
 from plals_bayes.model.options import Options
 from plals_bayes.model.prior_draws import prior_draws
-from plals_bayes.model.whole_log import Followed
 from plals_bayes.sampler.chain import Chain, as_variables
 from plals_core import DataWarning, FitWarning, plots, read, reliability
 from plals_core.data.runs import Runs
-from plals_core.model import by_log, by_system
+from plals_core.data.whole_log import WholeLog
+from plals_core.model import by_system
 from plals_core.model.rerun import Rerun, one_part
 from plals_core.results.repairs import part_life
 
@@ -94,12 +94,13 @@ def test_the_sampler_numpy_and_pymc_have_one_likelihood(options, monkeypatch):
     data, rng = struck_log(entry=0.3), np.random.default_rng(0)
     design = design_of(data, "age", repair="perfect", **options)
     theirs, chain = evaluator(design), Chain.from_prior(design, rng)
-    assert (design.onsets.size > 1).any()
+    assert (design.doubtful.endings.size > 1).any()
     free = as_variables(design, chain.advance(3, 30, 40), rng)
     draws = model_at(design, {name: values[None] for name, values in free.items()})
-    parts = design.parts._replace(covariates=draws._effects.covariates(data) if draws._effects else None)
     expected = [theirs({name: values[k] for name, values in free.items()}) for k in range(3)]
-    assert_allclose(by_log.log_likelihoods(draws, parts) @ parts.weights, expected, atol=1e-4)
+    assert_allclose(
+        by_system.log_likelihoods(draws, by_system.watched(draws, data)) @ data.counts, [expected], atol=1e-4
+    )
     if not design.may_differ:  # at the causes that the chain has drawn, over their chance
         chain.settle(1)
         endings, rate = chain.fleet.shocks.endings, chain.fleet.shocks.common["rate"]
@@ -143,10 +144,9 @@ def test_simulation_based_calibration_gives_uniform_ranks(size, repair, priors):
         speeds = np.exp(truth.spread * rng.standard_normal((1, 6)))
         log = rerun.logs(one_part(truth), truth._minimal.ravel(), np.ravel(truth.common_cause), speeds, rng)
         # A choice by the data alone leaves the ranks uniform.
-        if 0 < np.diff(log.firsts).max() < rerun.upkeep.most_stops:
-            followed = Followed(log, Runs.of(log), np.arange(6), 1.0)
-            parts = followed.parts(reference, repair, None)._replace(resolution=0.0)
-            counted = with_parts(design, parts, followed if design.may_differ else None)
+        if 0 < np.diff(log.firsts).max() < rerun.most_stops:
+            parts = WholeLog(log, Runs.of(log), design.n_stages, resolution=0.0).flat(repair)
+            counted = with_spells(design, parts, Followed.of(parts, 0) if design.may_differ else None)
             ranks.append((figures(drawn(counted, rng, 19, 40))[1] < value).sum(axis=0))
     pvalues = [stats.chisquare(np.bincount(column // 2, minlength=10)).pvalue for column in np.transpose(ranks)]
     print("p-values:", np.round(pvalues, 3), len(ranks))
@@ -172,7 +172,7 @@ def test_systems_that_differ_a_recorded_condition_and_shocks_are_found():
 def test_a_sample_of_the_systems_says_so_and_agrees_with_them_all(monkeypatch):
     data = as_data(simulated(lambda _: 1.0, 120, 2.0, np.random.default_rng(4), gamma=2), 120, 2.0)
     whole = fit(data, repair="perfect", priors={"spread": 1}, draws=100, max_draws=100)
-    monkeypatch.setattr(whole_log, "MOST_FAILURES", 200)
+    monkeypatch.setattr(followed, "MOST_FAILURES", 200)
     some = fit(data, repair="perfect", priors={"spread": 1}, draws=100, max_draws=100)
     assert "even sample" in " ".join(map(str, some.warnings))
     lives = [part_life(each.model) for each in (whole, some)]

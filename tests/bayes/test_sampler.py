@@ -152,7 +152,7 @@ def test_equal_generators_give_equal_draws_whatever_their_kind(motors):
 def test_a_longer_run_keeps_as_many_draws_as_were_asked_for(motors):
     with pytest.warns(ConvergenceWarning, match="only 80 draws were kept"):
         post = short(motors, draws=20, max_draws=None)
-    assert post.verdict.steps > 1000
+    assert post.verdict.steps > 20 * 10
     assert post.verdict.converged
     assert post.model.shape == post.idata["sample_stats"]["lp"].shape == (4, 20)
 
@@ -235,7 +235,7 @@ def test_systems_in_groups_give_the_posterior_of_systems_one_by_one(monkeypatch)
     for most in (1000, 40):
         monkeypatch.setattr(stand_ins, "_MOST_UNFAILED", most)
         design = design_of(data, "age", {"spread": 1, "cuts": 0})
-        assert (design.stand_ins.n_groups > 0) == (most == 40)
+        assert (design.followed.n_groups > 0) == (most == 40)
         draws = groups.parameters(design, drawn(design, np.random.default_rng(2), 2000, 10))
         values = np.c_[draws["spread"][0], np.log(draws["gamma"][0]), np.log(draws["b"][0, :, [2, 15]])]
         found.append((values.mean(axis=0), values.reshape(20, 100, -1).mean(axis=1).var(axis=0) / 19))

@@ -8,6 +8,7 @@ from scipy import integrate, stats
 
 import plals_bayes
 from plals_bayes import groups
+from plals_bayes.kernels.constants import LEVEL_SD
 from plals_bayes.model import formulas
 from plals_bayes.model.prior_draws import prior_draws
 from plals_core import DataError, FitWarning, LoadShareData, LoadShareModel, OptionWarning, reliability
@@ -70,7 +71,7 @@ def test_the_chain_agrees_with_weighting_the_prior_by_the_exact_likelihood(data,
 
     ours = figures(drawn(design, rng, 8000, 2))[1]
     prior, logs = prior_draws(design, 20_000, rng), 0.0
-    for name, row, scale in (("level", 0, formulas.LEVEL_SD), ("effect_z", -2, 1.0))[
+    for name, row, scale in (("level", 0, LEVEL_SD), ("effect_z", -2, 1.0))[
         : 1 + has_effects
     ]:  # a wide net around the chain
         values = ours[row] / (design.options.effect_prior.loadings[0, 0] if row else 1)

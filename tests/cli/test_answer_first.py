@@ -9,9 +9,10 @@ from scipy import stats
 
 import plals_mle
 from plals_cli import digits
-from plals_cli.remedies import as_flags
+from plals_cli.remedies import worded
 from plals_core import DataError, LoadShareData, LoadShareModel, datasets, plots
 from plals_core.data.weibull import ordinary_weibull, part_lives
+from plals_core.remedies import spell
 
 
 @pytest.fixture
@@ -61,21 +62,26 @@ def test_no_more_digits_are_printed_than_the_interval_supports():
 
 
 @pytest.mark.parametrize(
-    ("message", "said"),
+    ("remedy", "in_python", "as_flags"),
     [
-        ('Name them with time=["A (h)", "B"] (--time "A (h)" --time B).', 'Name them with --time "A (h)" --time B.'),
-        ('Use n_pieces=1 with origin="zero" (--pieces 1 --origin zero).', "Use --pieces 1 --origin zero."),
-        (
-            'Fit with priors={"spread": 0} (--prior-spread 0), or give age (--age).',
-            "Fit with --prior-spread 0, or give --age.",
-        ),
-        ('Fit with clock="stage" or clock="age".', "Fit with --clock stage or --clock age."),
-        ("ordered=False lifts the order.", "--unordered lifts the order."),
-        ("It works while 1 does (--required 1).", "It works while 1 does (--required 1)."),
+        (("time", ["A (h)", "B"]), 'time=["A (h)", "B"]', '--time "A (h)" --time B'),
+        (("n_pieces", 1), "n_pieces=1", "--pieces 1"),
+        (("start", "DATE"), "start=DATE", "--start DATE"),
+        (("gaps", False), "gaps=False", "--ages"),
+        (("ordered", False), "ordered=False", "--unordered"),
+        (("effects", {"load": "power"}), 'effects={"load": "power"}', '--effect "load:power"'),
+        (("outage_cost",), '"outage"', "--outage-cost"),
+        (("seed",), "rng", "--seed"),
     ],
 )
-def test_the_command_gives_remedies_as_flags(message, said):
-    assert as_flags(message) == said
+def test_the_command_gives_remedies_as_flags(remedy, in_python, as_flags):
+    assert spell(*remedy) == f"{in_python} ({as_flags})"
+    assert worded(f"Give {spell(*remedy)}.") == f"Give {as_flags}."
+
+
+def test_a_users_text_is_never_taken_for_a_remedy():
+    message = 'The column "size (--big)" holds clock="late".'
+    assert worded(message) == message
 
 
 def test_the_ordinary_weibull_is_scipys(motors):

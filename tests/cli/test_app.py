@@ -1,6 +1,7 @@
 """The page, from an upload to a downloaded workbook, in headless Chromium."""
 
 import http.client
+import inspect
 import os
 import re
 import shlex
@@ -19,8 +20,9 @@ from commands import as_json
 from logs import FOLDER
 
 from plals_cli.app import fields
-from plals_cli.input_flags import _FLAGS
 from plals_cli.report import report
+from plals_core import read
+from plals_core.remedies import spell
 
 pytestmark = pytest.mark.skipif(not find_spec("shiny"), reason="the page needs plals[app]")
 WAIT = 400_000  # milliseconds: the sampler may have to be compiled
@@ -99,6 +101,7 @@ def test_the_motors_give_a_workbook_and_the_command_that_repeats_it(page, motors
     assert sheets["Life"]["estimate"].tolist() == pytest.approx([row["estimate"] for row in again], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_repair_log_asks_for_its_window(page):
     page.set_input_files("#upload", FOLDER / "outages.csv")
     message = page.get_by_role("alert").inner_text()
@@ -220,6 +223,7 @@ work.read = lambda source, arguments: time.sleep(600 * ("motors" in source.name)
         process.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted({"SIGHUP", "SIGTERM"} & set(dir(signal))))
 def test_a_signal_during_a_fit_leaves_no_file(browser, tmp_path, name):
     with serving(tmp_path) as (process, port), browser.new_page() as page:
@@ -266,13 +270,15 @@ def test_it_refuses_other_hosts_and_origins_and_large_uploads(server, headers, s
     connection.close()
 
 
-def test_the_form_has_every_flag_for_reading_and_none_that_the_report_lacks():
-    assert {field.flag for field in fields.READING} == {flag.split("/")[0] for flag, _ in _FLAGS.values()}
+def test_python_the_report_and_the_form_have_the_same_options():
+    assert {field.option.name for field in fields.READING} == inspect.signature(read).parameters.keys() - {"source"}
     known = {flag for param in report.params if isinstance(param, click.Option) for flag in param.opts}
-    assert {field.flag for field in fields.ASKING} <= known
+    assert {field.option.flag for question in fields.QUESTIONS.values() for field in question.asked} <= known
 
 
-def test_the_reports_remedies_name_the_forms_fields():
-    said = fields.with_labels("Fit with --clock age, or add it with <code>--effect</code>.")
-    assert "“After a failure, the other parts: keep their wear”" in said
-    assert "--" not in said
+def test_a_remedy_names_the_forms_field():
+    said = fields.in_form_terms(f"Fit with {spell('clock', 'age')}, {spell('start', 'DATE')} or {spell('draws')}.")
+    assert said == (
+        "Fit with “After a failure, the other parts: keep their wear”, “When the systems were new” or --draws (in the "
+        "command)."
+    )

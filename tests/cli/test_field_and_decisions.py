@@ -33,6 +33,7 @@ def test_with_no_failure_fit_and_report_give_the_bound(tmp_path):
     assert "0.84668" in section(tmp_path / "page.html", "answers")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "flags", "curve"),
     [
@@ -74,6 +75,7 @@ def test_figures_with_effects_need_conditions(tested, tmp_path):
     assert f"At Zorb = 5, site = {LABEL}: Renew" in run("maintain", saved, *COSTS, *under).stdout
 
 
+@pytest.mark.slow
 def test_the_report_has_the_conditions_and_labels_stay_text(tested, tmp_path):
     page = tmp_path / "page.html"
     run(

@@ -57,6 +57,7 @@ def test_the_report_opens_with_outages(tmp_path):
     assert "Parts down now" in section(page, "forecast")
 
 
+@pytest.mark.slow
 def test_the_report_prices_the_options_and_takes_the_planned_cost_for_a_parts(tmp_path):
     asked = "--replace-at", "none,100", "--outage-cost", 1e-6, "--planned-cost", 7
     _, planned = as_json("report", *LOG, "--no-bayes", *asked, "-o", page := tmp_path / "page.html")["options"]
@@ -94,6 +95,7 @@ def test_the_report_and_the_workbook_state_the_costs_and_the_command_and_add_up(
     assert answers.count("× 1,000 =") == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [(), ("--horizon", 365)])
 def test_an_old_fleets_report_is_for_the_time_that_was_asked_or_watched(tmp_path, horizon):
     window = *LOG[:5], "--start", "1995-01-01", "--entry", "2021-01-04", *LOG[7:]

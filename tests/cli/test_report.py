@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 import plals_bayes
 import plals_mle
-from plals_cli.remedies import as_flags
+from plals_cli.remedies import worded
 from plals_cli.report import charts, report
 from plals_cli.report.findings import Request, gather
 from plals_cli.report.page import render
@@ -84,7 +84,7 @@ def test_every_caution_reaches_the_page(both):
     page = words(render(findings, NO_CHARTS))
     assert len(findings.cautions) >= 5
     assert all(
-        as_flags(caution).removeprefix("On the likelihood fit beside the answers: ") in page
+        worded(caution).removeprefix("On the likelihood fit beside the answers: ") in page
         for caution in findings.cautions
     )
 
@@ -109,7 +109,7 @@ def test_a_bad_verdict_comes_before_the_answers(change, first, both):
     methods = (replace(both.methods[0], result=posterior), *both.methods[1:])
     answers = words(render(replace(both, posterior=posterior, methods=methods), NO_CHARTS), "answers")
     assert answers.startswith(f"The answers {first}")
-    assert answers.index(as_flags(posterior.warnings[0])) < answers.index("How long")
+    assert answers.index(worded(posterior.warnings[0])) < answers.index("How long")
     assert ("again with --unordered" in answers) == ("misfit" in change)
 
 

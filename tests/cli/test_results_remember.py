@@ -157,6 +157,7 @@ def test_a_file_that_another_program_holds_open_is_read(tmp_path):
             other.communicate(b"\n")
 
 
+@pytest.mark.slow
 def test_a_report_with_effects_and_costs_needs_no_conditions(loaded, tmp_path):
     table = loaded.conditions.assign(pump_a=loaded.gaps[:, 0], pump_b=loaded.gaps.sum(axis=1))
     table.to_csv(tmp_path / "pumps.csv", index=False)

@@ -8,7 +8,7 @@ from scipy import stats
 
 from plals_core import LoadShareData, LoadShareModel, reliability
 from plals_core.data.dataset import spells_of
-from plals_core.data.spells import Spells
+from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.tables import tabulate
 from plals_core.model.by_system import log_likelihoods
 from plals_core.model.likelihood import log_likelihood
@@ -151,7 +151,7 @@ def test_each_systems_likelihood_is_the_plain_one_summed_over_speeds(parts, spre
     z, (edges, rates) = np.linspace(-6, 6, 1201), model.stages()
     lengths = (spells.length * np.exp(spread * z)[:, None, None])[:, :, None]
     tables = tabulate(
-        Spells(lengths, np.broadcast_to(spells.censored[:, None], lengths.shape)), edges, model.clock == "age"
+        DenseSpells(lengths, np.broadcast_to(spells.censored[:, None], lengths.shape)), edges, model.clock == "age"
     )
     logs = log_likelihood(tables, np.log(rates)) + np.outer(spread * z, spells.failed.sum(axis=1))
     expected = np.log(stats.norm.pdf(z) @ np.exp(logs) * 0.01)

@@ -46,7 +46,7 @@ def scaled(value):
 def package(tmp_path):
     folder = tmp_path / "plals_core"
     folder.mkdir()
-    for name in ("compiled.py", "code_cache.py", "progress.py"):
+    for name in ("compiled.py", "code_cache.py"):
         shutil.copy(Path(plals_core.__file__).with_name(name), folder)
     for name, text in {"__init__": "", "kernels": KERNEL, "helper": HELPER, "factors": "FACTOR = 3"}.items():
         (folder / f"{name}.py").write_text(text)

@@ -10,7 +10,7 @@ from scipy import stats
 import plals_mle
 from plals_core import DataError, ExtrapolationWarning, LoadShareData, LoadShareModel, OriginWarning, reliability
 from plals_core.results.evidence import Evidence
-from plals_core.results.forecast import forecast
+from plals_core.results.forecast import Asked, forecast
 
 
 def fleet(model, n, rng, oldest):
@@ -20,7 +20,7 @@ def fleet(model, n, rng, oldest):
 
 
 def known(model, data, horizon, required=1):
-    return forecast(Evidence(model[None], model, "known model"), data, horizon, required, 0.9, 1, {})
+    return forecast(Evidence(model[None], model, "known model"), data, Asked(horizon, required, 0.9), 1, {})
 
 
 @pytest.mark.parametrize(

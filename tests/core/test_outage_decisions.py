@@ -8,9 +8,11 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 import plals_mle
-from plals_core import LoadShareModel, PlalsWarning, datasets, plots, reliability
+from plals_core import IntervalWarning, LoadShareModel, PlalsWarning, datasets, plots, reliability
+from plals_core.repair import batches
 from plals_core.results import repair_forecast
 from plals_core.results.evidence import Evidence
+from plals_core.results.forecast import Asked
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 COSTS = {"outage": 100, "downtime": 2, "part": 3, "planned": 1.5, "inspection": 0.1, "extra_part": 20}
@@ -137,7 +139,7 @@ def test_a_resized_result_gives_every_figure(result):
 
 def known(model, data, horizon, repair_time):
     draws = Evidence(model[np.zeros(50, int)], None, "known")
-    return repair_forecast.forecast(draws, data, horizon, 1, 0.9, repair_time, np.random.default_rng(1), False)
+    return repair_forecast.forecast(draws, data, Asked(horizon, 1, 0.9), repair_time, np.random.default_rng(1), False)
 
 
 def hand_log(*rows, n=3):
@@ -176,7 +178,9 @@ def test_a_large_fleets_interval_holds_all_the_draws():
     log = pd.DataFrame({"Station": [f"S{i}" for i in range(400)], "Pump": "A", "Failed": 100, "Restored": 110})
     rates = 0.0075 * np.random.default_rng(1).lognormal(0, 0.2, 1000)
     draws = Evidence(LoadShareModel(np.ones((1000, 1)), rates[:, None], clock="age", repair="perfect"), None, "known")
-    found = repair_forecast.forecast(draws, as_data(log, 400, 1000), 100, 1, 0.9, 0, np.random.default_rng(1), False)
+    found = repair_forecast.forecast(
+        draws, as_data(log, 400, 1000), Asked(100, 1, 0.9), 0, np.random.default_rng(1), False
+    )
     counts = np.arange(2000)
     exact = np.searchsorted(stats.poisson.cdf(counts[:, None], 80_000 * rates).mean(axis=1), [0.05, 0.95])
     assert_allclose(found.spares[1:], exact, atol=6)
@@ -212,3 +216,28 @@ def test_each_system_is_forecast_in_its_own_conditions_or_in_stated_ones():
     )
     assert harsh / mild == pytest.approx(3, rel=0.25)
     assert own == pytest.approx((mild + harsh) / 2, rel=0.02)
+
+
+def test_ten_million_like_systems_are_a_count():
+    """With instant repair and no wear, their failures are Poisson. Outages need a shock."""
+    data, rates = hand_log(("S1", "A", 100, 110), ("S2", "B", 100, 110), n=10**7), np.array([2e-7, 1e-8])
+    model = LoadShareModel([1], [rates[:1]], clock="age", repair="perfect", common_cause=rates[1])
+    found, outages = known(model, data, 1000, 0), 1e10 * rates[1]
+    assert (found.n_running, found.expected) == (10**7, pytest.approx(outages, rel=0.01))
+    assert_allclose([found.lower, found.upper], stats.poisson(outages).ppf([0.05, 0.95]), atol=2)
+    assert found.spares.expected == pytest.approx(2e10 * rates.sum(), rel=0.01)
+
+
+def test_the_systems_of_one_row_each_have_their_own_speed():
+    """One speed for all of them would give an interval from 0.55 to 1.55 times the mean."""
+    data = hand_log(("S1", "A", 100, 110), n=100_000)
+    found = known(LoadShareModel([1], [[1e-5]], clock="age", repair="perfect", spread=0.3), data, 1000, 0)
+    assert found.spares.expected == pytest.approx(2000 * np.exp(0.3**2 / 2), rel=0.01)
+    assert_allclose(found.spares[1:], stats.poisson(found.spares.expected).ppf([0.05, 0.95]), rtol=0.02)
+
+
+def test_a_costly_question_gets_fewer_draws_and_says_so(monkeypatch):
+    monkeypatch.setattr(batches, "BUDGET", 0.01 * batches.SECOND)
+    with pytest.warns(IntervalWarning, match=r"rest on \d\d+ draws and not the usual 400"):
+        few = plals_mle.fit(stations()).bootstrap(400, rng=1).outages(1000)
+    assert few["lower"][0] < few["outages"][0] < few["upper"][0]

@@ -6,7 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 from plals_core import DataError, LoadShareModel, PlalsWarning, reliability
-from plals_core.repair.repair_times import STILL_OPEN, mean_of
+from plals_core.kernels import splitting
+from plals_core.kernels.durations import STILL_OPEN
+from plals_core.repair.simulation import mean_repair
 
 pytestmark = pytest.mark.filterwarnings("ignore:No system had more than")
 
@@ -15,13 +17,13 @@ def figures(found, horizon):
     return np.array([found.count, found.chance, found.downtime / horizon, found.part_failures])
 
 
-def by_markov_chain(gamma, b, shock, mean_repair, required, horizon):
+def by_markov_chain(gamma, b, shock, repair_time, required, horizon):
     size, loads = len(gamma) + 1, [1, *gamma]
     down, rates = np.arange(size + 1), np.zeros((size + 1, size + 1))
     for j in range(size):
         rates[j, j + 1] += (size - j) * loads[j] * b
         rates[j, size] += shock
-        rates[j + 1, j] = (j + 1) / mean_repair
+        rates[j + 1, j] = (j + 1) / repair_time
     out = down > size - required
     entering = np.where(out, 0, rates[:, out].sum(axis=1))
     failing = np.append((size - down[:-1]) * (np.array(loads) * b + shock), 0)
@@ -50,12 +52,14 @@ def test_the_chain_gives_the_reference_values():
         ([1.2, 1.5, 2, 4], 0.004, 2e-4, 20, 3),
         ([1.2] * 9, 0.0025, 0, 14, 1),
         ([], 0.01, 0, 30, 1),
+        (list(1.04 ** np.arange(1, 40)), 0.004, 0, 20, 28),  # large enough for failures to be thinned
+        (list(1.04 ** np.arange(1, 40)), 0.004, 1e-5, 20, 26),
     ],
 )
 def test_outages_match_a_markov_chain(case):
-    gamma, b, shock, mean_repair, required = case
+    gamma, b, shock, repair_time, required = case
     model = LoadShareModel(gamma, [b], clock="age", common_cause=shock)
-    found = reliability.outages(model, 3650, stats.expon(scale=mean_repair), required, rng=1)
+    found = reliability.outages(model, 3650, stats.expon(scale=repair_time), required, rng=1)
     assert_allclose(figures(found, 3650), by_markov_chain(*case, 3650), rtol=0.02)
 
 
@@ -99,6 +103,7 @@ def test_a_spread_is_an_average_over_speeds():
     assert_allclose(figures(found, 3650), weights @ chains / weights.sum(), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_the_stated_error_is_the_real_one():
     model, exact = LoadShareModel([4], [0.001]), by_markov_chain([4], 0.001, 0, 10, 1, 3650)
     runs = [reliability.outages(model, 3650, stats.expon(scale=10), rng=seed) for seed in range(25)]
@@ -117,7 +122,7 @@ def test_draws_keep_their_shape_and_share_their_random_numbers():
 
 def test_a_table_of_repair_times_keeps_their_mean():
     law = stats.lognorm(1.2, scale=10)
-    assert mean_of(law.isf(STILL_OPEN)[None]) == pytest.approx(law.mean(), rel=2e-3)
+    assert mean_repair(law.isf(STILL_OPEN)[None]) == pytest.approx(law.mean(), rel=2e-3)
 
 
 def test_only_the_age_clock_gives_outages():
@@ -160,3 +165,15 @@ def test_a_load_rule_credits_the_lighter_load_and_reaches_the_heavier():
     assert_allclose(LoadShareModel(**bank, load_exponent=2.0).resized(1).b, [0.16])
     with pytest.raises(DataError, match="size of 3 or more"):
         LoadShareModel(**bank).resized(2)
+
+
+def test_a_horizon_in_the_wrong_unit_is_refused_with_its_cost_before_the_work(monkeypatch):
+    monkeypatch.setattr(splitting, "run_batches", pytest.fail)
+    with pytest.raises(ValueError, match=r"hours or more: a system of 2 parts has about [\d,]{13} failures"):
+        reliability.outages(LoadShareModel([4], [0.001]), 1e12)
+
+
+def test_a_thousand_parts_fail_as_often_as_independent_ones_must():
+    model = LoadShareModel([], [0.001], n_components=1000, load_exponent=0.0, common_cause=1e-4)
+    found = reliability.outages(model, 100, 0, rng=1)
+    assert (found.part_failures, found.count) == pytest.approx((1000 * 100 * 0.0011, 0.01), rel=0.02)

@@ -21,6 +21,7 @@ def censored(paper_model, stopped):
     return stopped(np.cumsum(paper_model.simulate(80, rng=rng).gaps, axis=1), rng.uniform(0, 100, (80, 1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "end", "step"), [(None, np.inf, 1e-9), (None, 48, 1e-9), (None, np.inf, 2), (WORN, 250, 1e-9)]
 )

@@ -45,6 +45,7 @@ def test_factor_equals_statsmodels_with_ties_and_censoring(stopped):
     assert 2 * (cox.loglike(best) - cox.loglike(np.log([result.upper]))) == pytest.approx(3.841459, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_components", "longest", "step", "ordered"),
     [(2, 1e9, 1e-9, True), (2, 2, 1e-9, True), (3, 2, 0.25, True), (2, 1e9, 0.25, False)],

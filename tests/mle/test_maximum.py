@@ -10,7 +10,7 @@ import plals_mle
 from plals_core import LoadShareData, LoadShareModel
 from plals_core.data.dataset import spells_of
 from plals_core.model.by_system import log_likelihoods
-from plals_mle.estimation.solver import solve
+from plals_mle.kernels.solver import solve
 
 pytestmark = pytest.mark.usefixtures("quiet")
 

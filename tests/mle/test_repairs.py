@@ -11,10 +11,12 @@ from statsmodels.genmod.families import Poisson
 import plals_mle
 from plals_core import DataError, DataWarning, FitWarning, LoadShareModel, OptionWarning, read
 from plals_core.data.dataset import spells_of
-from plals_core.data.part_spells import PartSpells
-from plals_core.data.repair_log import FAILURE, PLANNED, RepairLog
+from plals_core.data.log import Log
+from plals_core.data.repaired import parts_of
 from plals_core.data.runs import Runs
 from plals_core.data.tables import tabulate
+from plals_core.data.whole_log import WholeLog
+from plals_core.kernels.walk import FAILURE, PLANNED
 from plals_core.model.rerun import Rerun, one_part
 
 CUTS = [0.4, 1.0]
@@ -29,12 +31,12 @@ def test_with_no_repair_the_tables_are_those_of_the_systems(size):
     ages = np.round(np.random.default_rng(size).weibull(2, (60, size)), 1) + 0.1  # with ties
     system, position = np.nonzero(ages < 1.25)
     stops = system, position, ages[system, position], np.full(len(system), np.inf), np.full(len(system), FAILURE)
-    log = RepairLog(*stops, np.full(60, 1.25), np.zeros(60), np.ones(60), np.zeros(60, bool), size).in_order()
+    log = Log(*stops, np.full(60, 1.25), np.zeros(60), np.ones(60), np.zeros(60, bool), size).in_order()
     plain = log.until_first_repair().spells()
     edges = np.tile([0, 0.55, 0.9], (size, 1))
     for repair in ("perfect", "minimal"):
         assert_allclose(
-            tabulate(PartSpells.of(log, Runs.of(log), repair), edges), tabulate(plain, edges, True), atol=1e-12
+            tabulate(WholeLog(log, Runs.of(log), size).flat(repair), edges), tabulate(plain, edges, True), atol=1e-12
         )
     assert_allclose(np.nansum(plain.length, axis=1), np.minimum(ages.max(axis=1), 1.25))
 
@@ -100,7 +102,7 @@ def test_simulated_logs_give_back_their_model_and_are_looked_after_as_the_data_w
     rerun, hazards = Rerun.of(data._log, data._runs), one_part(model)
     many = hazards._replace(edges=hazards.edges.repeat(400, 0), rates=hazards.rates.repeat(400, 0))
     log = rerun.logs(many, np.full(400, repair == "minimal"), np.zeros(400), np.ones((400, 13)), rng)
-    tables = tabulate(PartSpells.of(log, Runs.of(log), repair), model.stages().edges)
+    tables = tabulate(WholeLog(log, Runs.of(log), 2).flat(repair), model.stages().edges)
     expected = tables.exposure * model.stages().rates
     assert (np.abs(tables.events - expected) < 4 * np.sqrt(expected)).all()
     ours, theirs = ((each.up - each.down)[np.isfinite(each.up) & (each.kind == FAILURE)] for each in (log, data._log))
@@ -162,3 +164,16 @@ def test_options_that_do_not_go_with_repair_are_refused(motors):
         plals_mle.fit(motors, repair="minimal")
     with pytest.raises(ValueError, match='clock="age"'):
         LoadShareModel([2], [0.1], repair="perfect")
+
+
+@pytest.mark.parametrize("shock", [0.0, 2e-7])
+def test_a_replicate_of_a_huge_count_simulates_only_the_systems_that_fail(shock):
+    data, rng = stations(fleet_size=10**7), np.random.default_rng(1)
+    model = LoadShareModel([4], [1e-7, 4e-7], [400], clock="age", repair="perfect", common_cause=shock)
+    like = parts_of(data, "perfect")._replace(resolution=0.0)
+    spells = Rerun.of(data._log, data._runs).replicate(model, one_part(model), like, rng)
+    assert (spells.weights.sum(), len(spells.weights) < 20_000) == (10**7, True)
+    tables = tabulate(spells.without_joint_failures(), model.stages().edges)
+    expected = np.append((tables.exposure * model.stages().rates)[0], shock * spells.weights @ spells.in_service)
+    seen = np.append(tables.events[0], np.count_nonzero(spells.endings.size > 1))
+    assert (np.abs(seen - expected) <= 4 * np.sqrt(expected)).all()

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 import plals_core
 import plals_mle
 from plals_core import DataError
-from plals_mle.estimation import solver
+from plals_mle.kernels import solver
 
 SAVED = Path(__file__).parents[1] / "saved"
 
@@ -53,7 +53,7 @@ def test_files_of_format_version_1_still_open(motor_fit):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "message"), [("4.27", "4.72", "damaged"), ('"format_version": 1', '"format_version": 9', "newer")]
+    ("old", "new", "message"), [("4.27", "4.72", "damaged"), ('"format_version": 1', '"format_version": 99', "newer")]
 )
 def test_a_changed_file_is_refused(tmp_path, old, new, message):
     (tmp_path / "fit.json").write_text((SAVED / "fit-v1.json").read_text().replace(old, new))

@@ -11,8 +11,8 @@ from statsmodels.api import GLM, families
 import plals_mle
 from plals_core import DataError, LoadShareData, LoadShareModel, PlalsWarning
 from plals_core.data.nonparametric import kaplan_meier, turnbull
-from plals_core.life.passage import passage
-from plals_core.model.by_system import Room, log_likelihoods
+from plals_core.kernels.passage import passage, workspace
+from plals_core.model.by_system import log_likelihoods
 from plals_core.model.watching import Watching
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
@@ -229,7 +229,7 @@ def test_with_no_failure_the_bound_is_the_binomial_one():
 
 
 def test_a_stage_that_takes_no_time_is_passed_through_between_inspections():
-    rates, room = np.array([[0.2], [1e8], [0.6]]), Room.of((3, 1))
+    rates, room = np.array([[0.2], [1e8], [0.6]]), (np.zeros((2, 3, 1)), workspace(3))
     found = passage(np.zeros(1), rates, 6.0, 8.0, 0, 2, True, 0.0, *room)
     straight_on = 0.2 / (0.6 - 0.2) * (np.exp(-0.2 * 2) - np.exp(-0.6 * 2))
     assert np.exp(found) == pytest.approx(straight_on, rel=1e-3)

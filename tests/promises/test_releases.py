@@ -1,6 +1,6 @@
 """The two promises, for the releases adc2a3e, 44e746f and ce3f23b.
 
-Nothing in their folders, or in saved/, may be edited. A notebook that several releases share is kept with the first.
+Nothing in their folders, or in saved/, may be edited. An example that several releases share is kept once.
 """
 
 import dataclasses
@@ -8,6 +8,8 @@ import inspect
 import json
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +39,7 @@ def assert_described_alike(data, old):
     assert re.sub(r"\d+ suspended components in (\d+) system", r"\1 suspension", data.describe()) == old
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", sorted(HERE.glob("*/*.txt")), ids=lambda page: f"{page.parent.name} {page.stem}")
 @pytest.mark.filterwarnings("ignore:PyTensor could not link")
 def test_its_examples_still_run(page, motors_csv, tmp_path, monkeypatch):
@@ -149,6 +152,7 @@ def test_format_version_7_keeps_the_repair_log(name, load):
     assert_allclose(result.reliability([150])[["estimate", "lower", "upper"]], expected["figures"], rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 @pytest.mark.parametrize("name", OF_LOGS)
 def test_the_third_releases_fits_to_logs_give_their_old_figures(name, tmp_path):
@@ -192,3 +196,18 @@ def test_format_version_8_keeps_which_systems_were_lost(name, load):
     result = load(SAVED / name)
     assert result.data.n_systems == 3
     assert sorted(result.forecast(30).systems["system"]) == ["N", "S"]
+
+
+@pytest.mark.parametrize(("name", "load"), [("parts-v9.json", plals_mle.load), ("parts-v9.nc", plals_bayes.load)])
+def test_format_version_9_keeps_the_parts_names(name, load):
+    assert load(SAVED / name).data.stops["part"].tolist()[:3] == ["Duty", "Standby", "Duty"]
+
+
+def test_a_saved_caution_is_worded_for_the_command_that_opens_it():
+    command = [sys.executable, "-m", "plals_cli", "predict", SAVED / "parts-v9.nc"]
+    said = " ".join(subprocess.run(command, capture_output=True, text=True, check=True).stderr.split())
+    assert "Raise --draws until" in said
+
+
+def test_an_older_logs_parts_have_no_names():
+    assert plals_mle.load(SAVED / "log-v7.json").data.stops["part"].isna().all()

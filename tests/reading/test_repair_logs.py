@@ -284,7 +284,7 @@ def test_kinds_of_work_are_known_passed_over_or_asked_about():
 def test_a_stop_that_renews_nothing_loads_the_other_and_leaves_the_age(read_text):
     text = "Station,Pump,Stopped,Restarted,Work / S1,A,10,30,Cleaning / S1,A,50,50.5,Breakdown / S1,B,20,25,Breakdown"
     parts = parts_of(read_text(text, n_components=2, as_of=100, fleet_size=1), "perfect")
-    assert sorted(zip(parts.stage[parts.failed], parts.stop[parts.failed], strict=True)) == [(0, 50), (1, 20)]
+    assert sorted(zip(parts.stratum[parts.failed], parts.stop[parts.failed], strict=True)) == [(0, 50), (1, 20)]
 
 
 def test_a_log_that_begins_late_leaves_out_parts_of_unknown_age():
@@ -369,7 +369,7 @@ def test_a_log_in_which_nothing_came_back_is_plain_data(read_text, stages):
     data = read_text(
         "Station,Pump,Failed,Restored / S1,A,10, / S1,B,30, / S2,B,20,", n_components=2, as_of=50, fleet_size=2
     )
-    assert (stages(data), data._log) == ("10 20, 20 30+", None)
+    assert (stages(data), data._has_repairs) == ("10 20, 20 30+", False)
 
 
 def test_a_fleet_size_that_is_not_given_draws_a_warning():

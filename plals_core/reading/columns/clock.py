@@ -8,7 +8,8 @@ from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.components import rough
 from plals_core.reading.columns.pairing import pair
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 _RUN_TOGETHER = 19e6, 22e6  # the span of dates that are written as one number, such as 20240131

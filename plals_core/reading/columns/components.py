@@ -11,7 +11,8 @@ from plals_core.reading.cells import words
 from plals_core.reading.cells.headers import parse_header
 from plals_core.reading.cells.shapes import as_text, kind_of, match_number, normal, says_running, shape_of
 from plals_core.reading.cells.table import Column, Table
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 DERIVED = words.Vocabulary("total sum mean average avg min max minimum maximum diff difference range ratio")
@@ -104,8 +105,8 @@ def _ask(table: Table, columns: list[Column], likely: list[Column]) -> NoReturn:
     names = [column.name for column in likely[:4]]
     table.stop(
         f"it is not clear which of {listing(columns, 12)} are times to failure. Name each one that is, as in "
-        f"{spell('time', names if len(names) > 1 else names[0])}. Give any other its role, with count, entry, "
-        "as_of, last_working or failed_so_far (--count and so on), or set it aside with ignore (--ignore)."
+        f"{spell('time', names if len(names) > 1 else names[0])}. Give any other its role, such as "
+        f"{spell('count')}, {spell('entry')} or {spell('as_of')}, or set it aside with {spell('ignore')}."
     )
 
 

@@ -9,9 +9,10 @@ from plals_core.reading.cells.shapes import JOINT, says_running
 from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.components import rough
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.numbers import HOW_TO_SUSPEND
 from plals_core.reading.values.statuses import codes, is_flag, listed
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 _STILL_RUNNING = re.compile(

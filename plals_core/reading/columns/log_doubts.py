@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from plals_core.data.repair_log import PLANNED
+from plals_core.kernels.walk import PLANNED
 from plals_core.reading.cells import log_words, words
 from plals_core.reading.cells.table import Column, Table, row_list
 from plals_core.reading.columns import log_parts, log_times
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.systems import group, has_repeats
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values import work
 from plals_core.reading.values.durations import holds_lengths, holds_times_of_day
 from plals_core.reading.values.statuses import is_flag, listed
+from plals_core.remedies import spell
 
 _COMPUTER_DATES = (6e8, 3e9), (6e11, 3e12)  # from 1989 to 2065, in seconds and in milliseconds since 1970
 

@@ -10,7 +10,8 @@ from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.log_times import is_moment
 from plals_core.reading.columns.systems import group, has_repeats
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 _NOT_A_NAME = (words.NOTE, words.CAUSE, words.REASON, words.FAILURE, words.COUNT, words.STATUS, log_words.HARMLESS)

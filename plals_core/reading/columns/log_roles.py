@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Flags, Floats, Ints
-from plals_core.data.repair_log import FAILURE
+from plals_core.kernels.walk import FAILURE
 from plals_core.reading.cells import log_words, words
 from plals_core.reading.cells.shapes import kind_of, plain, says_running
 from plals_core.reading.cells.table import Column, Table
@@ -16,10 +16,11 @@ from plals_core.reading.columns import log_doubts, log_parts, log_times
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.log_times import MOSTLY, follows, says_back, says_down
 from plals_core.reading.columns.systems import group, has_repeats
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values import work
 from plals_core.reading.values.durations import holds_lengths
 from plals_core.reading.values.statuses import is_flag
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 _FIRST_ROWS = 20_000  # on which the roles are decided

@@ -5,7 +5,8 @@ from collections import Counter
 import numpy as np
 
 from plals_core.reading.cells.table import Column, Table
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 

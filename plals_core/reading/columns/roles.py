@@ -21,8 +21,9 @@ from plals_core.reading.columns.watching import (
     open_bounds,
     tally_column,
 )
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.statuses import is_flag, is_status
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 

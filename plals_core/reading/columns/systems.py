@@ -10,9 +10,10 @@ from plals_core.reading.cells import words
 from plals_core.reading.cells.shapes import JOINT, Cells, normal, objects, shape_of
 from plals_core.reading.cells.table import Column, Table, shorten
 from plals_core.reading.columns.components import is_counter
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.statuses import codes as status_codes
 from plals_core.reading.values.summary_rows import is_label
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 
@@ -131,6 +132,12 @@ def group(columns: list[Column], *, loosely: bool = False) -> tuple[Ints, Cells]
         return codes, names
     merged, names = pd.factorize(objects(tidy.split(JOINT)[:-1]))
     return merged[codes], names
+
+
+def spellings(columns: list[Column], codes: Ints) -> Cells:
+    """Each of `group`'s names, as it was first written."""
+    firsts = np.unique(codes, return_index=True)[1]
+    return objects([" / ".join(words) for words in zip(*(column.text[firsts] for column in columns), strict=True)])
 
 
 def fill_down(table: Table, column: Column) -> Column:

@@ -8,9 +8,10 @@ from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.clock import is_date
 from plals_core.reading.columns.components import choose_components, is_counter
 from plals_core.reading.columns.systems import has_repeats, long_system
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.glance import are_labels, glance
 from plals_core.reading.values.statuses import is_flag
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 

@@ -11,7 +11,8 @@ from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.components import DERIVED
 from plals_core.reading.columns.watching import is_headed_as_count
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
+from plals_core.remedies import spell
 
 # The sum, the difference, the largest and so on of two cells or more, such as a system's life beside its components'.
 _FROM_OTHER_CELLS = re.compile(r"=((MAX|MIN|SUM|AVERAGE|ABS)?\()?\$?[A-Z]+\d+([-+:,;]\$?[A-Z]+\d+)+\)?", re.IGNORECASE)

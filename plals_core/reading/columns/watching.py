@@ -14,8 +14,9 @@ from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.components import is_counter
 from plals_core.reading.columns.systems import group, has_repeats, long_system
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.glance import are_whole, glance, share_below, some_rows
+from plals_core.remedies import spell
 
 _OF_SYSTEMS = re.compile(r"(number|no|num|n|nr) (of )?(like |identical |such )?(systems|units|items|cases|in state)")
 _NEARLY_ALL = 0.85  # of the rows: the others are then slips, which are refused by name

@@ -17,7 +17,7 @@ from plals_core.limits import MAX_CELLS
 from plals_core.reading.cells.shapes import Cells, kind_of, objects
 from plals_core.reading.cells.table import check_size
 from plals_core.reading.formats.layout import Grid
-from plals_core.reading.options import spell
+from plals_core.remedies import spell
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

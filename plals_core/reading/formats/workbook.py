@@ -18,7 +18,8 @@ from plals_core.reading.cells.shapes import SERIALS, as_text, kind_of, objects, 
 from plals_core.reading.cells.table import check_size
 from plals_core.reading.formats.layout import Grid
 from plals_core.reading.formats.number_formats import DURATION, TIME, shown_as, time_shown
-from plals_core.reading.options import Name, spell
+from plals_core.reading.options import Name
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 _LAST_ROW = 1 << 20  # of any spreadsheet

@@ -25,8 +25,9 @@ from plals_core.reading.forms.repairs import read_log
 from plals_core.reading.forms.sizes import check_stated
 from plals_core.reading.forms.times import Fleet, gaps_or_ages, parse, read_times
 from plals_core.reading.forms.wide import read_wide
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.summary_rows import count_unlabelled_summaries, without_labelled_summaries
+from plals_core.remedies import spell
 
 
 def build(table: Table, options: Options) -> LoadShareData:
@@ -93,7 +94,7 @@ def _as_data(table: Table, roles: Roles, options: Options, fleet: Fleet, unit: s
     unused = replace(table, columns=tuple(column for column in rest if column.named), notes=[], cautions=[])
     conditions = partial(conditions_in, unused, options.decimal, fleet.codes, fleet.names, len(fleet.records.times))
     parts = fleet.records, fleet.n_components, fleet.names, unit, source, cautions
-    return LoadShareData._of(*parts, conditions if unused.columns else NONE)._changed(_log=fleet.log)
+    return LoadShareData._of(*parts, conditions if unused.columns else NONE, fleet.log)
 
 
 def _ask_about_gaps(table: Table, roles: Roles, options: Options) -> None:

@@ -16,9 +16,10 @@ from plals_core.reading.cells.shapes import Cells, objects
 from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.forms.times import Fleet, Times
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.glance import keeping
 from plals_core.reading.values.numbers import read_numbers
+from plals_core.remedies import spell
 
 
 def completed(table: Table, roles: Roles, options: Options, times: Times, fleet: Fleet) -> Fleet:

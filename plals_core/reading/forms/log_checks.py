@@ -3,7 +3,7 @@
 import numpy as np
 
 from plals_core.arrays import Ints
-from plals_core.data.repair_log import RepairLog
+from plals_core.data.log import Log
 from plals_core.data.ties import with_ties_settled
 from plals_core.reading.cells.table import Table
 from plals_core.wording import counted, listing, number
@@ -14,7 +14,7 @@ _FAR_LONGER = 1.25
 _ROWS_NAMED = 20
 
 
-def finished(table: Table, log: RepairLog, rows: Ints, unit: str | None, step: float | None = None) -> RepairLog:
+def finished(table: Table, log: Log, rows: Ints, unit: str | None, step: float | None = None) -> Log:
     """``rows`` has each stop's row in the table, and ``step`` is that of the times, if it is known."""
     _warn_of_stale_orders(table, log, rows, unit or "time units")
     log, n_tied, n_overlapping = with_ties_settled(log.in_order(), step)
@@ -29,7 +29,7 @@ def finished(table: Table, log: RepairLog, rows: Ints, unit: str | None, step: f
     return log
 
 
-def _warn_of_stale_orders(table: Table, log: RepairLog, rows: Ints, unit: str) -> None:
+def _warn_of_stale_orders(table: Table, log: Log, rows: Ints, unit: str) -> None:
     closed = (log.up - log.down)[np.isfinite(log.up) & (log.up > log.down)]
     if len(closed) < _FEWEST_CLOSED:
         return

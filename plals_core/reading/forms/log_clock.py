@@ -15,10 +15,11 @@ from plals_core.reading.cells.units import SECONDS_IN
 from plals_core.reading.columns import log_times
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.forms.times import target_unit, to_one_unit
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.dates import covering, is_to_the_day, read_dates
 from plals_core.reading.values.durations import Lengths, read_lengths
 from plals_core.reading.values.numbers import Values, read_numbers
+from plals_core.remedies import spell
 
 _DAY, _HOUR = SECONDS_IN["days"], SECONDS_IN["hours"]
 _CLOCK_MONTHS = (3, 4, 9, 10, 11)

@@ -10,8 +10,9 @@ from plals_core.reading.cells.table import Table, check_size
 from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.systems import fill_down, name_rows
 from plals_core.reading.forms.times import Fleet, Times
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.numbers import read_numbers
+from plals_core.remedies import spell
 
 
 def read_spans(table: Table, roles: Roles, options: Options, times: Times) -> Fleet:

@@ -15,8 +15,9 @@ from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.systems import fill_down, group, name_rows, refuse_repeats, some_names
 from plals_core.reading.forms.sizes import check_rows
 from plals_core.reading.forms.times import Fleet, Times, refuse_empty, warn_of_starts
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.numbers import SPLIT_BY_SIZE, read_numbers
+from plals_core.remedies import spell
 from plals_core.wording import counted, listing
 
 _FAR_FROM_NONE = 5  # failures: if most systems in a log have this many, few can have had none

@@ -20,9 +20,10 @@ from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.doubts import tells_components_apart
 from plals_core.reading.columns.systems import group
 from plals_core.reading.forms.times import Times
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.glance import are_labels, are_whole, glance, share_below, some_rows
 from plals_core.reading.values.statuses import listed
+from plals_core.remedies import spell
 
 _NO_FAILURE = re.compile(
     r"schedul|overhaul|preventi|planned|\bpm\b|retire|decommission|\bsold\b|in service|(end of|ended)\b"

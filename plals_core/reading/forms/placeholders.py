@@ -6,8 +6,9 @@ from plals_core.arrays import Flags, Floats
 from plals_core.options import ignored
 from plals_core.reading.cells.table import Column, Table, row_list
 from plals_core.reading.columns.cast import Roles
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.numbers import HOW_TO_SUSPEND, Values
+from plals_core.remedies import spell
 
 _NINES = 10.0 ** np.arange(3, 13) - 1
 _FAR = 3  # times the longest other time: nines that lie so far out are no measurement

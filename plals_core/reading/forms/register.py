@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Flags, Floats, Ints
-from plals_core.data.repair_log import FAILURE, PLANNED, RepairLog, seats
+from plals_core.data.log import NO_PARTS, Log, Parts, seats
+from plals_core.kernels.walk import FAILURE, PLANNED
 from plals_core.limits import ON_EDGE
 from plals_core.reading.cells.table import Table, row_list
 from plals_core.reading.columns.cast import Roles
-from plals_core.reading.columns.systems import group
+from plals_core.reading.columns.systems import group, spellings
 from plals_core.reading.forms.log_checks import finished
 from plals_core.reading.forms.times import Fleet, Times
 from plals_core.wording import counted
@@ -60,7 +61,7 @@ class Register:
         cut = replace(times, values=ages[:, None], running=(self._outlasting | ~failed)[:, None])
         return *self.roles.take(self.table, ~self.is_new), cut.take(~self.is_new)
 
-    def log(self, fleet: Fleet) -> RepairLog | None:
+    def log(self, fleet: Fleet) -> Log | None:
         """The whole history of the systems in ``fleet``, which is of the first parts. None if it cannot be had."""
         if self.times.last_working is not None:
             self._warn("failures were found only at inspections, so the time that each was down is unknown")
@@ -93,7 +94,7 @@ class Register:
         end = self._ends(systems, order, removed, is_last & ~failed, fleet)
         is_late = np.append(True, ~is_next) & (put_in > 0)  # its place stood empty until then
         is_stop = failed | ~is_last
-        log = RepairLog(
+        log = Log(
             system=np.r_[systems[is_stop], systems[is_late]],
             position=np.r_[positions[is_stop], positions[is_late]],
             down=np.r_[np.minimum(removed, back)[is_stop], np.zeros(is_late.sum())],
@@ -105,8 +106,19 @@ class Register:
             lost=self._lost(systems, order, removed, is_last & failed, end, fleet.n_components),
             n_components=fleet.n_components,
             from_register=True,
+            parts=self._parts(systems, positions, order),
         )
         return self._until_the_end(log, np.r_[order[is_stop], order[is_late]])
+
+    def _parts(self, systems: Ints, positions: Ints, order: Ints) -> Parts:
+        """A place has a name if every part that stood in it had that one."""
+        if not self.roles.component:
+            return NO_PARTS
+        codes, _ = group(self.roles.component, loosely=True)
+        firsts = np.flatnonzero((np.diff(systems, prepend=-1) != 0) | (np.diff(positions, prepend=-1) != 0))
+        least, most = (each.reduceat(codes[order], firsts) for each in (np.minimum, np.maximum))
+        named = firsts[least == most]
+        return Parts(systems[named], positions[named], spellings(self.roles.component, codes)[codes[order][named]])
 
     def _lost(self, systems: Ints, order: Ints, removed: Floats, is_down: Flags, end: Floats, size: int) -> Flags:
         """The systems whose records end with the failure of their last part, before the register itself does."""
@@ -146,7 +158,7 @@ class Register:
         end = by_system["running"].min().fillna(by_system["latest"].max()).to_numpy()
         return np.append(end, np.nanmax(fleet.records.times[len(end) :], axis=1))  # the systems that are not listed
 
-    def _until_the_end(self, log: RepairLog, rows: Ints) -> RepairLog:
+    def _until_the_end(self, log: Log, rows: Ints) -> Log:
         is_later = log.down > log.end[log.system] * ON_EDGE
         if n_lost := np.count_nonzero(is_later & (log.kind == FAILURE)):
             self.table.warn(

@@ -4,23 +4,25 @@ import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Flags, Floats, Ints
+from plals_core.data.log import NO_PARTS, Log, Parts
 from plals_core.data.oddities import look_alikes
-from plals_core.data.repair_log import FAILURE, RepairLog
+from plals_core.kernels.walk import FAILURE
 from plals_core.limits import MAX_COMPONENTS
 from plals_core.options import ignored
 from plals_core.reading.cells import log_words
 from plals_core.reading.cells.shapes import Cells, objects
 from plals_core.reading.cells.table import Table, row_list, shorten
 from plals_core.reading.columns.cast import Roles
-from plals_core.reading.columns.systems import fill_down, group, name_rows
+from plals_core.reading.columns.systems import fill_down, group, name_rows, spellings
 from plals_core.reading.forms import stops as steps
 from plals_core.reading.forms.log_checks import finished
 from plals_core.reading.forms.log_clock import LogTimes, ask_for_window, read_log_times
 from plals_core.reading.forms.stops import Stops
 from plals_core.reading.forms.times import Fleet
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values import work
 from plals_core.reading.values.numbers import read_numbers
+from plals_core.remedies import spell
 from plals_core.wording import counted, listing
 
 _FAR_FROM_NONE = 5  # stops: if most systems in a log have this many, few can have had none
@@ -41,7 +43,7 @@ def read_log(table: Table, roles: Roles, options: Options) -> tuple[Fleet, str |
     is_stop = (kinds != work.END) & _has_a_time(table, roles, times)
     entry, end = _window(table, roles, times, systems, kinds == work.END, is_stop)
 
-    positions = _positions(table, roles, systems, names, is_stop, size)
+    positions, parts = _positions(table, roles, systems, names, is_stop, size)
     rows = Stops(np.arange(len(systems)), systems, positions, times.stopped, _returns(table, roles, times), kinds)
     _doubt_ages(table, roles, options, rows.take(is_stop))
     stops = _stops(table, roles, options, times, rows.take(is_stop), entry, end)
@@ -52,7 +54,7 @@ def read_log(table: Table, roles: Roles, options: Options) -> tuple[Fleet, str |
 
     is_timed = bool((stops.up > stops.down).any())
     lost = np.zeros(len(end), bool)  # one that is down at the end is waiting for its repair
-    log = RepairLog(*stops[1:], end, entry, counts, lost, size, is_timed, placed=bool(roles.component))
+    log = Log(*stops[1:], end, entry, counts, lost, size, is_timed, placed=bool(roles.component), parts=parts)
     log = finished(table, log, stops.row, times.unit, times.step)
     form = "changes of state" if roles.are_states else "repair log"
     fleet = Fleet(log.until_first_repair(), names, size, form, systems, False, log if log.has_repairs else None)
@@ -105,10 +107,12 @@ def _window(
     return entry, end
 
 
-def _positions(table: Table, roles: Roles, systems: Ints, names: Cells, is_stop: Flags, size: int) -> Ints:
+def _positions(
+    table: Table, roles: Roles, systems: Ints, names: Cells, is_stop: Flags, size: int
+) -> tuple[Ints, Parts]:
     """Each system's parts are numbered in the order of their names."""
     if not roles.component:
-        return np.zeros(len(systems), np.int64)
+        return np.zeros(len(systems), np.int64), NO_PARTS
     for column in roles.component:
         table.refuse(
             column, column.blank & is_stop, "is empty. Say which part stopped, with a row for each if several."
@@ -131,7 +135,7 @@ def _positions(table: Table, roles: Roles, systems: Ints, names: Cells, is_stop:
         )
     positions = np.zeros(len(systems), np.int64)
     positions[is_stop] = places[part_of]
-    return positions
+    return positions, Parts(owners, places, spellings(roles.component, codes)[np.argsort(ranks)][parts % len(labels)])
 
 
 def _returns(table: Table, roles: Roles, times: LogTimes) -> Floats:

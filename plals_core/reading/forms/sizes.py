@@ -9,9 +9,9 @@ from plals_core.arrays import Flags, Floats, Ints
 from plals_core.reading.cells import words
 from plals_core.reading.cells.table import Column, Table, row_list
 from plals_core.reading.columns.cast import Roles
-from plals_core.reading.options import spell
 from plals_core.reading.values.glance import are_whole, glance
 from plals_core.reading.values.numbers import SPLIT_BY_SIZE
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 _UNLIKELY = 0.02  # that like components would leave such a pattern of empty cells

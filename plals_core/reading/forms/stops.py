@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Flags, Floats, Ints
-from plals_core.data.repair_log import FAILURE, OTHER, PLANNED, seats
+from plals_core.data.log import seats
+from plals_core.kernels.walk import FAILURE, OTHER, PLANNED
 from plals_core.reading.cells.table import Table, row_list
 from plals_core.reading.columns.cast import Roles
-from plals_core.reading.options import spell
 from plals_core.reading.values.work import BACK, UPKEEP
+from plals_core.remedies import spell
 from plals_core.wording import counted
 
 

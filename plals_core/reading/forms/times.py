@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Flags, Floats, Ints
+from plals_core.data.log import Log
 from plals_core.data.records import Records
-from plals_core.data.repair_log import RepairLog
 from plals_core.options import ignored
 from plals_core.reading.cells.shapes import Cells
 from plals_core.reading.cells.table import Column, Table, row_list
 from plals_core.reading.cells.units import SECONDS_IN, unit_of
 from plals_core.reading.columns.cast import Roles
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.dates import covering, read_dates
 from plals_core.reading.values.glance import keeping
 from plals_core.reading.values.numbers import HOW_TO_SUSPEND, IF_ABSENT, Values, read_numbers
 from plals_core.reading.values.statuses import read_status
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 
@@ -301,4 +302,4 @@ class Fleet(NamedTuple):
     form: str
     codes: Ints  # the system of each of the table's rows
     positions: bool | None = None  # whether the components' names are places in a system
-    log: RepairLog | None = None  # the whole history, if anything was repaired
+    log: Log | None = None  # the whole history, if anything was repaired

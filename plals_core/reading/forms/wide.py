@@ -10,7 +10,8 @@ from plals_core.reading.columns.cast import Roles
 from plals_core.reading.columns.systems import name_rows, refuse_repeats
 from plals_core.reading.forms.sizes import check_columns
 from plals_core.reading.forms.times import Fleet, Times, gaps_or_ages, refuse_empty, warn_of_starts
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
+from plals_core.remedies import spell
 from plals_core.wording import counted, listing
 
 
@@ -79,4 +80,4 @@ def _say_what_is_unlisted(table: Table, n_components: int, n_columns: int, in_st
     if in_stages:
         table.notes.append(meaning[0].upper() + meaning[1:])
     else:
-        table.warn("components-unlisted", f"{meaning} If they had {n_columns}, leave out n_components (--components).")
+        table.warn("components-unlisted", f"{meaning} If they had {n_columns}, leave out {spell('n_components')}.")

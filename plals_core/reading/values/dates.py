@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.reading.cells.shapes import SERIALS, by_shape, match_date, month_of
 from plals_core.reading.cells.table import Column, Table
-from plals_core.reading.options import spell
 from plals_core.reading.values.numbers import Values, is_no_time, refuse_unreadable
+from plals_core.remedies import spell
 
 _DAY = 86400
 _SUMMER_TIME = 60  # minutes: zones that differ by no more are one place's

@@ -20,7 +20,7 @@ from plals_core.reading.cells.shapes import (
 )
 from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.cells.units import unit_of
-from plals_core.reading.options import spell
+from plals_core.remedies import spell
 
 _VALID = {
     mark: re.compile(rf"(9*|9{{1,3}}([{other}' ])(99\2)*(999\2)*999)([{mark}]9*)?") for mark, other in (".,", ",.")

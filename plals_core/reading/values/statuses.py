@@ -9,7 +9,7 @@ from plals_core.arrays import Flags
 from plals_core.reading.cells.shapes import as_text, kind_of, plain, says_running, status_word
 from plals_core.reading.cells.table import Column, Table, shorten
 from plals_core.reading.cells.words import FAILURE, IDENTIFIER, INDICATOR, NOTE, STATUS, SURVIVAL, Vocabulary, fold
-from plals_core.reading.options import spell
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 _YES = Vocabulary("1 yes y true t ja wahr oui vrai si sim да 是")

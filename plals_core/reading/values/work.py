@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from plals_core.arrays import Ints
-from plals_core.data.repair_log import FAILURE, OTHER, PLANNED
+from plals_core.kernels.walk import FAILURE, OTHER, PLANNED
 from plals_core.reading.cells import log_words as vocabulary
 from plals_core.reading.cells import words
 from plals_core.reading.cells.shapes import as_text, plain
 from plals_core.reading.cells.table import Column, Table, shorten
 from plals_core.reading.cells.words import Vocabulary, fold
-from plals_core.reading.options import Options, spell
+from plals_core.reading.options import Options
 from plals_core.reading.values.statuses import code, listed
+from plals_core.remedies import spell
 from plals_core.wording import listing
 
 # Beside the kinds of stop: planned work that may or may not renew the part, the end of a system's record, a part's

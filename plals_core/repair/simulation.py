@@ -1,0 +1,121 @@
+"""Systems in service, set up for the kernels: in plain runs, or in batches of split paths."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from plals_core.arrays import Flags, Floats, Ints, for_kernel
+from plals_core.compiled import in_chunks
+from plals_core.kernels import service, splitting
+from plals_core.kernels.durations import STILL_OPEN
+from plals_core.kernels.service import HORIZON, JOB, OUTCOME, PART, START, STOP, SYSTEM, Case, Fleet, Hazards, Upkeep
+from plals_core.kernels.splitting import N_TOTALS, Room
+from plals_core.life.stages import Stages
+
+_BATCHES_AT_ONCE, _RUNS_AT_ONCE = 64, 20_000  # on one thread
+_CHUNKS = 8  # at least, so that the cores share a few long jobs evenly
+_NO_LIMIT = 2**62
+LEAST_WEIGHT = 1e-20  # outages that are much rarer come out as zero
+_FASTER_BY, _FASTER_AT_MOST = 3.0, 1.5  # the shift of the paths' speeds, in spreads: per unit of spread, and in all
+
+
+class Care(NamedTuple):
+    """The question, and how a system is looked after."""
+
+    horizon: float
+    fatal: int  # the number of parts down that is an outage
+    inspect_every: float  # zero if failures are seen at once
+    replace_at: float  # infinite for never
+
+    def upkeep(self, repair_times: Floats, n_systems: int) -> Upkeep:
+        ages, no_others = np.full((2, 1), self.replace_at), np.zeros(n_systems + 1, np.int64)
+        return Upkeep(self.fatal, self.inspect_every, repair_times, ages, np.zeros(1), np.empty(0, STOP), no_others)
+
+
+def mean_repair(tables: Floats) -> float:
+    return float(np.mean((tables[:, 1:] + tables[:, :-1]) / 2 @ -np.diff(STILL_OPEN)))
+
+
+def hazards_of(part: Stages, minimal: Flags, shocks: Floats, keys: Ints) -> Hazards:
+    """From one part's hazard in every stage, ``(draws, J, N)``."""
+    return Hazards(part.edges[:, 0], part.rates, minimal, shocks, keys.astype(np.uint64))
+
+
+def all_new(horizons: Floats, n_components: int) -> Fleet:
+    shape = (len(horizons), n_components)
+    return Fleet(np.zeros((2, *shape)), np.full(shape, np.nan), np.zeros((2, *shape), bool), horizons)
+
+
+def case_of(hazards: Hazards, fleet: Fleet, upkeep: Upkeep, most_stops: int = _NO_LIMIT) -> Case:
+    return Case(_fixed(hazards), _fixed(fleet), _fixed(upkeep), math.inf, most_stops, np.empty(0, STOP))
+
+
+def _fixed(fields: Any) -> Any:
+    """With arrays of the one kind that the kernels are compiled for."""
+    return type(fields)(*(for_kernel(field) if np.ndim(field) else field for field in fields))
+
+
+def jobs_of(draws: Any, rows: Any, numbers: Any) -> np.ndarray:
+    """Their arrays broadcast."""
+    jobs = np.empty(np.broadcast(draws, rows, numbers).shape, JOB)
+    jobs["draw"], jobs["row"], jobs["number"] = draws, rows, numbers
+    return jobs
+
+
+def starts_at(speeds: Floats) -> np.ndarray:
+    starts = np.zeros(len(speeds), START)
+    starts["speed"], starts["who"] = speeds, HORIZON
+    return starts
+
+
+def run(case: Case, jobs: np.ndarray, starts: np.ndarray, out: np.ndarray) -> int:
+    """As `service.run_plainly`."""
+    state = np.empty(1, SYSTEM), np.empty(case.fleet.begun.shape[1], PART)
+    return service.run_plainly(case, jobs, starts, *state, out)
+
+
+class Simulation(NamedTuple):
+    case: Case
+    speeds: Floats  # (draws, columns). A row of the fleet that stands for many systems may have several
+    first_columns: Ints  # (n + 1,)
+    spreads: Floats  # (draws,): of the log speeds of split paths about those
+    least_weight: float = LEAST_WEIGHT
+
+    def cut_short_at(self, most_work: float) -> "Simulation":
+        return self._replace(case=self.case._replace(most_work=float(most_work)))
+
+    def plainly(self, jobs: np.ndarray) -> np.ndarray:
+        """Each job's `OUTCOME`."""
+        flat, out = jobs.ravel(), np.empty(jobs.size, OUTCOME)
+
+        def work(some: slice) -> None:
+            own = flat[some]
+            run(self.case, own, starts_at(self._speeds(own, own["number"])), out[some])
+
+        in_chunks(work, len(flat), min(_RUNS_AT_ONCE, -(-len(flat) // _CHUNKS)))
+        return out.reshape(jobs.shape)
+
+    def in_batches(self, jobs: np.ndarray, n_paths: int, rng: np.random.Generator) -> Floats:
+        """Each job's totals. Fast systems have most of the outages, so more of them are run, with less weight."""
+        from scipy.special import ndtri  # slow to import
+
+        flat, out, paths = jobs.ravel(), np.zeros((jobs.size, N_TOTALS)), np.arange(n_paths)
+        numbers, places = np.unique(flat["number"], return_inverse=True)
+        normals = ndtri((paths + rng.random((len(numbers), n_paths))) / n_paths)
+
+        def work(some: slice) -> None:
+            own, z = flat[some, None], normals[places[some]]
+            spreads = self.spreads[own["draw"]]
+            shifts = np.minimum(_FASTER_BY * spreads, _FASTER_AT_MOST)
+            speeds = self._speeds(own, own["number"] * n_paths + paths) * np.exp(spreads * (z + shifts))
+            weights = np.exp(-shifts * z - shifts**2 / 2) / n_paths
+            room = Room.of(n_paths, self.case.fleet.begun.shape[1], self.least_weight)
+            splitting.run_batches(self.case, flat[some], speeds, weights, room, out[some])
+
+        in_chunks(work, len(flat), min(_BATCHES_AT_ONCE, -(-len(flat) // _CHUNKS)))
+        return out.reshape(*jobs.shape, N_TOTALS)
+
+    def _speeds(self, jobs: np.ndarray, members: Ints) -> Floats:
+        first, after = self.first_columns[jobs["row"]], self.first_columns[jobs["row"] + 1]
+        return self.speeds[jobs["draw"], first + members % (after - first)]

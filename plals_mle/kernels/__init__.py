@@ -1,0 +1,1 @@
+"""The compiled loops of maximum likelihood. They import only kernels and constants."""
