@@ -145,7 +145,7 @@ def fit(
     )
     post = replace(post, warnings=(*post.warnings, *unused))
     issue(post.warnings)
-    return post._requiring(required or 1)
+    return post._requiring(required or post.data._required)
 
 
 def _figures(options: Options, times: ArrayLike, required: int | None) -> Figures:
@@ -261,7 +261,7 @@ def from_pymc(trace: Any, model: Any = None, *, times: ArrayLike = (), required:
     settings = model_settings(options, figures) | {"draws": n_draws, "chains": n_chains}
     post = assemble([design], Sample([run], None, figures, n_draws, generator), settings, "pymc", generator)
     issue(post.warnings)
-    return post._requiring(required or 1)
+    return post._requiring(required or post.data._required)
 
 
 def _for_each_draw(statistic: np.ndarray) -> np.ndarray:

@@ -210,6 +210,7 @@ class Posterior(Result):
         float or ndarray
             The share of draws that meet it, for each of ``at``. So 0 and 1 mean only that none did, or all.
         """
+        required = self._needed(required)
         known = parameter_names(self._fitted)
         if quantity not in ("mttf", "rmt", "mrt", "quantile", *known):
             raise ValueError(f'quantity is {quantity!r}. Use "mttf", "rmt", "mrt", "quantile", or a row of summary().')

@@ -85,6 +85,22 @@ def _by_name(
     return dict(pairs) or None
 
 
+def _whole_or_text(_context: click.Context, param: click.Parameter, value: Any) -> Any:
+    return int(value) if isinstance(value, str) and re.fullmatch(r"-?\d+", value.strip()) else value
+
+
+def _by_column(context: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
+    """A column's name may hold an equals sign only in brackets, and a meaning holds no colon."""
+    meanings: dict[str, dict[str, str]] = {}
+    for text in given:
+        if not (found := re.fullmatch(r"((?:\([^()]*\)|[^=])+)=(.*):([^:]+)", text)):
+            raise click.BadParameter(f'{text!r} is not in the form "Status=Cancelled:no stop".', context, param)
+        column, value, meaning = (each.strip() for each in found.groups())
+        if meanings.setdefault(column, {}).setdefault(value, meaning) != meaning:
+            raise click.BadParameter(f"{value!r} is given two meanings. Give it one.", context, param)
+    return meanings or None
+
+
 def _merged(_context: click.Context, _param: click.Parameter, lists: tuple[list[float], ...]) -> tuple[float, ...]:
     return tuple(number for numbers in lists for number in numbers)
 
@@ -98,6 +114,8 @@ _BY_KIND: dict[Kind, dict[str, Any]] = {
     Kind.COLUMN: {"metavar": "COLUMN"},
     Kind.COLUMNS: {"metavar": "COLUMN", "multiple": True},
     Kind.WHOLE: {"type": int},
+    Kind.WHOLE_OR_COLUMN: {"type": str, "callback": _whole_or_text},
+    Kind.MEANINGS: {"multiple": True, "callback": _by_column},
     Kind.WHOLES: {"type": Numbers(int)},
     Kind.WHOLE_OR_AUTO: {"type": _Pieces()},
     Kind.NUMBER: {"type": float},
@@ -210,9 +228,9 @@ def asks_for_figures() -> bool:
 
 
 def settle_required(question: dict[str, Any], data: LoadShareData) -> None:
-    """A log with no downtime can speak only of the first failure, so that is what is asked unless the flag is given."""
-    if is_untimed(data) and not was_given("required"):
-        question["required"] = data.n_components
+    """Unless a number is given, it is as the data say. A log with no downtime can speak only of the first failure."""
+    if not was_given("required") or isinstance(question["required"], str):
+        question["required"] = data.n_components if is_untimed(data) else data._required
 
 
 def required_for(result: Result) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from plals_cli.flags import gathered
+from plals_cli.flags import gathered, was_given
 from plals_core import declared, read
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
@@ -28,6 +28,8 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(command)
     def with_reader(*args: Any, file: Path, reading: dict[str, Any], **options: Any) -> Any:
+        if was_given("required"):
+            reading["required"] = click.get_current_context().params["required"]
         return command(*args, read_data=partial(_read, file, reading), **options)
 
     return click.argument("file", type=click.Path(path_type=Path))(gathered("reading", declared.READING)(with_reader))

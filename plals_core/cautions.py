@@ -14,7 +14,7 @@ _CODES = {
     "possible-meaning position-differs count-ignored possible-status running-in-notes staggered-starts "
     "no-system-column components-guessed no-header short-rows summary-row-dropped summary-row-kept few-failures "
     "failure-at-zero components-unlisted parts-unnamed no-downtime ages-unknown planned-assumed downtime-rounded "
-    "stops-merged repaired-left-out down-now order-unknown long-open",
+    "stops-merged repaired-left-out down-now order-unknown long-open meaning-guessed parts-silent",
     errors.ConstraintWarning: "stage-pooled order-binds order-contradicted",
     errors.ConvergenceWarning: "replicates-failed samples-failed not-converged shape-not-converged divergences "
     "few-draws gamma-not-converged",

@@ -21,6 +21,7 @@ class Kind(Enum):
     WHOLE = auto()
     WHOLES = auto()
     WHOLE_OR_AUTO = auto()
+    WHOLE_OR_COLUMN = auto()
     NUMBER = auto()
     RANGE = auto()  # two numbers
     TIMES = auto()  # any number of them
@@ -30,6 +31,8 @@ class Kind(Enum):
     SWITCH = auto()  # True or False, with a flag for each
     ON = auto()  # its flag gives it the one value in ``choices``
     PAIRS = auto()  # a dict. In a flag, ``word`` stands between a key and its value
+    MEANINGS = auto()  # a dict of dicts
+    FILE = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,8 @@ class Option:
             return [[self.flag if value else self.opposite]]
         if self.kind is Kind.ON or value is None:
             return [[self.flag]]
+        if self.kind is Kind.MEANINGS:
+            return [[self.flag, f"{name}={key}:{each}"] for name, own in value.items() for key, each in own.items()]
         if isinstance(value, Mapping):
             return [[self.flag, f"{key}{self.word}{_written(each)}"] for key, each in value.items()]
         return [[self.flag, _written(each)] for each in (value if isinstance(value, list) else [value])]
@@ -95,8 +100,8 @@ READING = (
     ),
     Option(
         "n_components",
-        Kind.WHOLE,
-        "Components in a system, where the file lists only the first failures.",
+        Kind.WHOLE_OR_COLUMN,
+        "Components in a system. For a log, it may be a column, or: named.",
         "Parts in a system",
         metavar="J",
     ),
@@ -139,6 +144,15 @@ READING = (
         "Status of a planned replacement",
         **_STATUSES,
     ),
+    Option(
+        "meanings",
+        Kind.MEANINGS,
+        'What a value means, such as "Status=Cancelled:no stop". Repeat for each.',
+        "What values mean",
+        hint="such as Status=Cancelled:no stop; Type=PM:renewal",
+        metavar="COLUMN=VALUE:MEANING",
+        flag="--mean",
+    ),
     Option("restored", Kind.COLUMN, "In a repair log: when the part was back in service.", "When a part was back"),
     Option(
         "downtime",
@@ -174,6 +188,14 @@ READING = (
         opposite="--monthfirst",
     ),
     Option(
+        "join",
+        Kind.SWITCH,
+        "Whether a part's rows that follow on, by days or across midnight, are one stop.",
+        "Rows that follow on are",
+        choices={True: "one stop", False: "stops of their own"},
+        opposite="--separate",
+    ),
+    Option(
         "zero",
         Kind.CHOICE,
         "What a time of 0 means.",
@@ -190,6 +212,13 @@ READING = (
     ),
     Option("sheet", Kind.TEXT, "The sheet of a workbook.", "Sheet", metavar="NAME"),
     Option("encoding", Kind.TEXT, "The text encoding, such as cp1252.", "Text encoding", "such as cp1250", "NAME"),
+    Option(
+        "register",
+        Kind.FILE,
+        "The systems or parts of a log: a file, or a sheet of its workbook.",
+        metavar="FILE|SHEET",
+    ),
+    Option("mapping", Kind.FILE, "Read as a saved mapping says. The other flags override it.", metavar="FILE"),
 )
 
 QUESTION = (
@@ -206,8 +235,8 @@ QUESTION = (
     ),
     Option(
         "required",
-        Kind.WHOLE,
-        "The system works while K components do.  [default: 1, or what a saved result was fitted with]",
+        Kind.WHOLE_OR_COLUMN,
+        "The system works while K components do. For a log, it may be a column.  [default: 1, or as read or saved]",
         "Parts that a system needs",
         hint="1",
         metavar="K",

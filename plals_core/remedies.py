@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from plals_core.declared import OPTIONS, OUTAGE_COSTS, Option
 
-PLACEHOLDERS = ("COLUMN", "DATE", "AGE", "J", "N", "NAME", "VALUE")  # values for the user to fill in
+PLACEHOLDERS = ("COLUMN", "DATE", "AGE", "J", "N", "NAME", "VALUE", "MEANING", "FILE")  # values for the user to fill in
 
 
 class Remedy(NamedTuple):

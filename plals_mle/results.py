@@ -313,6 +313,7 @@ class Fit(Result):
             ``quantity``, ``at``, ``estimate``, ``lower``, ``upper``, ``method`` and ``level``. Cautions are issued as
             warnings, and kept in ``attrs["warnings"]``.
         """
+        required = self._needed(required)
         self.model._refuse_effects()
         source = self if isinstance(rng, int) and rng == 0 else self.bootstrap(rng=rng)
         past: dict[str, Any] = {"failed": failed, "elapsed": elapsed, "failures": failures, "age": age}

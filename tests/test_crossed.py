@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pymc  # noqa: F401  (it raises the recursion limit, which Hypothesis forbids during a test)
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st

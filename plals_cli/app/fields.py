@@ -45,7 +45,7 @@ class Field(NamedTuple):
         values += columns
         if self.choices:
             return [word for value in values if value in self.choices for word in value.split()]
-        if self.option.kind in (Kind.TEXTS, Kind.PAIRS):
+        if self.option.kind in (Kind.TEXTS, Kind.PAIRS, Kind.MEANINGS):
             values = [each.strip() for value in values for each in value.split(";") if each.strip()]
         if self.option.kind in (Kind.TIMES, Kind.RIVALS):
             values = list(map(self._times, values))
@@ -65,7 +65,7 @@ def _fields(*names: str) -> tuple[Field, ...]:
     return tuple(Field(OPTIONS[name]) for name in names)
 
 
-READING = tuple(map(Field, declared.READING))
+READING = tuple(Field(option) for option in declared.READING if option.label)
 REQUIRED = Field(OPTIONS["required"])
 KNOWN = _fields("clock", "repair")  # and otherwise weighed by the data
 

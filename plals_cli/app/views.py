@@ -11,7 +11,7 @@ from plals_cli.app import fields
 from plals_cli.app.fields import Field, Form, in_form_terms
 from plals_cli.app.guard import MOST_MEGABYTES
 from plals_cli.app.work import Answer, Reading
-from plals_cli.read import described, roles_of
+from plals_cli.read import VALUES, described, roles_of, values_of
 from plals_core.declared import Kind
 
 _SYSTEMS_SHOWN = 6
@@ -116,6 +116,7 @@ def reading(name: str, found: Reading | None, is_busy: bool) -> ui.TagList:
         ui.p(in_form_terms(" ".join(described(data))), id="understood"),
         ui.tags.ul(*cautions, class_="cautions") if cautions else None,
         _table(["Column", "Read as"], roles_of(data)),
+        _table(VALUES, values_of(data)) if values_of(data) else None,
         _table([each.capitalize() for each in header], rows),
         unfolded,
     )

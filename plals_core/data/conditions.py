@@ -13,9 +13,11 @@ from plals_core.errors import DataError
 class Conditions(NamedTuple):
     columns: dict[str, NDArray[Any]]  # a value for each record: numbers with NaN, or text with None, where missing
     varying: dict[str, str]  # the columns that change within a system, each with the name of one such system
+    of_parts: dict[str, NDArray[Any]]  # a value for each part of a register, where those of a system differ
+    units: dict[str, str]  # that were written in a column's cells
 
 
-NONE = Conditions({}, {})
+NONE = Conditions({}, {}, {}, {})
 
 
 def checked_conditions(given: pd.DataFrame | Mapping[str, Any] | None, n_rows: int) -> Conditions:
@@ -35,4 +37,4 @@ def checked_conditions(given: pd.DataFrame | Mapping[str, Any] | None, n_rows: i
             columns[str(name)] = pd.to_numeric(series).to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
         else:
             columns[str(name)] = np.array([None if pd.isna(each) else str(each) or None for each in series], object)
-    return Conditions(columns, {})
+    return NONE._replace(columns=columns)

@@ -18,6 +18,7 @@ from plals_core.data.conditions import NONE, Conditions, checked_conditions
 from plals_core.data.dense_spells import DenseSpells, Endings
 from plals_core.data.description import Source, first_rows, how_watched
 from plals_core.data.log import Log
+from plals_core.data.mapping import FileMapping
 from plals_core.data.records import Records
 from plals_core.data.rounding import recording_step, step_of_log
 from plals_core.data.runs import Runs
@@ -61,6 +62,11 @@ class LoadShareData(Frozen):
         What `plals_core.read` read, or None.
     warnings
         The cautions that arose in reading the data.
+
+    Attributes
+    ----------
+    mapping
+        How `plals_core.read` read the file, or None. Its ``save(path)`` keeps that for the next export.
     """
 
     gaps: Floats
@@ -73,6 +79,7 @@ class LoadShareData(Frozen):
     _records: Records = field(init=False)
     _spells: DenseSpells = field(init=False)
     _find_conditions: Callable[[], Conditions] | Conditions = field(init=False)  # a file's are parsed only if asked for
+    mapping: FileMapping | None = field(init=False, default=None)
     _has_repairs: bool = field(init=False, default=False)  # so the records end before the history does
     _without_shocks: bool = field(init=False, default=False)  # the log's joint failures count as suspensions
     _by_part: Spells | None = field(init=False, default=None)  # the spells of a fit to the whole history
@@ -262,11 +269,19 @@ class LoadShareData(Frozen):
 
     def _with(self, records: Records, log: Log | None) -> Self:
         rest = self.labels, self.unit, self.source, self.warnings, self._find_conditions
-        return self._of(records, self.n_components, *rest, log)
+        return self._of(records, self.n_components, *rest, log)._changed(mapping=self.mapping)
+
+    @property
+    def _required(self) -> int:
+        """The number of parts that the systems were said to need. Where they differ, the least."""
+        if self._has_repairs and self._log.required.max() > 1:
+            return int(self._log.required.min())
+        stated = self.mapping and self.mapping.settings.get("required")
+        return int(stated.value) if stated else 1
 
     @cached_property
     def _log(self) -> Log:
-        return Log.of_records(self._records, self._spells, self.n_components)
+        return Log.of_records(self._records, self._spells, self.n_components, self._required)
 
     @cached_property
     def _runs(self) -> Runs:
@@ -375,6 +390,9 @@ class LoadShareData(Frozen):
             A few sentences.
         """
         head = f"{counted(self.n_systems, 'system')} of {counted(self.n_components, 'component')}"
+        if self._has_repairs and (least := self._log.sizes.min()) < self.n_components:
+            in_all = f"{self._log.counts @ self._log.sizes:,.0f} in all"
+            head = f"{counted(self.n_systems, 'system')} of {least} to {self.n_components} components, {in_all}"
         if not self._has_repairs:
             head += f": {counted(self.n_failures, 'failure')}, {self._suspended_in_words()}."
             watching = how_watched(self._spells)

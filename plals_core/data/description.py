@@ -1,13 +1,23 @@
 """What a data set holds and how it was read, in words."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plals_core.data.dense_spells import DenseSpells
 from plals_core.wording import counted, exact, listing
+
+
+class Value(NamedTuple):
+    """Of a column that has a say in what a row is."""
+
+    column: str
+    text: str
+    n_rows: int
+    meaning: str
+    stated: bool
 
 
 @dataclass(frozen=True)
@@ -19,6 +29,7 @@ class Source:
     columns: tuple[tuple[str, str], ...] = ()  # (header, the role it was given)
     ignored: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # sentences: the encoding, rows that were not systems, and so on
+    values: tuple[Value, ...] = ()
 
     def lines(self) -> list[str]:
         columns = [f'"{header}" ({role})' for header, role in self.columns]

@@ -12,26 +12,54 @@ from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.records import Records
 from plals_core.kernels.walk import FAILURE, seat
+from plals_core.limits import MAX_COMPONENTS
 
 BY_STOP = ("system", "position", "down", "up", "kind")
-BY_SYSTEM = ("end", "entry", "counts", "lost")
+BY_SYSTEM = ("end", "entry", "counts", "lost", "sizes", "required", "aged", "dates")
+# The age at entry of a system whose start is unknown. An entry at zero would say that it was new.
+JUST_BEFORE = 2.0**-20
 
 
 class Parts(NamedTuple):
-    """Those that have a name, in order of system and position."""
+    """Those that have a name, in order of system, position and time."""
 
     system: Ints
     position: Ints
     name: NDArray[np.object_]
+    installed: Floats  # ages of the system. NaN if that is unknown
+    removed: Floats  # infinite if it was not
 
-    def names_of(self, system: Ints, position: Ints) -> NDArray[np.object_]:
-        """None for a part that has none."""
-        own, wanted = self.system + 1j * self.position, system + 1j * position  # they sort by one, then the other
-        places = np.searchsorted(own, wanted)
-        return np.where(np.append(own, -1)[places] == wanted, np.append(self.name, "")[places], np.array(None))
+    @classmethod
+    def of(cls, system: Ints, position: Ints, name: NDArray[np.object_]) -> Self:
+        return cls(system, position, name, np.full(len(name), np.nan), np.full(len(name), np.inf))
+
+    def rows_of(self, system: Ints, position: Ints, age: Floats) -> Ints:
+        """The part that had each position at that age, or else the first that had it. -1 if none has a name."""
+        own, wanted = self.system * MAX_COMPONENTS + self.position, system * MAX_COMPONENTS + position
+        first = np.searchsorted(own, wanted)
+        # Complex numbers sort by their first part, and then by their second.
+        latest = np.searchsorted(own + 1j * np.nan_to_num(self.installed, nan=-1e300), wanted + 1j * age, "right") - 1
+        return np.where(np.append(own, -1)[first] == wanted, np.maximum(first, latest), -1)
+
+    def absences(self) -> tuple[Ints, Ints, Floats, Floats]:
+        """The system, the position and the two ages of each span before a part was installed, or after the last."""
+        is_next = np.diff(self.system * MAX_COMPONENTS + self.position, prepend=-1) == 0
+        since = np.where(is_next, np.roll(self.removed, 1), -np.inf)
+        last = ~np.roll(is_next, -1)
+        spans = (
+            np.r_[since, self.removed[last]],
+            np.r_[np.nan_to_num(self.installed, nan=-np.inf), np.full(last.sum(), np.inf)],
+        )
+        return np.r_[self.system, self.system[last]], np.r_[self.position, self.position[last]], *spans
 
 
-NO_PARTS = Parts(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, object))
+NO_PARTS = Parts.of(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, object))
+
+
+def alike(n_systems: int, size: int, required: int = 1) -> dict[str, Any]:
+    """The fields of a `Log` whose systems have one size, and ages with no dates."""
+    numbers = {"sizes": np.full(n_systems, size), "required": np.full(n_systems, required)}
+    return numbers | {"aged": np.ones(n_systems, bool), "dates": np.full(n_systems, np.nan)}
 
 
 class Log(NamedTuple):
@@ -45,15 +73,18 @@ class Log(NamedTuple):
     end: Floats  # (n,): until when each system was watched
     entry: Floats  # (n,): and from when
     counts: Floats  # (n,): how many like systems the row stands for. Only one with no stop stands for several
-    lost: Flags  # (n,): its record ends because its last part failed, so it is no longer in service
-    n_components: int
+    lost: Flags  # (n,): its record ends because its last part failed or was removed, so it is no longer in service
+    sizes: Ints  # (n,): its parts
+    required: Ints  # (n,): and how many of them it needs
+    aged: Flags  # (n,): it is known when it was new. Otherwise its ages count from `JUST_BEFORE` its entry
+    dates: Floats  # (n,): when it was new, or else entered: the time since 1970. NaN if the log has no dates
     timed: bool = True  # whether the downtimes are known. If not, every part is back at once
     placed: bool = True  # whether the log says which part stopped
-    from_register: bool = False  # a register also gives the parts' ages at entry
+    from_register: bool = False  # it had a row for each part's life, and so gives the ages at entry
     parts: Parts = NO_PARTS
 
     @classmethod
-    def of_records(cls, records: Records, spells: DenseSpells, n_components: int) -> Self:
+    def of_records(cls, records: Records, spells: DenseSpells, n_components: int, required: int) -> Self:
         """No part comes back. Their positions are the order in which they failed."""
         n_failed, _ = spells.states()
         system, position = np.nonzero(np.arange(spells.length.shape[1]) < n_failed[:, None])
@@ -72,10 +103,25 @@ class Log(NamedTuple):
             entry=np.zeros(len(lost)) if spells.entry is None else spells.entry,
             counts=spells.weights,
             lost=lost,
-            n_components=n_components,
+            **alike(len(lost), n_components, required),
             from_register=True,
-            parts=Parts(owner, place, names[owner, place]),
+            parts=Parts.of(owner, place, names[owner, place]),
         )
+
+    @property
+    def n_components(self) -> int:
+        """The most that a system has."""
+        return int(self.sizes.max())
+
+    @property
+    def is_mixed(self) -> bool:
+        return bool(np.ptp(self.sizes) or np.ptp(self.required))
+
+    def with_idle(self, like: int, count: int) -> "Log":
+        """With one more row, for so many systems that had no stop and were watched as that one was."""
+        longer: dict[str, Any] = {name: np.append(getattr(self, name), getattr(self, name)[like]) for name in BY_SYSTEM}
+        longer["counts"][-1] = count
+        return self._replace(**longer)
 
     @property
     def firsts(self) -> Ints:
@@ -108,19 +154,20 @@ class Log(NamedTuple):
         return self._replace(**{name: getattr(self, name)[chosen] for name in BY_STOP})
 
     def of_systems(self, rows: Ints) -> "Log":
-        """Those rows, in their order and without their parts' names. One may be taken several times."""
-        firsts = self.firsts
-        sizes = np.diff(firsts)[rows]
-        system = np.repeat(np.arange(len(rows)), sizes)
-        within = np.arange(len(system)) - (np.cumsum(sizes) - sizes)[system]
-        some = self.with_stops(firsts[rows][system] + within)
-        return some._replace(system=system, parts=NO_PARTS, **{name: getattr(self, name)[rows] for name in BY_SYSTEM})
+        """Those rows, in their order. One may be taken several times."""
+        (system, stops), (owner, listed) = belonging(self.system, rows), belonging(self.parts.system, rows)
+        some, parts = self.with_stops(stops), Parts(owner, *(each[listed] for each in self.parts[1:]))  # type: ignore[arg-type]
+        return some._replace(system=system, parts=parts, **{name: getattr(self, name)[rows] for name in BY_SYSTEM})
 
     def scaled(self, factors: Floats) -> "Log":
         """With each system's times multiplied by its factor."""
-        by_stop = factors[self.system]
+        by_stop, by_part = factors[self.system], factors[self.parts.system]
         return self._replace(
-            down=self.down * by_stop, up=self.up * by_stop, end=self.end * factors, entry=self.entry * factors
+            parts=self.parts._replace(installed=self.parts.installed * by_part, removed=self.parts.removed * by_part),
+            down=self.down * by_stop,
+            up=self.up * by_stop,
+            end=self.end * factors,
+            entry=self.entry * factors,
         )
 
     def until_first_repair(self) -> Records:
@@ -135,7 +182,7 @@ class Log(NamedTuple):
         n_failed = np.bincount(self.system[kept], minlength=len(self.end))
         times = np.full((len(self.end), min(n_failed.max() + 1, self.n_components)), np.nan)
         times[self.system[kept], rank[kept]] = self.down[kept]
-        running = np.arange(times.shape[1]) == n_failed[:, None]
+        running = (np.arange(times.shape[1]) == n_failed[:, None]) & (n_failed < self.sizes)[:, None]
         ends = np.maximum(np.minimum.reduce([back, stopped, self.end]), self.entry)
         times[running] = ends[running.any(axis=1)]
         return Records(times, running, entry=self.entry, counts=self.counts).tidied()
@@ -148,6 +195,14 @@ class Log(NamedTuple):
         earliest = np.full(len(self.end), np.inf)
         np.minimum.at(earliest, self.system, times)
         return earliest
+
+
+def belonging(systems: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """Of things that are in order of system, those of the chosen: each one's place among these, and its own row."""
+    firsts = np.searchsorted(systems, chosen)
+    counts = np.searchsorted(systems, chosen, "right") - firsts
+    owner = np.repeat(np.arange(len(chosen)), counts)
+    return owner, (firsts - (np.cumsum(counts) - counts))[owner] + np.arange(len(owner))
 
 
 def seats(system: Ints, begin: Floats, until: Floats, n_components: int) -> Ints:

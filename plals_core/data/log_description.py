@@ -9,14 +9,18 @@ from plals_core.data.log import Log
 from plals_core.data.runs import Runs
 from plals_core.data.spells import PERFECT
 from plals_core.data.whole_log import has_age
-from plals_core.kernels.walk import FAILURE, OTHER, PLANNED
+from plals_core.kernels.walk import ABSENT, FAILURE, OTHER, PLANNED
 from plals_core.wording import counted, exact, number
 
 
 def counts(log: Log, runs: Runs) -> dict[str, int]:
     kinds = {"failures": FAILURE, "planned_replacements": PLANNED, "other_stops": OTHER}
     found = {name: int(log.tally(kind).sum()) for name, kind in kinds.items()}
-    return found | {"outages": int(runs.systems["outages"].sum()), "down_now": int(runs.systems["n_down"].sum())}
+    return found | {"outages": int(runs.systems["outages"].sum()), "down_now": _n_open(log)}
+
+
+def _n_open(log: Log) -> int:
+    return int(np.count_nonzero(np.isinf(log.up) & (log.kind != ABSENT)))
 
 
 def totals(log: Log) -> str:
@@ -33,11 +37,15 @@ def how_repaired(log: Log, runs: Runs, unit: str | None) -> list[str]:
     failed = rows["ended_by"] == FAILURE
     said = [f"The systems were watched for {number(float(log.counts @ (log.end - log.entry)))} {unit} in all."]
     if log.timed:
-        n_loaded, n_open = np.count_nonzero(failed & (rows["stage"] > 0)), int(runs.systems["n_down"].sum())
+        n_loaded, n_open = np.count_nonzero(failed & (rows["stage"] > 0)), _n_open(log)
         n_outages, outage_time = int(runs.systems["outages"].sum()), runs.systems["outage_time"].sum()
         said.append(f"{counted(n_loaded, 'failure')} came while another part was down.")
-        said.append(f"Outages, with every part down: {n_outages:,}")
-        said[-1] += f", of {number(outage_time)} {unit} in all." if n_outages else "."
+        n_planned, when = (
+            int(runs.systems["planned_outages"].sum()),
+            "too few parts working" if log.required.max() > 1 else "every part down",
+        )
+        said.append(f"Outages, with {when}: {n_outages:,}" + f" and {n_planned:,} planned" * bool(n_planned))
+        said[-1] += f", of {number(outage_time)} {unit} in all." if n_outages or n_planned else "."
         if n_open:
             said.append(f"Still down at the end: {counted(n_open, 'part')}.")
     else:
@@ -61,8 +69,10 @@ def first_systems(log: Log, runs: Runs, labels: NDArray[Any] | None, most: int) 
     columns = {
         "system": [str(name) for name in (range(1, size + 1) if labels is None else labels[:size])],
         "count": shown(log.counts, (log.counts > 1).any()),
-        "watched from": shown(log.entry, log.entry.any()),
-        "watched to": shown(log.end),
+        "parts": shown(log.sizes, log.is_mixed),
+        "required": shown(log.required, log.required.max() > 1),
+        "watched from": shown(log.entry, (log.entry * log.aged).any()),
+        "watched to" if log.aged.any() else "watched for": shown(log.end),
         "failures": shown(log.tally(FAILURE)),
         "planned": shown(planned, planned.any()),
         "other stops": shown(other, other.any()),

@@ -7,7 +7,7 @@ import numpy as np
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.dataset import LoadShareData
 from plals_core.errors import DataError
-from plals_core.kernels.walk import OTHER, PLANNED
+from plals_core.kernels.walk import ABSENT, OTHER, PLANNED
 from plals_core.remedies import spell
 
 
@@ -37,8 +37,13 @@ class Present(NamedTuple):
             )
         log = data._log
         shape, is_open = (len(log.end), log.n_components), np.isinf(log.up)
+        if (shrunk := log.system[is_open & (log.kind == ABSENT) & ~log.lost[log.system]]).size:
+            raise DataError(
+                f"A forecast needs systems of one size, and {data.names[shrunk[0]]} has had a part removed for good. "
+                "Leave such systems out of the log and the register, or ask for the outages of a new system."
+            )
         place, end = (log.system, log.position), log.end[log.system]
-        renewing = np.array([log.kind != OTHER, log.kind == PLANNED])
+        renewing = np.array([log.kind != OTHER, np.isin(log.kind, (PLANNED, ABSENT))])
         born, renews = np.zeros((2, *shape)), np.zeros((2, *shape), bool)
         for kind in range(2):
             np.maximum.at(born[kind], place, np.where(renewing[kind] & ~is_open, log.up, 0))

@@ -33,6 +33,14 @@ def parts_of(data: LoadShareData, repair: str) -> Spells:
 
 def uses_the_log(data: LoadShareData, clock: str | None, repair: str | None, as_in_paper: bool) -> bool:
     """``as_in_paper`` says that a register, which has long been followed only to its first repair, still is unasked."""
+    if data._has_repairs and data._log.is_mixed:
+        sizes, required = data._log.sizes, data._log.required
+        how = (
+            f"have from {sizes.min()} to {sizes.max()} parts"
+            if np.ptp(sizes)
+            else f"need from {required.min()} to {required.max()} parts"
+        )
+        raise DataError(f"The systems {how}, and a fit takes only like ones. Read those of each kind on their own.")
     if repair is not None and data.inspected:
         raise DataError(
             "Repair cannot be fitted where failures were found only at inspections, since the time that each part was "

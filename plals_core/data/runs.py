@@ -4,10 +4,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from plals_core.arrays import for_kernel
+from plals_core.arrays import Floats, Ints, for_kernel
 from plals_core.data.log import Log
 from plals_core.errors import DataError
-from plals_core.kernels.walk import PART, PLANNED, RUN, TOTALS, Rules, Stops, walk
+from plals_core.kernels.walk import PART, PLANNED, RUN, TOTALS, Rules, Stops, Systems, walk
 from plals_core.limits import MAX_RUNS
 
 
@@ -41,8 +41,16 @@ class Runs(NamedTuple):
 
 def _walk(log: Log, systems: np.ndarray, rows: np.ndarray) -> int:
     stops = Stops(*map(for_kernel, (log.position, log.down, log.up, log.kind, log.firsts)))
-    # Under minimal repair a part is as old as its system, unless it may have been replaced before the log began.
-    rules = Rules(log.n_components, log.timed, log.from_register, not (log.kind == PLANNED).any())
-    return walk(
-        stops, for_kernel(log.entry), for_kernel(log.end), rules, np.empty(log.n_components, PART), systems, rows
-    )
+    # Under minimal repair a part's age counts from its installation, unless it may have been replaced before entry.
+    rules = Rules(log.timed, log.from_register, not (log.kind == PLANNED).any())
+    fleet = log.entry, log.end, log.sizes, log.required, np.where(log.aged, 0.0, np.nan), *_installed(log)
+    return walk(stops, Systems(*map(for_kernel, fleet)), rules, np.empty(log.n_components, PART), systems, rows)
+
+
+def _installed(log: Log) -> tuple[Floats, Ints]:
+    """When the part that had each position at entry was, and where each system's begin. None without such dates."""
+    parts = log.parts
+    if np.isnan(parts.installed).all():
+        return np.empty(0), np.zeros(len(log.end) + 1, np.int64)
+    rows = np.unique(parts.rows_of(parts.system, parts.position, log.entry[parts.system]))
+    return parts.installed[rows], np.searchsorted(parts.system[rows], np.arange(len(log.end) + 1))

@@ -50,7 +50,7 @@ class WholeLog(NamedTuple):
             ending=rows["outage"].astype(np.int64),
             endings=LastFailures(systems, log.n_components - size, size, np.zeros(len(size)), np.zeros(len(size))),
             weights=log.counts,
-            in_service=log.time_watched - self.runs.systems["outage_time"],
+            in_service=log.time_watched - self.runs.systems["time_all_down"],
             n_components=log.n_components,
             n_stages=self.n_stages,
             covariates=self.covariates,

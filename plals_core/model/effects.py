@@ -1,5 +1,6 @@
 """Effects of recorded conditions on a system's speed. They are plain data: no formula is ever evaluated."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ from plals_core.wording import exact, listing, printable
 
 FORMS = ("power", "exponential", "arrhenius", "group")
 BOLTZMANN = 8.617333e-5  # in eV per kelvin
+_FREEZING = 273.15
+_CELSIUS = re.compile(r"° ?C\b|℃|\bdeg\.? ?C\b|celsius|[(\[]C[)\]]|(^|[_ ])C$", re.IGNORECASE)
 _COLDEST = 200.0  # kelvin. Hardly anything ages by Arrhenius's law below it, and most Celsius figures lie there
 
 
@@ -26,6 +29,7 @@ class Effect(NamedTuple):
     form: str
     tested: tuple[Any, ...]  # a group's labels in order, or the lowest and highest value
     centre: tuple[float, ...]  # of each of its covariates: the model's own rates are those for this value
+    to_kelvin: float = 0.0  # what is added to a temperature in Celsius
 
     def coefficients(self) -> list[str]:
         suffixes = [f"[{label}]" for label in self.tested[1:]] if self.form == "group" else [""]
@@ -35,7 +39,7 @@ class Effect(NamedTuple):
         """What the coefficients multiply, ``(n, P)``."""
         if self.form == "group":
             return (_labels(values)[:, None] == np.array(self.tested[1:], dtype=object)) - np.array(self.centre)
-        x = values.astype(np.float64)[:, None]
+        x = values.astype(np.float64)[:, None] + self.to_kelvin
         return (
             np.log(x) if self.form == "power" else -1 / (BOLTZMANN * x) if self.form == "arrhenius" else x
         ) - self.centre
@@ -48,7 +52,10 @@ class Effect(NamedTuple):
         x = self.centre[0]
         if self.form == "group":
             return self.tested[int(np.argmax([1 - sum(self.centre), *self.centre]))]
-        return float(np.exp(x) if self.form == "power" else -1 / (BOLTZMANN * x) if self.form == "arrhenius" else x)
+        return (
+            float(np.exp(x) if self.form == "power" else -1 / (BOLTZMANN * x) if self.form == "arrhenius" else x)
+            - self.to_kelvin
+        )
 
     def checked(self, value: Any) -> Any:
         """One value that a user states."""
@@ -60,7 +67,7 @@ class Effect(NamedTuple):
             number = float(value)
         except (TypeError, ValueError):
             raise ValueError(f"{self} is {value!r}. Give one number.") from None
-        for wrong, problem in _impossible(self.form, np.array([number])):
+        for wrong, problem in _impossible(self.form, np.array([number + self.to_kelvin])):
             if wrong.any():
                 raise ValueError(f"{self} is {exact(number)}, which {problem}")
         return number
@@ -149,8 +156,14 @@ def in_words(conditions: Mapping[str, Any]) -> str:
 
 
 def _effect(data: LoadShareData, name: str, form: str) -> Effect:
-    effect, (columns, varying), weights = Effect(name, form, (), (0.0,)), data._conditions, data._spells.weights
+    (columns, varying, of_parts, units), weights = data._conditions, data._spells.weights
+    is_celsius = form == "arrhenius" and any(map(_CELSIUS.search, (name, units.get(name, ""))))
+    effect = Effect(name, form, (), (0.0,), _FREEZING if is_celsius else 0.0)
     choice(f"The effect of {effect}", form, *FORMS)
+    if name in of_parts:
+        raise DataError(
+            f"The condition {effect} differs between the parts of a system. An effect needs one value for each system."
+        )
     if name in varying:
         raise DataError(
             f"The condition {effect} changes within system {printable(varying[name], 40)}. An effect needs one value "
@@ -184,7 +197,7 @@ def _effect(data: LoadShareData, name: str, form: str) -> Effect:
     if values.dtype == object:
         words = pd.to_numeric(pd.Series(values), errors="coerce").isna().to_numpy()
         refuse(words | ~words.any(), 'is text. Give plain numbers, or use the form "group".')
-    for wrong, problem in _impossible(form, values):
+    for wrong, problem in _impossible(form, values + effect.to_kelvin):
         refuse(wrong, problem)
     if len(struck) < 2 and struck[0] in (values.min(), values.max()):
         raise DataError(
@@ -192,7 +205,7 @@ def _effect(data: LoadShareData, name: str, form: str) -> Effect:
             "systems until some fail, or fit that condition alone."
         )
     centre = np.average(effect.covariates(values), axis=0, weights=weights)
-    return Effect(name, form, (float(values.min()), float(values.max())), tuple(centre.tolist()))
+    return effect._replace(tested=(float(values.min()), float(values.max())), centre=tuple(centre.tolist()))
 
 
 def _impossible(form: str, values: Floats) -> Iterator[tuple[Flags, str]]:
@@ -200,7 +213,7 @@ def _impossible(form: str, values: Floats) -> Iterator[tuple[Flags, str]]:
     if form == "power":
         yield values <= 0, 'has no power: it must be above zero. Use the form "exponential".'
     if form == "arrhenius":
-        yield values < _COLDEST, "looks like Celsius or Fahrenheit. Give kelvin: Celsius plus 273.15."
+        yield values < _COLDEST, "looks like Celsius or Fahrenheit. Put (°C) in its header, or give kelvin."
 
 
 def _label(value: Any) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.downtimes import Downtimes
-from plals_core.data.log import BY_STOP, Log
+from plals_core.data.log import BY_STOP, BY_SYSTEM, NO_PARTS, Log
 from plals_core.data.nonparametric import kaplan_meier
 from plals_core.data.runs import Runs
 from plals_core.data.spells import MINIMAL, PERFECT, Spells
@@ -97,8 +97,10 @@ class Rerun:
         stops["system"] = np.arange(len(jobs)).repeat(outcomes["n_stops"])
         stops["up"][stops["up"] > self.log.end[rows[stops["system"]]]] = np.inf
         by_stop: dict[str, Any] = {name: stops[name].copy() for name in BY_STOP}
-        by_system: dict[str, Any] = {name: getattr(self.log, name)[rows] for name in ("end", "entry", "lost")}
-        return self.log._replace(**by_stop, **by_system, counts=np.r_[np.ones(len(jobs)), n_idle])
+        by_system: dict[str, Any] = {name: getattr(self.log, name)[rows] for name in BY_SYSTEM}
+        return self.log._replace(**by_stop, **by_system, parts=NO_PARTS)._replace(
+            counts=np.r_[np.ones(len(jobs)), n_idle]
+        )
 
 
 def _one_by_one(counts: Floats) -> Ints:

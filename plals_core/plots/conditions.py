@@ -11,7 +11,7 @@ from plals_core.data.dataset import LoadShareData
 from plals_core.data.repaired import if_unrepaired
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.model.effects import Effect, in_words
-from plals_core.options import check_level
+from plals_core.options import ONE, check_level
 from plals_core.plots import bands, style
 from plals_core.plots.bands import Band
 from plals_core.results.base import Result
@@ -27,7 +27,7 @@ def life_stress(
     name: str | None = None,
     *,
     quantile: float = 0.5,
-    required: int = 1,
+    required: int = ONE,
     level: float | None = 0.95,
     label: str | None = None,
     ax: Axes | None = None,
@@ -56,6 +56,7 @@ def life_stress(
     Axes
         Those drawn on.
     """
+    required = bands.checked(result)._needed(required)
     effect, model = _effect(result, name, group=False)
     ends = np.array([*effect.tested, result._stated.get(effect.name, effect.tested[0])])
     low, high = (np.log(ends) if effect.form != "exponential" else ends)[[ends.argmin(), ends.argmax()]]
@@ -80,7 +81,7 @@ def groups(
     name: str | None = None,
     *,
     quantile: float = 0.5,
-    required: int = 1,
+    required: int = ONE,
     level: float | None = 0.95,
     label: str | None = None,
     ax: Axes | None = None,
@@ -109,6 +110,7 @@ def groups(
     Axes
         Those drawn on.
     """
+    required = bands.checked(result)._needed(required)
     effect, model = _effect(result, name, group=True)
     band, ax = (
         _lives(result, model, effect, np.array(effect.tested, dtype=object), quantile, required, level),

@@ -9,7 +9,7 @@ from plals_core.data.dataset import longest_record
 from plals_core.data.repaired import if_unrepaired
 from plals_core.life.renewal import cycles
 from plals_core.model.definition import LoadShareModel
-from plals_core.options import ignored
+from plals_core.options import ONE, ignored
 from plals_core.plots import bands, style
 from plals_core.reliability.policies import Prices, checked_trigger
 from plals_core.results.base import Result
@@ -24,7 +24,7 @@ def cost(
     *,
     after_failures: int | None = None,
     lead_time: float = 0.0,
-    required: int = 1,
+    required: int = ONE,
     level: float | None = 0.95,
     label: str | None = None,
     ax: Axes | None = None,
@@ -55,6 +55,7 @@ def cost(
     Axes
         Those drawn on.
     """
+    required = bands.checked(result)._needed(required)
     prices, data = Prices.checked(planned_cost, failure_cost), bands.checked(result)._seen
     lead = checked_trigger(result.model, after_failures, lead_time, required)
     issue(ignored("it counts from the failure that after_failures names.", lead_time=lead and after_failures is None))

@@ -13,7 +13,7 @@ from plals_core.arrays import Floats, evenly_spaced
 from plals_core.data.dataset import LoadShareData, longest_record
 from plals_core.data.repaired import if_unrepaired, refuse_without_downtime
 from plals_core.model.definition import LoadShareModel, thinned
-from plals_core.options import floats
+from plals_core.options import ONE, floats
 from plals_core.plots import bands, observed, style
 from plals_core.plots.bands import Band
 from plals_core.plots.stages import draw_steps
@@ -38,7 +38,7 @@ def rmt(
     result: Result,
     *,
     times: ArrayLike | None = None,
-    required: int = 1,
+    required: int = ONE,
     level: float | None = 0.95,
     label: str | None = None,
     ax: Axes | None = None,
@@ -65,6 +65,7 @@ def rmt(
     Axes
         Those drawn on.
     """
+    required = bands.checked(result)._needed(required)
     curves = _curves(result, times, required, level, ax)
     ax, data = style.axes(ax), result._seen
     first = style.is_bare(ax)
@@ -79,7 +80,7 @@ def unreliability(
     result: Result,
     *,
     times: ArrayLike | None = None,
-    required: int = 1,
+    required: int = ONE,
     level: float | None = 0.95,
     label: str | None = None,
     ax: Axes | None = None,
@@ -106,6 +107,7 @@ def unreliability(
     Axes
         Those drawn on.
     """
+    required = bands.checked(result)._needed(required)
     curves = _curves(result, times, required, level, ax)
     band, grid = curves.unreliability, curves.times
     risky = (band.estimate > 0) & (grid > 0)
@@ -141,7 +143,7 @@ def mrt(
     result: Result,
     *,
     times: ArrayLike | None = None,
-    required: int = 1,
+    required: int = ONE,
     level: float | None = 0.95,
     label: str | None = None,
     ax: Axes | None = None,
@@ -168,6 +170,7 @@ def mrt(
     Axes
         Those drawn on.
     """
+    required = bands.checked(result)._needed(required)
     curves = _curves(result, times, required, level, ax)
     ax, data = style.axes(ax), result._seen
     first = style.is_bare(ax)

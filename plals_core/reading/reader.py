@@ -2,25 +2,32 @@
 
 import datetime as dt
 import os
-from collections.abc import Sequence
+import zipfile
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from plals_core.cautions import issue
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.mapping import Entry, FileMapping, load_mapping
 from plals_core.errors import DataError
-from plals_core.limits import MAX_COMPONENTS, MAX_COUNT, MAX_FILE_BYTES
-from plals_core.options import ignored, whole
+from plals_core.limits import MAX_FILE_BYTES
+from plals_core.options import ignored
+from plals_core.reading.apply.assembly import apply
+from plals_core.reading.cells.table import Table
 from plals_core.reading.formats.frame import read_frame
-from plals_core.reading.formats.layout import Grid, find_table
+from plals_core.reading.formats.layout import Grid, find_list, find_table
 from plals_core.reading.formats.signatures import refuse_other_kinds
 from plals_core.reading.formats.text import read_text
 from plals_core.reading.formats.workbook import read_workbook
-from plals_core.reading.forms.assembly import build
 from plals_core.reading.options import Options
+from plals_core.reading.propose.proposal import propose, revise
+from plals_core.reading.propose.review import review
+from plals_core.reading.values.summary_rows import without_labelled_summaries
 from plals_core.remedies import spell
 
 
@@ -28,7 +35,7 @@ def read(
     source: str | os.PathLike[str] | pd.DataFrame,
     *,
     gaps: bool | None = None,
-    n_components: int | None = None,
+    n_components: int | str | None = None,
     system: str | int | Sequence[str | int] | None = None,
     time: str | int | Sequence[str | int] | None = None,
     status: str | int | Sequence[str | int] | None = None,
@@ -52,12 +59,17 @@ def read(
     restored: str | int | None = None,
     downtime: str | float | dt.timedelta | None = None,
     planned_code: str | int | Sequence[str | int] | None = None,
+    join: bool | None = None,
+    required: int | str | None = None,
+    meanings: Mapping[str, Mapping[Any, str]] | None = None,
+    register: str | os.PathLike[str] | pd.DataFrame | None = None,
+    mapping: str | os.PathLike[str] | FileMapping | None = None,
 ) -> LoadShareData:
     """Read failure records from a CSV, TSV, text or xlsx file, or from a DataFrame.
 
     A row is a system, a component, a failure, a span of age, an inspection, or a stop in a repair log. Most tables need
     no option. A column that could change what the times mean is understood, or raises a `DataError` that names the
-    option that settles it. ``data.describe()`` says what was read.
+    option that settles it. ``data.mapping`` holds all that was stated or guessed.
 
     Parameters
     ----------
@@ -66,7 +78,8 @@ def read(
     gaps
         True if the times are between failures. False if they are ages, whatever the headers suggest.
     n_components
-        The components in a system, where the table lists only those that failed.
+        The components in a system, where the table lists only those that failed. For a log, it may be a column, or
+        "named" for as many as the log names.
     system, time, status
         The columns with these roles, by header or by place counted from 1. Each takes one or a list.
     failure_code
@@ -113,6 +126,16 @@ def read(
         or one time to assume for every stop, in the unit of the result.
     planned_code
         The status, or statuses, that mean a planned replacement.
+    join
+        Whether rows of one part that follow on, by days or across midnight, are one stop.
+    required
+        How many parts a system needs: a number or, for a log, a column.
+    meanings
+        What some values of some columns mean, as in ``{"Status": {"Cancelled": "no stop"}}``.
+    register
+        For a log, its systems or their parts: a path, a frame, or the name of a sheet in the same workbook.
+    mapping
+        One that was saved, or ``data.mapping``. Nothing is then guessed, and the other options override it.
 
     Returns
     -------
@@ -124,34 +147,66 @@ def read(
     >>> read(pd.DataFrame({"Motor A": [102, 84], "Motor B": [65, "250+"]})).gaps.tolist()
     [[65.0, 37.0], [84.0, 166.0]]
     """
-    given = dict(locals())
-    if decimal not in (None, ".", ","):
-        raise DataError(f"decimal is {decimal!r}. Give {spell('decimal', '.')} or {spell('decimal', ',')}.")
-    if resolution is not None and not (isinstance(resolution, int | float | np.number) and 0 <= resolution < np.inf):
-        raise DataError(
-            f"resolution is {resolution!r}. Give one time of zero or more, as in {spell('resolution', 30)}."
-        )
-    given["n_components"] = _check_components(n_components)
-    given["fleet_size"] = None if fleet_size is None else whole("fleet_size", fleet_size, 1, MAX_COUNT)
-    options = Options(**given)
-    if isinstance(source, pd.DataFrame) or hasattr(source, "to_pandas"):
-        table = read_frame(source if isinstance(source, pd.DataFrame) else source.to_pandas())
-        table.cautions.extend(ignored("a frame is already read.", encoding=encoding, sheet=sheet is not None))
-    elif isinstance(source, str | os.PathLike):
-        table = find_table(_read_file(Path(source), encoding, sheet))
-        table.cautions.extend(ignored("a workbook states its own.", encoding=encoding and table.separator is None))
-    else:
-        raise TypeError(
-            f"read takes a path or a pandas DataFrame, not {type(source).__name__}. Collect a lazy frame first. "
-            "For an array, use LoadShareData.from_failure_times."
-        )
+    options = Options(**locals())
+    saved = mapping if mapping is None or isinstance(mapping, FileMapping) else load_mapping(mapping)
+    kept = {} if saved is None else {name: entry.value for name, entry in saved.settings.items()}
+    encoding = kept.get("encoding") if encoding is None else encoding
+    sheet = kept.get("sheet") if sheet is None else sheet
+    if register is None and saved is not None and saved.register:
+        register = _kept_register(kept.get("register"), source, mapping)
+    assets, register_name = _register(register, source, encoding)
+    table = without_labelled_summaries(_table(source, encoding, sheet, register_name))
+    assets = assets and replace(assets, questions=table.questions, cautions=table.cautions)
     # Absurd numbers may overflow while columns are compared. Those that are times are then refused by name.
     with np.errstate(over="ignore", invalid="ignore"):
-        data = build(table, options)
-    if resolution is not None:
-        data._set(_records=data._records._replace(resolution=float(resolution)))
+        found = propose(table, assets, options) if saved is None else revise(saved, table, assets, options)
+        found.settings.update({"register": Entry(register_name, True)} if register_name else {})
+        data = apply(table, assets, found, review if saved is None else None)
     issue(data.warnings)
     return data
+
+
+def _is_a_frame(source: Any) -> bool:
+    if isinstance(source, pd.DataFrame) or hasattr(source, "to_pandas"):
+        return True
+    if isinstance(source, str | os.PathLike):
+        return False
+    raise TypeError(
+        f"read takes a path or a pandas DataFrame, not {type(source).__name__}. Collect a lazy frame first. "
+        "For an array, use LoadShareData.from_failure_times."
+    )
+
+
+def _table(source: Any, encoding: str | None, sheet: str | int | None, but_for: str | None) -> Table:
+    if _is_a_frame(source):
+        table = read_frame(source)
+        table.cautions.extend(ignored("a frame is already read.", encoding=encoding, sheet=sheet is not None))
+        return table
+    table = find_table(_read_file(Path(source), encoding, sheet, but_for))
+    table.cautions.extend(ignored("a workbook states its own.", encoding=encoding and table.separator is None))
+    return table
+
+
+def _register(register: Any, source: Any, encoding: str | None) -> tuple[Table | None, str | None]:
+    """With the name by which a mapping knows it."""
+    if register is None or _is_a_frame(register):
+        return register if register is None else replace(read_frame(register), name="the register"), None
+    is_a_workbook = not _is_a_frame(source) and zipfile.is_zipfile(Path(source).expanduser())
+    if Path(register).expanduser().exists() or not is_a_workbook:
+        return find_list(_read_file(Path(register), encoding, None)), Path(register).name
+    return replace(find_list(_read_file(Path(source), None, register)), name=f'the sheet "{register}"'), str(register)
+
+
+def _kept_register(name: Any, source: Any, mapping: Any) -> str | Path:
+    """A file of that name beside the log, beside the mapping or here; or else a sheet."""
+    if name is None:
+        raise DataError(f"The mapping is for a log with a register. Give that too, with {spell('register', 'FILE')}.")
+    paths = [
+        Path(each).expanduser().with_name(Path(str(name)).name)
+        for each in (source, mapping)
+        if isinstance(each, str | os.PathLike)
+    ]
+    return next((path for path in paths if path.exists()), Path(str(name)).name)
 
 
 def column_names(path: Path, encoding: str | None, sheet: str | int | None) -> list[str]:
@@ -159,17 +214,7 @@ def column_names(path: Path, encoding: str | None, sheet: str | int | None) -> l
     return [column.name for column in find_table(_read_file(path, encoding, sheet)).columns]
 
 
-def _check_components(number: int | None) -> int | None:
-    if number is None:
-        return None
-    if isinstance(number, bool) or not isinstance(number, int | np.integer) or number < 1:
-        raise DataError(f"{spell('n_components', 'J')} must be a whole number of at least 1, not {number!r}.")
-    if number > MAX_COMPONENTS:
-        raise DataError(f"{spell('n_components', int(number))} is past the limit of {MAX_COMPONENTS:,} components.")
-    return int(number)
-
-
-def _read_file(path: Path, encoding: str | None, sheet: str | int | None) -> Grid:
+def _read_file(path: Path, encoding: str | None, sheet: str | int | None, but_for: str | None = None) -> Grid:
     try:
         with path.expanduser().open("rb") as file:
             # A pipe has no size, so the limit is also applied to what is read.
@@ -182,7 +227,7 @@ def _read_file(path: Path, encoding: str | None, sheet: str | int | None) -> Gri
     if max(size, len(content)) > MAX_FILE_BYTES:
         raise DataError(f"{path.name} is past the limit of {MAX_FILE_BYTES:,} bytes. Remove the columns not needed.")
     if content.startswith(b"PK\x03\x04"):
-        return read_workbook(path.name, content, sheet)
+        return read_workbook(path.name, content, sheet, but_for)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(
             f"{path.name} is an old .xls workbook, or has a password. Save it as xlsx or CSV, with no password."

@@ -127,6 +127,10 @@ class Result(Frozen, ABC):
         """The cautions that concern only systems which have had a failure."""
         return ()
 
+    def _needed(self, required: int) -> int:
+        """A question that leaves the number out has the one that was read with the data."""
+        return self.data._required if required is ONE and self.data._required > 1 else required
+
     def _for_required(self, required: int) -> tuple[PlalsWarning, ...]:
         """The caution for a question that leaves out what the fit stated."""
         if required is not ONE or self._required == 1:
@@ -202,6 +206,7 @@ class Result(Frozen, ABC):
             ``quantity``, ``at``, ``estimate``, ``lower``, ``upper``, ``method`` and ``level``. Cautions are issued as
             warnings, and kept in ``attrs["warnings"]``.
         """
+        required = self._needed(required)
         history = History.checked(failed, elapsed, failures, age, self.model.n_components - 1)
         question = Question(times, quantiles, required, level, side, history)
         refuse_without_downtime(self.data, required)
@@ -240,6 +245,7 @@ class Result(Frozen, ABC):
         Forecast
             The number to expect with its interval, and each system's chance.
         """
+        required = self._needed(required)
         refuse_without_downtime(self.data, required)
         asked, more = Asked(horizon, required, level), self._for_required(required)
         if self.model.repair is None and repair_time is None:
@@ -295,6 +301,7 @@ class Result(Frozen, ABC):
             ``chance_best``, ``allowed`` and ``recommended``. ``attrs`` has the ``recommendation``, ``notes`` that
             explain the table, and the ``warnings``.
         """
+        required = self._needed(required)
         floors = planned_downtime, failure_downtime, min_mtbf, min_availability
         terms, seen = Terms.checked(planned_cost, failure_cost, lead_time, required, level, *floors), self._seen
         refuse_without_downtime(self.data, required)
@@ -357,6 +364,7 @@ class Result(Frozen, ABC):
             ``chance_best``; and ``recommended``. With costs the estimates are means, so that they add up. ``attrs`` has
             the ``recommendation``, the ``cause`` of the outages that then remain, ``notes`` and the ``warnings``.
         """
+        required = self._needed(required)
         refuse_without_downtime(self.data, required)
         self._refuse_stage_clock()
         choices = {"size": size, "repair_time": repair_time, "inspect_every": inspect_every, "replace_at": replace_at}

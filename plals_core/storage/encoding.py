@@ -2,17 +2,19 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from plals_core.cautions import CLASS_OF, caution
 from plals_core.data.conditions import checked_conditions
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.description import Source
+from plals_core.data.description import Source, Value
 from plals_core.data.log import BY_STOP, Log, Parts
+from plals_core.data.mapping import FileMapping
 from plals_core.data.records import ARRAYS, Records
 from plals_core.data.validation import checked_times
 from plals_core.declared import OPTIONS
@@ -23,6 +25,7 @@ from plals_core.remedies import remedies_in, spell
 from plals_core.storage.envelope import Document
 
 OF_A_STOP = "stop_"  # before the name of an array that has a value for each stop in a repair log
+_OF_A_SYSTEM = {"end": float, "lost": bool, "sizes": np.int64, "required": np.int64, "aged": bool, "dates": float}
 _OF_THE_LOG = ("timed", "placed", "from_register")
 
 
@@ -70,17 +73,18 @@ def encode_data(data: LoadShareData, effects: Effects) -> tuple[Document, dict[s
         "source": None if data.source is None else asdict(data.source),
         "warnings": encode_warnings(data.warnings),
         "conditions": {name: data._conditions.columns[name].tolist() for name in effects.forms()},
+        "mapping": None if data.mapping is None else data.mapping._content(),
     }
     arrays = {name: array for name in ARRAYS if (array := getattr(data._records, name)) is not None}
     description["log"] = None
     if data._has_repairs:
         log = data._log._replace(up=np.where(np.isinf(data._log.up), np.nan, data._log.up))  # JSON has no infinity
         description["log"] = {name: getattr(log, name) for name in _OF_THE_LOG}
-        description["parts"] = {name: each.tolist() for name, each in log.parts._asdict().items()}
-        arrays |= {OF_A_STOP + name: getattr(log, name) for name in BY_STOP} | {
-            "log_end": log.end,
-            "log_lost": log.lost,
+        description["parts"] = {
+            name: pd.Series(each).replace([np.nan, np.inf], None).tolist() for name, each in log.parts._asdict().items()
         }
+        arrays |= {OF_A_STOP + name: getattr(log, name) for name in BY_STOP}
+        arrays |= {f"log_{name}": getattr(log, name) for name in _OF_A_SYSTEM}
     return description, arrays
 
 
@@ -100,26 +104,33 @@ def decode_data(content: Document) -> LoadShareData:
     records = records._replace(resolution=content["resolution"])
     conditions = checked_conditions(content["conditions"], len(records.times))
     source = content["source"] and Source(**tupled(content["source"]))
+    source = source and replace(source, values=tuple(map(Value._make, source.values)))
     cautions = decode_warnings(content["warnings"])
     data = LoadShareData._of(records, content["n_components"], names, content["unit"], source, cautions, conditions)
+    data._set(mapping=content["mapping"] and FileMapping._of(content["mapping"]))
     return data if content["log"] is None else data._with(records, _decode_log(content, data))
 
 
 def _decode_log(content: Document, data: LoadShareData) -> Log:
     system, position, down, up, kind = (np.array(content[OF_A_STOP + name], dtype=float) for name in BY_STOP)
     parts = content["parts"]
+    by_system: Document = {name: np.array(content[f"log_{name}"], dtype=kind) for name, kind in _OF_A_SYSTEM.items()}
     return Log(
         system=system.astype(np.int64),
         position=position.astype(np.int64),
         down=down,
         up=np.where(np.isnan(up), np.inf, up),
         kind=kind.astype(np.int64),
-        end=np.array(content["log_end"], dtype=float),
         entry=data.entry,
         counts=data._spells.weights,
-        lost=np.array(content["log_lost"], dtype=bool),
-        n_components=data.n_components,
-        parts=Parts(*np.array([parts["system"], parts["position"]], np.int64), np.array(parts["name"], object)),  # type: ignore[call-arg]
+        **by_system,
+        parts=Parts(
+            system=np.array(parts["system"], np.int64),
+            position=np.array(parts["position"], np.int64),
+            name=np.array(parts["name"], object),
+            installed=np.array(parts["installed"], float),
+            removed=np.nan_to_num(np.array(parts["removed"], float), nan=np.inf),
+        ),
         **content["log"],
     )
 

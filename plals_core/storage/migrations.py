@@ -109,6 +109,16 @@ def _to_version_9(content: dict[str, Any]) -> None:
     content.get("data", {})["parts"] = {"system": [], "position": [], "name": []}
 
 
+def _to_version_10(content: dict[str, Any]) -> None:
+    """Until then there was no mapping and no register. Systems had one size, needed one part, and had known ages."""
+    data = content.get("data", {})
+    data["mapping"] = None
+    if data.get("log"):
+        data["parts"] |= dict.fromkeys(("installed", "removed"), [None] * len(data["parts"]["name"]))
+        same = {"sizes": data["n_components"], "required": 1, "aged": True, "dates": np.nan}
+        data |= {f"log_{name}": np.full(len(data["log_end"]), value) for name, value in same.items()}
+
+
 _STEPS = (
     _to_version_2,
     _to_version_3,
@@ -118,6 +128,7 @@ _STEPS = (
     _to_version_7,
     _to_version_8,
     _to_version_9,
+    _to_version_10,
 )
 
 

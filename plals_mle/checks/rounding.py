@@ -3,7 +3,7 @@
 import numpy as np
 
 from plals_core.arrays import Floats
-from plals_core.data.conditions import Conditions
+from plals_core.data.conditions import NONE
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.records import Records
@@ -56,4 +56,4 @@ def unrounded(
     )
     own = np.repeat(np.arange(len(data.gaps)), np.where(data._spells.events.any(axis=1), data.counts, 1))
     kept = {name: values[own] for name, values in data._conditions.columns.items()} if with_conditions else {}
-    return LoadShareData._of(records, data.n_components, conditions=Conditions(kept, {}))
+    return LoadShareData._of(records, data.n_components, conditions=NONE._replace(columns=kept))

@@ -271,7 +271,8 @@ def test_it_refuses_other_hosts_and_origins_and_large_uploads(server, headers, s
 
 
 def test_python_the_report_and_the_form_have_the_same_options():
-    assert {field.option.name for field in fields.READING} == inspect.signature(read).parameters.keys() - {"source"}
+    shown = {field.option.name for field in (*fields.READING, fields.REQUIRED)}
+    assert shown == inspect.signature(read).parameters.keys() - {"source", "register", "mapping"}  # it takes one file
     known = {flag for param in report.params if isinstance(param, click.Option) for flag in param.opts}
     assert {field.option.flag for question in fields.QUESTIONS.values() for field in question.asked} <= known
 

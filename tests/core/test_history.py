@@ -21,7 +21,7 @@ def test_a_table_of_lives_is_a_history_whose_stops_have_no_end():
         ["N", "Motor A", 102, None, "failure"],
         ["S", "Motor B", 84, None, "failure"],
     ]
-    assert rows(data.systems) == [["N", 1, 2, 102, 2, 1, 0], ["S", 1, 2, 250, 1, 0, 0]]
+    assert rows(data.systems) == [["N", 1, 2, 1, 102, 2, 1, 0, 0], ["S", 1, 2, 1, 250, 1, 0, 0, 0]]
 
 
 def test_a_log_keeps_each_parts_name_as_it_was_first_written():
@@ -34,9 +34,9 @@ def test_a_log_keeps_each_parts_name_as_it_was_first_written():
         ["S2", "Spare", 5, None],
     ]
     assert rows(data.systems) == [
-        ["S1", 1, 2, 50, 3, 1, 5],
-        ["S2", 1, 2, 50, 1, 0, 0],
-        ["(not listed)", 3, 2, 50, 0, 0, 0],
+        ["S1", 1, 2, 1, 50, 3, 1, 0, 5],
+        ["S2", 1, 2, 1, 50, 1, 0, 0, 0],
+        ["(not listed)", 3, 2, 1, 50, 0, 0, 0, 0],
     ]
 
 

@@ -11,7 +11,7 @@ from statsmodels.genmod.families import Poisson
 import plals_mle
 from plals_core import DataError, DataWarning, FitWarning, LoadShareModel, OptionWarning, read
 from plals_core.data.dataset import spells_of
-from plals_core.data.log import Log
+from plals_core.data.log import Log, alike
 from plals_core.data.repaired import parts_of
 from plals_core.data.runs import Runs
 from plals_core.data.tables import tabulate
@@ -31,7 +31,7 @@ def test_with_no_repair_the_tables_are_those_of_the_systems(size):
     ages = np.round(np.random.default_rng(size).weibull(2, (60, size)), 1) + 0.1  # with ties
     system, position = np.nonzero(ages < 1.25)
     stops = system, position, ages[system, position], np.full(len(system), np.inf), np.full(len(system), FAILURE)
-    log = Log(*stops, np.full(60, 1.25), np.zeros(60), np.ones(60), np.zeros(60, bool), size).in_order()
+    log = Log(*stops, np.full(60, 1.25), np.zeros(60), np.ones(60), np.zeros(60, bool), **alike(60, size)).in_order()
     plain = log.until_first_repair().spells()
     edges = np.tile([0, 0.55, 0.9], (size, 1))
     for repair in ("perfect", "minimal"):

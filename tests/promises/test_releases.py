@@ -20,6 +20,7 @@ from surface import public, run_examples
 import plals_bayes
 import plals_mle
 from plals_cli import main
+from plals_core import read
 from plals_core.life.lifetime import Lifetime
 from plals_core.repair.batches import Outages
 from plals_core.results.forecast import Forecast, Spares
@@ -201,6 +202,18 @@ def test_format_version_8_keeps_which_systems_were_lost(name, load):
 @pytest.mark.parametrize(("name", "load"), [("parts-v9.json", plals_mle.load), ("parts-v9.nc", plals_bayes.load)])
 def test_format_version_9_keeps_the_parts_names(name, load):
     assert load(SAVED / name).data.stops["part"].tolist()[:3] == ["Duty", "Standby", "Duty"]
+
+
+@pytest.mark.parametrize(("name", "load"), [("mapped-v10.json", plals_mle.load), ("mapped-v10.nc", plals_bayes.load)])
+def test_format_version_10_keeps_the_mapping_and_what_the_register_said(name, load):
+    data = load(SAVED / name).data
+    assert data.systems[["size", "required", "failures"]].to_numpy().tolist() == [[3, 2, 17], [3, 2, 15], [3, 2, 21]]
+    assert data.mapping.register["Pumps Needed"].role == "required"
+
+
+def test_a_mapping_of_version_1_reads_its_file():
+    log = HERE.parent / "reading" / "files" / "fleets" / "cancelled.csv"
+    assert read(log, mapping=SAVED / "mapping-v1.json").n_failures == 8
 
 
 def test_a_saved_caution_is_worded_for_the_command_that_opens_it():

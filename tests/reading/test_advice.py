@@ -12,7 +12,7 @@ from plals_core import DataError, DataWarning, PlalsWarning, read
 
 FILES = Path(__file__).with_name("files")
 ADVICE = re.compile(r"(?:[Gg]ive|with|as in|or|and|(?<!csv):|,) (\w+)=(\S.*?) \(--")
-PLACEHOLDERS = ("COLUMN", "DATE", "AGE", "J", "N", "NAME", "VALUE")
+PLACEHOLDERS = ("COLUMN", "DATE", "AGE", "J", "N", "NAME", "VALUE", "FILE")
 
 LONG = "north,102,{0} / north,65,{0} / south,84,{0} / south,250,{1} / east,250,{1} / east,250,{1}"
 THREE = "65 37, 84 166+, 250+"
@@ -85,7 +85,10 @@ CASES = {
 def advice_in(message):
     """Each option that it asks for, with the value, or None where that is left to the user."""
     found = ADVICE.findall(message)
-    return [(name, None if value in PLACEHOLDERS else ast.literal_eval(value)) for name, value in found]
+    return [
+        (name, None if value in PLACEHOLDERS or "MEANING" in value else ast.literal_eval(value))
+        for name, value in found
+    ]
 
 
 def outcome(read_text, content, options):

@@ -246,7 +246,7 @@ def test_every_option_has_a_flag(tmp_path, stages):
     def command(read_data):
         click.echo(stages(read_data()))
 
-    assert {option.name for option in command.params} == {"file", *read.__kwdefaults__}
+    assert {option.name for option in command.params} == {"file", *read.__kwdefaults__} - {"required"}  # a question too
     path = tmp_path / "data.csv"
     path.write_text("gap 1;s1;gap 2;s2;x\n1.500;2;500;1;7\n")
     flags = ["--time=1", "--time=3", "--status=s1,s2", "--failure-code=2", "--decimal=,", "--components=3"]

@@ -175,7 +175,7 @@ def test_failures_only_needs_the_number_of_components(read_text, refusal, stages
         data = read_text(content, n_components=5)
     assert (stages(data), data.n_components, data.names) == ("10 20, 7 0, 2 1", 5, ["a", "b", "c"])
     assert (data.source.form, data.source.ignored, data.unit) == ("failures only", ("load",), "cycles")
-    assert "has 2 rows" in refusal(content, n_components=1)
+    assert "this is a repair log" in refusal(content, n_components=1)
 
 
 def test_long_table_without_status_is_complete_if_it_names_every_component(read_text, refusal, stages):

@@ -251,7 +251,8 @@ def test_an_estimated_return_is_no_return():
     assert_tables(read(LOG.assign(**{"Estimated return": guess}), **WINDOW), PERFECT)
     state = np.where(HOURS.isna(), "Open", "Closed")
     log = LOG.assign(**{"Back in service": LOG["Back in service"].fillna(guess), "Order status": state})
-    assert_tables(read(log, **WINDOW), PERFECT)
+    with pytest.warns(DataWarning, match="still down, though a return is given: 1 row"):
+        assert_tables(read(log, **WINDOW), PERFECT)
 
 
 @pytest.mark.parametrize(
@@ -271,7 +272,7 @@ def test_kinds_of_work_are_known_passed_over_or_asked_about():
     assert "Passed over, as work that stopped nothing" in data.describe()
 
     log.loc[3, "Type"] = "Under investigation"
-    with pytest.raises(DataError, match=r'"Under investigation" is a failure.*failure_code.*planned_code'):
+    with pytest.raises(DataError, match=r'"Under investigation" is a failure.*meanings='):
         read(log, **WINDOW)
     assert "33 failures, 1 other stop" in read(log, **WINDOW, failure_code="Corrective").describe()
     assert "33 failures, 1 planned" in read(log, **WINDOW, planned_code="Under investigation").describe()
@@ -325,7 +326,7 @@ def changed(row, column, value):
         (LOG.assign(Bank=np.arange(34) % 2 + 1), {}, r'system=\["Station", "Bank"\]'),
         (LOG.assign(Pump=LOG["Station"] + LOG["Pump"]).drop(columns="Station"), {}, "may name the systems, or their"),
         (LOG.assign(Code=np.where(np.arange(34) % 3, "X1", "X7"), Art=np.arange(34) % 2), {}, "may say which rows"),
-        (LOG, {"gaps": True, "restored": "Back in service"}, "needs the time of each stop"),
+        (LOG, {"gaps": True, "restored": "Back in service"}, "need ages, not times between"),
     ],
 )
 def test_what_is_wrong_or_missing_is_named(log, options, message):

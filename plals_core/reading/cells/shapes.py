@@ -17,8 +17,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from plals_core.arrays import Ints
+from plals_core.reading.cells.folding import Vocabulary, fold
 from plals_core.reading.cells.units import SECONDS_IN, unit_of
-from plals_core.reading.cells.words import Vocabulary, fold
 
 Cells = NDArray[Any]
 Kind = Literal["empty", "missing", "number", "date", "text"]
@@ -56,6 +56,11 @@ _RUNNING = Vocabulary(
     "ok working stillworking operating operational inservice active intact unfailed notfailed nofailure runout "
     "endoftest testend zensiert lauft inbetrieb censure censurado"
 )
+_NOT_YET = Vocabulary(
+    "open opened ongoing pending progress tbd tba unknown active outstanding awaiting still offen estimated estimate "
+    "est eta expected planned scheduled due down out offline unavailable"
+)
+_MOST_WORDS = 5  # in a status
 _FAILED = Vocabulary("f failed fail failure broken broke dead died event exact uncensored ausgefallen ausfall defekt")
 
 
@@ -169,3 +174,21 @@ def as_text(cell: object) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0") if cell == cell else ""
     return str(cell)
+
+
+def code(cell: str) -> str:
+    """A status as it is compared: "Failed." is "failed", and 1.0 is 1."""
+    word = status_word(cell)
+    whole = re.fullmatch(r"(\d+)([.,]0{0,2}|[.,]0{4,})?(e\+?0+)?", word)
+    return whole[1] if whole else word
+
+
+def words_in(cell: str) -> list[str]:
+    """None for a remark, which may mention anything."""
+    found = re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell[:200])))
+    return found if len(found) <= _MOST_WORDS else []
+
+
+def is_open_mark(cell: str) -> bool:
+    """Whether it stands in place of a time that has not come yet."""
+    return kind_of(cell) == "missing" or (kind_of(cell) == "text" and any(word in _NOT_YET for word in words_in(cell)))

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,10 @@ from plals_core.arrays import Flags, Ints
 from plals_core.cautions import caution
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.limits import MAX_CELLS, MAX_COLUMNS, MAX_COMPONENTS
-from plals_core.reading.cells.headers import Header, parse_header
+from plals_core.reading.cells.folding import fold
 from plals_core.reading.cells.shapes import Cells, Kind, as_text, kind_of, objects, says_running
-from plals_core.reading.cells.words import fold
 from plals_core.reading.options import Name
+from plals_core.remedies import spell
 from plals_core.wording import listing, printable
 
 
@@ -31,9 +31,10 @@ class Column:
     typed: bool = False
     named: bool = True
 
-    @cached_property
-    def header(self) -> Header:
-        return parse_header(self.name if self.named else "")
+    @property
+    def option(self) -> Name:
+        """How an option names it."""
+        return self.name if self.named else self.place
 
     @cached_property
     def text(self) -> Cells:
@@ -87,17 +88,39 @@ class Table:
     notes: list[str] = field(default_factory=list)
     days_from_1900: int = 0  # to the day from which its serial dates count
     cautions: list[PlalsWarning] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)  # reading goes on by a guess, so that all are asked at once
+    found: dict[str, Any] = field(default_factory=dict)  # the options that its cells have settled, such as dayfirst
+
+    def quiet(self) -> "Table":
+        """For a trial, of which nothing is to be said."""
+        return replace(self, notes=[], cautions=[], questions=[], found={})
+
+    def key(self, column: Column) -> str:
+        """Its name in a mapping. Of several with one header, the later ones are numbered."""
+        namesakes = [each.place for each in self.columns if each.name == column.name]
+        return column.name if column.place == namesakes[0] else f"{column.name} #{namesakes.index(column.place) + 1}"
 
     def head(self, n_rows: int) -> "Table":
         return self.take(slice(n_rows))
 
-    def take(self, rows: slice | Flags) -> "Table":
+    def take(self, rows: slice | Flags | Ints) -> "Table":
         columns = tuple(replace(column, cells=column.cells[rows]) for column in self.columns)
         return replace(self, rows=self.rows[rows], columns=columns)
+
+    def without_repeated_headers(self) -> "Table":
+        """As exports that were joined, or printed in pages, have."""
+        named, rows = [column for column in self.columns if column.named], np.arange(len(self.rows))
+        for column in named:
+            rows = rows[column.cells[rows] == column.name] if column.cells.dtype == object else rows[:0]
+        if len(named) < 2 or len(rows) in (0, len(self.rows)):
+            return self
+        self.notes.append(f"The header again, and not read as data: {row_list(self.rows[rows])}.")
+        return self.take(np.delete(np.arange(len(self.rows)), rows))
 
     def lookup(self, name: Name) -> list[Column]:
         """The columns with this header, in any letter case if none has it exactly."""
         named = [column for column in self.columns if column.name == str(name)]
+        named = named or [column for column in self.columns if "#" in str(name) and self.key(column) == name]
         return named or [column for column in self.columns if _loose(column.name) == _loose(str(name))]
 
     def find(self, option: str, names: Sequence[Name]) -> list[Column]:
@@ -115,8 +138,23 @@ class Table:
     def listing(self) -> str:
         return listing(self.columns, 12)
 
+    def ask(self, question: str) -> None:
+        if (asked := f"{self.name}: {question}") not in self.questions:
+            self.questions.append(asked)
+
+    def settle(self) -> None:
+        """Raise the open questions, if there are any."""
+        if len(self.questions) > 1:
+            numbered = (f"{number}. {question}" for number, question in enumerate(self.questions, 1))
+            raise DataError("\n".join([f"There are {len(self.questions)} questions.", *numbered]))
+        if self.questions:
+            raise DataError(self.questions[0])
+
     def stop(self, problem: str) -> NoReturn:
-        raise DataError(f"{self.name}: {problem}")
+        """With a question that no guess can get past."""
+        self.ask(problem)
+        self.settle()
+        raise AssertionError
 
     def warn(self, code: str, problem: str) -> None:
         self.cautions.append(caution(code, f"{self.name}: {problem}"))
@@ -126,6 +164,7 @@ class Table:
         places = np.flatnonzero(bad) if bad.dtype == bool else np.sort(bad).astype(np.int64)
         if not places.size:
             return
+        self.settle()  # the cell may be bad only by a wrong guess
         shown = [shorten(as_text(cell)) for cell in column.cells[places[:6]].tolist()]
         first = "the cell" if not shown[0] else shown[0] if kind_of(shown[0]) in ("number", "date") else f'"{shown[0]}"'
         others = [
@@ -140,6 +179,16 @@ class Table:
 def shorten(text: str) -> str:
     """A user's text on one short line."""
     return printable(text, 60)
+
+
+def listed(column: Column) -> str:
+    """Its different values, for a message."""
+    return listing([f'"{shorten(cell)}"' if cell else "empty cells" for cell in column.groups[1][:100]], 20)
+
+
+def rivals(option: str, columns: list[Column]) -> str:
+    """As remedies. No column is suggested without those that could take its place."""
+    return " or ".join(spell(option, column.option) for column in columns)
 
 
 def row_list(rows: Sequence[int] | Ints) -> str:

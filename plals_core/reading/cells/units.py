@@ -2,7 +2,7 @@
 
 import re
 
-from plals_core.reading.cells.words import Vocabulary, fold
+from plals_core.reading.cells.folding import Vocabulary, fold
 
 SECONDS_IN = {
     "nanoseconds": 1e-9,
@@ -41,7 +41,7 @@ UNITS = {
 WEAK_UNITS = Vocabulary("s h d y mo mi ms us ns min second month year rev std 日")
 _MEASURE = re.compile(
     r"(?!t ?/|age)\w{1,3} ?/ ?(s|min|h|hr|d)"  # a rate, such as m/s
-    r"|°.?|deg ?[cf]?|[km]?(n|nm|pa|v|w|hz|g)|mm|cm|bar|psi|ksi|rpm|lbf?|amps?|%|[$€£]|usd|eur"
+    r"|° ?.?|deg ?[cf]?|k|[km]?(n|nm|pa|v|w|hz|g)|mm|cm|bar|psi|ksi|rpm|lbf?|amps?|%|[$€£]|usd|eur"
 )
 
 

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,9 @@ from plals_core.reading.cells.table import Column, Table, check_size
 _NAME = "the DataFrame"
 
 
-def read_frame(frame: pd.DataFrame) -> Table:
+def read_frame(source: Any) -> Table:
     """Rows are counted from 1. An index that is more than a count becomes the first column."""
+    frame = source if isinstance(source, pd.DataFrame) else source.to_pandas()
     check_size(_NAME, *frame.shape)
     if frame.empty:
         raise DataError(f"{_NAME} has no data. Give one row for each system, or for each component.")
@@ -33,7 +35,7 @@ def read_frame(frame: pd.DataFrame) -> Table:
     if not filled.all():
         filled |= np.logical_or.reduce([~column.blank for column in columns])
         columns = [Column(c.name, c.place, c.cells[filled], c.typed, c.named) for c in columns]
-    return Table(_NAME, np.flatnonzero(filled) + 1, tuple(columns), separator=",")
+    return Table(_NAME, np.flatnonzero(filled) + 1, tuple(columns), separator=",").without_repeated_headers()
 
 
 def _column(label: object, place: int, cells: Cells, bare: bool) -> Column:

@@ -7,12 +7,12 @@ import numpy as np
 
 from plals_core.arrays import Flags, Ints
 from plals_core.errors import DataError
-from plals_core.reading.cells.headers import parse_header
-from plals_core.reading.cells.log_words import PLACE
 from plals_core.reading.cells.shapes import Cells, as_text, kind_of, says_running, shape_of
 from plals_core.reading.cells.table import Column, Table, row_list, shorten
 from plals_core.reading.cells.units import is_measure, unit_of
-from plals_core.reading.cells.words import FAILURE, NOTE, STATUS, SURVIVAL
+from plals_core.reading.vocabulary.headers import heading, parse_header
+from plals_core.reading.vocabulary.log_words import PLACE
+from plals_core.reading.vocabulary.words import FAILURE, NOTE, STATUS, SURVIVAL
 
 _TOP = 200  # rows searched for the header
 
@@ -60,7 +60,25 @@ def find_table(grid: Grid) -> Table:
     title = " ".join(cell for row in top[:n_above] for cell in row if cell)
     if n_above:
         grid.notes.append(f"Above the table, and not read as data: {row_list(grid.rows[used[:n_above]])}.")
-    body = _without_remarks(grid, filled, used[first:])
+    return _table(grid, filled, names, used[first:], used[first if at is None else at], title)
+
+
+def find_list(grid: Grid) -> Table:
+    """A table that may hold only names. Its header is the first row that is as full as most."""
+    filled = grid.cells != ""
+    used = np.flatnonzero(filled.any(axis=1))
+    if len(used) < 2:
+        raise DataError(f"{grid.name} lists nothing. It needs a header, and a row for each system or part.")
+    n_filled = filled[used].sum(axis=1)
+    at = int(np.argmax(n_filled >= np.median(n_filled)))
+    if at:
+        grid.notes.append(f"Above the register's table, and not read: {row_list(grid.rows[used[:at]])}.")
+    names = [" ".join(as_text(cell).split()) for cell in grid.cells[used[at]].tolist()]
+    return _table(grid, filled, names, used[at + 1 :], used[at], "")
+
+
+def _table(grid: Grid, filled: Flags, names: list[str], rows: Ints, header: int, title: str) -> Table:
+    body = _without_remarks(grid, filled, rows)
     if not body.size:
         raise DataError(f"{grid.name} has a header but no data. Add a row for each system or component.")
 
@@ -72,9 +90,8 @@ def find_table(grid: Grid) -> Table:
     )
     table = Table(grid.name, grid.rows[body], columns, grid.separator, title, grid.notes, grid.days_from_1900)
     if grid.lengths is not None:
-        expected = grid.lengths[used[first if at is None else at]]
-        _check_lengths(table, grid.lengths[body], int(expected))
-    return _without_strays(table)
+        _check_lengths(table, grid.lengths[body], int(grid.lengths[header]))
+    return _without_strays(table).without_repeated_headers()
 
 
 def _uncomputed_hint(top: list[list[str]]) -> str:
@@ -218,7 +235,7 @@ def _check_lengths(table: Table, lengths: Ints, expected: int) -> None:
         return
     last = inside[-1]
     spilled = np.logical_or.reduce([~c.blank & (c.place > expected) for c in table.columns])
-    optional = last.kind != "number" or last.header.has(NOTE) or 2 * last.blank.sum() > len(lengths)
+    optional = last.kind != "number" or heading(last).has(NOTE) or 2 * last.blank.sum() > len(lengths)
     if optional and (lengths == expected).any():
         spilled |= (lengths > expected) & ~last.blank
     for place in np.flatnonzero(spilled):
@@ -228,7 +245,7 @@ def _check_lengths(table: Table, lengths: Ints, expected: int) -> None:
                 f"{table.name}, row {table.rows[place]}: there are {lengths[place]} cells, but the table has "
                 f'{expected} columns. Give every column a header, and put quotation marks on a cell such as "1,234".'
             )
-    needed = [c.place for c in inside if c.kind == "number" and not c.header.familiar]
+    needed = [c.place for c in inside if c.kind == "number" and not heading(c).familiar]
     short = np.flatnonzero(lengths < max(needed, default=0))
     if short.size:
         table.warn(

@@ -28,11 +28,12 @@ _MILLISECONDS_IN_A_DAY = 86_400_000
 _STRICT = b"http://purl.oclc.org/ooxml/"
 
 
-def read_workbook(name: str, content: bytes, sheet: Name | None) -> Grid:
+def read_workbook(name: str, content: bytes, sheet: Name | None, but_for: str | None) -> Grid:
+    """Unless a sheet is named, it takes the one that has a table, ``but_for`` the register's."""
     try:
         # openpyxl warns of styles and extensions that it drops, none of which bears on the values.
         with warnings.catch_warnings(action="ignore"):
-            return _read(name, content, sheet)
+            return _read(name, content, sheet, but_for)
     except (DataError, MemoryError):
         raise
     except Exception as error:  # a damaged archive raises almost anything, from zlib, the XML parser or openpyxl
@@ -42,7 +43,7 @@ def read_workbook(name: str, content: bytes, sheet: Name | None) -> Grid:
         ) from error
 
 
-def _read(name: str, content: bytes, wanted: Name | None) -> Grid:
+def _read(name: str, content: bytes, wanted: Name | None, but_for: str | None) -> Grid:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         if size > MAX_UNPACKED_BYTES:
@@ -59,7 +60,8 @@ def _read(name: str, content: bytes, wanted: Name | None) -> Grid:
 
     with closing(load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)) as book:
         book._date_formats = set()  # openpyxl would make a date in 1900 of a duration, and midnight of an empty date
-        sheet = _choose(name, book.worksheets, wanted)
+        others = [each for each in book.worksheets if each.title.strip().casefold() != str(but_for).strip().casefold()]
+        sheet = _choose(name, others if others and wanted is None else book.worksheets, wanted)
         notes = [f'The sheet read is "{sheet.title}".'] if len(book.worksheets) > 1 else []
         values = {(cell.row, cell.column): _value(cell) for cell in _cells(name, sheet)}
         days_from_1900 = (book.epoch - dt.datetime(1899, 12, 30)).days
@@ -130,6 +132,7 @@ def _choose(name: str, sheets: list[Any], wanted: Name | None) -> Any:
     if len(tables) > 1:
         raise DataError(
             f"{name} has tables on several sheets: {_titles(tables)}. Choose with {spell('sheet', tables[0].title)}."
+            f" If one lists the systems of a log, name it with {spell('register', 'NAME')}."
         )
     return (tables or visible)[0]
 

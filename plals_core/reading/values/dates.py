@@ -1,22 +1,24 @@
 """Columns of dates, as seconds since 1970."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from plals_core.arrays import Flags, Floats, Ints
-from plals_core.reading.cells.shapes import SERIALS, by_shape, match_date, month_of
+from plals_core.reading.cells.shapes import SERIALS, by_shape, is_open_mark, match_date, month_of
 from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.values.numbers import Values, is_no_time, refuse_unreadable
 from plals_core.remedies import spell
 
 _DAY = 86400
 _SUMMER_TIME = 60  # minutes: zones that differ by no more are one place's
+YEARS = 1800, 2100
 _SERIAL_1970 = 25569  # spreadsheets count days from 1900
+_NO_DATE = re.compile(r"^[0./ :-]+$|\b(9999|1899|1900|0001)[-/.]|[-/.](9999|1899|1900|0001)\b")
 _COMPACT = re.compile(r"(?P<year>9999)(?P<month>99)(?P<day>99)")
 
 
@@ -47,10 +49,15 @@ class _Written:
         table.refuse(self.target.column, self.places[bad], problem)
 
 
-def read_dates(table: Table, columns: list[Column], dayfirst: bool | None) -> list[Values]:
-    """The columns share one order of day and month, so that a cell in one can settle the others."""
+def read_dates(
+    table: Table, columns: list[Column], dayfirst: bool | None, starts: Sequence[Column] = ()
+) -> list[Values]:
+    """The columns share one order of day and month, so that a cell in one can settle the others.
+
+    In those that are ``starts``, a year alone stands for its first day.
+    """
     results = [Values(c, np.full(len(c.cells), np.nan), np.zeros(len(c.cells), dtype=bool)) for c in columns]
-    written = [group for result in results for group in _scan(table, result)]
+    written = [group for result in results for group in _scan(table, result, result.column in starts)]
     clocked = [group for group in written if group.shape("hour")]
     if any(group.shape("zone") for group in clocked):
         for group in clocked:
@@ -111,13 +118,17 @@ def covering(ends: Values, events: Iterable[Values]) -> Floats:
     return found
 
 
-def _scan(table: Table, result: Values) -> list[_Written]:
+def _scan(table: Table, result: Values, with_years: bool) -> list[_Written]:
     cells, shapes = by_shape(result.column.text)
     written, bad = [], []
     for shape, places in shapes:
         if match := match_date(shape) or _COMPACT.fullmatch(shape):
             characters = cells[places].astype(f"U{len(shape)}").view(np.int32).reshape(len(places), -1)
             written.append(_Written(result, places, characters, match))
+        elif shape == "9999" and with_years:
+            years = cells[places].astype(np.int64)
+            result.values[places] = (years - 1970).astype("datetime64[Y]").astype("datetime64[s]").astype(np.int64)
+            bad.append(places[(years < YEARS[0]) | (years > YEARS[1])])
         elif re.fullmatch(r"9{5}(\.9+)?", shape):
             serials = cells[places].astype(np.float64) + table.days_from_1900
             result.values[places] = np.round((serials - _SERIAL_1970) * _DAY)
@@ -131,15 +142,15 @@ def _scan(table: Table, result: Values) -> list[_Written]:
 def _day_comes_first(table: Table, written: list[_Written]) -> bool:
     day_first = sum(np.count_nonzero(group.field("first") > 12) for group in written)
     month_first = sum(np.count_nonzero(group.field("other") > 12) for group in written)
-    if not day_first and not month_first:
-        for group in written:
-            differs = group.field("first") != group.field("other")
-            group.refuse(
-                table,
-                differs & (np.cumsum(differs) == 1),
-                f"could have the day or the month first. Say which: {spell('dayfirst', True)} or "
-                f"{spell('dayfirst', False)}.",
-            )
+    if day_first or month_first:
+        table.found["dayfirst"] = bool(day_first >= month_first)
+    elif doubtful := [group for group in written if (group.field("first") != group.field("other")).any()]:
+        column, group = doubtful[0].target.column, doubtful[0]
+        place = group.places[np.argmax(group.field("first") != group.field("other"))]
+        table.ask(
+            f"in row {table.rows[place]}, column {column}: {column.text[place]} could have the day or the month first. "
+            f"Say which: {spell('dayfirst', True)} or {spell('dayfirst', False)}."
+        )
     return bool(day_first >= month_first)
 
 
@@ -170,3 +181,12 @@ def _seconds(table: Table, group: _Written, dayfirst: bool) -> Floats:
         hour = hour % 12 + 12 * (group.shape("half").lower() == "pm")
     whole = (first + day - 1) * _DAY + hour * 3600 + minute * 60 + second
     return whole + group.field("fraction") / 10 ** len(group.shape("fraction"))
+
+
+def without_open_marks(column: Column) -> Column:
+    """With words such as "ongoing", and dates that only hold the place, made empty."""
+    if column.cells.dtype != object:
+        return column
+    codes, cells = column.groups
+    marks = [is_open_mark(cell) or bool(_NO_DATE.search(cell)) for cell in cells]
+    return replace(column, cells=np.where(np.array(marks)[codes], "", column.cells))

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from plals_core.arrays import Flags, Floats
-from plals_core.reading.cells.shapes import kind_of, normal
+from plals_core.reading.cells.shapes import is_open_mark, kind_of, normal
 from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.cells.units import SECONDS_IN, unit_of
 from plals_core.reading.values.numbers import read_numbers
-from plals_core.reading.values.work import is_open
 
 _CLOCK = re.compile(r"(?:(\d+) ?(?:days?|d),? \+?)?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([ap]m)?", re.IGNORECASE)
 _TERM = re.compile(r"(\d+(?:\.\d+)?) ?([^\W\d]+)[., ]*")  # as in "2d 3h 5m"
@@ -61,9 +60,7 @@ def read_lengths(table: Table, column: Column, decimal: str | None, meaning: str
         codes, cells = column.groups
         kinds = list(map(kind_of, cells))
         written = [seconds_in(cell) if kind == "text" else None for cell, kind in zip(cells, kinds, strict=True)]
-        is_none = [
-            kind == "missing" or (kind == "text" and is_open(cell)) for cell, kind in zip(cells, kinds, strict=True)
-        ]
+        is_none = list(map(is_open_mark, cells))
         values = np.array(written, dtype=float)[codes]
         in_seconds = ~np.isnan(values)
         numbers = replace(column, cells=np.where(in_seconds | np.array(is_none)[codes], "", column.cells))

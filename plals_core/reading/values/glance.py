@@ -34,7 +34,7 @@ def glance(table: Table, column: Column, rows: Ints | None = None) -> Floats:
     """Numbers, or for dates seconds, in some rows. NaN where a cell is neither."""
     rows = evenly_spaced(len(table.rows), _MOST_SYSTEMS) if rows is None else rows
     some = keeping(replace(column, cells=column.cells[rows]), column.kind)
-    quiet = replace(table, rows=table.rows[rows], notes=[], cautions=[])
+    quiet = replace(table.quiet(), rows=table.rows[rows])
     # Where the column alone cannot settle how it is written, either way serves to compare it with its neighbours.
     for dayfirst, decimal in ((None, None), (True, "."), (False, ",")):
         try:

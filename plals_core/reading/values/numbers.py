@@ -91,6 +91,9 @@ def read_numbers(
 
 
 HOW_TO_SUSPEND = "For a component that is still running, write its age with a plus sign, such as 250+."
+GAPS_OR_AGES = (
+    f"If they are, give {spell('gaps', True)}. If they are ages since the start, give {spell('gaps', False)}."
+)
 SPLIT_BY_SIZE = "Systems of different sizes cannot be fitted together: put each size in a file of its own."
 IF_ABSENT = "If the system has no such component, put it in a file with those of its own size."
 
@@ -144,7 +147,8 @@ def _scan(table: Table, result: Values, remedy: str | None) -> list[_Written]:
 def _decimal_mark(table: Table, written: list[_Written]) -> str:
     votes = {mark: sum(len(group.places) for group in written if not group.fits(mark)) for mark in ".,"}
     if any(votes.values()):
-        return min(votes, key=votes.__getitem__)
+        mark = table.found["decimal"] = min(votes, key=votes.__getitem__)
+        return mark
     doubtful = [group for group in written if re.search("[.,]", group.match["digits"])]
     signs = {sign for group in doubtful for sign in ".," if sign in group.match["digits"]}
     # A spreadsheet separates cells with commas where its decimal mark is a point, and with semicolons where it is not.

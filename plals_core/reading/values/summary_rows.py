@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from plals_core.arrays import Floats
+from plals_core.reading.cells.folding import Vocabulary, fold
 from plals_core.reading.cells.shapes import as_text, kind_of, shape_of
 from plals_core.reading.cells.table import Column, Table, row_list
 from plals_core.reading.cells.units import unit_of
-from plals_core.reading.cells.words import TIME, Vocabulary, fold
 from plals_core.reading.values.numbers import Values
 
 _TOTALS = Vocabulary(
@@ -20,7 +20,10 @@ _TOTALS = Vocabulary(
 )
 # These could be names, so they count only next to one of the above.
 _ALSO = Vocabulary("min max sd se std dev n cv range var")
-_FILLERS = Vocabulary("grand overall standard st sample of all to the failure failures value values column systems")
+_FILLERS = Vocabulary(
+    "grand overall standard st sample of all to the failure failures value values column systems time times life "
+    "lifetime age ttf duration runtime uptime *zeit *dauer"
+)
 _MOST_ROWS = 12
 _Statistic = Callable[[Floats], Any]
 _STATISTICS: tuple[_Statistic, ...] = (
@@ -32,7 +35,7 @@ def is_label(cell: str, also: bool = False) -> bool:
     words = re.findall(r"[^\W_]+", fold(cell[:100]))
     named = [word in _TOTALS or (also and word in _ALSO) for word in words]
     rest = [word for word, known in zip(words, named, strict=True) if not known]
-    return any(named) and all(word in _FILLERS or word in _ALSO or word in TIME or unit_of(word) for word in rest)
+    return any(named) and all(word in _FILLERS or word in _ALSO or unit_of(word) for word in rest)
 
 
 def without_labelled_summaries(table: Table) -> Table:

@@ -1,1 +1,0 @@
-"""From columns with roles to records: a row for each system, or several."""

@@ -1,0 +1,1 @@
+"""The words by which headers and statuses are known. Only guessing uses them."""
