@@ -20,7 +20,7 @@ from surface import public, run_examples
 import plals_bayes
 import plals_mle
 from plals_cli import main
-from plals_core import read
+from plals_core import DataWarning, read
 from plals_core.life.lifetime import Lifetime
 from plals_core.repair.batches import Outages
 from plals_core.results.forecast import Forecast, Spares
@@ -213,7 +213,8 @@ def test_format_version_10_keeps_the_mapping_and_what_the_register_said(name, lo
 
 def test_a_mapping_of_version_1_reads_its_file():
     log = HERE.parent / "reading" / "files" / "fleets" / "cancelled.csv"
-    assert read(log, mapping=SAVED / "mapping-v1.json").n_failures == 8
+    with pytest.warns(DataWarning, match="as no stop: 3 rows"):
+        assert read(log, mapping=SAVED / "mapping-v1.json").n_failures == 8
 
 
 def test_a_saved_caution_is_worded_for_the_command_that_opens_it():
