@@ -188,7 +188,7 @@ def next_change(case: Case, system: np.void, parts: np.ndarray) -> tuple[float, 
     return max(soonest, system["now"]), who
 
 
-@outlined
+@inner
 def change(case: Case, system: np.void, parts: np.ndarray, time: float, who: int) -> None:
     if system["n_down"] >= case.upkeep.fatal:
         system["downtime"] += time - system["now"]
@@ -217,7 +217,7 @@ def change(case: Case, system: np.void, parts: np.ndarray, time: float, who: int
         _draw_failure(case, system, parts[who])
 
 
-@outlined
+@inner
 def fail(case: Case, system: np.void, parts: np.ndarray, who: int) -> None:
     """Fail one part now, or by a shock all that work."""
     now, every = system["now"], case.upkeep.inspect_every
@@ -240,7 +240,7 @@ def fail(case: Case, system: np.void, parts: np.ndarray, who: int) -> None:
             part.begun, part.due = now, now + (part.due - part.begun)
 
 
-@outlined
+@inner
 def _take_down(case: Case, system: np.void, parts: np.ndarray, position: int, kind: int, until: float) -> None:
     part = parts[position]
     part.works, part.begun, part.due = False, system["now"], until
@@ -275,7 +275,7 @@ def _renew(case: Case, system: np.void, part: np.void, born: float) -> None:
     part["born"], part["replace_on"] = born, born + _one_of(ages, system)
 
 
-@outlined
+@inner
 def _draw_failures(case: Case, system: np.void, parts: np.ndarray) -> None:
     """Of all the working parts, for the present load and those nearby."""
     rates, n_down = case.hazards.rates[system["draw"]], system["n_down"]
@@ -323,7 +323,7 @@ def _draw_shock(case: Case, system: np.void) -> None:
     system["next_shock"] = system["now"] + wait / rate if rate > 0 else math.inf
 
 
-@outlined
+@inner
 def _repair_length(case: Case, system: np.void, so_far: float) -> float:
     tables = case.upkeep.repair_times
     return repair_length(tables[system["draw"] % len(tables)], so_far, exponential(system))
