@@ -213,7 +213,7 @@ def test_format_version_10_keeps_the_mapping_and_what_the_register_said(name, lo
 
 def test_a_mapping_of_version_1_reads_its_file():
     log = HERE.parent / "reading" / "files" / "fleets" / "cancelled.csv"
-    with pytest.warns(DataWarning, match="as no stop: 3 rows"):
+    with pytest.warns(DataWarning, match="as no stop: 3 rows|taken to make the part new"):
         assert read(log, mapping=SAVED / "mapping-v1.json").n_failures == 8
 
 

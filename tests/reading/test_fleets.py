@@ -165,6 +165,25 @@ def test_a_guess_that_takes_failures_away_says_how_many(name, count):
     assert f"as no stop: {count} rows" in said
 
 
+@pytest.mark.parametrize(
+    ("name", "headers", "values"),
+    [
+        ("cancelled", {"Status": "Remarks"}, {}),
+        ("cancelled", {"Status": "Outcome"}, {"Cancelled": "X", "Rejected": "X"}),
+        ("derated", {"Available MW": "Restleistung"}, {}),
+    ],
+)
+def test_rows_that_may_be_no_stops_are_asked_about_under_other_headers(name, headers, values):
+    with pytest.raises(DataError, match=f'meanings={{"{next(iter(headers.values()))}"'):
+        read(frame(name).rename(columns=headers).replace(values), **THREE)
+
+
+def test_a_slip_in_the_rating_does_not_matter_beside_the_power_that_was_left():
+    log = frame("derated")
+    log.loc[0, "Rated MW"] = "n/a"
+    assert read(log, **THREE).n_failures == 5
+
+
 def test_power_that_was_lost_is_asked_about_and_can_be_compared_with_another_column():
     log = frame("derated")
     log["Lost MW"] = log["Rated MW"].astype(int) - log.pop("Available MW").astype(int)

@@ -1,4 +1,4 @@
-"""Columns with no role whose headers or words suggest a count or a status. `forms.meanings` judges by the values."""
+"""Columns with no role whose headers or words suggest a count or a status. `review` judges by the values."""
 
 import re
 

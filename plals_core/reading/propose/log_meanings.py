@@ -10,6 +10,7 @@ from plals_core.reading.propose import log_parts, log_times, work
 from plals_core.reading.propose.statuses import Meanings, codes_given, is_flag, is_yes, says_of_survival
 from plals_core.reading.propose.work import MOST_STATUSES, PLANNED_WORK
 from plals_core.reading.roles import Roles
+from plals_core.reading.values.glance import glance, share_below
 from plals_core.reading.values.names import group, has_repeats, most_within
 from plals_core.reading.vocabulary import log_words, words
 from plals_core.reading.vocabulary.headers import heading
@@ -29,14 +30,15 @@ def guess(table: Table, roles: Roles, options: Options, stated: Meanings) -> Mea
     if not roles.are_states and not any(_gives_kinds(column, guesses, stated, options) for column in roles.status):
         roles.status += _kind_of_work(table, [each for each in few if each not in roles.status], guesses, options)
     has_kinds = any(_gives_kinds(column, guesses, stated, options) for column in roles.status)
+    power_left = [column for column in rest if _is_power_left(table, column)]
     for column in rest:
         if column in roles.status:
             continue
-        if _is_power_left(table, column):
+        if column in power_left:
             guesses[column] = {"0": NO_SAY, ANY_OTHER: NO_STOP}
         if _settles_rows(column, guesses.get(column, {})):
             roles.status.append(column)
-        else:
+        elif not (power_left and work.is_power(column)):  # beside the power left, the rating says no more
             _doubt(table, roles, column, guesses.get(column, {}), has_kinds)
     found = {column: entries(guesses.get(column, {})) for column in roles.status}
     return with_codes(table, roles, options, found)
@@ -57,9 +59,9 @@ def guesses_for(column: Column, roles: Roles) -> Guesses:
     found = {
         cell: work.standing(cell) if work.has(cell, log_words.CANCELLED) else work.kind_of_work(cell) for cell in cells
     }
-    if any(meaning in _KINDS for meaning in found.values()) or not (
-        _is_of_the_order(column) or NO_STOP in found.values()
-    ):
+    if any(meaning in _KINDS for meaning in found.values()):
+        return found
+    if not (_is_of_the_order(column) or NO_STOP in found.values()):
         return found
     found = {cell: work.standing(cell) if cell else NO_SAY for cell in cells}
     is_open = np.array([meaning == OPEN for meaning in found.values()])[rows]
@@ -69,7 +71,9 @@ def guesses_for(column: Column, roles: Roles) -> Guesses:
 
 
 def _is_of_the_order(column: Column) -> bool:
-    return heading(column).has(words.STATUS, log_words.PROGRESS)
+    """Under any header, rows that are not "Approved" as the others are may be no stops."""
+    is_approved = any(code(cell) in log_words.ACCEPTED for cell in set(column.sample))
+    return heading(column).has(words.STATUS, log_words.PROGRESS) or is_approved
 
 
 def _of_a_flag(column: Column, cell: str, roles: Roles) -> str | None:
@@ -143,7 +147,10 @@ def _doubt(table: Table, roles: Roles, column: Column, guesses: Guesses, has_kin
     if column.kind == "text" and header.has(words.NOTE) and not header.has(words.CAUSE, words.REASON):
         wanted = (NO_STOP,) if has_kinds else (NO_STOP, *PLANNED_WORK[:2])
         said = np.array([work.standing(cell) in wanted or work.kind_of_work(cell) in wanted for cell in cells])[rows]
-        if said.any():
+        if cancelled := [cell for cell in cells if code(cell) in log_words.CANCELLED]:
+            meant = {column.name: dict.fromkeys(cancelled, NO_STOP) | {ANY_OTHER: NO_SAY}}
+            table.ask(f"{column} may mark rows that are no stops. If so, give {spell('meanings', meant)}. {ignore}")
+        elif said.any():
             table.warn(
                 "possible-status",
                 f"{column} speaks of planned work or of none ({row_list(table.rows[said])}), but remarks are not "
@@ -151,9 +158,7 @@ def _doubt(table: Table, roles: Roles, column: Column, guesses: Guesses, has_kin
             )
     elif header.has(log_words.PLANNED) and header.has(log_words.TIME_DOWN) and not has_kinds:
         table.ask(f'{column} may mean that some rows are not failures. Add a column "Type" that says which. {ignore}')
-    elif (
-        column.kind == "number" and (work.is_power(column) or header.has(log_words.REDUCED)) and _varies(column, roles)
-    ):
+    elif _may_be_power(table, column) and _varies(column, roles):
         full = {column.name: {"VALUE": NO_SAY, ANY_OTHER: NO_STOP}}
         table.ask(
             f"{column} may show that some parts ran on at reduced power. If so, say which value is a full stop: "
@@ -167,6 +172,17 @@ def _doubt(table: Table, roles: Roles, column: Column, guesses: Guesses, has_kin
             f"{column} may say which rows are not failures: it holds {listed(column)}. If so, give "
             f"{spell('status', column.name)}, and you will be asked what they mean. {ignore}"
         )
+
+
+def _may_be_power(table: Table, column: Column) -> bool:
+    """By its header, or since it comes near a rating in another column and never exceeds it."""
+    if column.kind != "number" or heading(column).timed:
+        return False
+    if work.is_power(column) or heading(column).has(log_words.REDUCED):
+        return True
+    ratings = [glance(table, each) for each in table.columns if each.kind == "number" and work.is_power(each)]
+    values = glance(table, column)
+    return any(share_below(values, rating) == 1 and (values > rating / 2).any() for rating in ratings)
 
 
 def _varies(column: Column, roles: Roles) -> bool:
