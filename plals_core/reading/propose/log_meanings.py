@@ -147,7 +147,7 @@ def _doubt(table: Table, roles: Roles, column: Column, guesses: Guesses, has_kin
     if column.kind == "text" and header.has(words.NOTE) and not header.has(words.CAUSE, words.REASON):
         wanted = (NO_STOP,) if has_kinds else (NO_STOP, *PLANNED_WORK[:2])
         said = np.array([work.standing(cell) in wanted or work.kind_of_work(cell) in wanted for cell in cells])[rows]
-        if cancelled := [cell for cell in cells if code(cell) in log_words.CANCELLED]:
+        if cancelled := [cell for cell in cells if len(cells) > 1 and code(cell) in log_words.CANCELLED]:
             meant = {column.name: dict.fromkeys(cancelled, NO_STOP) | {ANY_OTHER: NO_SAY}}
             table.ask(f"{column} may mark rows that are no stops. If so, give {spell('meanings', meant)}. {ignore}")
         elif said.any():
