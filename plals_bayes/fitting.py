@@ -325,10 +325,8 @@ def prior_predictive(
         The groups ``prior``, ``prior_predictive`` and ``observed_data``.
     """
     options = Options.checked(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, priors, False, repair)
-    designs, generator = (
-        [design_for(options, name, alike=True) for name in options.variants],
-        np.random.default_rng(rng),
-    )
+    designs = [design_for(options, name, alike=True) for name in options.variants]
+    generator = np.random.default_rng(rng)
     prior = prior_group(designs, required_by(options, None), whole("draws", draws, 1, MAX_DRAWS), generator)
     issue(options.cautions)
     model = model_of(prior, groups.constants(*designs), data.n_components, options.effects)

@@ -69,6 +69,8 @@ def section(title: str, *columns: tuple[str, dict[str, list[str]]]) -> str:
 
 
 def works_while(required: int, result: Result) -> str:
+    if result.data.n_components == 1:
+        return "Each system is a single machine."
     verb = "does" if required == 1 else "do"
     return (
         f"A system works while at least {required} of its {result.data.n_components} components {verb} "

@@ -64,7 +64,7 @@ def fit(
         What the pieces divide. "stage", the paper's and the default: the time since the last failure, so survivors
         start as new. "age": the system's age, so survivors keep their wear, and gamma compares hazards at equal ages.
         Inspected data need that one, and get it by default. So does a repair log, where it is each part's own age.
-        "stage" follows each system only to its first repair, and so does the default for a register of parts.
+        "stage" follows each system only to its first repair, and so does the default for a row for each part's life.
     origin
         Where each stage's hazard starts: "min" (its shortest gap; the default), "zero", or one time for each stage.
         The age clock starts at zero, and that is the default too with late entry, effects or the load rule.

@@ -154,10 +154,8 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
     with warnings.catch_warnings(action="ignore", category=PlalsWarning):
         if isinstance(lead := posterior or fit, Result) and lead.model._effects:
             conditions = request.under or mildest(lead.model, lead.data)
-            posterior, fit = (
-                posterior and posterior.under(conditions),
-                fit.under(conditions) if isinstance(fit, Fit) else fit,
-            )
+            posterior = posterior and posterior.under(conditions)
+            fit = fit.under(conditions) if isinstance(fit, Fit) else fit
         sources: dict[str, tuple[Posterior | Fit, Posterior | Bootstrap]]
         sources = {} if posterior is None else {"posterior": (posterior, posterior)}
         made, goodness, sharing, rivals = None, None, None, None

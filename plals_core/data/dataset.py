@@ -233,10 +233,8 @@ class LoadShareData(Frozen):
         cls, records: Records, n_components: int | None, counts: Any, conditions: Any, names: Any, unit: str | None
     ) -> Self:
         size = len(records.times)
-        records, labels = (
-            records._replace(counts=checked_by_system("counts", counts, size)).tidied(),
-            checked_names(names, size),
-        )
+        records = records._replace(counts=checked_by_system("counts", counts, size)).tidied()
+        labels = checked_names(names, size)
         for wrong, problem in oddities.contradictions(records):
             if (rows := np.flatnonzero(wrong) + 1).size:
                 raise DataError(f"Row {rows[0]} {problem}" + f" Also: {listing(rows[1:].tolist())}." * (rows.size > 1))
@@ -349,7 +347,7 @@ class LoadShareData(Frozen):
 
     @property
     def n_failures(self) -> int:
-        """The number of component failures that are used. For a register, those up to each system's first repair."""
+        """The number of component failures that are used. With a row for each part's life, those until a repair."""
         if self._has_repairs and not self._log.from_register:
             return int(self._log.tally(FAILURE).sum())
         return int(self._spells.failures().sum())

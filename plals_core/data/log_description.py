@@ -39,11 +39,10 @@ def how_repaired(log: Log, runs: Runs, unit: str | None) -> list[str]:
     if log.timed:
         n_loaded, n_open = np.count_nonzero(failed & (rows["stage"] > 0)), _n_open(log)
         n_outages, outage_time = int(runs.systems["outages"].sum()), runs.systems["outage_time"].sum()
-        said.append(f"{counted(n_loaded, 'failure')} came while another part was down.")
-        n_planned, when = (
-            int(runs.systems["planned_outages"].sum()),
-            "too few parts working" if log.required.max() > 1 else "every part down",
-        )
+        if log.n_components > 1:
+            said.append(f"{counted(n_loaded, 'failure')} came while another part was down.")
+        n_planned = int(runs.systems["planned_outages"].sum())
+        when = "too few parts working" if log.required.max() > 1 else "every part down"
         said.append(f"Outages, with {when}: {n_outages:,}" + f" and {n_planned:,} planned" * bool(n_planned))
         said[-1] += f", of {number(outage_time)} {unit} in all." if n_outages or n_planned else "."
         if n_open:

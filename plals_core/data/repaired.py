@@ -32,7 +32,7 @@ def parts_of(data: LoadShareData, repair: str) -> Spells:
 
 
 def uses_the_log(data: LoadShareData, clock: str | None, repair: str | None, as_in_paper: bool) -> bool:
-    """``as_in_paper`` says that a register, which has long been followed only to its first repair, still is unasked."""
+    """``as_in_paper`` says that a row for each part's life is followed only to the first repair, unless asked."""
     if data._has_repairs and data._log.is_mixed:
         sizes, required = data._log.sizes, data._log.required
         how = (
@@ -79,7 +79,7 @@ def kinds_of_repair(data: LoadShareData, wanted: tuple[str, ...]) -> tuple[str, 
         raise DataError(
             "Fewer than two failures are of parts whose age is known, since the log begins after they were new. If a "
             "repair leaves a part as old as it was, and none was replaced before, give "
-            f"{spell('repair', 'minimal')}. Otherwise give a register, with the day on which each part was put in."
+            f"{spell('repair', 'minimal')}. Otherwise give a row for each part's life, from the day it was put in."
         )
     raise DataError("Fewer than two parts failed while all the others worked, so no hazard can be estimated.")
 
@@ -139,8 +139,8 @@ def for_log(data: LoadShareData, kinds: tuple[str, ...], asked: str | None) -> I
         yield caution(
             "ages-unknown",
             "The log begins after the parts were new, so each is left out until its first renewal, though its stops "
-            f"still load the others. Of the {np.count_nonzero(failed):,} failures, that costs {costs}. A register, "
-            "with the day on which each part was put in, would keep them.",
+            f"still load the others. Of the {np.count_nonzero(failed):,} failures, that costs {costs}. A file with "
+            "a row for each part's life, from the day on which it was put in, would keep them.",
         )
 
 

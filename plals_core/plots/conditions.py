@@ -112,10 +112,8 @@ def groups(
     """
     required = bands.checked(result)._needed(required)
     effect, model = _effect(result, name, group=True)
-    band, ax = (
-        _lives(result, model, effect, np.array(effect.tested, dtype=object), quantile, required, level),
-        style.axes(ax),
-    )
+    band = _lives(result, model, effect, np.array(effect.tested, dtype=object), quantile, required, level)
+    ax = style.axes(ax)
     places = np.arange(len(effect.tested)) + 0.15 * len(style.drawn(ax))
     if style.is_bare(ax):
         own = (effect.covariates(result.data._conditions.columns[effect.name]) + effect.centre) @ places[1:]

@@ -59,10 +59,8 @@ def checked_trigger(model: LoadShareModel, after_failures: int | None, lead_time
 def _cycles(
     model: LoadShareModel, age: ArrayLike | None, after_failures: int | None, lead_time: float, required: int
 ) -> Floats:
-    lead, ages = (
-        checked_trigger(model, after_failures, lead_time, required),
-        floats("age", np.inf if age is None else age),
-    )
+    lead = checked_trigger(model, after_failures, lead_time, required)
+    ages = floats("age", np.inf if age is None else age)
     if (ages <= 0).any():
         raise ValueError(f"age must be above zero, not {ages.tolist()}. Leave it out for no renewal by age.")
     issue(ignored("it counts from the failure that after_failures names.", lead_time=lead and after_failures is None))

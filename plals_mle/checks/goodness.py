@@ -127,10 +127,8 @@ def _of_one(spells: DenseSpells, stages: Stages, on_age: bool) -> float:
         times[evenly_spaced(len(times), _MOST_PLACES if spells.earliest is None else _FEWER)], (len(stages.edges), 1)
     )
     edges = np.sort(np.c_[stages.edges, np.maximum(places, stages.edges[:, :1])])
-    rates, tables = (
-        stages.hazard(np.c_[edges[:, 1:], np.full(len(edges), np.inf)]),
-        np.array(tabulate(spells, edges, on_age)),
-    )
+    rates = stages.hazard(np.c_[edges[:, 1:], np.full(len(edges), np.inf)])
+    tables = np.array(tabulate(spells, edges, on_age))
     if spells.earliest is not None:
         cases = cases_of(spells._replace(covariates=None))
         add_legs(cases.legs, cases.leg_weights, edges[0].copy(), rates, tables, workspace(len(edges)))

@@ -40,10 +40,8 @@ def compare(
             known = found.loglik[0] + constant
         return known, size, from_data, _FLATTERED if from_data and rounded else ""
 
-    rows, other = (
-        {"piecewise": row(procedure, True, loglik)},
-        _on_other_clock(procedure, not (procedure.load_rule or data.entry.any())),
-    )
+    rows = {"piecewise": row(procedure, True, loglik)}
+    other = _on_other_clock(procedure, not (procedure.load_rule or data.entry.any()))
     if procedure.load_rule:
         rows["free gammas"] = row(replace(procedure, load_rule=None), True)
     if procedure.effects:  # there is one piece, so the clocks are the same

@@ -62,10 +62,8 @@ def as_watched(spells: DenseSpells, visits: Floats | None) -> FollowUp | Watchin
         return FollowUp.like(spells)
     if (share := share_simulated(spells)) < 1:  # rounded as they add up, so that rare rows keep their share
         counts = np.diff(np.round(np.cumsum(spells.weights) * share), prepend=0)
-        spells, visits = (
-            spells._replace(counts=counts).select(counts > 0),
-            None if visits is None else visits[counts > 0],
-        )
+        spells = spells._replace(counts=counts).select(counts > 0)
+        visits = None if visits is None else visits[counts > 0]
     return Watching.of(spells, visits)
 
 

@@ -174,10 +174,8 @@ def sizes_of(assets: Assets, options: Options) -> Ints:
     said = spell("n_components", options.size) if stated is None else "the number given for it"
     for system in np.flatnonzero((n_named > sizes) | (is_listed & (n_named < sizes)))[:1]:
         own = assets.parts.name[assets.parts.system == system]
-        where, columns = (
-            assets.sheets[-1 if is_listed else 0].table,
-            assets.sheets[-1 if is_listed else 0].roles.component,
-        )
+        where = assets.sheets[-1 if is_listed else 0].table
+        columns = assets.sheets[-1 if is_listed else 0].roles.component
         remedy = "Correct that number, or spell each part one way. Name a replacement by its position."
         if is_listed:
             remedy = "List every part, or leave that number out."

@@ -73,11 +73,9 @@ def read_log_times(table: Table, roles: Roles, options: Options) -> LogTimes:
     scale = SECONDS_IN[unit or "days"] if roles.dated else 1.0
     assumed = _assumed(table, roles, options, unit, "restored" in parsed)
     table.settle()
-    stopped, back, at_midnight = (
-        values.pop("stopped"),
-        values.pop("restored", None),
-        parsed["stopped"].as_written % _DAY == 0,
-    )
+    stopped = values.pop("stopped")
+    back = values.pop("restored", None)
+    at_midnight = parsed["stopped"].as_written % _DAY == 0
     return LogTimes(
         stopped, back, is_running, at_midnight, values, scale, unit, assumed, _DAY / scale if to_the_day else None
     )
