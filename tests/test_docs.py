@@ -22,6 +22,7 @@ MANUAL = [ROOT / "docs" / f"{name}.md" for name in ("start", "your-file", "how-l
 OTHERS = [page for page in PAGES if page not in MANUAL and BLOCK.search(page.read_text(encoding="utf-8"))]
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_run_in_order_and_its_first_file_draws_no_warning(motors_csv, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(motors_csv.with_name("pump_stations.csv"), "log.csv")

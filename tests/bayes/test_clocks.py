@@ -38,6 +38,7 @@ def differing():
     return fit(LoadShareData.from_gaps(rng.weibull(2, (150, 2)) * [1, 0.5] * rng.lognormal(0, 0.5, (150, 1))))
 
 
+@pytest.mark.slow
 def test_a_real_spread_is_not_taken_for_a_falling_hazard():
     rng = np.random.default_rng(2)
     gaps = rng.exponential([100, 40], (100, 2)) * rng.lognormal(0, 1, (100, 1))

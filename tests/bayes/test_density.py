@@ -220,6 +220,7 @@ def test_whichever_endings_are_struck_the_likelihood_is_the_models(data, options
     assert_allclose(ours, theirs(point), atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inspected", [False, True])
 def test_with_a_common_cause_the_models_likelihood_is_numpys(inspected, monkeypatch):
     monkeypatch.setattr(by_system, "_STRIDES", ((np.inf, 1),))

@@ -80,6 +80,7 @@ def test_where_none_was_seen_its_chance_is_the_closed_forms():
     assert "allow for one behind up to" in str(post.verdict)
 
 
+@pytest.mark.slow
 def test_ties_by_rounding_are_no_common_cause_unless_the_times_are_said_to_be_exact():
     ages = np.cumsum(LoadShareModel([5], [0.002]).simulate(60, rng=1).gaps, axis=1)
     data = LoadShareData.from_failure_times(np.ceil(ages / 80) * 80)

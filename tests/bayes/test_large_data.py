@@ -34,6 +34,7 @@ def fit(data, **options):
     return plals_bayes.fit(data, rng=1, progress=False, **options)
 
 
+@pytest.mark.slow
 def test_a_large_fleet_with_few_failures_keeps_its_effects():
     data = fleet(20_000, 1, 0.01)
     assert 200 < data.n_failures < 330
@@ -60,6 +61,7 @@ def test_a_sample_of_records_has_the_whole_fleets_slopes(n):
         assert abs(exact.mean() - short @ some.weights / n) < 0.4 * exact.std() / len(short) ** 0.5
 
 
+@pytest.mark.slow
 def test_a_forecast_in_groups_keeps_each_systems_chance(monkeypatch):
     post = fit(fleet(150, 4, 1.2), effects=EFFECTS, priors={"spread": 0}, max_draws=1000)
     asked = Evidence(thinned(post.model, 400), None, ""), fleet(3_000, 4, 0.6, seed=2), Asked(0.02, 1, 0.9), 1, {}
@@ -85,6 +87,7 @@ def test_a_misfit_too_small_to_matter_is_measured_and_not_warned_of():
     assert far.misfit is not None
 
 
+@pytest.mark.slow
 def test_many_stages_with_few_failures_each_do_not_invent_a_jump():
     """With a grid for each stage, the chance of a rise was over 0.97 in every such data set."""
     gaps = np.random.default_rng(0).exponential(size=(10, 30)) / np.arange(30, 0, -1) ** 0.3

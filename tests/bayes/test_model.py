@@ -56,6 +56,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n_components", "options"), CASES)
 def test_pymc_log_likelihood_and_log_prior_equal_the_numpy_ones(n_components, options):
     data = censored_data(n_components)

@@ -42,6 +42,7 @@ def test_format_version_1_opens_whole(motors_posterior, motors):
     assert (plals_core.load(SAVED).stage_shape == post.model.stage_shape).all()
 
 
+@pytest.mark.slow
 def test_new_process_gives_identical_figures_without_pymc(motors_posterior, tmp_path):
     motors_posterior.save(tmp_path / "post.nc")
     code = (

@@ -157,6 +157,7 @@ def test_a_longer_run_keeps_as_many_draws_as_were_asked_for(motors):
     assert post.model.shape == post.idata["sample_stats"]["lp"].shape == (4, 20)
 
 
+@pytest.mark.slow
 def test_the_default_fit_never_imports_pymc():
     code = "import sys, plals_bayes, plals_core; plals_bayes.fit(plals_core.datasets.two_motors(), draws=10, tune=10)"
     code += "; assert not {'pymc', 'pytensor', 'nutpie'} & set(sys.modules)"

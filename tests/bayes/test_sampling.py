@@ -59,7 +59,7 @@ def twin(motors):
     return fit(motors, **TWIN)
 
 
-@pytest.mark.parametrize("name", ["default", "twin"])
+@pytest.mark.parametrize("name", ["default", pytest.param("twin", marks=pytest.mark.slow)])
 def test_motors_converge_and_fit(name, request):
     post = request.getfixturevalue(name)
     assert post.verdict.ok
@@ -80,6 +80,7 @@ def test_default_lets_motors_fail_before_the_first_failure_seen(default):
     assert_allclose(default.idata["posterior"]["rmt"].sel(time=102), reliability.rmt(default.model, 102), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_twin_matches_importance_sampling(motors, twin):
     """Importance sampling from the prior, with the NumPy likelihood: no PyMC and no NUTS."""
     design = design_of(motors, **TWIN)
@@ -96,6 +97,7 @@ def test_twin_matches_importance_sampling(motors, twin):
         assert (abs(sampled.mean(axis=0) - weighted) < 4 * sampled.std(axis=0) * np.sqrt(1 / size + 1 / 1000)).all()
 
 
+@pytest.mark.slow
 def test_large_sample_on_given_cuts_agrees_with_maximum_likelihood():
     data = TRUTH.simulate(5000, rng=2)
     posterior = fit(data, cuts=TRUTH.cuts).summary()
@@ -125,6 +127,7 @@ def test_simulation_based_calibration_gives_uniform_ranks():
     assert min(pvalues) > 0.0025
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
 @pytest.mark.parametrize("cuts", [None, np.array([[200.5], [50.5]])])
 def test_time_unit_changes_nothing(motors, cuts, factor):
@@ -134,6 +137,7 @@ def test_time_unit_changes_nothing(motors, cuts, factor):
     assert_allclose(reliability.rmt(scaled.model, 150 * factor), reliability.rmt(post.model, 150), rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_second_fit_does_not_compile_again(twin, capsys, monkeypatch):
     import nutpie
 
@@ -142,6 +146,7 @@ def test_second_fit_does_not_compile_again(twin, capsys, monkeypatch):
     assert "Compiling" not in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_chains_that_have_not_mixed_are_lengthened_up_to_the_limit(motors):
     with pytest.warns(ConvergenceWarning, match="have not mixed"):
         post = fit(motors, **TWIN, draws=10, chains=2, max_draws=90)
@@ -151,6 +156,7 @@ def test_chains_that_have_not_mixed_are_lengthened_up_to_the_limit(motors):
         assert fit(motors, **TWIN, draws=30, max_draws=5000).verdict.converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, TWIN])
 def test_a_fit_inside_a_users_model_leaves_that_alone(motors, options, monkeypatch):
     import pymc as pm
@@ -161,6 +167,7 @@ def test_a_fit_inside_a_users_model_leaves_that_alone(motors, options, monkeypat
     assert not mine.named_vars
 
 
+@pytest.mark.slow
 def test_settings_make_the_same_posterior_again(twin):
     assert (plals_bayes.fit(twin.data, **twin.settings, progress=False).model.b == twin.model.b).all()
     assert (pickle.loads(pickle.dumps(twin)).model.b == twin.model.b).all()
@@ -182,6 +189,7 @@ def test_stage_with_a_shape_of_its_own_is_told_apart():
     assert shapes["own_shape"][0] < shapes["own_shape_prior"][0]
 
 
+@pytest.mark.slow
 def test_heavy_censoring_and_ties_give_honest_intervals():
     ages = np.cumsum(np.random.default_rng(5).weibull(3, (300, 2)) * [20, 6], axis=1).round()
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -215,6 +223,7 @@ def test_a_falling_hazard_that_the_prior_rules_out_gets_a_remedy_that_works(extr
         assert fit(eyes, priors={"spread": 0}, max_draws=1000).verdict.misfit is None
 
 
+@pytest.mark.slow
 def test_three_components_converge(extra_data):
     post = fit(read(extra_data / "kim_kvam_gaps.csv", gaps=True))
     assert post.verdict.ok

@@ -155,6 +155,7 @@ def in_a_named_model_and_one_beside_it(motors, sample):
         return sample(plals_bayes.Step())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("made", [added_after_the_step, in_an_enclosing_model, in_a_named_model_and_one_beside_it])
 def test_evidence_counts_wherever_and_whenever_it_was_added(motors, made):
     """Without it gamma is 4.1. Importance weights give 1.46, with a standard deviation of 0.15."""
@@ -162,6 +163,7 @@ def test_evidence_counts_wherever_and_whenever_it_was_added(motors, made):
     assert np.median(post.model.gamma) == pytest.approx(1.46, abs=0.1)
 
 
+@pytest.mark.slow
 def test_two_fleets_in_one_model_each_have_their_own_step(motors):
     import pymc as pm
 
@@ -178,6 +180,7 @@ def test_two_fleets_in_one_model_each_have_their_own_step(motors):
     assert gammas == pytest.approx([4.14, 1.46], rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_its_draws_though_the_step_is_used_again(motors):
     with plals_bayes.build_model(motors, priors={"spread": 0.9}):
         step = plals_bayes.Step()
@@ -185,6 +188,7 @@ def test_a_seed_repeats_its_draws_though_the_step_is_used_again(motors):
     assert (first == second).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("message", [None, "Divergence due to large energy error"])
 def test_a_samplers_messages_are_saved_as_text(motors, tmp_path, message):
     with plals_bayes.build_model(motors):

@@ -156,6 +156,7 @@ def tested():
     return 100 * np.cumsum(np.diff(lives, prepend=0) / [1, 2], axis=1) / speeds[:, None], conditions
 
 
+@pytest.mark.slow
 def test_effects_are_found_whatever_the_unit_or_the_labels_order(tested, tmp_path):
     ages, conditions = tested
     other = {

@@ -138,6 +138,7 @@ def refusal(page):
     return page.locator("#answer").get_by_role("alert")
 
 
+@pytest.mark.slow
 def test_an_answer_comes_from_what_is_on_the_page_and_is_marked_once_that_changes(page, motors_csv):
     from playwright.sync_api import expect
 
@@ -207,6 +208,7 @@ def test_two_files_are_refused_and_the_page_goes_on(page, motors_csv):
     assert "18 systems" in page.inner_text("#understood")
 
 
+@pytest.mark.slow
 def test_the_page_answers_while_a_slow_file_is_read(browser, tmp_path):
     slowly = """
 import time

@@ -67,6 +67,7 @@ def test_the_report_prices_the_options_and_takes_the_planned_cost_for_a_parts(tm
     assert "a report for each" in run("report", *LOG, *asked, "--failure-cost", 9, "-o", page, status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_report_and_the_workbook_state_the_costs_and_the_command_and_add_up(tmp_path):
     page, book = tmp_path / "page.html", tmp_path / "book.xlsx"
     run(
@@ -108,6 +109,7 @@ def test_an_old_fleets_report_is_for_the_time_that_was_asked_or_watched(tmp_path
     assert found["options"][0]["outages"] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("flags", "name"), [((), "fit.nc"), (("--no-bayes",), "fit.json")])
 def test_a_fit_is_saved_though_its_report_is_interrupted(tmp_path, monkeypatch, motors_csv, flags, name):
     def interrupt(*_):

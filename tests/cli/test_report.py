@@ -199,6 +199,7 @@ def test_the_command_loads_nothing_heavy_until_it_runs():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+@pytest.mark.slow
 def test_the_whole_command_samples_and_saves_the_posterior(run, tmp_path):
     result = run("motors.csv --at 102 --save posterior.nc --json")
     assert result.exit_code == 0

@@ -33,6 +33,7 @@ def both_needed(request, motors_csv, tmp_path_factory):
     return path, as_json(command, motors_csv, "--required", 2, "--save", path)
 
 
+@pytest.mark.slow
 def test_predict_and_maintain_use_the_saved_required_and_print_it(both_needed):
     path, fitted = both_needed
     assert mttf(as_json("predict", path)) == pytest.approx(mttf(fitted))
@@ -66,6 +67,7 @@ def loaded():
     return LoadShareData.from_failure_times(ages, conditions={"load": load})
 
 
+@pytest.mark.slow
 def test_under_restates_idata_and_the_saved_groups(loaded, tmp_path):
     post = plals_bayes.fit(loaded, effects={"load": "power"}, priors={"spread": 0}, rng=1, progress=False)
     gentle = post.under({"load": 1})

@@ -67,6 +67,7 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
+@pytest.mark.slow
 def test_a_change_to_any_file_that_a_kernel_reaches_compiles_it_again(package):
     assert answer(package) == "6.0 1"
     edit(package / "helper.py", "FACTOR * value", "FACTOR + value")

@@ -41,6 +41,7 @@ def test_motors_give_the_recomputed_figures():
     assert_allclose(quantiles, [87.202829, 126.148986, 220.575638, 316.900873], atol=5e-7, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("n_components", "n_pieces"), [(1, 3), (2, 1), (2, 2), (2, 5), (3, 1), (3, 2), (3, 4)])
 def test_up_to_three_stages_agree_with_mpmath(n_components, n_pieces, seed):

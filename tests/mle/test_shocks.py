@@ -116,6 +116,7 @@ def test_what_cannot_be_fitted_is_refused_with_the_way_out():
         plals_mle.fit(LoadShareData.from_gaps([[2], [3.5], [7]], n_components=2), common_cause=True)
 
 
+@pytest.mark.slow
 def test_shocks_among_independent_parts_are_not_taken_for_load_sharing():
     rng, rejected = np.random.default_rng(0), 0
     for _ in range(300):

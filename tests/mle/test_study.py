@@ -37,6 +37,7 @@ def test_an_exponential_study_matches_theory():
     assert mttf["mse"] == pytest.approx(0.25 / n, rel=0.13)
 
 
+@pytest.mark.slow
 def test_a_small_run_is_near_the_papers_tables():
     tables = plals_mle.paper_study(replications=200, bootstrap=0, rng=1, workers=1)
     assert [len(table) for table in tables.values()] == [8, 8, 8, 8, 16, 16]
@@ -65,6 +66,7 @@ def test_censoring_costs_precision_and_unfitted_samples_are_reported(paper_model
         plals_mle.study(paper_model, **SMALL, stop_at=0.01, workers=1)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_numbers_for_any_workers(paper_model, reference):
     pd.testing.assert_frame_equal(plals_mle.study(paper_model, **SMALL, workers=2), reference, check_exact=True)
 

@@ -118,6 +118,7 @@ def test_following_the_advice_gives_the_right_data(read_text, stages, content, t
     assert stages(data) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("content", "truth", "_"), CASES.values(), ids=CASES)
 def test_no_message_asks_for_an_option_that_was_given(read_text, content, truth, _):
     header = re.split("[,\t]", content.split(" / ")[0])
