@@ -77,7 +77,7 @@ WORKING = Vocabulary(
     "available normal on back returned restart restarted started inservice healthy"
 )
 NOT_WORKING = Vocabulary("stopped off unavailable")
-BEGINS, ENDS = Vocabulary("start started begin began raised"), Vocabulary("end ended cleared reset resolved over")
+ENDS = Vocabulary("end ended cleared reset resolved over")
 OPEN = Vocabulary("open opened ongoing pending progress tbd tba unknown active outstanding awaiting still offen")
 CANCELLED = Vocabulary("cancel* rejected withdrawn void voided duplicate deleted dismissed storniert")
 ACCEPTED = Vocabulary("approved accepted confirmed valid")
