@@ -128,6 +128,8 @@ def in_form_terms(message: object) -> str:
 
 def as_a_field(remedy: Remedy) -> str:
     option, value = remedy.option, remedy.value
+    if option.kind is Kind.FILE:
+        return "a second file, which only the command takes"
     if not option.label:
         return f"{remedy.as_flags()} (in the command)"
     if option.choices and value is not None:
