@@ -14,14 +14,13 @@ import numpy as np
 import pandas as pd
 from interval_coverage import posterior
 from joblib import Parallel, delayed
+from repair_coverage import of_a_new_pair
 from repair_truths import DAYS, DOWN, IS_OUTAGE, PART, PLANTS, SYSTEM, UP, Plant, as_data
 from scipy import stats
 
 from plals_core import LoadShareModel, PlalsWarning
 from plals_core.model.definition import thinned
-from plals_core.reliability.repaired import checked_care, of_new_system
-from plals_core.repair.batches import Effort
-from plals_core.results.outage_options import Costs, Request, amounts_of
+from plals_core.results.outage_options import Choices, Costs, Request, amounts_of
 
 SETS, DRAWS, ROUGH = 200, 60, 1.0
 COSTS = Costs(outage=100, part=2, planned=1.5, extra_part=20)
@@ -63,10 +62,8 @@ def usual_model(stops: np.ndarray, n: int) -> LoadShareModel:
 def cheapest(model: LoadShareModel, request: Request, aim: float) -> int:
     costs = []
     for option in request.options:
-        resized = model._resized(option.size)
-        care = checked_care(resized, DAYS, 1, None, option.replace_at)
-        found = of_new_system(resized, care, option.repair_time.tables, 0, Effort(), aim)
-        costs.append(COSTS.total(amounts_of(found, option, DAYS, 2)).mean())
+        found = of_a_new_pair(model, option.care(DAYS), np.random.default_rng(0), aim)
+        costs.append(COSTS.total(amounts_of(found, option, request)).mean())
     return int(np.argmin(costs))
 
 
@@ -75,7 +72,8 @@ def one(name: str, n: int, seed: int, true: np.ndarray) -> dict[str, float]:
     rng = np.random.default_rng([zlib.crc32(name.encode()), n, seed, 22])
     stops = TRUTHS[name].stops(n, DAYS, rng)
     data = as_data(stops, n)
-    request = Request.checked(data, rng, DAYS, CHOICES, 1, 0.95, None, COSTS._asdict())
+    options = Choices.checked(CHOICES | {"service": None}, data, rng, False).options(2, 1, is_alone=True)
+    request = Request.checked(data, options, (2, 1), False, DAYS, 0.95, None, COSTS._asdict())
     ours = cheapest(thinned(posterior(data, rng), DRAWS), request, ROUGH)
     usual = cheapest(usual_model(stops, n), request, 0.02)
     return {"ours_over_best": true[ours] / true.min(), "weibull_over_best": true[usual] / true.min()}

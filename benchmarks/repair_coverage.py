@@ -16,14 +16,13 @@ from repair_truths import DAYS, DOWN, IS_OUTAGE, OTHER_PLANTS, PLANTS, as_data
 
 import plals_bayes
 from plals_core import PlalsWarning
-from plals_core.data.present import Present
-from plals_core.model.definition import thinned
-from plals_core.reliability.repaired import checked_care, of_new_system
-from plals_core.repair.batches import Effort
+from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.repair.batches import Effort, Outages, until_sure
 from plals_core.repair.fleets import fleet_totals
+from plals_core.repair.outset import Care, Outset, Traits, one_key
+from plals_core.repair.standing import Standing
 from plals_core.results.forecast import prediction_bounds
 from plals_core.results.outage_options import RepairTime, unseen_shocks
-from plals_core.results.repair_forecast import Outset
 from plals_core.results.repairs import part_life
 
 SETS, AHEAD = 100, 365.0
@@ -31,6 +30,12 @@ TRUTHS = OTHER_PLANTS | PLANTS
 # To save time, the third part and the forecasts have fewer draws and shorter simulations than a user gets.
 DRAWS, DRAWS_OF_TRIPLE, ROUGH, FLEETS = 200, 80, 1.0, 2_000
 RESULTS = Path(__file__).with_name("results") / "repairs.csv"
+
+
+def of_a_new_pair(model: LoadShareModel, care: Care, rng: np.random.Generator, aim: float) -> Outages:
+    outset = Outset.new(np.array([2]), np.array([1]))
+    simulation = outset.simulation(model, Traits.of_any(model), care, one_key(model, int(rng.integers(2**63))))
+    return until_sure(simulation, model.shape, rng, Effort(), aim)
 
 
 def one(name: str, n: int, seed: int, true_pair: float, true_triple: float) -> dict[str, float]:
@@ -42,12 +47,12 @@ def one(name: str, n: int, seed: int, true_pair: float, true_triple: float) -> d
     model, repairs = post.model, RepairTime.of(None, data, rng)
     gamma, life = (np.quantile(draws, [0.025, 0.975]) for draws in (model.gamma, part_life(model)))
     pair = post.outages(DAYS, rng=rng).loc[0, ["lower", "upper"]].tolist()
-    larger = thinned(model, DRAWS_OF_TRIPLE)._resized(3)
-    triple = of_new_system(larger, checked_care(larger, DAYS, 1), repairs.tables, rng, Effort(), ROUGH).count
+    triple = of_a_new_pair(thinned(model, DRAWS_OF_TRIPLE), Care(DAYS, repairs.tables, size=3), rng, ROUGH).count
     triple_bound = max(np.quantile(triple, 0.975), unseen_shocks(data, DAYS, 0.95))
-    outset = Outset(data, Present.of(data), checked_care(model, AHEAD, 1), repairs.tables)
-    fleets = fleet_totals(outset.simulation(thinned(model, DRAWS), rng), outset.present.counts, FLEETS, rng)
-    outages, spares = prediction_bounds(fleets, 0.9).T
+    standing, draws = Standing.of(data, model, 1, False), thinned(model, DRAWS)
+    (outset, traits), own = standing.outset(draws, rng), RepairTime.of(None, data, rng, by_system=True)
+    simulation = outset.simulation(draws, traits, Care(AHEAD, own.tables, own.scales), rng.integers(2**63, size=DRAWS))
+    outages, spares = prediction_bounds(fleet_totals(simulation, standing.counts, FLEETS, rng)[..., :2], 0.9).T
     has_a_gamma = not plant.damage or plant.gamma == 1
     return {
         "gamma": 100.0 * (gamma[0] <= plant.gamma <= gamma[1]) if has_a_gamma else np.nan,

@@ -161,6 +161,10 @@ def _on_repair(sample: Sample) -> dict[str, Any]:
     if options.repairs:
         found["repair"] = "both" if len(options.repairs) > 1 else options.repairs[0]
         found["minimal_weight"] = _weight(sample, MINIMAL)
+    for place, (name, variable) in enumerate((("system_factors", "system_sd_z"), ("part_factors", "part_sd_z"))):
+        if sample.model._unlike is not None and variable in sample.runs[0].free:
+            sds = sample.model._unlike.sds[..., place]
+            found[name] = float(np.mean(sds > 0)), float(np.median(sds[sds > 0])) if sds.any() else 0.0
     if options.independence:
         found["independence_chance"] = float((sample.model.gamma == 1).all(axis=-1).mean())
     return found

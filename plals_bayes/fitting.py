@@ -63,8 +63,8 @@ def fit(
     """Sample the posterior.
 
     By default it averages over where the hazard changes, whether each stage has a shape of its own, whether survivors
-    keep their wear, whether systems differ, and whether there are early failures or a common cause. Our own compiled
-    sampler draws from that model, without PyMC.
+    keep their wear, whether systems and their parts differ, and whether there are early failures or a common cause.
+    Our own compiled sampler draws from that model, without PyMC.
 
     Parameters
     ----------
@@ -86,7 +86,8 @@ def fit(
         How recorded conditions change a system's speed, as in ``{"stress": "power"}``: each is "power", "exponential",
         "arrhenius" or "group".
     load_rule
-        "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
+        "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has. A log
+        of mixed sizes always has it.
     repair
         For data with repairs: "perfect" makes a repaired part as new, and "minimal" leaves it as old as it was.
         "both" averages the two by how well each predicts, and is the default unless cuts are given.
@@ -191,18 +192,20 @@ def build_model(
         How recorded conditions change a system's speed, as in ``{"stress": "power"}``: each is "power", "exponential",
         "arrhenius" or "group".
     load_rule
-        "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
+        "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has. A log
+        of mixed sizes always has it.
     repair
         For data with repairs: "perfect" makes a repaired part as new, and "minimal" leaves it as old as it was.
         By default the first, if the log says which part stopped.
     priors
-        A `Priors`, or a dict with its keys. There is no ``spread`` or ``common_cause`` unless it states their chance.
+        A `Priors`, or a dict with its keys. There is no ``spread``, ``factors`` or ``common_cause`` unless it states
+        their chance. With factors, each system's and each part's is a variable.
 
     Returns
     -------
     pymc.Model
         ``gamma``, ``b`` and (by default) ``stage_shape`` are deterministics. The potential ``likelihood`` is the whole
-        log-likelihood. It has no gradient with inspections, nor in the effects.
+        log-likelihood. It has no gradient with inspections, nor in the effects or the factors.
     """
     choice("clock", clock or "age", "stage", "age")
     choice("repair", repair or "perfect", "perfect", "minimal")
@@ -216,6 +219,7 @@ def build_model(
         beliefs = replace(beliefs, common_cause=0.0)
     options = Options.checked(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, beliefs, False, repair)
     options = replace(options, clocks=options.clocks[:1], repairs=options.repairs[:1])
+    options = replace(options, names_factors=bool(options.priors.factors))
     design = design_for(options, options.variants[0])
     issue((*options.cautions, *design.cautions()))
     with quietly():
@@ -308,7 +312,8 @@ def prior_predictive(
         How recorded conditions change a system's speed, as in ``{"stress": "power"}``: each is "power", "exponential",
         "arrhenius" or "group".
     load_rule
-        "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
+        "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has. A log
+        of mixed sizes always has it.
     repair
         For data with repairs: "perfect" makes a repaired part as new, and "minimal" leaves it as old as it was.
         "both" averages the two evenly, and is the default unless cuts are given.

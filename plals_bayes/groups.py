@@ -18,9 +18,11 @@ from plals_core import reliability
 from plals_core.arrays import Flags, Floats
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.spells import MINIMAL
+from plals_core.data.strata import rule_loads
 from plals_core.model.by_system import draw_speeds, effects_on, log_likelihoods, watched, with_covariates
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.simulation import FollowUp
+from plals_core.model.unlike import FACTORS
 from plals_core.model.watching import Watching
 from plals_core.version import __version__
 
@@ -47,6 +49,19 @@ def parameters(design: Design, free: Arrays) -> xr.Dataset:
     }
     if design.chances is not None:
         variables["stage_shape"] = ("stage", "piece"), np.exp(np.round(log_shape - log_b[..., None, :], 12))
+    if (strata := design.options.strata) is not None:  # from a stage for each load to the largest system's
+        exponent = formulas.load_exponent(np, given, free)[..., None] if design.options.ruled else log_b[..., :1]
+        variables["gamma"] = ("failure",), rule_loads(strata.size, strata.n_stages)[1:] ** exponent
+        if "stage_shape" in variables:
+            variables["stage_shape"] = ("stage", "piece"), variables["stage_shape"][1][..., : strata.n_stages, :]
+    if design.by_part is not None:
+        for name, sd in zip(FACTORS, formulas.factor_sds(np, given, free), strict=True):
+            variables[name] = (), sd + np.zeros(free["level"].shape)
+    if "old_z" in free:
+        variables["old_b"] = (
+            ("piece",),
+            np.exp(free["level"][..., None] + formulas.old_log_shape(given, free)) / given.time_scale,
+        )
     if "spread_z" in free:
         variables["spread"] = (), formulas.spread(np, given, free)
     if "shock_z" in free:
@@ -59,7 +74,12 @@ def parameters(design: Design, free: Arrays) -> xr.Dataset:
         variables["age_clock"] = (), np.ones(free["level"].shape, np.int8)
     if design.repair is not None:
         variables["minimal_repair"] = (), np.full(free["level"].shape, design.repair == MINIMAL, np.int8)
-    return labelled(variables, design.coords)
+    return labelled(variables, _own_coords(design))
+
+
+def _own_coords(design: Design) -> dict[str, Any]:
+    stages = list(range(design.options.n_stages))
+    return design.coords | {"stage": stages, "failure": stages[1:]}
 
 
 def mixed(groups: Sequence[xr.Dataset], is_second: Flags) -> xr.Dataset:
@@ -103,11 +123,14 @@ def constants(*designs: Design) -> xr.Dataset:
 
     The age clock's names begin with ``age_``, and those for minimal repair with ``minimal_``.
     """
-    group = xr.Dataset({"origin": ("stage", designs[0].options.origin)})
+    options = designs[0].options
+    group = xr.Dataset({"origin": ("stage", options.origin[: options.n_stages])})
+    if options.old_pieces is not None:
+        group["old_cuts"] = "cut", options.old_pieces.cuts
     for design in designs:
         prefix = design.prefix
         if design.cuts.size:
-            group[f"{prefix}cuts"] = ("stage", "cut"), design.cuts
+            group[f"{prefix}cuts"] = ("stage", "cut"), design.cuts[: options.n_stages]
         if design.chances is not None:
             group[f"{prefix}term_chance"] = (
                 ("owner", "term"),
@@ -115,7 +138,7 @@ def constants(*designs: Design) -> xr.Dataset:
             )
             for name in ("floor", "threshold"):
                 group[f"{prefix}term_{name}"] = ("owner", "term"), getattr(design.given, name)
-    coords = design.coords | {"cut": design.coords["piece"][:-1]}
+    coords = _own_coords(design) | {"cut": design.coords["piece"][:-1]}
     return group.assign_coords({dim: coords[str(dim)] for dim in group.dims})
 
 

@@ -8,7 +8,7 @@ from plals_core.data.log import Log
 from plals_core.data.runs import Runs
 from plals_core.kernels.walk import FAILURE
 from plals_core.model.definition import LoadShareModel, thinned
-from plals_core.model.rerun import Rerun, one_part
+from plals_core.repair.rerun import Rerun
 
 _STOPS_AT_ONCE = 100_000  # as the data have them: it bounds the memory
 
@@ -28,16 +28,14 @@ def by_system(log: Log, n_stages: int) -> dict[str, Floats]:
 
 def simulated(model: LoadShareModel, data: LoadShareData, rng: np.random.Generator) -> dict[str, Floats]:
     """The same for each draw's own log, with the draws' axes first."""
-    rerun, draws = Rerun.of(data._log, data._runs), thinned(model, int(np.prod(model.shape)))
+    draws = thinned(model, int(np.prod(model.shape)))
+    rerun = Rerun.of(data, draws)
     step, found = max(_STOPS_AT_ONCE // (len(data._log.down) + data.n_systems), 1), []
     for start in range(0, draws.shape[0], step):
         some = draws[start : start + step]
         log_speeds = np.reshape(some.spread, (-1, 1)) * rng.standard_normal((some.shape[0], data.n_systems))
         if some._effects:
             log_speeds += some._log_speeds(some._effects.covariates(data)[rerun.rows])
-        shocks = np.broadcast_to(some.common_cause, some.shape)
-        found.append(
-            by_system(rerun.logs(one_part(some), some._minimal, shocks, np.exp(log_speeds), rng), model.n_stages)
-        )
+        found.append(by_system(rerun.logs(start + np.arange(some.shape[0]), np.exp(log_speeds), rng), model.n_stages))
     joined = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
     return {name: each.reshape(*model.shape, data.n_systems, *each.shape[1:]) for name, each in joined.items()}

@@ -29,14 +29,16 @@ from plals_core.data.spells import MINIMAL
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.files import PathLike
 from plals_core.model.definition import LoadShareModel, on_clock
+from plals_core.model.unlike import FACTORS
 from plals_core.options import ONE, check_level, ignored, whole
 from plals_core.results.base import Result
 from plals_core.results.clocks import for_clocks
+from plals_core.results.conditions import on_effects
 from plals_core.results.evidence import Evidence, bounds, filled
 from plals_core.results.extrapolation import figure_names
 from plals_core.results.figure_table import Question, figure_cautions
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
-from plals_core.results.repairs import favoured_repair
+from plals_core.results.repairs import favoured_repair, systems_in_words
 from plals_core.storage import envelope, netcdf
 from plals_core.storage.encoding import decode_warnings, encode_warnings, tupled
 from plals_core.wording import printable
@@ -373,21 +375,25 @@ class Posterior(Result):
         netcdf.write_posterior(path, trees, self.data, (self._source or self).model._effects, notes)
 
     def _headlines(self) -> list[str]:
-        return [repr(self).splitlines()[0], *str(self.verdict).splitlines()]
+        return [repr(self).splitlines()[0], *on_effects(self._draws()), *str(self.verdict).splitlines()]
 
     def __repr__(self) -> str:
         model, how = self._fitted, "averaged over cuts" if self._settings["cuts"] is None else "on given cuts"
         how += {"both": " and both clocks", "stage": "", "age": ", on the age clock"}[self._settings["clock"]]
         how += ", with repairs" * (model.repair is not None)
         lower, median, upper = bounds(parameter_values(model).reshape(-1, len(parameter_names(model))), 0.95)
-        names, hidden = parameter_names(model), ("spread", "common_cause", *["b_"] * (self._settings["cuts"] is None))
+        names, hidden = (
+            parameter_names(model),
+            ("spread", "common_cause", *FACTORS, *["b_"] * (self._settings["cuts"] is None)),
+        )
         hidden += ("gamma_",) * (model.load_exponent is not None)
         shown = [i for i, name in enumerate(names) if not name.startswith(hidden)]
         lines = [
-            f"Posterior for {self.data.n_systems:,} {model.n_components}-component systems, {how}: "
+            f"Posterior for {self.data.n_systems:,} {systems_in_words(self.data, model)}, {how}: "
             f"{model.shape[0]} chains of {model.shape[1]:,} draws",
             *(f"  {printable(names[i]):<8} {median[i]:.4g} ({lower[i]:.4g} to {upper[i]:.4g})" for i in shown),
             *[f"  Medians, with 95% {self._evidence().method} intervals."] * bool(shown),
+            *(f"  {each}" for each in on_effects(self._draws())),
             str(self.verdict),
         ]
         return "\n".join(lines + [f"Warning: {caution}" for caution in self.warnings if str(caution) not in lines[-1]])

@@ -20,6 +20,8 @@ def restated(groups: Groups, model: LoadShareModel, conditions: Mapping[str, Any
         name: groups[name].assign(b=groups[name]["b"] * speed, mttf=groups[name]["mttf"] / speed)
         for name, speed in speeds.items()
     }
+    for name, speed in speeds.items() if "old_b" in groups["posterior"] else ():
+        changed[name]["old_b"] = groups[name]["old_b"] * speed
     if model._allows_shocks:  # they do not change with the conditions, so the MTTF does not simply scale
         for name in changed:
             draws = model_of(groups[name], groups["constant_data"], model.n_components, model._effects)
@@ -31,6 +33,10 @@ def restated(groups: Groups, model: LoadShareModel, conditions: Mapping[str, Any
     changed["posterior"] = changed["posterior"].drop_vars(["rmt", "mrt", "time"]).assign(figures.data_vars)
 
     constants = groups["constant_data"]
-    cuts = {name: constants[name] / typical for name in ("cuts", "age_cuts", "minimal_cuts") if name in constants}
+    cuts = {
+        name: constants[name] / typical
+        for name in ("cuts", "age_cuts", "minimal_cuts", "old_cuts")
+        if name in constants
+    }
     changed["constant_data"] = constants.assign(cuts)
     return {name: group.assign_attrs(under=in_words(conditions)) for name, group in changed.items()}

@@ -12,6 +12,7 @@ from plals_cli.output import show
 from plals_cli.remedies import worded
 from plals_core import progress
 from plals_core.data.dataset import LoadShareData
+from plals_core.results.conditions import on_effects
 from plals_core.results.figure_table import Question
 from plals_core.results.outage_options import logged_repairs
 
@@ -73,6 +74,7 @@ def bayes(
     tail = "\n" + output.wrapped("\n".join([f"Posterior, {how}. Estimates are medians.", *checks]))
     answers = [text.mean_life(figures, post)] if len(figures) else []
     answers += filter(None, [post._on_part_life(question["level"]), text.assumed(post)])
+    answers += on_effects(post._draws(), question["level"])
     if logged_repairs(data) is not None:
         answers.append("For how often a system will be down, --save this result and use plals outages.")
     if averaged and not as_json:  # one by one, the 24 values of b say little

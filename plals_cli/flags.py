@@ -14,6 +14,7 @@ from plals_core.data.repaired import is_untimed
 from plals_core.declared import OPTIONS, Kind, Option
 from plals_core.files import check_name, writable
 from plals_core.model.effects import Effects
+from plals_core.options import Unstated
 from plals_core.results.base import Result
 
 Command = Callable[..., Any]
@@ -42,17 +43,34 @@ class Numbers(click.ParamType):
 
 
 class Choices(click.ParamType):
-    """Times, among which one word stands for the default."""
+    """Numbers, among which some words stand for other values."""
 
-    def __init__(self, word: str) -> None:
-        self.word, self.name = word, f"TIMES|{word}"
+    def __init__(self, option: Option) -> None:
+        self.words = option.words
+        self.name = "|".join(["TIMES", *self.words])
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[float | None]:
         _refuse_thousands(value, param, ctx)
         try:
-            return [None if part.strip().lower() == self.word else float(part) for part in value.split(",")]
+            parts = [part.strip().lower() for part in value.split(",")]
+            return [self.words[part] if part in self.words else float(part) for part in parts]
         except ValueError:
-            self.fail(f"{value!r} is not a list of times, such as 14,3 or {self.word},3.", param, ctx)
+            self.fail(f"{value!r} is not a list of times, such as 14,3 or {next(iter(self.words))},3.", param, ctx)
+
+
+class _Sizes(click.ParamType):
+    name = "numbers"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[int | str]:
+        sizes = Numbers(int).convert(value, param, ctx)
+        return [f"+{size}" if "+" in part else size for size, part in zip(sizes, value.split(","), strict=True)]
+
+
+class _OnAndOff(click.ParamType):
+    name = "on,off"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[bool]:
+        return [click.BOOL.convert(part.strip(), param, ctx) for part in value.split(",")]
 
 
 class _Pieces(click.ParamType):
@@ -116,7 +134,8 @@ _BY_KIND: dict[Kind, dict[str, Any]] = {
     Kind.WHOLE: {"type": int},
     Kind.WHOLE_OR_COLUMN: {"type": str, "callback": _whole_or_text},
     Kind.MEANINGS: {"multiple": True, "callback": _by_column},
-    Kind.WHOLES: {"type": Numbers(int)},
+    Kind.SIZES: {"type": _Sizes()},
+    Kind.SWITCHES: {"type": _OnAndOff()},
     Kind.WHOLE_OR_AUTO: {"type": _Pieces()},
     Kind.NUMBER: {"type": float},
     Kind.RANGE: {"type": Numbers()},
@@ -133,7 +152,7 @@ def flag_of(name: str, **more: Any) -> Decorator:
     if option.kind is Kind.CHOICE:
         settings["type"] = click.Choice(list(option.choices))
     elif option.kind is Kind.RIVALS:
-        settings["type"] = Choices(option.word)
+        settings["type"] = Choices(option)
     elif option.kind is Kind.PAIRS:
         settings |= {"type": _Named(option), "multiple": True, "callback": _by_name}
     elif option.kind is Kind.ON:
@@ -235,4 +254,6 @@ def settle_required(question: dict[str, Any], data: LoadShareData) -> None:
 
 def required_for(result: Result) -> int:
     """The flag's value, or else the one that the result was saved with."""
-    return click.get_current_context().params["required"] if was_given("required") else result._required
+    if was_given("required"):
+        return click.get_current_context().params["required"]
+    return result.data._required if isinstance(result.data._required, Unstated) else result._required

@@ -11,10 +11,11 @@ from plals_cli import digits, flags, output, text, workbook
 from plals_cli.predict import load_result
 from plals_cli.remedies import worded
 from plals_core.model.effects import in_words
+from plals_core.options import ONE, Unstated
 from plals_core.results.outage_options import Costs
+from plals_core.results.outage_table import shown
 from plals_core.wording import exact, number
 
-LIMIT = "Each system starts new, and repairs do not wait for each other or for spares."
 _AMOUNTS = {
     "outages": "Outages",
     "downtime": "Time down",
@@ -58,6 +59,7 @@ def outages(
       plals outages pumps.nc --horizon 3650
       plals outages pumps.nc --horizon 3650 --size 2,3 --repair-time log,3 --at-most 0.2
       plals outages pumps.nc --horizon 3650 --replace-at none,500 --outage-cost 100 --planned-cost 2
+      plals outages pumps.nc --horizon 365 --for-system all --size +1
     """
     flags.check_plot(plot)
     flags.check_table(table_file)
@@ -69,10 +71,10 @@ def outages(
     if plot is not None:
         from plals_core import plots
 
-        output.save_plot(plot, lambda ax: plots.outages(table, ax=ax), (8.0, 2.2 + 0.5 * len(table)))
+        output.save_plot(plot, lambda ax: plots.outages(table, ax=ax), (8.0, 2.2 + 0.5 * len(shown(table))))
     found, said = output.cautions(result.data, result, table), table.attrs
     if table_file is not None:
-        answers = [said["recommendation"], said["cause"], *said["notes"], LIMIT]
+        answers = [said["recommendation"], said["cause"], *said["notes"], limit(table)]
         workbook.save_table(table_file, result, required, "Outages", table.assign(horizon=horizon), answers, found)
     if as_json:
         content = {name: said[name] for name in ("horizon", "recommendation", "cause", "notes")}
@@ -80,27 +82,40 @@ def outages(
         output.print_json(output.counts(result.data) | content, found)
     else:
         lead = f"At {in_words(result._stated)}: " * bool(result._stated)
-        opening = output.wrapped(f"{lead}{said['recommendation']}\n{said['cause']}")
+        opening = output.wrapped(f"{lead}{said['recommendation']}\n{said['cause']}".strip())
         notes = [output.wrapped(worded(each)) for each in (*said["notes"], legend(table, required))]
-        tables = [text.aligned(rows(table)), *([text.aligned(cost_rows(table))] if said["prices"] else [])]
+        tables = [
+            text.aligned(rows(shown(table))),
+            *([text.aligned(cost_rows(shown(table)))] if said["prices"] else []),
+        ]
+        if rest := len(table) - len(shown(table)):
+            tables.append(f"and {rest:,} more rows; -o FILE writes all.")
         output.echo("\n\n".join([opening, *tables, *notes]))
     output.print_cautions(found)
+
+
+def limit(table: pd.DataFrame) -> str:
+    start = "as it stands now" if "system" in table else "new"
+    return f"Each system starts {start}, and repairs do not wait for each other or for spares."
 
 
 def legend(table: pd.DataFrame, required: int) -> str:
     unit = table.attrs["unit"] or "time units"
     works = "none of its parts works" if required == 1 else f"fewer than {required} of its parts work"
+    works = "fewer parts work than it needs" if isinstance(required, Unstated) and required is not ONE else works
     words = [
         f"Figures are for one system in {exact(table.attrs['horizon'])} {unit}. It is down while {works}.",
         "Any: the chance of at least one outage.",
     ]
+    if "outages_saved" in table:
+        words.append("Saves: the outages fewer than the system has as it is.")
     if "chance_met" in table:
         words.append("Met: the chance of meeting the target.")
     if "cost" in table:
         words.append("Best: the chance of being the cheapest.")
     if table["recommended"].any():
         words.append("* marks the advice.")
-    return " ".join([*words, f"Intervals: {table['method'][0]}.", LIMIT])
+    return " ".join([*words, f"Intervals: {table['method'][0]}.", limit(table)])
 
 
 def _choices(table: pd.DataFrame) -> dict[str, list[str]]:
@@ -110,10 +125,18 @@ def _choices(table: pd.DataFrame) -> dict[str, list[str]]:
         return "–" if math.isnan(value) else exact(float(f"{value:.4g}"))
 
     marks = [" *" * each for each in table["recommended"]]
-    columns = {"Parts": [f"{size}{mark}" for size, mark in zip(table["size"], marks, strict=True)]}
+    columns = {"System": table["system"].tolist()} if "system" in table else {}
+    columns["Parts"] = [f"{size}{mark}" for size, mark in zip(table["size"], marks, strict=True)]
     for name, header in (("repair_time", "Repair"), ("inspect_every", "Inspect"), ("replace_at", "Replace")):
         if table[name].notna().any():
             columns[header] = [time(value) for value in table[name]]
+    if table["option"].str.contains("no planned replacement").any():
+        columns["Replace"] = [
+            time(each) if each > 0 else "none" if "no planned" in words else "log"
+            for each, words in zip(table["replace_at"], table["option"], strict=True)
+        ]
+    if "service" in table and not table["service"].all():
+        columns["Service"] = ["on" if each else "off" for each in table["service"]]
     return columns
 
 
@@ -141,6 +164,8 @@ def rows(table: pd.DataFrame) -> list[list[str]]:
     columns = _choices(table)
     counts = table[["outages", "lower", "upper"]].to_numpy()
     columns["Outages"] = [digits.with_range(*row) for row in counts]
+    if "outages_saved" in table and table["outages_saved"].any():
+        columns["Saves"] = [number(value, 2) if value else "–" for value in table["outages_saved"]]
     for name, header in (("chance", "Any"), ("availability", "Availability")):
         chances = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
         columns[header] = [digits.percentage(*row) for row in chances]

@@ -15,8 +15,9 @@ from plals_core.options import ignored
 from plals_core.results.base import Result
 from plals_core.results.forecast import Forecast
 from plals_core.storage import envelope
+from plals_core.wording import number
 
-_SYSTEMS_SHOWN = 10
+_SYSTEMS_SHOWN, _PARTS_SHOWN = 10, 5
 
 
 @click.command()
@@ -31,6 +32,9 @@ _SYSTEMS_SHOWN = 10
 @flags.flag_of("horizon", help="Forecast the systems still running in the data, this far ahead.")
 @click.option(
     "--repair-time", type=float, help="For the forecast: how long a failed part is down.  [default: the log's]"
+)
+@click.option(
+    "--service", type=click.BOOL, metavar="on|off", help="For the forecast: whether planned stops go on.  [default: on]"
 )
 @click.option("--forecast-level", default=0.9, show_default=True, help="The level of the forecast's intervals.")
 @flags.table_option
@@ -47,6 +51,7 @@ def predict(
     side: Any,
     horizon: float | None,
     repair_time: float | None,
+    service: bool | None,
     forecast_level: float,
     table_file: Path | None,
     seed: int,
@@ -63,7 +68,11 @@ def predict(
     is_workbook = table_file is not None and workbook.is_workbook(table_file)
     if table_file is not None and horizon is None and not is_workbook:
         raise ValueError("-o writes the fleet forecast as CSV. Add --horizon, or name a workbook: -o results.xlsx.")
-    given = {"--forecast-level": forecast_level != 0.9, "--repair-time": repair_time is not None}
+    given = {
+        "--forecast-level": forecast_level != 0.9,
+        "--repair-time": repair_time is not None,
+        "--service": service is not None,
+    }
     unused = ignored("it is for --horizon.", **given) if horizon is None else []
     result, parameters = load_result(saved, question["level"], seed, under)
     question["required"] = flags.required_for(result)
@@ -81,19 +90,28 @@ def predict(
     if horizon is not None:
         progress.doing("Forecasting")
         forecast = result.forecast(
-            horizon, required=question["required"], level=forecast_level, rng=seed, repair_time=repair_time
+            horizon,
+            required=question["required"],
+            level=forecast_level,
+            rng=seed,
+            repair_time=repair_time,
+            service=service is not False,
         )
         if table_file is not None and not is_workbook:
             forecast.to_csv(table_file)
         tables["Forecast"] = forecast.systems.assign(horizon=horizon)
+        if forecast.parts is not None:
+            tables["Parts"] = forecast.parts.assign(horizon=horizon)
         answers.append(forecast.describe())
         fields = ("horizon", "expected", "lower", "upper", "level", "method")
         content["forecast"] = {name: getattr(forecast, name) for name in fields}
-        if forecast.spares is not None:
-            content["forecast"]["spares"] = forecast.spares._asdict()
+        if forecast.spares is not None and forecast.downtime is not None:
+            content["forecast"] |= {"spares": forecast.spares._asdict(), "downtime": forecast.downtime._asdict()}
+        if as_json and forecast.parts is not None:
+            content["forecast"]["parts"] = forecast.parts.to_dict("records")
         if as_json:
             content["forecast"]["systems"] = forecast.systems.to_dict("records")
-        sources, tail = [*sources, forecast], _ranking(forecast)
+        sources, tail = [*sources, forecast], _ranking(forecast) + _worst_parts(forecast)
     found = [*unused, *output.cautions(*sources)]
     if not as_json:
         parameters, found = parameters.iloc[:0], output.on_figures(found)
@@ -133,4 +151,16 @@ def _ranking(forecast: Forecast) -> str:
     rest = len(systems) - _SYSTEMS_SHOWN
     return f"\n{output.wrapped(forecast.describe())}\n\n{table}" + f"\nand {rest:,} more; -o FILE writes all." * (
         rest > 0
+    )
+
+
+def _worst_parts(forecast: Forecast) -> str:
+    if forecast.parts is None or forecast.parts["part"].isna().all():
+        return ""
+    rows = [
+        [row.system, row.part or "–", str(row.past), f"{number(row.failures, 2)} ({row.lower} to {row.upper})"]
+        for row in forecast.parts.head(_PARTS_SHOWN).itertuples()
+    ]
+    return "\n\n" + text.aligned(
+        [["System", "Part", "Past", f"Failures to expect, {forecast.parts['method'][0]}"], *rows]
     )

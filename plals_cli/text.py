@@ -7,6 +7,7 @@ import pandas as pd
 
 from plals_cli import digits
 from plals_core.model.effects import in_words
+from plals_core.options import Unstated
 from plals_core.results.base import Result
 from plals_core.wording import chance, number, printable
 
@@ -71,6 +72,13 @@ def section(title: str, *columns: tuple[str, dict[str, list[str]]]) -> str:
 def works_while(required: int, result: Result) -> str:
     if result.data.n_components == 1:
         return "Each system is a single machine."
+    if result.model.repair is not None and result.data._log.is_mixed:
+        needed = (
+            "as many as it needs"
+            if isinstance(result.data._required, Unstated) and isinstance(required, Unstated)
+            else f"at least {required}"
+        )
+        return f"A system works while {needed} of its components {'does' if needed.endswith(' 1') else 'do'}."
     verb = "does" if required == 1 else "do"
     return (
         f"A system works while at least {required} of its {result.data.n_components} components {verb} "

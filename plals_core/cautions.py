@@ -20,7 +20,7 @@ _CODES = {
     "few-draws gamma-not-converged",
     errors.ExtrapolationWarning: "beyond-data elapsed-beyond-data horizon-beyond-data stage-unseen piece-unreached "
     "too-rare figures-missing before-entry beyond-conditions load-rule-extrapolates if-not-repaired "
-    "load-unseen",
+    "load-unseen one-of-many",
     errors.FitWarning: "lives-misfit hazard-falls count-misfit timing-misfit systems-differ wear-carried "
     "cuts-out-of-step clock-misfit clocks-disagree load-rule-misfit condition-explains remaining-life-off "
     "joint-failures repair-misfit stage-clock-left-out",

@@ -4,6 +4,7 @@ The command's flags, the page's fields, the checks of `read` and the remedies in
 What an option means in Python is in the docstring of the function that takes it.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -19,16 +20,17 @@ class Kind(Enum):
     COLUMNS = auto()
     COLUMN_OR_TEXT = auto()
     WHOLE = auto()
-    WHOLES = auto()
+    SIZES = auto()  # whole numbers, each of which may be so many more, as in "+1"
     WHOLE_OR_AUTO = auto()
     WHOLE_OR_COLUMN = auto()
     NUMBER = auto()
     RANGE = auto()  # two numbers
     TIMES = auto()  # any number of them
     LISTS = auto()  # of numbers
-    RIVALS = auto()  # times to compare, among which one ``word`` stands for the default
+    RIVALS = auto()  # times to compare, among which some ``words`` stand for other values
     CHOICE = auto()
     SWITCH = auto()  # True or False, with a flag for each
+    SWITCHES = auto()  # on, off, or both to compare them
     ON = auto()  # its flag gives it the one value in ``choices``
     PAIRS = auto()  # a dict. In a flag, ``word`` stands between a key and its value
     MEANINGS = auto()  # a dict of dicts
@@ -45,6 +47,7 @@ class Option:
     metavar: str | None = None
     choices: Mapping[Any, str] = field(default_factory=dict)  # each with its words on the page
     word: str = ""
+    words: Mapping[str, Any] = field(default_factory=dict)
     default: Any = None  # of its flag
     keyword: str = ""  # in Python, if that is not its name
     flag: str = ""  # if that does not follow from its name
@@ -58,6 +61,8 @@ class Option:
         """The words of each flag that gives it this value."""
         if self.kind is Kind.SWITCH:
             return [[self.flag if value else self.opposite]]
+        if self.kind is Kind.SWITCHES and value is not None:
+            return [[self.flag, "on" if value else "off"]]
         if self.kind is Kind.ON or value is None:
             return [[self.flag]]
         if self.kind is Kind.MEANINGS:
@@ -292,7 +297,10 @@ MODEL = (
 PRIORS = (
     _prior("mttf", Kind.RANGE, "A range that you are 95% sure holds the MTTF."),
     _prior("gamma", Kind.RANGE, "The same for the factor by which a failure raises the hazard."),
-    _prior("spread", Kind.NUMBER, "The chance that systems differ.  [default: 0.3]"),
+    _prior("spread", Kind.NUMBER, "The chance that systems differ in speed.  [default: 0.3; for a repair log, 0]"),
+    _prior(
+        "factors", Kind.NUMBER, "For a repair log, the chance that systems differ, and that parts do.  [default: 0.5]"
+    ),
     _prior("early", Kind.NUMBER, "The chance of early failures.  [default: 0.42; for a repair log, 0.75]"),
     _prior("common_cause", Kind.NUMBER, "The chance of a common cause.  [default: 0.3]"),
 )
@@ -327,9 +335,19 @@ RENEWAL = (
 
 OUTAGES = (
     Option(
+        "subject",
+        Kind.TEXTS,
+        "Start from this system of the data as it stands, and not from a new one. Repeat for several, or give all.",
+        "Systems to ask about",
+        hint="a name, or all; empty for a new one",
+        metavar="NAME",
+        keyword="system",
+        flag="--for-system",
+    ),
+    Option(
         "size",
-        Kind.WHOLES,
-        "Numbers of parts that share the load, such as 2,3.",
+        Kind.SIZES,
+        "Numbers of parts that share the load, such as 2,3; or +1 for one more.",
         "Numbers of parts to compare",
         hint="such as 2, 3",
     ),
@@ -339,15 +357,15 @@ OUTAGES = (
         "How long a failed part is down.",
         "Repair times to compare",
         hint="such as log, 3",
-        word="log",
+        words={"log": None},
     ),
     Option(
         "replace_at",
         Kind.RIVALS,
-        "Renew a working part at this age of its own.",
+        "Renew a working part at this age of its own.  [default: log, for any renewals that it has]",
         "Ages of planned replacement",
         hint="such as none, 500",
-        word="none",
+        words={"none": math.inf, "log": None},
     ),
     Option(
         "inspect_every",
@@ -355,7 +373,14 @@ OUTAGES = (
         "Failures stay hidden until an inspection.",
         "Times between inspections",
         hint="if failures stay hidden",
-        word="none",
+        words={"none": None},
+    ),
+    Option(
+        "service",
+        Kind.SWITCHES,
+        "Whether the log's service stops and planned renewals go on.  [default: on]",
+        "Planned stops",
+        hint="such as on, off",
     ),
     Option(
         "at_most",

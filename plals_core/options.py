@@ -9,11 +9,11 @@ from plals_core.errors import DataError, PlalsWarning
 from plals_core.remedies import spell
 
 
-class _Unstated(int):
+class Unstated(int):
     """A default that can be told from the same number when it is stated."""
 
 
-ONE = _Unstated(1)
+ONE = Unstated(1)
 
 
 def floats(name: str, value: ArrayLike) -> Floats:

@@ -13,6 +13,7 @@ from plals_core.cautions import issue
 from plals_core.data.cuts import Origin, resolve_cuts, resolve_origin
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.estimable import check_clock, check_estimable, check_gaps_vary, check_type, checked_rule
+from plals_core.data.spells import Spells
 from plals_core.errors import DataError
 from plals_core.limits import MAX_PIECES
 from plals_core.model.effects import Effects
@@ -22,6 +23,7 @@ from plals_core.remedies import spell
 from plals_mle.checks.common_cause import checked_own_failures, for_fit
 from plals_mle.checks.constraints import for_load_rule, for_maximum
 from plals_mle.checks.cuts_in_step import for_search
+from plals_mle.checks.scatter import for_unlike_systems
 from plals_mle.estimation import refusals
 from plals_mle.estimation.problem import Problem
 from plals_mle.estimation.procedure import MIN_FAILURES, WINDOW, Estimates, Procedure, Sample, usual_origin
@@ -82,7 +84,8 @@ def fit(
         How recorded conditions change a system's speed, as in ``{"stress": "power"}``: each is "power", "exponential",
         "arrhenius" or "group". Figures then come from ``under``.
     load_rule
-        "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has.
+        "power" ties the gammas to one exponent k, as (J / (J - j))^k, and so reaches stages that no system has. A log
+        of mixed sizes always has it.
     common_cause
         True also fits the rate of shocks that fail all the working components at once. Every joint failure at the end
         of a record then counts as one.
@@ -107,8 +110,9 @@ def fit(
         check_estimable(data)
     choice("clock", chosen := clock or ("age" if data.inspected or kind else "stage"), "stage", "age")
     check_clock(data, chosen)
-    forms = tuple(Effects.of(data, effects).forms().items())
-    load_rule = checked_rule(load_rule, data._stages_reached(kind is not None))
+    (found := Effects.of(data, effects)).refuse_those_of_parts(data)
+    forms = tuple(found.forms().items())
+    load_rule = checked_rule(load_rule, data, kind is not None)
     whole_data = data
     if flag("common_cause", common_cause):  # the origins and the cuts come from the components' own failures
         data = checked_own_failures(data, bool(forms), kind)
@@ -135,7 +139,9 @@ def fit(
     cautions = [*on_repair, *unused, *for_maximum(result._problem, result._procedure, result.model)]
     cautions += for_load_rule(result._problem)
     if totals is not None:
-        cautions += for_search(*totals, procedure.rules(data.n_components), result.model)
+        cautions += for_search(*totals, procedure.rules_for(data), result.model)
+    if isinstance(spells := result._spells, Spells):
+        cautions += for_unlike_systems(result.model, spells)
     cautions += for_fit(whole_data, common_cause, kind)
     result = _with_common_cause(result, whole_data) if common_cause else result
     issue(cautions)
@@ -211,7 +217,7 @@ def run(
         found = procedure.apply(procedure.sample(data) if sample is None else sample, data.n_components, totals=totals)
         if np.isfinite(found.loglik[0]):
             cuts = found.edges[0, :, 1:]
-    problem = Problem.of(procedure.spells(data), cuts, origins, procedure.rules(data.n_components), procedure.on_age)
+    problem = Problem.of(procedure.spells(data), cuts, origins, procedure.rules_for(data), procedure.on_age)
     refusals.check_stages(problem, origins)
     if cuts.shape[1] + 1 < procedure.n_pieces:
         raise refusals.no_cuts_found(procedure, problem)
@@ -221,8 +227,8 @@ def run(
     loglik, gamma, b, slopes = problem.maximum()
     refusals.check_maximum(problem, loglik, gamma, b)
     found = Estimates(np.array(loglik), np.append(1, gamma), b, np.column_stack([origins, cuts]), slopes, np.empty(0))
-    model = found.model(data.n_components, procedure, Effects.of(data, dict(procedure.effects)))
-    if problem.cases is None:
+    model = found.model(data.n_components, procedure, Effects.of(data, dict(procedure.effects)), procedure.strata(data))
+    if problem.cases is None and procedure.strata(data) is None:
         loglik = log_likelihood(problem.tables, np.log(model.stages().rates))
     return Fit(data, model, float(loglik), (), procedure)
 

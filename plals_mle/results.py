@@ -1,6 +1,5 @@
 """A maximum-likelihood fit, and its bootstrap."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
@@ -16,6 +15,7 @@ from plals_core.data.dataset import LoadShareData, with_resolution
 from plals_core.data.dense_spells import DenseSpells, Endings
 from plals_core.data.repaired import parts_of
 from plals_core.data.spells import Spells
+from plals_core.data.strata import rule_loads
 from plals_core.errors import PlalsWarning
 from plals_core.files import PathLike
 from plals_core.model.by_system import with_covariates
@@ -28,7 +28,7 @@ from plals_core.results.common_cause import beta_factor, share_of_failures, shar
 from plals_core.results.conditions import at_centre
 from plals_core.results.evidence import Evidence
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
-from plals_core.results.repairs import MEANINGS
+from plals_core.results.repairs import MEANINGS, systems_in_words
 from plals_core.storage import envelope
 from plals_core.storage.encoding import data_as_json, encode_model, encode_warnings
 from plals_core.storage.envelope import Document
@@ -119,11 +119,21 @@ class Fit(Result):
             else:
                 shocks = Shocks.of(parts_of(self.data, repair), edges)
             return self._without_shocks._problem._replace(shocks=shocks)
-        model, rules = self._fitted, self._procedure.rules(self.data.n_components)
-        spells: DenseSpells | Spells = with_covariates(model, self.data)
-        if self._procedure.repair is not None:
-            spells = parts_of(self.data, self._procedure.repair)._replace(covariates=spells.covariates)
-        return Problem.of(spells, model.cuts, model.origin, rules, self._procedure.on_age)
+        model, rules = self._solved, self._procedure.rules_for(self.data)
+        return Problem.of(self._spells, model.cuts, model.origin, rules, self._procedure.on_age)
+
+    @cached_property
+    def _spells(self) -> DenseSpells | Spells:
+        spells = with_covariates(self._fitted, self.data)
+        if self._procedure.repair is None:
+            return spells
+        return parts_of(self.data, self._procedure.repair)._replace(covariates=spells.covariates)
+
+    @property
+    def _solved(self) -> LoadShareModel:
+        """The model whose parameters the solver has. With mixed sizes, it has a stage for each load."""
+        spells = self._spells if self._procedure.strata(self.data) else None
+        return self._fitted._for(spells) if isinstance(spells, Spells) else self._fitted
 
     @property
     def _shocks(self) -> Endings:
@@ -136,7 +146,7 @@ class Fit(Result):
             return self
         procedure, model = self._procedure.without_shocks, self.model
         data = without_joint_failures(self.data, procedure.repair)
-        rules = procedure.rules(data.n_components)
+        rules = procedure.rules_for(data)
         problem = Problem.of(procedure.spells(data), model.cuts, model.origin, rules, procedure.on_age)
         loglik, gamma, b, none = problem.maximum()
         found = Estimates(np.array(loglik), np.append(1, gamma), b, model.stages().edges, none, none)
@@ -195,26 +205,38 @@ class Fit(Result):
 
     def _intervals(self, method: str, level: float) -> tuple[Floats, Floats]:
         """Standard errors, and bounds ``(2, parameters)``."""
-        model, problem = self._fitted, self._problem
+        model, problem = self._solved, self._problem
         estimates = np.r_[model.gamma, model.b, model._slopes, [model.common_cause] * model._allows_shocks]
         observed = method in ("profile", "observed")
         matrix = problem.information(model.stages().rates) if observed else information(self._expected_events)
-        errors = standard_errors(model, matrix, as_published=method == "as-published")
+        errors = standard_errors(model, matrix, problem.rules.log_loads, as_published=method == "as-published")
         bounds = estimates + np.outer([-1, 1], critical_value(level) * errors)
         if method == "profile":
             bounds = profile_intervals(problem, estimates, errors, level)
-        if model.load_exponent is None:
+        if (exponent := self._fitted.load_exponent) is None:
             return errors, bounds
-        place, error = model.n_stages + model.n_pieces - 1, errors[0] / estimates[0] / self._first_step
-        with np.errstate(divide="ignore"):
-            wald = model.load_exponent + np.array([-1, 1]) * critical_value(level) * error
-            ends = np.log(bounds[:, 0]) / self._first_step if method == "profile" else wald
-        return np.insert(errors, place, error), np.insert(bounds, place, ends, axis=1)
+
+        # Each gamma follows from the exponent, and the exponent from the solver's first gamma.
+        first_step, gamma, sides = (
+            problem.rules.log_loads[1],
+            self._fitted.gamma,
+            np.array([-1, 1]) * critical_value(level),
+        )
+        error = errors[0] / estimates[0] / first_step
+        gamma_errors = gamma * self._log_loads * error
+        ends, gamma_ends = exponent + sides * error, gamma + np.outer(sides, gamma_errors)
+        if method == "profile":
+            with np.errstate(divide="ignore", over="ignore"):
+                ends = np.log(bounds[:, 0]) / first_step
+                gamma_ends = np.exp(np.outer(ends, self._log_loads))
+        errors = np.insert(errors[model.n_stages - 1 :], model.n_pieces, error)
+        bounds = np.insert(bounds[:, model.n_stages - 1 :], model.n_pieces, ends, axis=1)
+        return np.r_[gamma_errors, errors], np.c_[gamma_ends, bounds]
 
     @property
-    def _first_step(self) -> float:
-        """The log of gamma_1, over the load rule's exponent."""
-        return -math.log1p(-1 / self.data.n_components)
+    def _log_loads(self) -> Floats:
+        """The log of each gamma, over the load rule's exponent."""
+        return np.log(rule_loads(self.data.n_components, self.model.n_stages)[1:])
 
     def profile(self, name: str, *, values: ArrayLike | None = None) -> pd.DataFrame:
         """Give the highest log-likelihood with one parameter held at each of some values.
@@ -234,14 +256,20 @@ class Fit(Result):
         known, problem = parameter_names(self._fitted), self._problem
         if name not in known:
             raise ValueError(f"There is no parameter {name!r}. Use one of {listing(known, 12)}.")
-        ruled, signed = name == "load_exponent", name.startswith(("effect_", "load_"))
-        index = 0 if ruled else known.index(name) - ("load_exponent" in known[: known.index(name)])
+        place, signed = known.index(name), name.startswith(("effect_", "load_"))
+        by_rule = problem.rules.ruled and name.startswith(("gamma_", "load_"))
+        index = (
+            0 if by_rule else place - ("load_exponent" in known[:place]) + self._solved.n_stages - self.model.n_stages
+        )
         if values is None:
             row = self.summary(level=0.999).loc[name]
             values = across_interval(row["estimate"], row["se"], row["lower"], row["upper"], signed)
         grid = floats("values", values).ravel()
-        held = np.exp(grid * self._first_step) if ruled else grid
-        if not (np.isfinite(held) & (signed | (held > 0)) & (held >= problem.least(index))).all():
+        held = grid
+        if by_rule:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                held = np.exp(problem.rules.log_loads[1] * (grid if signed else np.log(grid) / self._log_loads[place]))
+        if not (np.isfinite(held) & ((signed and not by_rule) | (held > 0)) & (held >= problem.least(index))).all():
             raise ValueError("values must be finite, positive for a rate, and at least 1 for an ordered gamma.")
         return pd.DataFrame({"value": grid, "loglik": [problem.maximum(index, value)[0] for value in held]})
 
@@ -450,7 +478,7 @@ class Fit(Result):
     def __repr__(self) -> str:
         model = self.model
         lines = [
-            f"Maximum-likelihood fit to {self.data.n_systems:,} {model.n_components}-component systems: "
+            f"Maximum-likelihood fit to {self.data.n_systems:,} {systems_in_words(self.data, model)}: "
             f"log-likelihood {self.loglik:.6g}, AIC {self.aic:.6g}",
             f"  gamma   {several(model.gamma) or 'none: one stage'}",
             f"  b       {several(model.b)}",

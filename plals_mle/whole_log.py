@@ -14,5 +14,5 @@ def chosen_repair(data: LoadShareData, clock: str | None, repair: str | None) ->
     choice("repair", repair or PERFECT, PERFECT, MINIMAL)
     if not uses_the_log(data, clock, repair, as_in_paper=True):
         return None, list(for_first_repair(data, repair))
-    kinds = kinds_of_repair(data, (repair or (PERFECT if data._log.placed else MINIMAL),))
-    return kinds[0], list(for_log(data, kinds, repair))
+    kinds = kinds_of_repair(data, (repair or (PERFECT if data._log.placed else MINIMAL),), takes_old_parts=False)
+    return kinds[0], list(for_log(data, kinds, repair, takes_old_parts=False))

@@ -7,10 +7,24 @@ import numpy as np
 import pandas as pd
 
 from plals_core import read
+from plals_core.results.base import Result
+from plals_core.results.evidence import Evidence
 
 FOLDER = Path(__file__).parent / "reading" / "files" / "repairs"
 WINDOW = {"n_components": 2, "fleet_size": 13, "start": "2021-01-04", "as_of": "2024-01-05"}
 ROLES = {"system": "Station", "position": "Pump", "time": "Failed", "restored": "Restored", "gaps": False}
+
+
+class Known(Result):
+    """A result whose draws are given."""
+
+    def __init__(self, data, model):
+        self._set(data=data, model=model, warnings=())
+
+    def _draws(self):
+        return Evidence(self.model, None, "known")
+
+    summary = _headlines = None
 
 
 def stations(name="outages", **options):

@@ -28,21 +28,25 @@ _CONCENTRATION = 0.8
 
 def scored(data: LoadShareData, effects: Effects, log_speeds: Floats | None, with_repairs: bool = False) -> Scored:
     """The records on which a fit is checked and its variants are compared, with no more weight than the fit had."""
-    covariates = effects.covariates(data) if effects else None
     if with_repairs:
-        return LogSample.of(whole_log(data, with_shocks=True)._replace(covariates=covariates)).whole
+        return LogSample.of(effects.on(whole_log(data, with_shocks=True), data)).whole
+    covariates = effects.covariates(data) if effects else None
     return smaller_fleet(with_resolution(data)._replace(covariates=covariates), MOST_FAILURES, log_speeds)
 
 
 def left_out(model: LoadShareModel, records: Scored, rivals: tuple[str, ...] = ()) -> Floats:
     """The log density of each record, given the others, by truncated importance sampling (Ionides 2008).
 
-    ``rivals`` are kinds of repair. Only the spells whose ages they all know are predicted.
+    ``rivals`` are kinds of repair. If parts of unknown age are left out, only the spells whose ages they all know are
+    predicted.
     """
     spells = records.flat(model._rule)
-    draws = thinned(model, int(np.clip(_MOST_VALUES // len(spells.system), _DRAWS // 20, _DRAWS)))
-    logs = log_likelihoods(draws, spells)
-    if isinstance(records, WholeLog) and not all(has_age(records.runs, each).all() for each in rivals):
+    n_spells = len(records.runs.rows) if isinstance(records, WholeLog) else len(spells.system)
+    draws = thinned(model, int(np.clip(_MOST_VALUES // n_spells, _DRAWS // 20, _DRAWS)))
+    logs = log_likelihoods(draws, records if model._unlike else spells)
+    if isinstance(records, WholeLog) and not (
+        model._unlike or all(has_age(records.runs, each).all() for each in rivals)
+    ):
         return given_the_others(logs, log_likelihoods(draws, records._replace(known_under=rivals)))
     return given_the_others(logs, logs)
 

@@ -1,6 +1,6 @@
-"""Score tests of whether the hazard depends on more than the model says: on another clock, or on the system.
+"""A score test of whether the hazard depends on another clock than the model's.
 
-Each takes a list of the same spells, in each system's own time by one draw of the speeds.
+It takes a list of the same spells, in each system's own time by one draw of the speeds.
 """
 
 import numpy as np
@@ -8,31 +8,16 @@ import pandas as pd
 
 from plals_core.arrays import Floats
 from plals_core.data.spells import AGE, MINIMAL, STAGE, Spells
-from plals_core.life.stages import Stages
 from plals_core.remedies import spell
 
 UNLIKE_SYSTEMS = (
-    "Some systems have far more failures than others, and may differ in load or build. Leave out cuts and the prior "
-    "spread, so that the fit allows for that."
+    "Some systems have far more failures than others, and may differ in load or build. Leave out cuts and the priors "
+    "spread and factors, so that the fit allows for that."
 )
 _PARTLY_RESTORED = (
     "Repairs may restore a part only partly, or the duty may have changed. If it has, fit the recent years alone, with "
     f"{spell('entry')}."
 )
-
-
-def expected(stages: Stages, own: list[Spells]) -> Floats:
-    """``(draws, rows)``: the failures in each spell. With one set of spells, by the draws' mean hazard."""
-    spells = own[0]
-    if len(own) == 1:
-        stages = Stages(stages.edges[:1], stages.rates.mean(axis=0, keepdims=True))
-    begin, stop = np.array([(each.begin, each.stop) for each in own]).swapaxes(0, 1)
-    found = np.empty(stop.shape)
-    for stratum, working in enumerate(spells.working):
-        rows, hazard = spells.stratum == stratum, stages.select(slice(stratum, stratum + 1))
-        used = hazard.cumulative_hazard(stop[:, None, rows]) - hazard.cumulative_hazard(begin[:, None, rows])
-        found[:, rows] = used[:, 0] / working
-    return found * spells.at_risk
 
 
 def trend(own: list[Spells], to_expect: Floats) -> Floats:
@@ -54,14 +39,6 @@ def _counted(spells: Spells) -> Floats:
     """A sample's counts differ from 1 for a system with a failure, which is still only one piece of evidence."""
     has_failed = spells.by_system(spells.failed).any(axis=1)
     return np.where(has_failed, 1.0, spells.weights)[spells.system]
-
-
-def scatter(own: list[Spells], to_expect: Floats) -> Floats:
-    """For each draw, the z of the systems' squared surprises, less what chance would give."""
-    spells = own[0]
-    seen = np.bincount(spells.system, spells.failed, len(spells.weights))
-    each = np.array([np.bincount(spells.system, row, len(seen)) for row in to_expect])
-    return ((seen - each) ** 2 - seen) @ spells.weights / np.sqrt(2 * each**2 @ spells.weights)
 
 
 def in_words(rule: str, rises: bool, is_alone: bool) -> tuple[str, str]:

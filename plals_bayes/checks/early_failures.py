@@ -17,7 +17,7 @@ def likeliest(model: LoadShareModel, spells: Watched) -> tuple[float, int]:
     longest = np.zeros((*draws.shape, model.n_stages))
     rules = np.broadcast_to(draws.clock if draws.repair is None else draws.repair, draws.shape)
     for rule in np.unique(rules).tolist():
-        flat = spells.flat(rule)
+        flat = spells.flat(rule).up_to(model.n_stages)
         by_stratum = pd.Series(flat.stop).groupby(flat.stratum).max()
         longest[np.ix_(rules == rule, by_stratum.index)] = by_stratum
     falls = rates[..., 0] > _FALL * np.min(rates, axis=-1, where=edges < longest[..., None], initial=np.inf)

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from plals_core.arrays import Floats, evenly_spaced
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.whole_log import WholeLog
 from plals_core.errors import PlalsWarning
+from plals_core.model.by_factors import draw_factors
 from plals_core.model.by_system import draw_speeds, watched
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.remedies import spell
@@ -23,19 +25,29 @@ _LEAST_SHARE = 0.1  # of the variance: less can be sure and still not be worth a
 
 
 def for_spread(model: LoadShareModel, data: LoadShareData) -> Iterator[PlalsWarning]:
-    """Each system's likely log speed is regressed on each condition in turn, and the surest is named."""
-    if not (columns := data._conditions.columns):
+    """Each system's likely log speed or factor is regressed on each condition in turn, and the surest is named.
+
+    Each part's is too, on the conditions that differ within a system.
+    """
+    columns, _, of_parts, _ = data._conditions
+    if not (columns or of_parts):
         return
-    rows = evenly_spaced(len(data.gaps), _MOST_SYSTEMS)
-    draws = thinned(model[np.greater(model.spread, 0)], _DRAWS)
-    speeds = draw_speeds(draws, watched(draws, data).select(rows), np.random.default_rng(0))
-    logs = np.log(speeds).mean(axis=0)
-    found = sorted((*test, name) for name, values in columns.items() for test in _tests(values[rows], logs))
-    if found and found[0][0] * len(found) < _UNLIKELY and found[0][1] > _LEAST_SHARE:
-        _, share, form, name = found[0]
+    rows, rng = evenly_spaced(len(data.gaps), _MOST_SYSTEMS), np.random.default_rng(0)
+    records, found = watched(model, data).select(rows), []
+    if isinstance(records, WholeLog) and model._unlike is not None:
+        factors = draw_factors(thinned(model, _DRAWS), records, rng)
+        logs = np.log(factors.of_systems).mean(axis=0)
+        listed = data._log.parts_of(rows)[factors.records.listed] if of_parts else rows
+        own = logs[factors.records.system] + np.log(factors.of_parts, dtype=float).mean(axis=0)
+        found = [(*test, name, "Parts") for name, values in of_parts.items() for test in _tests(values[listed], own)]
+    else:
+        logs = np.log(draw_speeds(thinned(model[np.greater(model.spread, 0)], _DRAWS), records, rng)).mean(axis=0)
+    found += [(*test, name, "Systems") for name, values in columns.items() for test in _tests(values[rows], logs)]
+    if found and min(found)[0] * len(found) < _UNLIKELY and min(found)[1] > _LEAST_SHARE:
+        _, share, form, name, which = min(found)
         yield caution(
             "condition-explains",
-            f'Systems differ, and "{printable(name, 40)}" explains about {share:.0%} of that. These figures are for a '
+            f'{which} differ, and "{printable(name, 40)}" explains about {share:.0%} of that. These figures are for a '
             f"mix of its values. To tell them apart, fit with {spell('effects', {name: form})}.",
         )
 

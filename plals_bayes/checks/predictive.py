@@ -20,11 +20,14 @@ from plals_core.data.dataset import LoadShareData
 from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.spells import MINIMAL, PERFECT, Spells
 from plals_core.data.tables import Tables, tabulate
+from plals_core.data.whole_log import WholeLog
 from plals_core.life.stages import Stages
+from plals_core.model.by_factors import in_own_terms
 from plals_core.model.by_system import draw_speeds, effects_on, without_shocks
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.model.hidden_ages import drawn
 from plals_core.remedies import spell
+from plals_mle.checks import scatter
 from plals_mle.kernels.solver import solve
 
 _DRAWS = 400  # enough to place an average p-value
@@ -47,17 +50,23 @@ class Check(NamedTuple):
 
 
 def check(model: LoadShareModel, scored: Scored, options: Options, is_alone: bool) -> Check:
-    """``model`` is of one variant. If most of its draws have a spread, each record is put in its system's own time."""
+    """``model`` is of one variant. If most of its draws have a spread, each record is put in its system's own time.
+
+    In a log, each part counts by its factor, and only those of known age are checked.
+    """
     rule, has_spread = model._rule, np.broadcast_to(np.greater(model.spread, 0), model.shape)
     mostly_differ = bool(has_spread.mean() > 0.5)
     model = model[has_spread == mostly_differ]
     records = _exact(model, scored)
     spells = records.flat(rule)
-    if mostly_differ or model._effects:
-        draws = thinned(model, int(np.clip(_MOST_SPEEDS // len(spells.system), 10, _DRAWS)))
+    draws = thinned(model, int(np.clip(_MOST_SPEEDS // len(spells.system), 10, _DRAWS)))
+    if model._unlike is not None and isinstance(scored, WholeLog):
+        own = in_own_terms(draws, scored, np.random.default_rng(0))
+    elif mostly_differ or model._effects:
         own = [spells.scaled(each) for each in draw_speeds(draws, spells, np.random.default_rng(0))]
     else:
         draws, own = thinned(model, _DRAWS), [spells]
+    draws = draws._for(spells) if spells.strata else draws
     stages = draws.stages().flat()
 
     alike = records.scaled(np.exp(effects_on(draws, spells).mean(axis=0)))
@@ -70,7 +79,7 @@ def check(model: LoadShareModel, scored: Scored, options: Options, is_alone: boo
         worst = Check(min(worst.pvalue, 1.0))
     if options.ruled:
         edges = stages.edges[0]
-        return worst._replace(load_rule=_against_free(draws, _tables(own, edges), edges, options.ordered))
+        return worst._replace(load_rule=_against_free(draws, _tables(own, edges), edges, options))
     return worst
 
 
@@ -106,17 +115,17 @@ def _at_exact_ages(model: LoadShareModel, spells: DenseSpells) -> DenseSpells:
     return drawn(spells, one.stages().take(0), draw_speeds(one, spells, rng)[0], rng)
 
 
-def _against_free(draws: LoadShareModel, tables: Tables, edges: Floats, ordered: bool) -> float | None:
+def _against_free(draws: LoadShareModel, tables: Tables, edges: Floats, options: Options) -> float | None:
     """The mean p-value of free gammas' likelihood ratio over the load rule, given each draw's shapes and speeds."""
     from scipy.special import chdtrc
 
-    stages, size = draws.stages().flat(), draws.n_components
+    stages, ordered, rule = draws.stages().flat(), options.ordered, np.log(options.loads)
     events, exposure = tables
     expected = (stages.hazard(np.c_[edges[:, 1:], np.full(len(edges), np.inf)]) * exposure).sum(
         axis=-1, keepdims=True
     ) / draws._loads()[..., None]
     seen, freedom = events[0].sum(axis=-1, keepdims=True), np.count_nonzero(expected[0]) - 2
-    gains = [solve(seen, time, ordered)[0] - solve(seen, time, ordered, ruled=size)[0] for time in expected[::4]]
+    gains = [solve(seen, time, ordered)[0] - solve(seen, time, ordered, log_loads=rule)[0] for time in expected[::4]]
     return float(chdtrc(freedom, 2 * np.maximum(gains, 0)).mean()) if freedom > 0 and np.isfinite(gains).all() else None
 
 
@@ -143,12 +152,20 @@ def _within_stages(stages: Stages, tables: Tables, places: Floats, options: Opti
     number = np.minimum(2 * tails, 1).mean(axis=0)
     stage = int(np.argmin(np.minimum(timing, number)))
     pvalue = float(min(timing[stage], number[stage]) * len(origin))
+    name = (
+        f"the stage of {options.loads[stage]:.3g} times the usual load"
+        if options.strata and stage
+        else f"stage {stage}"
+    )
     if number[stage] < timing[stage]:
         typical = float(np.median(n_expected[:, stage]))
         held_by_order = options.ordered and (stage > 0 if n_seen[stage] < typical else stage < len(origin) - 1)
-        problem = f"Stage {stage} has {n_seen[stage]:.0f} failures where the model expects {typical:.0f}. "
+        held_by_order &= not options.ruled or bool(n_seen[stage] < typical)
+        problem = f"{name.capitalize()} has {n_seen[stage]:.0f} failures where the model expects {typical:.0f}. "
         order = f"A failure may lower the survivors' hazard, which the order forbids. {UNORDERED} "
-        problem += order * held_by_order + "If you set priors, they may contradict the data."
+        together = "Some of the parts there may fail together, or each size may need a fit of its own. "
+        problem += order * held_by_order + together * bool(options.strata and not held_by_order)
+        problem += "If you set priors, they may contradict the data."
         return Check(pvalue, problem, "hazard-falls" if held_by_order else "count-misfit")
     drift = ahead[:, stage].mean(axis=0)
     may_fall = not options.ordered or (options.cuts is None and options.priors.early > 0)
@@ -158,9 +175,9 @@ def _within_stages(stages: Stages, tables: Tables, places: Floats, options: Opti
     elif not may_fall:
         remedy = "Leave out the prior early, so that the fit allows for early failures."
     if drift.max() > -drift.min() and not may_fall:
-        problem = f"In stage {stage}, the hazard seems to fall with time, as it does when weak units fail first."
+        problem = f"In {name}, the hazard seems to fall with time, as it does when weak units fail first."
         return Check(pvalue, f"{problem} {remedy}", "hazard-falls")
-    problem = f"In stage {stage}, the failures do not come when the model expects them. {remedy}"
+    problem = f"In {name}, the failures do not come when the model expects them. {remedy}"
     return Check(pvalue, problem, "timing-misfit")
 
 
@@ -168,21 +185,22 @@ def hints_at_a_spread(model: LoadShareModel, scored: Scored) -> bool:
     """Whether the records speak of one, by a model that takes the systems as alike."""
     rule, draws = model._rule, thinned(model, _DRAWS)
     spells = _exact(model, scored).flat(rule)
+    draws = draws._for(spells) if spells.strata else draws
     own = [spells.scaled(np.exp(effects_on(draws, spells).mean(axis=0)))]
-    expected = dependence.expected(draws.stages().flat(), own)
+    expected = scatter.expected(draws.stages().flat(), own)
     if rule in (PERFECT, MINIMAL):
-        return bool(dependence.scatter(own, expected)[0] > _HINT)
+        return bool(scatter.scatter(own[0], expected)[0] > _HINT)
     return bool(dependence.trend(own, expected)[0] < -_HINT)  # a system that enters a stage early leaves it early
 
 
 def _between_stages(stages: Stages, own: list[Spells], rule: str, options: Options, is_alone: bool) -> Check:
     from scipy.special import erfc, ndtr
 
-    expected = dependence.expected(stages, own)
+    expected = scatter.expected(stages, own)
     scores = dependence.trend(own, expected)
     pvalue = DEPENDENCE_FACTOR * float(np.mean(erfc(np.abs(scores) / np.sqrt(2))))
     found = Check(pvalue, *dependence.in_words(rule, scores.mean() > 0, is_alone and not options.data.inspected))
-    if rule not in (PERFECT, MINIMAL) or options.priors.spread:
+    if rule not in (PERFECT, MINIMAL) or options.priors.spread or options.priors.factors:
         return found
-    pvalue = DEPENDENCE_FACTOR * float(ndtr(-dependence.scatter(own, expected)).mean())
+    pvalue = DEPENDENCE_FACTOR * float(ndtr(-scatter.scatter(own[0], expected)).mean())
     return found if found.pvalue <= pvalue else Check(pvalue, dependence.UNLIKE_SYSTEMS, "systems-differ")

@@ -14,7 +14,7 @@ from plals_core.errors import PlalsWarning
 from plals_core.remedies import spell
 from plals_core.results.common_cause import share_in_words, shares_in_words
 from plals_core.results.repairs import MEANINGS
-from plals_mle.checks.constraints import CLEARLY
+from plals_mle.checks.constraints import CLEARLY, RULE_ADVICE
 
 _NOT_INDEPENDENT = 0.01  # its prior chance is only 0.2, so a small one alone says little
 _SLIGHT = 0.1  # a spread this small may only be smoothing the hazard's steps
@@ -31,7 +31,7 @@ class Verdict:
     r_hat, ess : float
         The worst R-hat and effective sample size over the figures: MTTF, RMT, MRT and any effects.
     gamma_r_hat, gamma_ess : float or None
-        The same over gamma, the load rule's exponent, the spread and the common cause. The first two releases counted
+        The same over gamma, the load rule's exponent, the spreads and the common cause. The first two releases counted
         gamma among the figures, and their files have None.
     shape_r_hat, shape_ess : float
         The same over b and the stages' shapes.
@@ -76,6 +76,9 @@ class Verdict:
         For a repair log: "perfect", "minimal" or "both".
     independence_chance : float or None
         For a repair log: the probability that every gamma is exactly 1, so that the parts are independent.
+    system_factors, part_factors : tuple or None
+        For a repair log, if the prior allowed them: the probability that systems, or the parts of one system, differ by
+        a factor on the hazard; and the median of those factors' standard deviation, if they do.
     """
 
     r_hat: float
@@ -106,6 +109,8 @@ class Verdict:
     minimal_weight: float | None = None
     repair: str | None = None
     independence_chance: float | None = None
+    system_factors: tuple[float, float] | None = None
+    part_factors: tuple[float, float] | None = None
 
     _limits: ClassVar = Mixing(MOST_R_HAT, LEAST_ESS)
 
@@ -116,7 +121,8 @@ class Verdict:
 
     @property
     def _systems_differ(self) -> bool:
-        return (self.spread_chance or 0) >= 0.5 and self.spread >= _SLIGHT
+        spreads = (self.spread_chance or 0, self.spread), self.system_factors or (0, 0), self.part_factors or (0, 0)
+        return any(chance >= 0.5 and size >= _SLIGHT for chance, size in spreads)
 
     @property
     def ok(self) -> bool:
@@ -132,7 +138,7 @@ class Verdict:
             words = f"The model does not fit these data, so do not rely on its figures ({self._p}). {self.misfit}"
             yield caution(self.misfit_code or "timing-misfit", f"{words} {self._on_distance()}".strip())
         if self.load_rule_pvalue is not None and self.load_rule_pvalue < CLEARLY:
-            advice = "Leave out load_rule where the data reach, and distrust it beyond them."
+            advice = RULE_ADVICE
             yield caution("load-rule-misfit", f"{self._on_load_rule()} {advice}")
         yield from self._on_mixing()
         if self.divergences:
@@ -160,6 +166,7 @@ class Verdict:
             named = [
                 "gamma",
                 *["the spread"] * bool(self.spread),
+                *["how much systems and parts differ"] * bool(self.system_factors),
                 *["the common cause"] * bool(self.common_cause_chance),
             ]
             rough = " or ".join(named)
@@ -189,6 +196,8 @@ class Verdict:
             self._on_repair(),
             self._on_independence(),
             self._on_spread(),
+            _on_factors("systems", self.system_factors),
+            _on_factors("the parts of one system", self.part_factors),
             self._on_early_failures(),
             self._on_common_cause(),
         )
@@ -317,6 +326,23 @@ class Verdict:
             f"There {'is' if chance >= CLEAR else 'may be'} a common cause, which fails all the working components at "
             f"once ({_probability(chance)}). {shares}"
         )
+
+
+def _on_factors(which: str, found: tuple[float, float] | None) -> str:
+    from scipy.special import gammaincinv
+
+    if found is None:
+        return ""
+    chance, sd = found
+    if chance < 0.5:
+        return f"Nothing shows that {which} differ from each other ({_probability(chance)})."
+    if sd < _SLIGHT:
+        return f"{which.capitalize()} differ from each other little, if at all."
+    worst = gammaincinv(sd**-2, 0.9) * sd**2
+    return (
+        f"{which.capitalize()} {'' if chance >= CLEAR else 'may '}differ from each other ({_probability(chance)}): the "
+        f"worst tenth fail at least {worst:.2g} times as often as the average. The answers allow for that."
+    )
 
 
 def _probability(chance: float) -> str:

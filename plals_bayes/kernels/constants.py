@@ -13,6 +13,9 @@ LEVEL_SD = 2.5  # of the log hazard, around the first stage's failures per unit 
 SPREAD_SCALE = 0.4  # of the half-normal: the fastest system in ten then typically ages twice as fast as the slowest
 LEAST_SPREAD = 0.05  # a smaller one means nothing to a user, and would serve only to nudge failures across a cut
 ABOVE_LEAST = 2 * NormalDist(0, SPREAD_SCALE).cdf(-LEAST_SPREAD)
+FACTOR_SCALE = 0.8  # the same for a log's factors. In real logs their standard deviation is often near 1
+FACTORS_ABOVE_LEAST = 2 * NormalDist(0, FACTOR_SCALE).cdf(-LEAST_SPREAD)
+OLD_LEVEL_SD, OLD_SLOPE_SD = 1.5, 1.0  # for a part of unknown age: of its log hazard about the level, and of its power
 # A spread smooths a sudden rise of the hazard, so the data cannot size the jump, and a huge one could stand in for
 # wear. The chains would then stick. So a spread of this size halves the jumps that are expected, and so on.
 BLUR = 0.12

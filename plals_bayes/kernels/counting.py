@@ -16,11 +16,11 @@ GROUP_STEP = 0.4  # between the speeds that a group's systems may have, in stand
 
 
 @outlined
-def fill_hazard(target: Target, point: Point, hazard: Floats) -> None:
+def fill_hazard(target: Target, point: Point, fleet: Fleet) -> None:
     """A part's hazard in each stage, in the form that a record's likelihood takes."""
-    for j in range(len(hazard)):
-        rows = hazard[j]
-        level = point.common.level + point.loads[j].log_gamma
+    for j in range(len(target.stages)):
+        rows = fleet.hazard[j]
+        level = fleet.log_levels[j] = point.common.level + point.loads[j].log_gamma
         for k in range(GRID_PIECES):
             rows[LOG_RATE, k] = level + point.stages[j].log_shape[k]
             rows[RATE, k] = math.exp(rows[LOG_RATE, k])
@@ -46,7 +46,7 @@ def recount(state: State, rng: Generator) -> int:
             _set_tables(target, fleet.alike)
         fleet.common.beyond_tables = 0.0
     else:
-        fill_hazard(target, now, fleet.hazard)
+        fill_hazard(target, now, fleet)
         count_systems(target, fleet, now.common.spread)
         _count_groups(target, fleet, rng, now.common.spread)
         close_sums(fleet)

@@ -87,7 +87,10 @@ def log_likelihood(target: Target, point: Point) -> float:
 def work_out(target: Target, trial: Point) -> None:
     """Bring up to date all that follows from the parameters that a move has changed, but for the level's prior."""
     for j in range(trial.common.first, trial.common.last + 1):
-        _work_out_stage(target, trial, j)
+        if j and target.common.one_shape and trial.common.first == 0:
+            _take_the_first_shape(target, trial, j)
+        else:
+            _work_out_stage(target, trial, j)
     if trial.common.loads_moved:
         for j in range(1, len(trial.loads)):
             trial.loads[j].log_gamma = trial.loads[j - 1].log_gamma + trial.common.sharing * trial.loads[j].step
@@ -95,7 +98,7 @@ def work_out(target: Target, trial: Point) -> None:
     fit = expected = 0.0
     for j in range(len(trial.stages)):
         fit += trial.stages[j].fit + target.stages[j].failures * trial.loads[j].log_gamma
-        expected += trial.stages[j].expected * trial.loads[j].gamma
+        expected += (trial.stages[j].expected + target.stages[j].old_expected) * trial.loads[j].gamma
     trial.common.fit = fit
     trial.common.expected = expected
 
@@ -116,7 +119,21 @@ def _work_out_stage(target: Target, trial: Point, j: int) -> None:
     fit = expected = 0.0
     for k in range(GRID_PIECES):
         fit += given.events[k] * stage.log_shape[k]
-        expected += given.exposure[k] * _exp(stage.log_shape[k])
+        stage.exp_shape[k] = _exp(stage.log_shape[k])
+        expected += given.exposure[k] * stage.exp_shape[k]
+    stage.fit = fit
+    stage.expected = expected
+
+
+@unordered
+def _take_the_first_shape(target: Target, trial: Point, j: int) -> None:
+    given, first, stage = target.stages[j], trial.stages[0], trial.stages[j]
+    fit = expected = 0.0
+    for k in range(GRID_PIECES):
+        fit += given.events[k] * first.log_shape[k]
+        expected += given.exposure[k] * first.exp_shape[k]
+    for k in range(GRID_PIECES):
+        stage.log_shape[k] = first.log_shape[k]
     stage.fit = fit
     stage.expected = expected
 

@@ -21,7 +21,7 @@ def move_effects(state: State, rng: Generator) -> int:
     fleet, spread = state.fleet, state.now.common.spread
     effects, speeds_stay = fleet.effects, fleet.common.move == EFFECTS_AT_FIXED_SPEEDS
     directions = effects.steps_given_speeds if speeds_stay else effects.steps
-    fill_hazard(state.target, state.now, fleet.hazard)
+    fill_hazard(state.target, state.now, fleet)
     density = _log_density(fleet, effects.z, spread, speeds_stay)
     for direction in directions:
         step = stride(rng, spread if speeds_stay else 1.0)

@@ -11,7 +11,7 @@ from plals_core.kernels.hidden_ages import redraw
 @lean_kernel
 def move_hidden_ages(state: State, rng: Generator) -> int:
     fleet = state.fleet
-    fill_hazard(state.target, state.now, fleet.hazard)
+    fill_hazard(state.target, state.now, fleet)
     for i in range(fleet.common.n_single):
         system = fleet.systems[i]
         spans = fleet.spans[system.first : system.next]

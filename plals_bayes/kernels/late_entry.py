@@ -32,7 +32,7 @@ def _left_out(target: Target, point: Point, fleet: Fleet) -> float:
     """The log chance of lasting until entry at the present speeds, over that at any speed."""
     if point.common.spread == 0:
         return 0.0
-    fill_hazard(target, point, fleet.hazard)
+    fill_hazard(target, point, fleet)
     used = dot(fleet.entries.sums[EXPOSURE, 0], fleet.hazard[0, RATE])
     return -fleet.common.weight * (used + chance_of_entering(fleet, fleet.effects.z, point.common.spread))
 

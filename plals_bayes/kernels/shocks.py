@@ -12,11 +12,13 @@ import math
 
 from numpy.random import Generator
 
+from plals_bayes.kernels.cells import fill_old
 from plals_bayes.kernels.constants import SHOCK_TAIL
 from plals_bayes.kernels.counting import fill_hazard
 from plals_bayes.kernels.metropolis import accepts, stride
-from plals_bayes.kernels.state import Fleet, Record, State
+from plals_bayes.kernels.state import OLD_LEVEL, OLD_SLOPE, Fleet, Record, State
 from plals_core.compiled import inner, lean_kernel, outlined
+from plals_core.kernels.factors import used_and_log_rate
 from plals_core.kernels.speeds import at_speeds
 
 _LARGEST_LOG = 300.0  # of odds that count as certain
@@ -25,9 +27,14 @@ _LARGEST_LOG = 300.0  # of odds that count as certain
 @lean_kernel
 def move_shocks(state: State, rng: Generator) -> int:
     fleet = state.fleet
-    fill_hazard(state.target, state.now, fleet.hazard)
+    fill_hazard(state.target, state.now, fleet)
+    if len(fleet.factors.parts):
+        fill_old(fleet, fleet.factors.values[OLD_LEVEL], fleet.factors.values[OLD_SLOPE])
     for e in range(len(fleet.shocks.endings)):
-        _weigh(fleet, e, rng)
+        if len(fleet.factors.parts):
+            _weigh_by_part(fleet, fleet.shocks.endings[e])
+        else:
+            _weigh(fleet, e, rng)
     common = fleet.shocks.common
     density = log_density(fleet, common.rate)
     for _ in range(common.n_tries):
@@ -89,6 +96,18 @@ def _weigh(fleet: Fleet, e: int, rng: Generator) -> None:
         _take_hidden_ages(ending, fleet, rng)
     at_speeds(fleet.shocks.spells[ending.first : ending.next], fleet.hazard, log_speed, 0.0, 0.0, 0.0, fleet.nodes, 1)
     ending.odds = math.exp(min(-ending.log_volume - fleet.nodes[0], _LARGEST_LOG))
+
+
+@inner
+def _weigh_by_part(fleet: Fleet, ending: Record) -> None:
+    """The same in a log, where each of the parts has its own speed and factor. Their failures take no time."""
+    log_density = ending.log_volume
+    for k in range(ending.first, ending.next):
+        cell = fleet.factors.cells[fleet.factors.cell_of[fleet.shocks.places[k]]]
+        part, hazard = fleet.factors.parts[cell.part], fleet.hazard[cell.stratum]
+        log_density += used_and_log_rate(hazard, fleet.shocks.spells[k].stop * math.exp(part.effect))[1]
+        log_density += part.effect + math.log(part.factor)
+    ending.odds = math.exp(min(-log_density, _LARGEST_LOG))
 
 
 @inner

@@ -58,7 +58,7 @@ def move_spread(state: State, rng: Generator) -> int:
 def _nudge_speeds(target: Target, now: Point, fleet: Fleet, rng: Generator) -> None:
     """A step of each system's own speed."""
     spread, logs = now.common.spread, fleet.nodes
-    fill_hazard(target, now, fleet.hazard)
+    fill_hazard(target, now, fleet)
     for i in range(fleet.common.n_single):
         system = fleet.systems[i]
         width = 3.5 / math.sqrt(1 + 4 * spread * spread * system.n_failures)  # in spreads: each failure narrows it
@@ -78,7 +78,7 @@ def _shift_speeds(target: Target, now: Point, trial: Point, fleet: Fleet, rng: G
     for i in range(n_single):
         if abs(fleet.systems[i].own + shift) >= REACH * spread:
             return
-    fill_hazard(target, now, fleet.hazard)
+    fill_hazard(target, now, fleet)
     old_fit, old_expected = _fit_and_expected(target, fleet, spread)
     _add_to_speeds(fleet, shift)
     fit, expected = _fit_and_expected(target, fleet, spread)
@@ -197,7 +197,7 @@ def _try_spread(target: Target, now: Point, trial: Point, fleet: Fleet, rng: Gen
 def _on_combs(target: Target, point: Point, fleet: Fleet, rng: Generator, spacing: float) -> float:
     """The log-likelihood, with each system's speed summed over its comb. Each then picks a speed from it."""
     spread, total = point.common.spread, 0.0
-    fill_hazard(target, point, fleet.hazard)
+    fill_hazard(target, point, fleet)
     for i in range(len(fleet.systems)):
         system = fleet.systems[i]
         if spread == 0 or i >= fleet.common.n_single:

@@ -33,6 +33,7 @@ def filled(fields: np.dtype[np.void], length: int, /, **values: Any) -> Records:
 COMMON_TARGET = _fields(
     failures=float,  # in all the stages
     ordered=bool,
+    one_shape=bool,  # for all the stages
     ruled=bool,  # the gammas follow the load rule
     pace_sd=float,
     sharing_log_odds=float,  # beforehand, against every gamma being exactly 1
@@ -52,7 +53,8 @@ STAGE_TARGET = _fields(
     events=_BY_PIECE,  # the two tables, for the speeds that the systems now have
     exposure=_BY_PIECE,  # in component time
     basis=(float, (N_TERMS, GRID_PIECES)),  # each term's log hazard
-    failures=float,
+    old_expected=float,  # the exposure of parts of unknown age, times their shape
+    failures=float,  # theirs too
     working=float,
     weight=float,  # of its tables: below 1 for very many failures
     load_centre=float,  # of the normal behind the step of log gamma into this stage
@@ -89,7 +91,8 @@ OWNER = _fields(terms=_BY_TERM, n_active=np.int64)
 STAGE = _fields(
     pace_z=float,
     log_shape=_BY_PIECE,  # the log hazard, less the level and log gamma
-    fit=float,  # the events times that
+    exp_shape=_BY_PIECE,  # room for its exponential
+    fit=float,  # the events times the log shape
     expected=float,  # the exposure times the shape
 )
 LOAD = _fields(step=float, log_gamma=float, gamma=float)  # the step of log gamma is that into the stage
@@ -177,6 +180,47 @@ class Entries(NamedTuple):
     sums: Floats  # (3, 1, N): the tables of that time, for the present speeds
 
 
+COMMON_FACTORS = _fields(
+    log_odds=float,  # beforehand, that systems differ; and the same that parts do
+    narrow=float,  # the size of a new spread that the data could miss
+    weight=float,
+    n_tries=np.int64,
+    level=float,  # at the start of the move
+    old_level=float,
+    dice=np.uint64,
+    are_filled=bool,  # the cells and the failures' pieces are those of the parts' present effects
+)
+CELL = _fields(part=np.int64, stratum=np.int64, count=float, exposure=_BY_PIECE)  # a part's own table, a row at a time
+FAILURE = _fields(spell=np.int64, part=np.int64, stratum=np.int64, age=float, piece=np.int64)
+FACTOR_SYSTEM = _fields(
+    first=np.int64,  # its parts run from this one up to the next
+    next=np.int64,
+    count=float,  # how many it stands for. Only those with no stop stand for several
+    log_factor=float,
+    z=float,
+)
+OLD_SLOPE, SYSTEM_SD, PART_SD, OLD_LEVEL, LEVEL = range(-5, 0)  # the values that follow the effects'
+
+
+class Factors(NamedTuple):
+    """Of a log that is followed part by part. Its spells are the fleet's, whose old parts have strata of their own."""
+
+    common: Record
+    systems: Records
+    parts: Records
+    trial_parts: Records
+    cells: Records
+    failures: Records
+    cell_of: Ints  # each spell
+    covariates: Floats  # (parts, P)
+    old_times: Floats  # (N,)
+    values: Floats  # (P + 5,)
+    trial: Floats
+    directions: Floats
+    chances_so_far: Floats  # of each kind of try
+    nodes: Floats
+
+
 class Fleet(NamedTuple):
     common: Record
     systems: Records  # (n,)
@@ -185,10 +229,12 @@ class Fleet(NamedTuple):
     effects: Effects
     entries: Entries
     shocks: Shocks
+    factors: Factors
     directions: Floats  # in which the spread and the hazard move together: see `ridge`
     chances: Floats  # of each of the fleet's moves being tried in a sweep
     alike: Floats  # (2, S, N): the tables with no spread, if they are fixed. Otherwise it has no rows
     hazard: Floats  # (S, 4, N): the rest is room to work in
+    log_levels: Floats  # (S,)
     sums: Floats  # (3, S, N)
     nodes: Floats
 
@@ -208,8 +254,8 @@ class State(NamedTuple):
     fleet: Fleet
 
 
-FLEET_MOVES = range(8)
-HIDDEN_AGES, SHOCKS, EFFECTS, ANY_SPREAD, SPREAD, EFFECTS_AT_FIXED_SPEEDS, EACH_SPEED, ALL_SPEEDS = FLEET_MOVES
+FLEET_MOVES = range(9)
+HIDDEN_AGES, SHOCKS, FACTORS, EFFECTS, ANY_SPREAD, SPREAD, EFFECTS_AT_FIXED_SPEEDS, EACH_SPEED, ALL_SPEEDS = FLEET_MOVES
 
 
 class Draws(NamedTuple):
@@ -223,5 +269,7 @@ class Draws(NamedTuple):
     pace_z: Floats  # (draws, S)
     load_steps: Floats  # (draws, S - 1)
     effect_z: Floats  # (draws, P)
-    log_likelihood: Floats  # with the speeds and hidden ages that were drawn
+    of_the_fleet: Floats  # (draws, 4): the values of `Factors` between the effects and the level
+    factors: Floats  # (draws, systems + parts), if they are variables. Otherwise it has no columns
+    log_likelihood: Floats  # with the speeds, factors and hidden ages that were drawn
     accepted: Floats  # the share of the hazard's moves

@@ -4,10 +4,12 @@ Every move is reversible. So is a sweep that is as likely to run backwards as fo
 The moves are called by their addresses, so that a fit compiles only those that it uses.
 """
 
+import math
+
 from numpy.random import Generator
 
 from plals_bayes.kernels.density import log_likelihood
-from plals_bayes.kernels.state import FLEET_MOVES, SPREAD, Draws, Fleet, Point, State, Target
+from plals_bayes.kernels.state import FLEET_MOVES, OLD_SLOPE, SPREAD, Draws, Fleet, Point, State, Target
 from plals_core.arrays import Ints
 from plals_core.compiled import inner, lean_kernel
 from plals_core.kernels.references import call, refer
@@ -64,6 +66,13 @@ def _record(target: Target, now: Point, fleet: Fleet, draws: Draws, index: int) 
         draws.load_steps[index, j - 1] = now.loads[j].step
     for p in range(len(fleet.effects.z)):
         draws.effect_z[index, p] = fleet.effects.z[p]
+    own = fleet.factors
+    for p in range(draws.of_the_fleet.shape[1]):
+        draws.of_the_fleet[index, p] = own.values[OLD_SLOPE + p]
+    for i in range(len(own.systems) if draws.factors.shape[1] else 0):
+        draws.factors[index, i] = math.exp(own.systems[i].log_factor)
+        for p in range(own.systems[i].first, own.systems[i].next):
+            draws.factors[index, len(own.systems) + p] = own.parts[p].factor / draws.factors[index, i]
     beyond_tables = fleet.common.beyond_tables + fleet.common.left_out
     beyond_tables += fleet.shocks.common.beyond_tables - fleet.shocks.common.rate * fleet.shocks.common.watched
     draws.log_likelihood[index] = log_likelihood(target, now) + beyond_tables

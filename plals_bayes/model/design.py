@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from plals_bayes.model import common_cause, grid, terms
+from plals_bayes.model import common_cause, fleet, grid, terms
 from plals_bayes.model.followed import Followed, LogSample
 from plals_bayes.model.formulas import Arrays, Given, Row
 from plals_bayes.model.options import Options
@@ -15,12 +15,14 @@ from plals_bayes.model.priors import Range
 from plals_bayes.model.stand_ins import MOST_FAILURES, every_failure, stage_weights, stand_ins
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
+from plals_core.data.by_part import ByPart
 from plals_core.data.dataset import LoadShareData, spells_of, with_resolution
 from plals_core.data.dense_spells import DenseSpells, Endings
 from plals_core.data.endings import ties_apart, unexplained
 from plals_core.data.repaired import n_unexplained, whole_log
 from plals_core.data.spells import MINIMAL, PERFECT, STAGE, Spells
 from plals_core.data.tables import Tables, tabulate
+from plals_core.data.whole_log import WholeLog
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.kernels.by_system import SINCE, UNTIL
 from plals_core.limits import TIE
@@ -50,6 +52,19 @@ class Design:
     followed: Followed | None = None  # where the two tables are not enough
     doubtful: Spells | None = None  # with a common cause: those that hold the endings which it could explain
     share: float = 1.0  # of a log's systems, that are fitted
+    by_part: ByPart | None = None  # where a log's two tables are not enough, unless it has a spread
+
+    @property
+    def has_records(self) -> bool:
+        return self.followed is not None or self.by_part is not None
+
+    @property
+    def all_cuts(self) -> Floats:
+        """With those of the old parts' strata, if the log is followed by part."""
+        old = self.options.old_pieces
+        if self.by_part is None:
+            return self.cuts
+        return np.r_[self.cuts, self.cuts if old is None else np.tile(old.cuts, (self.n_stages, 1))]
 
     @property
     def repair(self) -> str | None:
@@ -76,6 +91,7 @@ class Design:
     @property
     def coords(self) -> dict[str, list[Any]]:
         jumps = [f"cut {k + 1}" for k in range(self.cuts.shape[1])]
+        named = self.by_part if self.options.names_factors else None
         return {
             "stage": list(range(self.n_stages)),
             "failure": list(range(1, self.n_stages)),
@@ -84,7 +100,16 @@ class Design:
             "owner": [] if self.chances is None else ["shared", *(f"stage {j}" for j in range(self.n_stages))],
             "rule": ["doubling"] if self.options.ruled else [],
             "coefficient": self.options.effects.coefficients(),
+            "old_term": ["level", "slope"] if self.options.old_pieces else [],
+            "own_system": list(range(len(named.spells.weights))) if named else [],
+            "own_part": list(range(len(named.keys))) if named and self.parts_differ else [],
         }
+
+    @property
+    def parts_differ(self) -> bool:
+        """Whether they may, apart from their systems."""
+        log = self.options.data._log
+        return bool(self.options.priors.factors) and log.placed and log.n_components > 1
 
     def free_dims(self) -> dict[str, tuple[str, ...]]:
         """The variables that are sampled."""
@@ -99,7 +124,14 @@ class Design:
             dims["spread_z"] = ()
         if self.options.priors.common_cause:
             dims["shock_z"] = ()
-        dims["effect_z"] = ("coefficient",)
+        if self.options.priors.factors:
+            dims |= {"system_sd_z": ()} | ({"part_sd_z": ()} if self.parts_differ else {})
+        dims |= {
+            "effect_z": ("coefficient",),
+            "old_z": ("old_term",),
+            "system_z": ("own_system",),
+            "part_z": ("own_part",),
+        }
         coords = self.coords
         return {name: own for name, own in dims.items() if all(coords[dim] for dim in own)}
 
@@ -112,9 +144,9 @@ class Design:
         if self.share < 1:
             yield caution(
                 "weight-capped",
-                f"The log has more than {MOST_FAILURES:,} failures, and a spread or effects need each system followed "
-                f"on its own. So the fit is to an even sample of {self.share:.1%} of the systems, and its "
-                "intervals are as wide as that gives. Maximum likelihood, or given cuts, use them all.",
+                f"The log has more than {fleet.MOST_FAILURES if self.by_part else MOST_FAILURES:,} failures, and each "
+                f"system has to be followed on its own. So the fit is to an even sample of {self.share:.1%} of them, "
+                "and its intervals are as wide as that gives. Maximum likelihood, or given cuts, use them all.",
             )
         elif crowded and self.chances is not None:
             yield caution(
@@ -159,22 +191,48 @@ def _for_first_failures(options: Options, clock: str, may_differ: bool, is_follo
 
 def _for_a_log(options: Options, repair: str, is_followed: bool) -> Design:
     prior, log = options.effect_prior, whole_log(options.data, with_shocks=bool(options.priors.common_cause))
-    sample = LogSample(log, 0, 1.0)
-    if is_followed:
-        sample = LogSample.of(log._replace(covariates=None if prior is None else prior.covariates))
-    parts = guide = own = sample.whole.flat(repair)
+    if prior is not None:
+        log = log._replace(covariates=prior.covariates, of_parts=prior.of_parts)
+    if options.is_by_part:
+        return _by_part(options, repair, log)
+    sample = LogSample.of(log) if is_followed else LogSample(log, 0, 1.0)
+    parts = guide = sample.whole.flat(repair)
     if prior is not None and parts.covariates is not None:
-        guide = own = parts.scaled(np.exp(parts.covariates @ prior.guess))
-    has_shocks = log.resolution is not None and n_unexplained(parts, options.data._log_resolution)
-    if has_shocks and (guide.failed & ~guide.joint).sum() > 1:
-        own = guide.without_joint_failures()
+        guide = parts.scaled(np.exp(parts.covariates @ prior.guess))
     if options.cuts is None:
-        design = _on_a_grid(options, repair, grid.by_part_age(own), guide, own, one_basis=True)
+        design = _on_part_ages(options, repair, guide, guide)
     else:
         design = _on_given_cuts(options, repair, parts, options.cuts)
     if is_followed:
         return with_followed(replace(design, share=sample.share), Followed.of(parts, sample.n_groups))
     return design if log.resolution is None else with_endings(design, parts)
+
+
+def _on_part_ages(options: Options, repair: str, spells: Spells, known: Spells) -> Design:
+    """The default model. Its grid comes from the failures whose ages are ``known``, apart from plain shocks."""
+    has_shocks = spells.resolution is not None and n_unexplained(spells, options.data._log_resolution)
+    if has_shocks and (known.failed & ~known.joint).sum() > 1:
+        known = known.without_joint_failures()
+    return _on_a_grid(options, repair, grid.by_part_age(known), spells, known, one_basis=True)
+
+
+def _by_part(options: Options, repair: str, log: WholeLog) -> Design:
+    records, share = fleet.by_part(log, repair, options.names_factors)
+    guide, old = records.spells, options.old_pieces
+    if options.effect_prior is not None:
+        guide = guide._replace(system=records.part).scaled(np.exp(records.covariates @ options.effect_prior.guess))
+        guide = guide._replace(system=records.spells.system)
+    design = _on_part_ages(options, repair, guide, guide.with_rows(~records.is_old))
+    design = replace(design, by_part=records, share=share)
+
+    rows = records.spells._replace(system=records.part, stratum=records.strata)
+    design = _with_given(design, **_edges(design), records=_in_model_time(rows, design)[0])
+    design = _with_given(design, record_weights=design.weight * guide.weights[records.system])
+    design = _with_given(design, covariates=records.covariates, old_times=old and old.log_times)
+    if options.priors.factors:
+        owners, n_alike = records.system.astype(float), records.n_alike
+        design = _with_given(design, factor_chance=np.array(options.priors.factors), owners=owners, n_alike=n_alike)
+    return design if log.resolution is None else with_endings(design, records.spells)
 
 
 def _with_given(design: Design, **arrays: Any) -> Design:
@@ -275,12 +333,12 @@ def _too_few_failures_for_a_grid_each(options: Options, spells: DenseSpells) -> 
 
 def _given(options: Options, tables: Tables, basis: Floats) -> Given:
     """What both models have: the tables in the model's unit of time, and the prior of gamma."""
-    working = options.data.n_components - np.arange(len(basis), dtype=float)
+    working = (len(basis) if options.strata else options.data.n_components) - np.arange(len(basis), dtype=float)
     time_scale = working[0] * tables.exposure[0].sum() / tables.events[0].sum()
     any_of = (
         np.ones(len(working)) if options.repairs else working
     )  # the parts that a failure may have been of: a log says which
-    doublings = np.log2(working[:-1] / working[1:])
+    doublings = np.diff(np.log2(options.loads))
     if options.ruled:
         centre, sd = _factors(options.priors.gamma, _GAMMA_BY_RULE, np.ones(1), options.ordered)
     else:
@@ -330,13 +388,15 @@ def with_endings(design: Design, spells: Spells) -> Design:
     """With what a common cause adds to the likelihood."""
     unit, volumes = float(design.given.time_scale), spells.log_volumes(float(design.given.time_scale))
     design = _with_given(design, watched=np.array(design.weight * (spells.weights @ spells.in_service) / unit))
-    if design.followed is None:
+    if not design.has_records:
         spells, kept = common_cause.merged(spells, design.cuts)
         volumes = volumes[kept]
     design, endings, cut = replace(design, doubtful=spells), spells.endings, spells.ending_spells()
     if not len(endings.size):
         return _with_given(design, ended=None)
     ended, ended_legs = _in_model_time(cut, design)
+    if design.by_part is not None:
+        ended = spells.ending.astype(float)
     return _with_given(
         design,
         **_edges(design),
@@ -350,7 +410,7 @@ def with_endings(design: Design, spells: Spells) -> Design:
 
 
 def _edges(design: Design) -> Arrays:
-    cuts = design.cuts / design.given.time_scale
+    cuts = design.all_cuts / design.given.time_scale
     return {"edges": np.c_[np.zeros(len(cuts)), cuts], "ends": np.c_[cuts, np.full(len(cuts), np.inf)]}
 
 

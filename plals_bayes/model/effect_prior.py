@@ -9,6 +9,7 @@ import numpy as np
 
 from plals_bayes.model.followed import LogSample
 from plals_core.arrays import Floats
+from plals_core.data.by_part import ByPart
 from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.repaired import whole_log
 from plals_core.data.spells import AGE, Spells
@@ -31,22 +32,27 @@ class EffectPrior(NamedTuple):
     # alone, and the second for known speeds with a spread of 1.
     steps: Floats
     steps_given_speeds: Floats
+    of_parts: Floats | None = None  # as ``covariates``, where the parts of a system have their own
 
     @classmethod
     def of(cls, effects: Effects, data: LoadShareData, repair: str | None) -> Self:
         spells = evenly(spells_of(data))
         conditions = effects.covariates(data)
-        loadings = _loadings(effects, conditions, spells.weights)
-        covariates = conditions @ loadings.T
+        finest = effects.finest(data)
+        loadings = _loadings(effects, finest, np.ones(len(finest)) if effects.are_of_parts(data) else spells.weights)
+        covariates, of_parts = conditions @ loadings.T, finest @ loadings.T if effects.are_of_parts(data) else None
         if repair is None:
             flat = spells._replace(covariates=covariates).rows(AGE)
-            failures = spells.weights * spells.events.sum(axis=1)
+            own, failures = covariates, spells.weights * spells.events.sum(axis=1)
         else:
-            flat = LogSample.of(whole_log(data)._replace(covariates=covariates)).whole.flat(repair)
-            failures = data._failures_by_system * min(flat.failed.sum() / data._failures_by_system.sum(), 1.0)
+            sample = LogSample.of(whole_log(data)._replace(covariates=covariates, of_parts=of_parts))
+            records = ByPart.of(sample.whole, repair)
+            own, weights = records.covariates, records.spells.weights[records.system]
+            flat = records.spells._replace(system=records.part, weights=weights, covariates=own)
+            failures = np.bincount(records.part, flat.failed)
         shape, guess = _weibull_guess(flat)
-        steps = _standard_steps(covariates, shape**2 * failures)
-        return cls(effects, loadings, covariates, guess.round(6), steps, _standard_steps(covariates, spells.weights))
+        steps = _standard_steps(own, shape**2 * failures), _standard_steps(covariates, spells.weights)
+        return cls(effects, loadings, covariates, guess.round(6), *steps, of_parts)
 
 
 def _loadings(effects: Effects, conditions: Floats, counts: Floats) -> Floats:

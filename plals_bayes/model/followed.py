@@ -41,23 +41,34 @@ class Followed(NamedTuple):
 
 
 class LogSample(NamedTuple):
-    """All of a log's systems or, past `MOST_FAILURES`, an even sample. Those that never stopped come last."""
+    """All of a log's systems or, past so many failures, an even sample. Those that never stopped come last."""
 
     whole: WholeLog
     n_groups: int  # of those, in which like ones share a row
     share: float  # of the systems
 
     @classmethod
-    def of(cls, whole: WholeLog) -> Self:
+    def of(cls, whole: WholeLog, most_failures: int | None = None) -> Self:
         log = whole.log
         n_stops = np.diff(log.firsts)
         stopped, idle = np.flatnonzero(n_stops), np.flatnonzero(n_stops == 0)
-        wanted = int(len(stopped) * MOST_FAILURES / log.tally(FAILURE).sum())
+        wanted = int(len(stopped) * (most_failures or MOST_FAILURES) / log.tally(FAILURE).sum())
         kept = stopped[evenly_spaced(len(stopped), max(wanted, _FEWEST_SYSTEMS))]
         share = len(kept) / len(stopped)
 
-        traits = np.column_stack([log.entry, log.end, *([] if whole.covariates is None else [whole.covariates])])
+        traits = _traits(whole)
         _, firsts, group_of = np.unique(traits[idle], axis=0, return_index=True, return_inverse=True)
         counts = np.r_[np.ones(len(kept)), share * np.bincount(group_of.ravel(), log.counts[idle])]
         some = whole.select(np.r_[kept, idle[firsts]])
         return cls(some._replace(log=some.log._replace(counts=counts)), len(firsts), share)
+
+
+def _traits(whole: WholeLog) -> Floats:
+    """All in which two systems that never stopped may differ. Their parts are known by two moments of each value."""
+    log = whole.log
+    of_parts = np.nan_to_num(log.parts.installed, nan=-1.0)[:, None]
+    if whole.of_parts is not None:
+        of_parts = np.c_[of_parts, whole.of_parts]
+    moments = [np.bincount(log.parts.system, each, len(log.end)) for each in np.c_[of_parts, of_parts**2].T]
+    own = [] if whole.covariates is None else [whole.covariates]
+    return np.column_stack([log.entry, log.end, log.sizes, log.required, log.aged, *own, *moments])

@@ -14,9 +14,14 @@ import numpy as np
 from plals_bayes.kernels.constants import (
     ABOVE_LEAST,
     BLUR,
+    FACTOR_SCALE,
+    FACTORS_ABOVE_LEAST,
+    LEAST_SPREAD,
     LOG_ROOT_TWO_PI,
     N_STEADY,
     N_TERMS,
+    OLD_LEVEL_SD,
+    OLD_SLOPE_SD,
     SHOCK_TAIL,
     SPREAD_SCALE,
 )
@@ -97,6 +102,13 @@ class Given(NamedTuple):
     past_legs: Array = None
     covariates: Array = None  # (n, P)
 
+    # A log that is followed by part has those as its records. Its old parts have strata after the others, and
+    # ``ended`` is then each spell's ending, or -1
+    factor_chance: Array = None
+    owners: Array = None  # (parts,): their systems
+    n_alike: Array = None
+    old_times: Array = None  # (N,), as in `OldPieces`
+
     @property
     def term_prior(self) -> tuple[Array, Array, Array, Array]:
         """What `term_logp` takes."""
@@ -129,13 +141,49 @@ def load_exponent(xp: Any, given: Given, free: Arrays) -> Array:
 
 def spread(xp: Any, given: Given, free: Arrays) -> Array:
     """Zero until ``spread_z`` passes a threshold, which it does with the prior's chance. Then a half-normal."""
-    if "spread_z" not in free:
+    return _zero_or_half_normal(xp, free.get("spread_z"), given.spread_chance, SPREAD_SCALE, ABOVE_LEAST)
+
+
+def factor_sds(xp: Any, given: Given, free: Arrays) -> tuple[Array, Array]:
+    """The same for the standard deviations of the systems' factors, and of the parts'."""
+    of_systems, of_parts = (
+        _zero_or_half_normal(xp, free.get(name), given.factor_chance, FACTOR_SCALE, FACTORS_ABOVE_LEAST)
+        for name in ("system_sd_z", "part_sd_z")
+    )
+    return of_systems, of_parts
+
+
+def _zero_or_half_normal(xp: Any, z: Array, chance: Array, scale: float, above_least: float) -> Array:
+    if z is None:
         return 0.0
+    beyond = _share_beyond(xp, z, chance)
+    return (beyond < 1) * scale * np.sqrt(2) * _special(xp).erfcinv(beyond * above_least)
+
+
+def factors(xp: Any, given: Given, free: Arrays) -> tuple[Array, Array]:
+    """At one point: each system's, and each part's. Each is the gamma's quantile at its normal variable."""
+    special, found = _special(xp), []
+    for name, sd, n_alike in zip(
+        ("system_z", "part_z"), factor_sds(xp, given, free), (1.0, given.n_alike), strict=True
+    ):
+        if name not in free:
+            found.append(1.0)
+            continue
+        shape, tail = n_alike / xp.maximum(sd, LEAST_SPREAD) ** 2, special.erfc(abs(free[name]) / np.sqrt(2)) / 2
+        quantile = xp.where(free[name] < 0, special.gammaincinv(shape, tail), special.gammainccinv(shape, tail))
+        found.append(xp.where(sd > 0, quantile / shape, 1.0))
+    return found[0], found[1]
+
+
+def old_log_shape(given: Given, free: Arrays) -> Array:
+    """``(N,)``: the log hazard of a part whose age is unknown, apart from the level and log gamma."""
+    return OLD_LEVEL_SD * free["old_z"][..., :1] + OLD_SLOPE_SD * free["old_z"][..., 1:] * given.old_times
+
+
+def _special(xp: Any) -> Any:
     from scipy import special
 
-    math = special if xp is np else xp
-    beyond = _share_beyond(xp, free["spread_z"], given.spread_chance)
-    return (beyond < 1) * SPREAD_SCALE * np.sqrt(2) * math.erfcinv(beyond * ABOVE_LEAST)
+    return special if xp is np else xp
 
 
 def shock_rate(xp: Any, given: Given, free: Arrays) -> Array:
@@ -147,10 +195,7 @@ def shock_rate(xp: Any, given: Given, free: Arrays) -> Array:
 
 def _share_beyond(xp: Any, z: Array, chance: Array) -> Array:
     """Of a normal's upper tail that holds the ``chance``: the share beyond z. It is 1 below that tail."""
-    from scipy import special
-
-    math = special if xp is np else xp
-    return xp.minimum(math.erfc(z / np.sqrt(2)) / 2 / chance, 1.0)
+    return xp.minimum(_special(xp).erfc(z / np.sqrt(2)) / 2 / chance, 1.0)
 
 
 def terms(xp: Any, given: Given, free: Arrays) -> Array:

@@ -8,6 +8,7 @@ from plals_core.arrays import Floats
 from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.nonparametric import Durations, nelson_aalen
 from plals_core.data.spells import Spells
+from plals_core.data.strata import rule_loads
 from plals_core.data.tables import tabulate
 from plals_mle.kernels.solver import solve
 
@@ -82,7 +83,12 @@ def pooled(spells: DenseSpells, n_components: int, ruled: bool) -> Grid:
     """
     n_stages = spells.length.shape[1]
     tables = tabulate(spells, np.zeros((n_stages, 1)))
-    gamma = solve(tables.events, tables.component_time(n_components), True, ruled=n_components * ruled)[1]
+    gamma = solve(
+        tables.events,
+        tables.component_time(n_components),
+        True,
+        log_loads=np.log(rule_loads(n_components, n_stages * ruled)),
+    )[1]
     rates = np.append(1, gamma) * (n_components - np.arange(n_stages))
     parts = []
     for stage, rate in enumerate(rates):

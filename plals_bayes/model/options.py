@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 import plals_mle
 from plals_bayes.model.effect_prior import EffectPrior
+from plals_bayes.model.fleet import OldPieces
 from plals_bayes.model.priors import Priors, Unstated, checked
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
@@ -17,8 +19,16 @@ from plals_core.data.dataset import LoadShareData, with_resolution
 from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.endings import for_joint_failures
 from plals_core.data.estimable import check_clock, check_estimable, check_type, checked_rule
-from plals_core.data.repaired import for_first_repair, for_joint_stops, for_log, kinds_of_repair, uses_the_log
+from plals_core.data.repaired import (
+    for_first_repair,
+    for_joint_stops,
+    for_log,
+    kinds_of_repair,
+    uses_the_log,
+    whole_log,
+)
 from plals_core.data.spells import MINIMAL, PERFECT
+from plals_core.data.strata import Strata, rule_loads
 from plals_core.errors import PlalsWarning
 from plals_core.limits import ON_EDGE
 from plals_core.model.effects import Effects
@@ -49,6 +59,8 @@ class Options:
     clocks: tuple[str, ...] = ()
     repairs: tuple[str, ...] = ()  # the kinds that are fitted, if a whole log is
     independence: float = 0.0  # the prior chance that every gamma is exactly 1
+    takes_old_parts: bool = False  # of a log: those whose ages are unknown have a hazard, and are not left out
+    names_factors: bool = False  # each system's and each part's is a variable, as in a PyMC model
     cautions: tuple[PlalsWarning, ...] = ()
 
     @classmethod
@@ -72,16 +84,22 @@ class Options:
         choice("clock", clock or "both", "both", "stage", "age")
         on_given_cuts = cuts is not None or n_pieces is not None
         as_in_paper = on_given_cuts or (origin != "zero" if isinstance(origin, str) else bool(np.any(origin)))
-        repairs, on_repair = _kinds_of_repair(data, clock, repair, as_in_paper)
+        has_speeds = beliefs.spread > 0 and not isinstance(beliefs.spread, Unstated)
+        takes_old_parts = not (as_in_paper or by_nuts or has_speeds)
+        repairs, on_repair = _kinds_of_repair(data, clock, repair, as_in_paper, takes_old_parts)
         if not repairs:
             check_estimable(data)
         check_clock(data, clock or "both")
         on_age = clock == "age" or data.inspected or bool(repairs)
         found = Effects.of(data, effects)
         origins = resolve_origin(data, origin, on_age, whole_log=bool(repairs))
-        rule = checked_rule(load_rule, len(origins))
+        rule = checked_rule(load_rule, data, bool(repairs))
         if by_nuts or cuts is not None or n_pieces is not None or origins.any():
             _refuse_without_the_default_model(data, found)
+        if not (repairs and takes_old_parts):
+            found.refuse_those_of_parts(data)
+        if repairs and data._strata is not None and beliefs.mttf is not None:
+            raise ValueError("With mixed sizes the MTTF depends on the size, so it can have no prior. Leave that out.")
         if found and beliefs.mttf is not None:
             raise ValueError(
                 "With effects the MTTF depends on the conditions, so it can have no prior. Leave that out."
@@ -99,9 +117,10 @@ class Options:
             priors=beliefs,
             effect_prior=EffectPrior.of(found.balanced(data), data, next(iter(repairs), None)) if found else None,
             repairs=repairs,
+            takes_old_parts=bool(repairs) and takes_old_parts,
             cautions=on_repair,
         )
-        options = options._with_clocks(clock)._with_spread(by_nuts)._with_common_cause(by_nuts)
+        options = options._with_clocks(clock)._with_factors(by_nuts)._with_spread(by_nuts)._with_common_cause(by_nuts)
         options = options._with_one_shape(by_nuts)._with_early_failures() if repairs else options
         if by_nuts and "age" in options.clocks and beliefs.mttf is not None:
             raise ValueError(
@@ -118,7 +137,26 @@ class Options:
 
     @property
     def n_stages(self) -> int:
-        return len(self.origin)
+        """Of the model that is given back. With mixed sizes, the one that is sampled has a stage for each load."""
+        return self.strata.n_stages if self.strata else len(self.origin)
+
+    @property
+    def strata(self) -> Strata | None:
+        return self.data._strata if self.repairs else None
+
+    @property
+    def loads(self) -> Floats:
+        """In each stage that is sampled: a system's parts over those that work."""
+        return self.strata.loads if self.strata else rule_loads(self.data.n_components, len(self.origin))
+
+    @cached_property
+    def old_pieces(self) -> OldPieces | None:
+        return OldPieces.of(whole_log(self.data), self.repairs) if self.takes_old_parts else None
+
+    @property
+    def is_by_part(self) -> bool:
+        """Whether a log is followed part by part, because its two tables are not fixed."""
+        return self.takes_old_parts and bool(self.priors.factors or self.effects or self.old_pieces)
 
     @property
     def effects(self) -> Effects:
@@ -157,6 +195,20 @@ class Options:
             return replace(self, clocks=("stage", "age"))
         unused = ignored(f"{why} The stage clock was used.", **{spell("clock", "both"): asked == "both"})
         return replace(self, clocks=("stage",))._warning_of(*unused)
+
+    def _with_factors(self, by_nuts: bool) -> Self:
+        """They take the place of a log's spread, unless that is stated. A spread of zero says that all are alike."""
+        spread, why = self.priors.spread, None
+        if not self.repairs or (spread > 0 and not isinstance(spread, Unstated)):
+            why = "it is for a repair log, with no prior for the spread."
+            unused = ignored(
+                why, **{"The prior factors": self.priors.factors > 0 and not isinstance(self.priors.factors, Unstated)}
+            )
+            return replace(self, priors=replace(self.priors, factors=0.0))._warning_of(*unused)
+        factors = 0.0 if isinstance(self.priors.factors, Unstated) and spread == 0 else self.priors.factors
+        if by_nuts and self._why_as_in_paper() is None:
+            why = f"NUTS cannot sample factors, so systems were taken as alike. Use {spell('sampler', 'auto')}."
+        return replace(self, priors=replace(self.priors, spread=0.0, factors=factors))._settled("factors", why)
 
     def _with_spread(self, by_nuts: bool) -> Self:
         why = None
@@ -230,7 +282,7 @@ class Options:
 
 
 def _kinds_of_repair(
-    data: LoadShareData, clock: str | None, repair: str | None, as_in_paper: bool
+    data: LoadShareData, clock: str | None, repair: str | None, as_in_paper: bool, takes_old_parts: bool
 ) -> tuple[tuple[str, ...], tuple[PlalsWarning, ...]]:
     """None if each record ends at its first repair; and the cautions for that choice."""
     choice("repair", repair or "both", "both", PERFECT, MINIMAL)
@@ -239,8 +291,8 @@ def _kinds_of_repair(
     wanted = (PERFECT, MINIMAL) if repair in (None, "both") else (str(repair),)
     if repair is None and as_in_paper and data._log.placed:
         wanted = (PERFECT,)
-    kinds = kinds_of_repair(data, wanted)
-    return kinds, tuple(for_log(data, kinds, repair))
+    kinds = kinds_of_repair(data, wanted, takes_old_parts)
+    return kinds, tuple(for_log(data, kinds, repair, takes_old_parts))
 
 
 def _found_at_the_last_failure(spells: DenseSpells) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 Range = tuple[float, float]
-_MOST = {"wear": 0.9, "early": 0.9, "cuts": 10, "own_shape": 1, "spread": 1, "common_cause": 1}
+_MOST = {"wear": 0.9, "early": 0.9, "cuts": 10, "own_shape": 1, "spread": 1, "factors": 1, "common_cause": 1}
 
 
 class Unstated(float):
@@ -38,7 +38,12 @@ class Priors:
         Only without given cuts: the chance that a stage has such a term of its own, over that of a shared one.
     spread
         Only without given cuts: the chance that systems differ in speed. If they do, the standard deviation of the log
-        of their speeds is half-normal with scale 0.4, and at least 0.05. At 0 they are alike.
+        of their speeds is half-normal with scale 0.4, and at least 0.05. At 0 they are alike. A repair log has
+        ``factors`` instead, unless this is stated.
+    factors
+        Only for a repair log, without given cuts: the chance that its systems differ by a factor on the hazard, and
+        again that its parts do. If they do, the factors' standard deviation is half-normal with scale 0.8, and at least
+        0.05. At 0 they are alike.
     early
         Only without given cuts: the chance of early failures, under which the hazard falls, that all stages share.
         For a repair log it is 0.75 unless stated.
@@ -59,6 +64,7 @@ class Priors:
     cuts: float = 0.35
     own_shape: float = 0.5
     spread: float = Unstated(0.3)
+    factors: float = Unstated(0.5)
     early: float = Unstated(0.42)
     common_cause: float = Unstated(0.3)
 

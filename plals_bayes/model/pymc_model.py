@@ -58,6 +58,8 @@ def arrays(design: Design) -> dict[str, Floats]:
         unused = ("events", "exposure", "log_constant")
     if design.given.mttf_centre is None and design.given.legs is None:
         unused += ("working",)
+    if design.by_part is not None:
+        unused += ("windows",) + ("n_alike",) * (not design.parts_differ)
     if design.n_stages == 1 and not np.size(design.given.rise_centre if design.chances is None else ()):
         unused += ("may_fall",)
     present = {name: value for name, value in design.given._asdict().items() if value is not None and value.size}
@@ -81,6 +83,8 @@ def _define(design: Design, given: Given) -> None:
     rate = formulas.shock_rate(pt, given, free)
     if given.records is None:
         loglik = _of_the_tables(given, log_hazards, rate)
+    elif design.by_part is not None:
+        loglik = _of_the_parts(given, free, log_hazards, free["level"] + log_gamma[:, None], rate)
     else:
         loglik = _of_the_records(given, free, log_hazards, rate)
     if "shock_z" in free:
@@ -95,6 +99,17 @@ def _define(design: Design, given: Given) -> None:
         pm.Deterministic("stage_shape", pt.exp(log_shape - log_b), dims=("stage", "piece"))
     if "spread_z" in free:
         pm.Deterministic("spread", formulas.spread(pt, given, free))
+    if "system_z" in free:
+        for name, sd, factors in zip(
+            ("system", "part"), formulas.factor_sds(pt, given, free), formulas.factors(pt, given, free), strict=True
+        ):
+            if f"{name}_z" in free:
+                pm.Deterministic(f"{name}_factor_sd", sd)
+                pm.Deterministic(f"{name}_factor", factors, dims=f"own_{name}")
+    if "old_z" in free:
+        pm.Deterministic(
+            "old_b", pt.exp(free["level"] + formulas.old_log_shape(given, free)) / given.time_scale, dims="piece"
+        )
     if design.options.ruled:
         pm.Deterministic("load_exponent", formulas.load_exponent(pt, given, free))
     if design.options.effect_prior is not None:
@@ -152,6 +167,39 @@ def _of_the_records(given: Given, free: Arrays, log_hazards: Array, rate: Array)
     return (given.record_weights * each).sum()
 
 
+def _of_the_parts(given: Given, free: Arrays, log_hazards: Array, log_levels: Array, rate: Array) -> Array:
+    """Each part of a log has its own speed, and its own factor with its system's."""
+    old = log_levels + formulas.old_log_shape(given, free) if "old_z" in free else log_hazards
+    row = Row(*(given.records[:, column] for column in range(len(Row._fields))))
+    parts, strata = row.system.astype("int64"), row.stratum.astype("int64")
+    log_speeds = _speeds(given, free, given.covariates, given.record_weights.shape[0])[0][0, parts]
+    factors = 1.0
+    if "system_z" in free:
+        of_systems, of_parts = formulas.factors(pt, given, free)
+        factors = (of_systems[given.owners.astype("int64")] * of_parts)[parts]
+
+    events, exposure = _tables_of(given, row, pt.exp(log_speeds)[:, None])
+    own = pt.concatenate([log_hazards, old])[strata]
+    at_failures = (events * own).sum(axis=-1) + row.failed * (pt.log(factors) + log_speeds)
+    each = at_failures - factors * (exposure * pt.exp(own)).sum(axis=-1) - row.failed * pt.log(given.time_scale)
+    loglik = (given.record_weights[parts] * each).sum()
+    if given.ended is None:
+        return loglik
+    densities = pt.inc_subtensor(pt.zeros(given.log_volumes.shape[0] + 1)[given.ended.astype("int64")], at_failures)
+    log_odds = pt.log(pt.maximum(rate, _NEVER)) - densities[:-1] - given.log_volumes
+    return loglik + (given.ended_weights * pt.where(rate > 0, pt.softplus(log_odds), 0.0)).sum()
+
+
+def _tables_of(given: Given, row: Row, speeds: Array) -> Tables:
+    """Of each spell, on a last axis for the pieces."""
+    strata = row.stratum.astype("int64")
+    edges, ends = given.edges[strata], given.ends[strata]
+    begin, stop = speeds * row.begin[:, None], speeds * row.stop[:, None]
+    starts = pt.set_subtensor(edges[:, 0], -1.0)  # a failure at zero is in the first piece
+    events = row.failed[:, None] * (stop > starts * ON_EDGE) * (stop <= ends * ON_EDGE)
+    return Tables(events, row.at_risk[:, None] * (pt.clip(stop, edges, ends) - pt.clip(begin, edges, ends)))
+
+
 def _or_struck(given: Given, rate: Array, log_hazards: Array, log_speeds: Array) -> Array:
     """``(nodes, endings)``: the log of the factor by which a shock, as another cause, raises each one's density."""
     own = _at_speeds(given, given.ended, given.ended_legs, log_hazards, log_speeds, in_data_time=False)
@@ -184,11 +232,7 @@ def _at_speeds(
     """``(nodes, n)``: the likelihood of each system's spells, with its ages multiplied by each speed."""
     row = Row(*(spells[:, column] for column in range(len(Row._fields))))
     systems, strata = row.system.astype("int64"), row.stratum.astype("int64")
-    edges, ends, speeds = given.edges[strata], given.ends[strata], pt.exp(log_speeds[:, systems, None])
-    begin, stop = speeds * row.begin[:, None], speeds * row.stop[:, None]
-    starts = pt.set_subtensor(edges[:, 0], -1.0)  # a failure at zero is in the first piece
-    events = row.failed[:, None] * (stop > starts * ON_EDGE) * (stop <= ends * ON_EDGE)
-    exposure = row.at_risk[:, None] * (pt.clip(stop, edges, ends) - pt.clip(begin, edges, ends))
+    events, exposure = _tables_of(given, row, pt.exp(log_speeds[:, systems, None]))
     own_tables = Tables(events[:, :, None], exposure[:, :, None])
     each = log_likelihood(own_tables, log_hazards[strata][:, None], pt)
     each += row.failed * (pt.log(row.at_risk) + log_speeds[:, systems] - int(in_data_time) * pt.log(given.time_scale))

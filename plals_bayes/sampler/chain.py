@@ -5,13 +5,23 @@ from typing import Any, Self
 import numpy as np
 
 from plals_bayes.kernels import state, sweep
-from plals_bayes.kernels.constants import ABOVE_LEAST, LEAST_SPREAD, N_TERMS, SHOCK_TAIL, SPREAD_SCALE
+from plals_bayes.kernels.constants import (
+    ABOVE_LEAST,
+    FACTOR_SCALE,
+    FACTORS_ABOVE_LEAST,
+    LEAST_SPREAD,
+    N_TERMS,
+    OLD_LEVEL_SD,
+    OLD_SLOPE_SD,
+    SHOCK_TAIL,
+    SPREAD_SCALE,
+)
 from plals_bayes.kernels.state import Draws, State
 from plals_bayes.model import formulas, terms
 from plals_bayes.model.design import Design
 from plals_bayes.model.formulas import Arrays
 from plals_bayes.model.prior_draws import prior_draws
-from plals_bayes.sampler import moves, ridge, setup
+from plals_bayes.sampler import factors, moves, ridge, setup
 from plals_core.arrays import Flags, Floats
 
 # Among many systems: the chances of adding or removing the spread in a sweep, and of resizing it.
@@ -37,6 +47,8 @@ class Chain:
             start["effect_z"] = prior.guess + 2 * start["effect_z"] @ prior.steps
         if not design.may_differ:
             start.pop("spread_z", None)
+        if "old_z" in start:
+            start["old_z"] = start["old_z"] / 4
         log_shapes = formulas.log_shapes(np, design.given, start)[1]
         relative = formulas.log_gammas(np, design.given, start)[:, None] + log_shapes
         start["level"] = np.log(design.given.events.sum() / (design.given.exposure * np.exp(relative)).sum())
@@ -44,7 +56,7 @@ class Chain:
 
     def advance(self, count: int, n_sweeps: int, n_moves: int, backwards: bool = False) -> Draws:
         """The next ``count`` draws, ``n_sweeps`` apart. Each sweep has ``n_moves`` of the hazard."""
-        n_stages = self.design.n_stages
+        n_stages, own = self.design.n_stages, self.fleet.factors
         draws = Draws(
             level=np.empty(count),
             spread=np.empty(count),
@@ -54,6 +66,8 @@ class Chain:
             pace_z=np.empty((count, n_stages)),
             load_steps=np.empty((count, n_stages - 1)),
             effect_z=np.empty((count, len(self.fleet.effects.z))),
+            of_the_fleet=np.empty((count, 4)),
+            factors=np.empty((count, (len(own.systems) + len(own.parts)) * self.design.options.names_factors)),
             log_likelihood=np.empty(count),
             accepted=np.empty(count),
         )
@@ -85,19 +99,22 @@ class Chain:
         return [part.copy() for part in self._moving_parts()]
 
     def restore(self, snapshot: list[Any]) -> None:
-        self.fleet.common["counted"] = False
+        self.fleet.common["counted"] = self.fleet.factors.common["are_filled"] = False
         for part, saved in zip(self._moving_parts(), snapshot, strict=True):
             part[...] = saved
 
     def _moving_parts(self) -> list[Any]:
         parts = [self.fleet.systems, self.fleet.spells, self.fleet.effects.z]
         parts += [self.fleet.shocks.common.base, self.fleet.shocks.endings]
+        parts += [self.fleet.factors.systems, self.fleet.factors.parts, self.fleet.factors.values]
         for point in self.points:
             parts += [point.common.base, point.owners, point.stages, point.loads]
         return parts
 
-    def learn(self) -> None:
-        """While it is tuned, among many systems: how the spread is best moved from where it is now."""
+    def learn(self, draws: list[Draws]) -> None:
+        """While it is tuned: how a log's factors are best moved, or among many systems, their spread."""
+        if self.design.by_part is not None:
+            factors.learn(self.fleet.factors, self.design, draws)
         if not self.design.may_differ or len(self.fleet.systems) < ridge.FEWEST_RECORDS:
             return
         spread = self.points[0].common["spread"]
@@ -136,7 +153,30 @@ def as_variables(design: Design, draws: Draws, rng: np.random.Generator) -> Arra
     if given.shock_chance is not None:
         beyond = (1 + draws.shock_rate / given.shock_scale) ** -SHOCK_TAIL
         free["shock_z"] = _driver(draws.shock_rate > 0, beyond, given.shock_chance, rng)
+    if design.by_part is not None:
+        free |= _of_the_fleet(design, draws, rng)
     return {name: free[name] for name in design.free_dims()}
+
+
+def _of_the_fleet(design: Design, draws: Draws, rng: np.random.Generator) -> Arrays:
+    from scipy.special import gammainc, gammaincc, ndtr, ndtri
+
+    assert design.by_part is not None
+    slope, system_sd, part_sd, old_level = draws.of_the_fleet.T
+    free = {"old_z": np.c_[old_level / OLD_LEVEL_SD, slope / OLD_SLOPE_SD]}
+    own = np.split(draws.factors, [len(design.by_part.spells.weights)], axis=1)
+    for name, sd, values, n_alike in zip(
+        ("system", "part"), (system_sd, part_sd), own, (1, design.by_part.n_alike), strict=True
+    ):
+        beyond = 2 * ndtr(-sd / FACTOR_SCALE) / FACTORS_ABOVE_LEAST
+        free[f"{name}_sd_z"] = _driver(sd > 0, beyond, np.array(design.options.priors.factors), rng)
+        if design.options.names_factors:
+            shape = n_alike / np.maximum(sd, LEAST_SPREAD)[:, None] ** 2
+            places = np.where(
+                values < 1, ndtri(gammainc(shape, shape * values)), -ndtri(gammaincc(shape, shape * values))
+            )
+            free[f"{name}_z"] = np.where(sd[:, None] > 0, places, rng.standard_normal(values.shape))
+    return free
 
 
 def _driver(is_on: Flags, beyond: Floats, chance: Floats, rng: np.random.Generator) -> Floats:

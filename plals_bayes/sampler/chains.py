@@ -12,7 +12,7 @@ from plals_bayes.kernels.state import Draws
 from plals_bayes.model.design import Design
 from plals_bayes.model.formulas import Arrays
 from plals_bayes.model.prior_draws import log_priors
-from plals_bayes.sampler import setup
+from plals_bayes.sampler import factors, setup
 from plals_bayes.sampler.chain import Chain, as_variables
 from plals_core import progress
 from plals_core.arrays import evenly_spaced, streams
@@ -22,14 +22,17 @@ from plals_core.limits import MAX_DRAWS
 _MOVES, _MOVES_FOR_A_STAGE = 30, 15  # in a step: by trial, about the number after which gamma has forgotten its past
 _STAGES_UNDER_THE_RULE = 4  # it leaves few stages anything of their own, so more count as this many
 _MOST_BETWEEN_TURNS = 100  # moves of the hazard, before the fleet's have their turn, unless those take longer
+_MOST_BY_PART = 800  # among a log's factors they get half as long, up to this many, past which they gain no more
 # Roughly how long things take, in microseconds. They set only the lengths of runs, which must not depend on a clock.
 _MOVE, _MOVE_FOR_A_STAGE = 0.12, 0.012
 _SPELL_WITH_A_SPEED, _SPELL, _ENDING = 0.25, 0.04, 0.15
+_SPELL_IN_A_CELL = 0.01
+_PART, _PASSES_BESIDES = 0.04, 4  # in each try of the factors' move, and in so many more
 _AT_ONCE = 100_000  # a chain's turn on a thread, which is how long Ctrl-C may have to wait
 _FOR_A_DRAW, _QUICK, _LONGEST = 140, 600_000, 15_000_000  # for each draw of a first run, and then for a whole chain
 _FIRST_APART, _MOST_APART = 5, 80  # steps between draws: what few data sets exceed, and the most
 _HAZARD_FIRST = 30  # steps' worth of its moves, before the fleet's begin
-_LESSONS = 3  # in tuning, after each of which a chain looks for the ridge of the spread
+_LESSONS = 3  # in tuning, after each of which a chain looks for the best directions to move in
 
 
 class Chains:
@@ -46,6 +49,8 @@ class Chains:
         fleet_cost = _fleet_cost(design)
         # Where the fleet's moves take long, the hazard's get a fifth as long, in which they can go a long way.
         self._n_moves = max(min(moves, _MOST_BETWEEN_TURNS), round(fleet_cost / 5 / move_cost))
+        if design.by_part is not None:
+            self._n_moves = max(min(moves, _MOST_BETWEEN_TURNS), min(round(fleet_cost / 2 / move_cost), _MOST_BY_PART))
         self._n_sweeps = math.ceil(moves / self._n_moves)
         self.step_cost = self._n_sweeps * (self._n_moves * move_cost + fleet_cost)
 
@@ -54,6 +59,8 @@ class Chains:
         first = draws * int(np.clip(_FOR_A_DRAW / self.step_cost, 1, _FIRST_APART))
         limit = max(first, draws * min(int(_LONGEST / self.step_cost / draws), _MOST_APART))
         patience = max(first, min(draws * int(_QUICK / self.step_cost / draws), limit))
+        if self.design.by_part is not None:  # how much its members differ is among a fleet's answers
+            patience = min(max(patience, 2 * first), limit)
         return min(first, MAX_DRAWS), min(patience, MAX_DRAWS), min(limit, MAX_DRAWS)
 
     def tune(self, steps: int) -> Arrays:
@@ -61,9 +68,9 @@ class Chains:
         for chain in self._chains:
             chain.find_hazard(_HAZARD_FIRST * self._n_sweeps, self._n_moves)
         for _ in range(_LESSONS):
-            self._advance(steps // (_LESSONS + 1), 1)
+            draws = self._advance(steps // (_LESSONS + 1), 1)
             for chain in self._chains:
-                chain.learn()
+                chain.learn(draws)
         return self._variables(self._advance(steps - _LESSONS * (steps // (_LESSONS + 1)), 1))
 
     def extend(self, steps: int, count: int) -> tuple[Arrays, Arrays]:
@@ -109,6 +116,13 @@ def _fleet_cost(design: Design) -> float:
     """Of the fleet's moves in one sweep."""
     n_endings = 0 if design.doubtful is None else len(design.doubtful.endings.size)
     of_shocks = n_endings * _ENDING * setup.shock_move_chance(design)
+    if design.by_part is not None:
+        n_spells, n_parts = len(design.by_part.part), len(design.by_part.keys)
+        return (
+            of_shocks
+            + n_spells * (_SPELL if design.options.effects else _SPELL_IN_A_CELL)
+            + n_parts * _PART * (factors.n_tries(design) + _PASSES_BESIDES)
+        )
     if design.followed is None:
         return of_shocks
     n_spells = len(design.followed.spells.system)

@@ -26,6 +26,7 @@ from plals_core.arrays import Floats
 from plals_core.data.dataset import spells_of
 from plals_core.limits import MAX_DRAWS
 from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.model.unlike import FACTORS
 from plals_core.options import whole
 from plals_core.storage.netcdf import model_of
 
@@ -130,7 +131,7 @@ class Sample:
 
     @cached_property
     def gamma_mixing(self) -> Mixing:
-        return self._mixing_of("gamma", "load_exponent", "spread", "common_cause")
+        return self._mixing_of("gamma", "load_exponent", "spread", "common_cause", *FACTORS)
 
     @cached_property
     def shape_mixing(self) -> Mixing:

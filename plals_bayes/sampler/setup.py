@@ -13,7 +13,7 @@ from plals_bayes.model.design import Design
 from plals_bayes.model.formulas import Arrays
 from plals_bayes.model.stand_ins import stage_weights
 from plals_bayes.model.terms import MEANS
-from plals_bayes.sampler import ridge
+from plals_bayes.sampler import factors, ridge
 from plals_core.arrays import Floats
 from plals_core.kernels.speeds import EDGE, SPELL
 from plals_core.limits import GRID_PIECES
@@ -36,6 +36,7 @@ def target_for(design: Design) -> Target:
         failures=given.events.sum(),
         ordered=options.ordered,
         ruled=options.ruled,
+        one_shape=bool(options.repairs),
         pace_sd=given.pace_sd,
         sharing_log_odds=-_log_odds(options.independence),
         mean=MEANS,
@@ -86,7 +87,7 @@ def _stage_targets(design: Design) -> state.Records:
     from_then_on = np.cumsum(failures[::-1])[-2::-1]
     later["load_centre"], later["load_sd"] = given.load_centre, given.load_sd
     later["load_error"] = np.minimum((1 + from_then_on * (1 - from_then_on / failures.sum())) ** -0.5, given.load_sd)
-    later["load_share"] = np.log2(given.working[:-1] / given.working[1:])
+    later["load_share"] = np.diff(np.log2(design.options.loads))
     later["doublings"] = 1.0 if given.doublings is None else given.doublings
     return stages
 
@@ -128,7 +129,7 @@ def fleet_for(design: Design, free: Arrays) -> Fleet:
     )
     size, time_scale = len(systems), float(given.time_scale)
     effects = _effects(design, size, covariates, effect_z)
-    systems["effect"] = effects.covariates @ effect_z
+    systems["effect"] = effects.covariates @ effect_z[: effects.covariates.shape[1]]
     common = filled(
         state.COMMON_FLEET,
         1,
@@ -137,8 +138,8 @@ def fleet_for(design: Design, free: Arrays) -> Fleet:
         spread_log_odds=_log_odds(design.options.priors.spread),
         spread_error=0.35 * max(size, 1) ** -0.35,  # by trial
     )
-    hazard_room = np.zeros((n_stages, 4, GRID_PIECES))
-    hazard_room[:, EDGE, 1:] = design.cuts / time_scale
+    hazard_room = np.zeros((len(design.all_cuts), 4, GRID_PIECES))
+    hazard_room[:, EDGE, 1:] = design.all_cuts / time_scale
     tables_are_fixed = not (design.options.effects or design.options.data.inspected)
     alike = np.array([given.events, given.exposure])
     return Fleet(
@@ -149,17 +150,21 @@ def fleet_for(design: Design, free: Arrays) -> Fleet:
         effects=effects,
         entries=_entries(systems, effects.covariates, given.working[0]),
         shocks=_shocks(design, free),
+        factors=factors.factors_for(design, free),
         directions=ridge.spread_alone(common["spread_error"][0]),
         chances=_chances(design, systems, n_groups),
         alike=alike if tables_are_fixed else alike[:0],
         hazard=hazard_room,
-        sums=np.zeros((3, n_stages, GRID_PIECES)),
+        log_levels=np.zeros(n_stages),
+        sums=np.zeros((3, len(hazard_room), GRID_PIECES)),
         nodes=np.zeros(_MOST_NODES),
     )
 
 
 def _systems(design: Design) -> tuple[state.Records, state.Records]:
     """Those that are followed one by one, and their spells."""
+    if design.by_part is not None:
+        return filled(state.SYSTEM, 0), design.by_part.packed_spells(float(design.given.time_scale))
     if design.followed is None:
         return filled(state.SYSTEM, 0), filled(SPELL, 0)
     start, unit = design.followed.start, float(design.given.time_scale)
@@ -185,7 +190,7 @@ def _shocks(design: Design, free: Arrays) -> Shocks:
     if given.watched is not None:
         common["log_odds"] = _log_odds(design.options.priors.common_cause)
         common["scale"], common["watched"], common["error"] = given.shock_scale, given.watched, _SHOCK_ERROR
-    if given.ended is None or design.doubtful is None:
+    if given.log_volumes is None or design.doubtful is None:
         return Shocks(common[0], filled(state.ENDING, 0), filled(SPELL, 0), np.empty(0, np.int64))
 
     whole = design.doubtful if design.followed is None else design.followed.start
@@ -193,7 +198,7 @@ def _shocks(design: Design, free: Arrays) -> Shocks:
     common["error"] /= math.sqrt(1 + given.ended_weights @ (found.size > 1) / 4)
     firsts, spells = cut.firsts_of(cut.system), cut.packed(unit)
     endings = filled(state.ENDING, len(found.size), stratum=found.first, first=firsts[:-1], next=firsts[1:])
-    endings["system"] = -1 if design.followed is None else found.system
+    endings["system"] = found.system if design.has_records else -1
     endings["count"], endings["window"], endings["log_volume"] = given.ended_weights, given.windows, given.log_volumes
 
     # The sampler draws hidden ages, so those have a volume too: that of their window, in order.
@@ -239,7 +244,8 @@ def _chances(design: Design, systems: state.Records, n_groups: int) -> Floats:
     """Of each of the fleet's moves, in a state."""
     options, chances = design.options, np.zeros(len(state.FLEET_MOVES))
     chances[state.HIDDEN_AGES] = options.data.inspected
-    chances[state.EFFECTS] = chances[state.EFFECTS_AT_FIXED_SPEEDS] = bool(options.effects)
+    chances[state.FACTORS] = design.by_part is not None
+    chances[[state.EFFECTS, state.EFFECTS_AT_FIXED_SPEEDS]] = bool(options.effects) and design.by_part is None
     chances[state.SHOCKS] = shock_move_chance(design)
     if design.may_differ:
         n_records = len(systems)

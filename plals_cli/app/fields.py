@@ -47,7 +47,7 @@ class Field(NamedTuple):
             return [word for value in values if value in self.choices for word in value.split()]
         if self.option.kind in (Kind.TEXTS, Kind.PAIRS, Kind.MEANINGS):
             values = [each.strip() for value in values for each in value.split(";") if each.strip()]
-        if self.option.kind in (Kind.TIMES, Kind.RIVALS):
+        if self.option.kind in (Kind.TIMES, Kind.RIVALS, Kind.SWITCHES):
             values = list(map(self._times, values))
         return [f"{self.option.flag}={each}" for each in values]
 

@@ -60,7 +60,7 @@ class Request:
             check_estimable(data)
         refuse_without_downtime(data, self.required)
         n_stages = data._stages_reached(data._has_repairs)
-        stages_survived(self.required, data.n_components, data.n_components if ruled else n_stages)
+        stages_survived(self.required, data.n_components, data.n_components if ruled or data._strata else n_stages)
 
 
 @dataclass(frozen=True)
@@ -234,8 +234,11 @@ def _asks_for_a_change(choices: Mapping[str, Any]) -> bool:
 
 def _usual_choices(data: LoadShareData, seed: int) -> dict[str, Any]:
     """As now, then with repairs that take about half as long, another part, and both."""
-    size, now = data.n_components, RepairTime.of(None, data, np.random.default_rng(seed))
-    return {"size": [size, min(size + 1, MAX_COMPONENTS)], "repair_time": [None, float(f"{now.mean / 2:.1g}")]}
+    now = RepairTime.of(None, data, np.random.default_rng(seed))
+    return {
+        "size": [None, "+1" if data.n_components < MAX_COMPONENTS else None],
+        "repair_time": [None, float(f"{now.mean / 2:.1g}")],
+    }
 
 
 def _with_notes_for_warnings(table: pd.DataFrame) -> pd.DataFrame:

@@ -104,7 +104,7 @@ def render(findings: Findings, drawn: Charts) -> str:
             renewal_limit=maintain.LIMIT,
             ask_for_advice=ASK_FOR_ADVICE,
             why_weibull_differs=WHY_IT_DIFFERS,
-            outage_limit=outages.LIMIT,
+            outage_limit="" if findings.outages is None else outages.limit(findings.outages),
             cost_columns=outages.cost_columns,
             unit=data.unit or "time units",
             level=level_percent(request.level),

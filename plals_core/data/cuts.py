@@ -18,7 +18,7 @@ Origin = Literal["min", "zero"] | ArrayLike
 
 def resolve_origin(data: LoadShareData, origin: Origin, on_age: bool = False, whole_log: bool = False) -> Floats:
     """Each stage's origin. "min" is its shortest gap that ended in a failure, or zero if none did."""
-    n_stages = data._stages_reached(whole_log)
+    n_stages = len(data._strata.loads) if whole_log and data._strata else data._stages_reached(whole_log)
     if isinstance(origin, str) and origin == "zero":
         return np.zeros(n_stages)
     if on_age and (isinstance(origin, str) or floats("origin", origin).any()):

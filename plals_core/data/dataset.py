@@ -19,10 +19,12 @@ from plals_core.data.dense_spells import DenseSpells, Endings
 from plals_core.data.description import Source, first_rows, how_watched
 from plals_core.data.log import Log
 from plals_core.data.mapping import FileMapping
+from plals_core.data.plans import Plans
 from plals_core.data.records import Records
 from plals_core.data.rounding import recording_step, step_of_log
 from plals_core.data.runs import Runs
 from plals_core.data.spells import Spells
+from plals_core.data.strata import Strata
 from plals_core.data.validation import (
     check_gaps,
     checked_by_system,
@@ -35,6 +37,7 @@ from plals_core.data.validation import (
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.kernels.walk import FAILURE
 from plals_core.limits import ON_EDGE, TIE
+from plals_core.options import Unstated
 from plals_core.wording import counted, listing
 
 
@@ -271,7 +274,9 @@ class LoadShareData(Frozen):
 
     @property
     def _required(self) -> int:
-        """The number of parts that the systems were said to need. Where they differ, the least."""
+        """The number of parts that the systems were said to need. Where they differ, the least, as a default."""
+        if self._has_repairs and np.ptp(self._log.required):
+            return Unstated(self._log.required.min())
         if self._has_repairs and self._log.required.max() > 1:
             return int(self._log.required.min())
         stated = self.mapping and self.mapping.settings.get("required")
@@ -284,6 +289,14 @@ class LoadShareData(Frozen):
     @cached_property
     def _runs(self) -> Runs:
         return Runs.of(self._log)
+
+    @cached_property
+    def _strata(self) -> Strata | None:
+        return Strata.of(self._log.sizes, self._runs.rows) if self._has_repairs else None
+
+    @cached_property
+    def _plans(self) -> Plans:
+        return Plans.of(self._log, self._runs) if self._has_repairs else Plans.none(self._log.sizes)
 
     def _stages_reached(self, whole_log: bool) -> int:
         return self._runs.n_stages if whole_log else self.n_stages

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from plals_core.arrays import Flags, Floats
+from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.log import Log
 from plals_core.data.nonparametric import kaplan_meier
 from plals_core.kernels.durations import STILL_OPEN
@@ -13,11 +13,12 @@ from plals_core.kernels.durations import STILL_OPEN
 class Downtimes(NamedTuple):
     durations: Floats  # so far, for one that is open
     ended: Flags
+    system: Ints
 
     @classmethod
     def of(cls, log: Log, kind: int) -> Self:
         some = log.with_stops((log.kind == kind) & log.watched)
-        return cls(np.minimum(some.up, log.end[some.system]) - some.down, np.isfinite(some.up))
+        return cls(np.minimum(some.up, log.end[some.system]) - some.down, np.isfinite(some.up), some.system)
 
     def table(self, weights: Floats | None = None) -> Floats:
         """As a simulation takes them."""
@@ -30,3 +31,7 @@ class Downtimes(NamedTuple):
         steps = kaplan_meier(self.durations, self.ended, None, weights)
         beyond = self.durations.max() + self.durations.sum() / self.ended.sum()
         return np.append(steps.times, beyond)[np.searchsorted(1 - steps.values, shares)]
+
+    def in_terms_of(self, scales: Floats) -> "Downtimes":
+        """Each over its system's scale."""
+        return self._replace(durations=self.durations / scales[self.system])

@@ -64,7 +64,9 @@ def check_clock(data: LoadShareData, clock: str) -> None:
         )
 
 
-def checked_rule(load_rule: Any, n_stages: int) -> Any:
+def checked_rule(load_rule: Any, data: LoadShareData, whole_log: bool) -> Any:
+    """Systems of mixed sizes always follow it."""
+    n_stages = data._stages_reached(whole_log)
     if load_rule not in (None, "power"):
         raise ValueError(f'load_rule is {load_rule!r}. Use "power", or leave it out for free gammas.')
     if load_rule and n_stages < 2:
@@ -72,4 +74,4 @@ def checked_rule(load_rule: Any, n_stages: int) -> Any:
             "No system was followed after its first failure, so the load rule's exponent cannot be estimated. Leave "
             "out load_rule."
         )
-    return load_rule
+    return "power" if whole_log and data._strata is not None and n_stages > 1 else load_rule

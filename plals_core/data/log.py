@@ -159,6 +159,15 @@ class Log(NamedTuple):
         some, parts = self.with_stops(stops), Parts(owner, *(each[listed] for each in self.parts[1:]))  # type: ignore[arg-type]
         return some._replace(system=system, parts=parts, **{name: getattr(self, name)[rows] for name in BY_SYSTEM})
 
+    def parts_of(self, rows: Ints) -> Ints:
+        """The rows of ``parts`` that `of_systems` keeps."""
+        return belonging(self.parts.system, rows)[1]
+
+    @property
+    def first_parts(self) -> Ints:
+        """``(n + 1,)``: where each system's positions begin, among those of all."""
+        return np.r_[0, np.cumsum(self.sizes)]
+
     def scaled(self, factors: Floats) -> "Log":
         """With each system's times multiplied by its factor."""
         by_stop, by_part = factors[self.system], factors[self.parts.system]

@@ -6,61 +6,73 @@ import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.log import Log
+from plals_core.data.repaired import ages_from_entry
+from plals_core.data.runs import Runs
+from plals_core.data.spells import MINIMAL, PERFECT
+from plals_core.data.whole_log import birth
 from plals_core.errors import DataError
-from plals_core.kernels.walk import ABSENT, OTHER, PLANNED
+from plals_core.kernels.cases import AT_START
+from plals_core.kernels.walk import ABSENT, WORKING
 from plals_core.remedies import spell
 
 
 class Present(NamedTuple):
-    """Of the systems still in service. A first axis of two is for perfect repair and for minimal."""
+    """Of every row of the data. Times count from the end of its record."""
 
-    rows: Ints  # of the data
-    counts: Floats
-    system_ages: Floats
-    elapsed: Floats  # since a part last stopped or came back
-    ages: Floats  # (2, n, J)
-    down_for: Floats  # (n, J): NaN for a part that works
-    renews: Flags  # (2, n, J): whether a part that is down will come back as new
-    n_unknown: int  # the parts that may have been renewed before the log began
-
-    @property
-    def n_down(self) -> Ints:
-        return np.count_nonzero(~np.isnan(self.down_for), axis=1)
+    log: Log
+    parts: np.ndarray  # (2, positions), under perfect repair and under minimal. They have no plans yet
 
     @classmethod
-    def of(cls, data: LoadShareData) -> Self:
-        """In data with no repair, that of each failed part starts now."""
+    def of(cls, data: LoadShareData, has_old_hazard: bool) -> Self:
+        """Without a hazard for them, parts of unknown age are as old as their systems."""
         if data.inspected:
             raise DataError(
                 "A forecast with repair needs each system's failure times, and these were found only at inspections. "
                 f"Leave out {spell('repair_time')}, or ask for the outages of a new system."
             )
-        log = data._log
-        shape, is_open = (len(log.end), log.n_components), np.isinf(log.up)
-        if (shrunk := log.system[is_open & (log.kind == ABSENT) & ~log.lost[log.system]]).size:
-            raise DataError(
-                f"A forecast needs systems of one size, and {data.names[shrunk[0]]} has had a part removed for good. "
-                "Leave such systems out of the log and the register, or ask for the outages of a new system."
-            )
-        place, end = (log.system, log.position), log.end[log.system]
-        renewing = np.array([log.kind != OTHER, np.isin(log.kind, (PLANNED, ABSENT))])
-        born, renews = np.zeros((2, *shape)), np.zeros((2, *shape), bool)
-        for kind in range(2):
-            np.maximum.at(born[kind], place, np.where(renewing[kind] & ~is_open, log.up, 0))
-            np.logical_or.at(renews[kind], place, renewing[kind] & is_open)
-        down_for, changed = np.full(shape, np.nan), np.zeros(len(log.end))
-        down_for[log.system[is_open], log.position[is_open]] = (end - log.down)[is_open] if data._has_repairs else 0
-        np.maximum.at(changed, log.system, np.where(is_open, log.down, log.up))
+        log, last = data._log, Runs.last_states(data._log)
+        parts = np.zeros((2, len(last)), AT_START)
+        entry, end = log.entry.repeat(log.sizes), log.end.repeat(log.sizes)
+        for own, rule in zip(parts, (PERFECT, MINIMAL), strict=True):
+            is_unknown, from_entry = np.isnan(birth(last, rule)), rule in ages_from_entry(data)
+            own["born"] = np.where(is_unknown, entry * (has_old_hazard or from_entry), birth(last, rule)) - end
+            own["is_old"] = is_unknown & (not from_entry)
+        # In data with no repair, that of each failed part starts now.
+        parts["begun"] = np.where(last["back"] == WORKING, np.nan, (last["down"] - end) * data._has_repairs)
+        parts["kind"], parts["every"] = last["kind"], np.inf
+        return cls(log, parts)
 
-        rows = np.flatnonzero(~log.lost)
-        is_unknown = (born[0] < log.entry[:, None]) & np.isnan(down_for) & (log.placed and not log.from_register)
-        return cls(
-            rows=rows,
-            counts=np.array(log.counts[rows], dtype=float),
-            system_ages=log.end[rows],
-            elapsed=(log.end - changed)[rows],
-            ages=np.ascontiguousarray((log.end[:, None] - born)[:, rows]),
-            down_for=down_for[rows],
-            renews=np.ascontiguousarray(renews[:, rows]),
-            n_unknown=int(log.counts[rows] @ is_unknown[rows].sum(axis=1)),
-        )
+    @property
+    def systems(self) -> Ints:
+        """Of each position."""
+        return np.arange(len(self.log.end)).repeat(self.log.sizes)
+
+    @property
+    def positions(self) -> Ints:
+        return np.arange(self.parts.shape[1]) - self.log.first_parts[self.systems]
+
+    @property
+    def is_empty(self) -> Flags:
+        """Of each position."""
+        return ~np.isnan(self.parts[0]["begun"]) & (self.parts[0]["kind"] == ABSENT)
+
+    @property
+    def in_service(self) -> Ints:
+        """The rows that have not been lost, and still have as many parts as they need."""
+        log = self.log
+        return np.flatnonzero(~log.lost & (log.sizes - self._count(self.is_empty) >= log.required))
+
+    @property
+    def n_down(self) -> Ints:
+        return self._count(~np.isnan(self.parts[0]["begun"]) & ~self.is_empty)
+
+    @property
+    def elapsed(self) -> Floats:
+        """Since a part last stopped or came back."""
+        log, changed = self.log, np.zeros(len(self.log.end))
+        np.maximum.at(changed, log.system, np.where(np.isinf(log.up), log.down, log.up))
+        return log.end - changed
+
+    def _count(self, chosen: Flags) -> Ints:
+        return np.bincount(self.systems[chosen], minlength=len(self.log.end))

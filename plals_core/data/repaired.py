@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from plals_core.arrays import Flags
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.endings import joint_failure_caution, more_than_chance
@@ -23,7 +24,20 @@ GIVE_DOWNTIME = (
 
 
 def whole_log(data: LoadShareData, with_shocks: bool = False) -> WholeLog:
-    return WholeLog(data._log, data._runs, data._runs.n_stages, None, data._log_resolution if with_shocks else None)
+    resolution = data._log_resolution if with_shocks else None
+    return WholeLog(data._log, data._runs, data._runs.n_stages, None, resolution, data._strata, ages_from_entry(data))
+
+
+def ages_from_entry(data: LoadShareData) -> tuple[str, ...]:
+    """The kinds of repair under which too few failures have a known age to show a new part's hazard."""
+    if not data._has_repairs or not data._log.entry.any():
+        return ()
+    unloaded = _unloaded_failures(data)
+    return tuple(kind for kind in (PERFECT, MINIMAL) if np.count_nonzero(unloaded & has_age(data._runs, kind)) < 2)
+
+
+def _unloaded_failures(data: LoadShareData) -> Flags:
+    return (data._runs.rows["ended_by"] == FAILURE) & (data._runs.rows["stage"] == 0)
 
 
 def parts_of(data: LoadShareData, repair: str) -> Spells:
@@ -33,14 +47,6 @@ def parts_of(data: LoadShareData, repair: str) -> Spells:
 
 def uses_the_log(data: LoadShareData, clock: str | None, repair: str | None, as_in_paper: bool) -> bool:
     """``as_in_paper`` says that a row for each part's life is followed only to the first repair, unless asked."""
-    if data._has_repairs and data._log.is_mixed:
-        sizes, required = data._log.sizes, data._log.required
-        how = (
-            f"have from {sizes.min()} to {sizes.max()} parts"
-            if np.ptp(sizes)
-            else f"need from {required.min()} to {required.max()} parts"
-        )
-        raise DataError(f"The systems {how}, and a fit takes only like ones. Read those of each kind on their own.")
     if repair is not None and data.inspected:
         raise DataError(
             "Repair cannot be fitted where failures were found only at inspections, since the time that each part was "
@@ -52,6 +58,10 @@ def uses_the_log(data: LoadShareData, clock: str | None, repair: str | None, as_
         )
     if not data._has_repairs:
         return False
+    if clock == "stage" and data._log.is_mixed:
+        raise DataError(
+            f"The stage clock takes only systems of one size and kind. Leave out {spell('clock', 'stage')}."
+        )
     if clock is None and repair is None and data._log.from_register:
         return not as_in_paper
     if clock == "stage" and data._log.entry.any() and not data._log.from_register:
@@ -62,26 +72,25 @@ def uses_the_log(data: LoadShareData, clock: str | None, repair: str | None, as_
     return clock != "stage"
 
 
-def kinds_of_repair(data: LoadShareData, wanted: tuple[str, ...]) -> tuple[str, ...]:
-    """Those of the kinds wanted that the log can tell about."""
+def kinds_of_repair(data: LoadShareData, wanted: tuple[str, ...], takes_old_parts: bool) -> tuple[str, ...]:
+    """Those of the kinds wanted that the log can tell about. ``takes_old_parts`` says that ages may be unknown."""
     if not data._log.placed and wanted == (PERFECT,):
         raise DataError(
             "The log does not say which part stopped, so the age of each since its repair is unknown, and only minimal "
             f"repair can be fitted. Leave out repair, or name that column with {spell('position')}."
         )
-    rows = data._runs.rows
-    unloaded = (rows["ended_by"] == FAILURE) & (rows["stage"] == 0)
-    kinds = [kind for kind in wanted if data._log.placed or kind == MINIMAL]
-    kinds = [kind for kind in kinds if np.count_nonzero(unloaded & has_age(data._runs, kind)) > 1]
-    if kinds:
-        return tuple(kinds)
-    if np.count_nonzero(unloaded) > 1:
-        raise DataError(
-            "Fewer than two failures are of parts whose age is known, since the log begins after they were new. If a "
-            "repair leaves a part as old as it was, and none was replaced before, give "
-            f"{spell('repair', 'minimal')}. Otherwise give a row for each part's life, from the day it was put in."
-        )
-    raise DataError("Fewer than two parts failed while all the others worked, so no hazard can be estimated.")
+    if np.count_nonzero(_unloaded_failures(data)) < 2:
+        raise DataError("Fewer than two parts failed while all the others worked, so no hazard can be estimated.")
+    kinds = tuple(kind for kind in wanted if data._log.placed or kind == MINIMAL)
+    if with_ages := tuple(kind for kind in kinds if kind not in ages_from_entry(data)):
+        return with_ages
+    if takes_old_parts:
+        return kinds[:1]
+    raise DataError(
+        "Fewer than two failures are of parts whose age is known, since the log begins after they were new. Use the "
+        "default posterior (plals bayes), which needs no ages, or give each part's date of installation in a "
+        f"{spell('register')}."
+    )
 
 
 def is_untimed(data: LoadShareData) -> bool:
@@ -116,7 +125,9 @@ def for_first_repair(data: LoadShareData, repair: str | None) -> Iterator[PlalsW
     )
 
 
-def for_log(data: LoadShareData, kinds: tuple[str, ...], asked: str | None) -> Iterator[PlalsWarning]:
+def for_log(
+    data: LoadShareData, kinds: tuple[str, ...], asked: str | None, takes_old_parts: bool
+) -> Iterator[PlalsWarning]:
     """The cautions of a fit that does."""
     log = data._log
     if not log.placed and asked != MINIMAL:
@@ -132,6 +143,17 @@ def for_log(data: LoadShareData, kinds: tuple[str, ...], asked: str | None) -> I
             "The log holds no downtime, so b is fitted and gamma is not, and nothing can be said of a system that has "
             f"a part down. {GIVE_DOWNTIME}",
         )
+    if kinds[0] in ages_from_entry(data):
+        yield caution(
+            "ages-unknown",
+            "The log shows the age of fewer than two parts that failed, so each part's age counts from the start of "
+            "the log. That serves for a forecast, but figures for a new system are then for one as old as these were.",
+        )
+    elif not takes_old_parts:
+        yield from _for_lost_failures(data, kinds)
+
+
+def _for_lost_failures(data: LoadShareData, kinds: tuple[str, ...]) -> Iterator[PlalsWarning]:
     failed = data._runs.rows["ended_by"] == FAILURE
     lost = {kind: np.count_nonzero(failed & ~has_age(data._runs, kind)) for kind in kinds}
     if any(lost.values()):
@@ -139,8 +161,9 @@ def for_log(data: LoadShareData, kinds: tuple[str, ...], asked: str | None) -> I
         yield caution(
             "ages-unknown",
             "The log begins after the parts were new, so each is left out until its first renewal, though its stops "
-            f"still load the others. Of the {np.count_nonzero(failed):,} failures, that costs {costs}. A file with "
-            "a row for each part's life, from the day on which it was put in, would keep them.",
+            f"still load the others. Of the {np.count_nonzero(failed):,} failures, that costs {costs}. If parts "
+            "differ, the worst then count most, and the figures can be several times too high. The default posterior "
+            "(plals bayes) uses every failure.",
         )
 
 
@@ -151,6 +174,8 @@ def n_unexplained(parts: Spells, step: float) -> int:
         return 0
     failures, time = (table[:, 0] for table in tabulate(parts, np.zeros((parts.n_stages, 1))))
     n_lone = int(np.count_nonzero(parts.endings.size == 1))
+    if parts.strata is not None:  # the last part of any size fails at one of many loads
+        failures, time = np.array([failures[0], failures[1:].sum()]), np.array([time[1:] @ parts.working[1:]])
     by_rounding = failures[-2] * min(max(n_lone, 1) / max(time[-1], 1e-100) * step / 2, 1)
     return n_joint if more_than_chance(n_joint, by_rounding) else 0
 

@@ -1,7 +1,8 @@
 """Spells: the spans in which nothing changed, in flat rows. Every kind of history is counted and scored in this form.
 
-A *stratum* says which gamma applies: it is the number of parts that are down. A *rule* says when a part was new, and so
-what its age is: at the start of the stage or of the system, at its last repair, or at its last planned replacement.
+A *stratum* says which gamma applies: it is the number of parts that are down or, among mixed sizes, the load.
+A *rule* says when a part was new, and so what its age is: at the start of the stage or of the system, at its last
+repair, or at its last planned replacement.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.nonparametric import Durations
+from plals_core.data.strata import Strata
 from plals_core.kernels.by_system import ROW
 from plals_core.kernels.speeds import SPELL
 
@@ -55,6 +57,7 @@ class Spells(NamedTuple):
     resolution: Floats | float | None = None
     legs: Floats | None = None  # (L, 6): the spans between inspections in which failures came, which have no rows
     past: "Spells | None" = None  # before a late entry, where that is known. It is taken as given
+    strata: Strata | None = None  # with mixed sizes. ``n_components`` is then their number, and only scales the tables
 
     def flat(self, _rule: str) -> "Spells":
         """They have their rule already."""

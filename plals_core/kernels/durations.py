@@ -22,15 +22,12 @@ def piece_at(edges: Floats, age: float) -> int:
 
 
 @inner
-def age_at_failure(edges: Floats, rates: Floats, age: float, level: float) -> float:
-    """Where the cumulative hazard from this age on reaches the level."""
-    for k in range(piece_at(edges, age), len(edges) - 1):
-        used = rates[k] * (edges[k + 1] - age)
-        if used > level:
-            return age + level / rates[k]
-        age, level = edges[k + 1], level - used
-    last = rates[len(edges) - 1]
-    return age + level / last if last > 0 else math.inf
+def age_at_failure(edges: Floats, rates: Floats, used: Floats, age: float, level: float) -> float:
+    """Where the cumulative hazard from this age on reaches the level. ``used`` is that from new to each edge."""
+    now = piece_at(edges, age)
+    total = used[now] + rates[now] * (age - edges[now]) + level
+    then = piece_at(used, total)
+    return age + level / rates[now] if then <= now else edges[then] + (total - used[then]) / rates[then]
 
 
 @inner

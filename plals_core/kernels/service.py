@@ -6,132 +6,74 @@ and each then happens with the share of that hazard which the load really gives:
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from plals_core.arrays import Flags, Floats, Ints
+from plals_core.arrays import Floats
 from plals_core.compiled import inner, lean_kernel, outlined
-from plals_core.kernels.dice import exponential, mixed, uniform
-from plals_core.kernels.durations import age_at_failure, piece_at, repair_length
+from plals_core.kernels.cases import ALL_AT_ONCE, HORIZON, OTHER_STOP, RENEWAL, SERVICE, SHOCK, SHUTDOWN, Case
+from plals_core.kernels.dice import exponential, gamma, mixed, uniform
+from plals_core.kernels.durations import age_at_failure, hazard_between, piece_at, repair_length
 from plals_core.kernels.references import refer
-from plals_core.kernels.walk import FAILURE, OTHER, PLANNED
+from plals_core.kernels.walk import ABSENT, FAILURE, OTHER, PLANNED
 
-HORIZON, SHOCK, OTHER_STOP = -1, -2, -3  # changes that are not due in a part
 _NEARBY = 16  # loads are nearby while the parts down differ by less than one in so many of those that work
 _MOST_HEADROOM = 4.0  # past this, too few of the failures that are drawn would happen
 # The work of a simulation is counted in these, which take about a nanosecond each.
 WORK_OF_A_CHANGE, WORK_OF_A_HAZARD, WORK_OF_A_LOOK = 80, 36, 0.8
-
-PART = np.dtype(
-    [
-        ("due", float),  # its next change: a failure that may happen, a planned replacement or its return
-        ("born", float),  # when its age was zero
-        ("replace_on", float),
-        ("begun", float),  # when its repair began, or will if the failure is hidden
-        ("works", np.bool_),
-        ("renews", np.bool_),  # whether it comes back as new
-    ],
-    align=True,
-)
-SYSTEM = np.dtype(
-    [
-        ("draw", np.int64),
-        ("row", np.int64),  # of the fleet
-        ("speed", float),
-        ("dice", np.uint64),
-        ("now", float),
-        ("n_down", np.int64),
-        ("next_shock", float),
-        ("next_other", np.int64),  # among the other stops
-        ("drawn_in", np.int64),  # the stage under whose hazard the failures were drawn
-        ("headroom", float),  # and the factor on that hazard
-        ("reach", np.int64),  # by how many the parts down may differ from that stage's
-        ("weight", float),
-        ("has_been_down", np.bool_),
-        ("has_been_down_before", np.bool_),  # it was copied
-        ("outages", np.int64),  # the tallies so far
-        ("by_shock", np.int64),
-        ("downtime", float),
-        ("failures", np.int64),
-        ("replacements", np.int64),
-        ("n_stops", np.int64),
-        ("work", float),
-    ],
-    align=True,
-)
-STOP = np.dtype([("system", np.int64), ("position", np.int64), ("down", float), ("up", float), ("kind", np.int64)])
-# One system to simulate. Those with the same key, row and number have the same random numbers.
-JOB = np.dtype([("draw", np.int64), ("row", np.int64), ("number", np.int64)])
-# Of a plain run. It may start at a failure that is known: ``who`` is then a part or `SHOCK`, and otherwise `HORIZON`.
-START = np.dtype([("speed", float), ("time", float), ("who", np.int64)])
-OUTCOME = np.dtype([("outages", float), ("failures", float), ("n_stops", np.int64), ("work", float), ("now", float)])
-
-
-class Hazards(NamedTuple):
-    """The model, in some draws."""
-
-    edges: Floats  # (draws, N)
-    rates: Floats  # (draws, J, N): one part's hazard in each stage
-    minimal: Flags  # (draws,)
-    shocks: Floats  # (draws,)
-    keys: np.ndarray  # (draws,): of their random numbers
-
-
-class Fleet(NamedTuple):
-    """The systems at time zero. A first axis of two is for perfect repair and for minimal."""
-
-    born: Floats  # (2, n, J)
-    begun: Floats  # (n, J): when each part's repair began. NaN for one that works
-    renews: Flags  # (2, n, J): whether it comes back from that as new
-    horizons: Floats  # (n,)
-
-
-class Upkeep(NamedTuple):
-    """How they are looked after."""
-
-    fatal: int  # the number of parts down that is an outage
-    inspect_every: float  # zero if failures are seen at once
-    repair_times: Floats  # (tables, knots), as in `durations`: the draws take them in turn
-    replacement_ages: Floats  # (2, values), equally likely. Infinite for never
-    replacement_times: Floats  # (values,), equally likely
-    other_stops: np.ndarray  # in order: they come as they are
-    first_others: Ints  # (n + 1,)
-
-
-class Case(NamedTuple):
-    hazards: Hazards
-    fleet: Fleet
-    upkeep: Upkeep
-    most_work: float  # of one job, which is then cut short
-    most_stops: int  # and of one system
-    stops: np.ndarray  # where they are written down, if it has any rows
+COUNTED, EXPECTED = range(2)  # a part's failures in a plain run: as they came, and by its hazard, which varies less
 
 
 @lean_kernel
 def run_plainly(
-    whole: Case, jobs: np.ndarray, starts: np.ndarray, systems: np.ndarray, parts: np.ndarray, out: np.ndarray
+    whole: Case,
+    jobs: np.ndarray,
+    starts: np.ndarray,
+    room: tuple[np.ndarray, np.ndarray],
+    out: np.ndarray,
+    by_part: Floats,
 ) -> int:
-    """Run each job to its horizon. Return how many were done, which is fewer if there is no room for their stops."""
-    case, system, n_written = refer(whole), systems[0], 0
+    """Run each job to its horizon. Return how many were done, which is fewer if there is no room for their stops.
+
+    If ``by_part`` has any rows, it gets one for each part of each job.
+    """
+    case, system, n_written, n_parts = refer(whole), room[0][0], 0, 0
     for j in range(len(jobs)):
+        parts = room[1][: case.fleet.rows[jobs[j].row].size]
         if 0 < len(case.stops) < n_written + case.most_stops + len(parts):
             return j
         start, outcome = starts[j], out[j]
-        begin(case, jobs[j], start.speed, system, parts)
+        begin(case, jobs[j], key_of(case, jobs[j]), start.speed, system, parts)
         system.now, system.n_stops = start.time, n_written
         draw_future(case, system, parts, system.dice)
         if start.who != HORIZON:
             fail(case, system, parts, start.who)
-            _draw_failures(case, system, parts)
+            draw_future(case, system, parts, system.dice)
         who = 0
         while who != HORIZON and system.work < case.most_work and system.n_stops - n_written < case.most_stops:
             time, who = next_change(case, system, parts)
+            if len(by_part):
+                _look_ahead(case, system, parts, time, who, by_part[n_parts:])
+            earlier = system.failures
             change(case, system, parts, time, who)
-        outcome.outages, outcome.failures, outcome.n_stops = system.outages, system.failures, system.n_stops - n_written
-        outcome.work, outcome.now = system.work, system.now
-        n_written = system.n_stops
+            if len(by_part) and who >= 0 and system.failures > earlier:
+                by_part[n_parts + who, COUNTED] += 1
+                by_part[n_parts + who, EXPECTED] += len(parts) > _NEARBY
+        outcome.outages, outcome.failures, outcome.downtime = system.outages, system.failures, system.downtime
+        outcome.n_stops, outcome.work, outcome.now = system.n_stops - n_written, system.work, system.now
+        n_written, n_parts = system.n_stops, n_parts + len(parts)
     return len(jobs)
+
+
+@outlined
+def _look_ahead(case: Case, system: np.void, parts: np.ndarray, time: float, who: int, by_part: Floats) -> None:
+    """Add a shock's failures, and the hazard until the next change. In a large system that would take too long."""
+    for p in range(len(parts) if who == SHOCK or len(parts) <= _NEARBY else 0):
+        if parts[p].works:
+            by_part[p, COUNTED] += who == SHOCK
+            by_part[p, EXPECTED] += who == SHOCK
+            if len(parts) <= _NEARBY:
+                by_part[p, EXPECTED] += hazard_until(case, system, parts[p], time)
 
 
 @inner
@@ -140,34 +82,72 @@ def key_of(case: Case, job: np.void) -> np.uint64:
 
 
 @outlined
-def begin(case: Case, job: np.void, speed: float, system: np.void, parts: np.ndarray) -> None:
-    fleet, row, kind = case.fleet, job["row"], int(case.hazards.minimal[job["draw"]])
-    system["draw"], system["row"], system["speed"], system["dice"] = job["draw"], row, speed, key_of(case, job)
-    system["now"], system["n_down"], system["next_other"] = 0.0, 0, case.upkeep.first_others[row]
+def begin(case: Case, job: np.void, key: np.uint64, speed: float, system: np.void, parts: np.ndarray) -> None:
+    fleet, draw, row = case.fleet, job["draw"], case.fleet.rows[job["row"]]
+    system["draw"], system["row"], system["dice"], system["now"] = draw, job["row"], key, 0.0
+    system["size"], system["fatal"], system["first_stage"] = row.size, row.fatal, row.first_stage
+    system["horizon"], system["next_other"] = row.horizon, case.upkeep.first_others[job["row"]]
+    system["repair_scale"], system["n_down"], system["n_failed"] = _own(fleet.repair_scales, draw, job["row"]), 0, 0
+    system["next_shutdown"] = _first_stop(case, system, ALL_AT_ONCE, row.every, row.last)
+    factor = _own(fleet.system_factors, draw, job["row"]) * _any_factor(case, system, 0, row.is_any)
     for p in range(len(parts)):
-        part = parts[p]
-        part.begun, part.renews = fleet.begun[row, p], fleet.renews[kind, row, p]
-        part.works = math.isnan(part.begun)
-        _renew(case, system, part, fleet.born[kind, row, p])
+        part, place = parts[p], row.first_part + p
+        start = fleet.parts[int(case.hazards.minimal[draw]), place]
+        part.born, part.is_old, part.begun, part.kind = start.born, start.is_old, start.begun, start.kind
+        part.speed = speed * _own(fleet.part_speeds, draw, place)
+        part.factor = factor * _own(fleet.part_factors, draw, place) * _any_factor(case, system, 1, start.is_any)
+        part.service_on = _first_stop(case, system, SERVICE, start.every[SERVICE], start.last[SERVICE])
+        part.renewal_on = _first_stop(case, system, RENEWAL, start.every[RENEWAL], start.last[RENEWAL])
+        part.works, part.due = math.isnan(part.begun), math.inf
+        if not part.works and part.kind in (OTHER, PLANNED):
+            lengths = case.upkeep.lengths[RENEWAL if part.kind == PLANNED else SERVICE]
+            part.due = part.begun + _drawn(lengths, -part.begun, system)
         system["n_down"] += not part.works
-    system["has_been_down"] = system["n_down"] >= case.upkeep.fatal
+        system["n_failed"] += not part.works and part.kind == FAILURE
+    system["has_been_down"] = system["is_out"] = system["n_down"] >= row.fatal and system["n_failed"] > 0
     clear_tallies(system)
 
 
 @inner
+def _own(values: Floats, draw: int, place: int) -> float:
+    return values[draw % len(values), place] if len(values) else 1.0
+
+
+@inner
+def _any_factor(case: Case, system: np.void, level: int, is_any: bool) -> float:
+    variance = case.hazards.variances[system["draw"], level]
+    return gamma(system, 1 / variance) if is_any and variance > 0 else 1.0
+
+
+@inner
+def _first_stop(case: Case, system: np.void, plan: int, every: float, last: float) -> float:
+    if every == math.inf:
+        return every
+    if math.isnan(last):
+        return every * uniform(system)
+    return last + every * _drawn(case.upkeep.gaps[plan], -last / every, system)
+
+
+@outlined
+def _drawn(table: Floats, so_far: float, system: np.void) -> float:
+    return max(table[0], so_far) if table[0] == table[-1] else repair_length(table, so_far, exponential(system))
+
+
+@inner
 def clear_tallies(system: np.void) -> None:
-    system["outages"] = system["by_shock"] = system["failures"] = system["replacements"] = system["n_stops"] = 0
+    system["outages"] = system["planned_outages"] = system["by_shock"] = 0
+    system["failures"] = system["replacements"] = system["n_stops"] = 0
     system["downtime"] = system["work"] = 0.0
 
 
 @outlined
 def draw_future(case: Case, system: np.void, parts: np.ndarray, key: np.uint64) -> None:
-    """Forget what was going to happen, and draw it afresh given the past."""
+    """Forget what was going to happen, but for the plans, and draw it afresh given the past."""
     system["dice"] = key
     _draw_shock(case, system)
     for p in range(len(parts)):
         part = parts[p]
-        if not part.works:
+        if not part.works and part.kind == FAILURE:
             part.due = part.begun + _repair_length(case, system, system["now"] - part.begun)
     _draw_failures(case, system, parts)
 
@@ -175,10 +155,12 @@ def draw_future(case: Case, system: np.void, parts: np.ndarray, key: np.uint64) 
 @inner
 def next_change(case: Case, system: np.void, parts: np.ndarray) -> tuple[float, int]:
     """When it comes, and whose it is."""
-    soonest, who = case.fleet.horizons[system["row"]], HORIZON
+    soonest, who = system["horizon"], HORIZON
     if system["next_shock"] < soonest:
         soonest, who = system["next_shock"], SHOCK
-    if system["next_other"] < case.upkeep.first_others[system["row"] + 1]:
+    if system["next_shutdown"] < soonest:
+        soonest, who = system["next_shutdown"], SHUTDOWN
+    if len(case.upkeep.other_stops) and system["next_other"] < case.upkeep.first_others[system["row"] + 1]:
         down = case.upkeep.other_stops[system["next_other"]].down
         if down < soonest:
             soonest, who = down, OTHER_STOP
@@ -190,28 +172,22 @@ def next_change(case: Case, system: np.void, parts: np.ndarray) -> tuple[float, 
 
 @inner
 def change(case: Case, system: np.void, parts: np.ndarray, time: float, who: int) -> None:
-    if system["n_down"] >= case.upkeep.fatal:
+    if system["is_out"]:
         system["downtime"] += time - system["now"]
     system["now"] = time
     system["work"] += WORK_OF_A_CHANGE + WORK_OF_A_LOOK * len(parts)
     if who == HORIZON:
         return
-    if who == SHOCK:
+    if who >= 0 and not parts[who].works:
+        _bring_back(case, system, parts, who)
+    elif who < SHOCK or (who >= 0 and time >= min(parts[who].service_on, parts[who].renewal_on)):
+        _stop_as_planned(case, system, parts, who)
+    elif who == SHOCK or _happens(case, system, parts[who]):
         fail(case, system, parts, who)
-        _draw_shock(case, system)
-    elif who == OTHER_STOP:
-        stop = case.upkeep.other_stops[system["next_other"]]
-        system["next_other"] += 1
-        if parts[stop.position].works:
-            _take_down(case, system, parts, stop.position, OTHER, stop.up)
-    elif not parts[who].works:
-        _bring_back(case, system, parts[who])
-    elif time >= parts[who].replace_on:
-        _replace(case, system, parts, who)
-    elif _happens(case, system, parts[who]):
-        fail(case, system, parts, who)
+        if who == SHOCK:
+            _draw_shock(case, system)
 
-    if abs(system["n_down"] - system["drawn_in"]) > system["reach"]:
+    if who < SHOCK or abs(system["n_down"] - system["drawn_in"]) > system["reach"]:
         _draw_failures(case, system, parts)
     elif who >= 0 and parts[who].works:
         _draw_failure(case, system, parts[who])
@@ -220,31 +196,38 @@ def change(case: Case, system: np.void, parts: np.ndarray, time: float, who: int
 @inner
 def fail(case: Case, system: np.void, parts: np.ndarray, who: int) -> None:
     """Fail one part now, or by a shock all that work."""
-    now, every = system["now"], case.upkeep.inspect_every
-    was_up = system["n_down"] < case.upkeep.fatal
-    found = every * math.ceil(now / every) if every > 0 else now
+    now, every, earlier = system["now"], case.upkeep.inspect_every, system["outages"]
+    found, was_up = every * math.ceil(now / every) if every > 0 else now, system["n_down"] < system["fatal"]
     for p in range(len(parts)) if who == SHOCK else range(who, who + 1):
         if parts[p].works:
             _take_down(case, system, parts, p, FAILURE, found + _repair_length(case, system, 0.0))
             parts[p].begun = found
             system["failures"] += 1
-    if system["n_down"] < case.upkeep.fatal:
-        return
+            system["n_failed"] += 1
+    if system["n_down"] >= system["fatal"]:
+        _go_down(system, parts, was_up)
+        system["by_shock"] += (system["outages"] - earlier) * (who == SHOCK)
 
-    system["has_been_down"] = True
-    system["outages"] += was_up
-    system["by_shock"] += was_up and who == SHOCK
-    for p in range(len(parts) if every > 0 else 0):
+
+@inner
+def _go_down(system: np.void, parts: np.ndarray, was_up: bool) -> None:
+    """Too few parts work. A planned outage counts as any other once a failure has a part in it."""
+    if not system["n_failed"]:
+        system["planned_outages"] += was_up
+        return
+    system["planned_outages"] -= not (was_up or system["is_out"])
+    system["outages"] += not system["is_out"]
+    system["has_been_down"] = system["is_out"] = True
+    for p in range(len(parts)):
         part = parts[p]
-        if not part.works and part.begun > now:  # an outage shows every hidden failure
-            part.begun, part.due = now, now + (part.due - part.begun)
+        if not part.works and part.begun > system["now"]:  # an outage shows every hidden failure
+            part.begun, part.due = system["now"], system["now"] + (part.due - part.begun)
 
 
 @inner
 def _take_down(case: Case, system: np.void, parts: np.ndarray, position: int, kind: int, until: float) -> None:
     part = parts[position]
-    part.works, part.begun, part.due = False, system["now"], until
-    part.renews = kind == PLANNED or (kind == FAILURE and not case.hazards.minimal[system["draw"]])
+    part.works, part.begun, part.due, part.kind = False, system["now"], until, kind
     if len(case.stops):
         stop = case.stops[system["n_stops"]]
         stop.position, stop.down, stop.up, stop.kind = position, system["now"], until, kind
@@ -252,38 +235,85 @@ def _take_down(case: Case, system: np.void, parts: np.ndarray, position: int, ki
     system["n_stops"] += 1
 
 
-@inner
-def _replace(case: Case, system: np.void, parts: np.ndarray, position: int) -> None:
-    length = _one_of(case.upkeep.replacement_times, system)
-    _take_down(case, system, parts, position, PLANNED, system["now"] + length)
-    system["replacements"] += 1
-    if length == 0:
-        _bring_back(case, system, parts[position])
+@outlined
+def _stop_as_planned(case: Case, system: np.void, parts: np.ndarray, who: int) -> None:
+    upkeep, now, was_up = case.upkeep, system["now"], system["n_down"] < system["fatal"]
+    if who == OTHER_STOP:
+        stop = upkeep.other_stops[system["next_other"]]
+        system["next_other"] += 1
+        first, after, kind, until = stop.position, stop.position + 1, stop.kind, stop.up
+    else:
+        plan = ALL_AT_ONCE if who == SHUTDOWN else RENEWAL if now >= parts[who].renewal_on else SERVICE
+        kind = upkeep.shutdown_kind if who == SHUTDOWN else PLANNED if plan == RENEWAL else OTHER
+        first, after = (0, len(parts)) if who == SHUTDOWN else (who, who + 1)
+        until = now + _drawn(upkeep.lengths[plan], 0.0, system)
+        later = _time_to_wait_for(case, system, parts, after - first) if until > now else now
+        if later > now:
+            _set_next(system, parts, plan, who, later)
+            return
+        since = until if plan == RENEWAL and upkeep.restarts[0] else now
+        _set_next(system, parts, plan, who, since + _gap(case, system, plan, who))
+    for p in range(first, after):
+        if parts[p].works:
+            _take_down(case, system, parts, p, kind, until)
+            system["replacements"] += kind == PLANNED
+            if until <= now:
+                _bring_back(case, system, parts, p)
+    if system["n_down"] >= system["fatal"] and until > now:
+        _go_down(system, parts, was_up)
 
 
 @inner
-def _bring_back(case: Case, system: np.void, part: np.void) -> None:
-    part["works"] = True
+def _time_to_wait_for(case: Case, system: np.void, parts: np.ndarray, n_stopping: int) -> float:
+    """A stop that would bring the system down waits for the next part to come back, if that is known to be down."""
+    now, soonest, kind = system["now"], math.inf, FAILURE
+    if not system["n_down"] < system["fatal"] <= system["n_down"] + n_stopping:
+        return now
+    for p in range(len(parts)):
+        if not parts[p].works and parts[p].begun <= now and parts[p].due < soonest:
+            soonest, kind = parts[p].due, parts[p].kind
+    if soonest == math.inf or (kind == FAILURE and uniform(system) < case.upkeep.heedless):
+        return now
+    return max(soonest, now) * (1 + 1e-12) + 1e-300
+
+
+@inner
+def _set_next(system: np.void, parts: np.ndarray, plan: int, who: int, time: float) -> None:
+    if plan == ALL_AT_ONCE:
+        system["next_shutdown"] = time
+    elif plan == RENEWAL:
+        parts[who].renewal_on = time
+    else:
+        parts[who].service_on = time
+
+
+@outlined
+def _gap(case: Case, system: np.void, plan: int, who: int) -> float:
+    row = case.fleet.rows[system["row"]]
+    every = row.every if plan == ALL_AT_ONCE else case.fleet.parts[0, row.first_part + who].every[plan]
+    return every * _drawn(case.upkeep.gaps[plan], 0.0, system)
+
+
+@inner
+def _bring_back(case: Case, system: np.void, parts: np.ndarray, who: int) -> None:
+    part, is_minimal = parts[who], case.hazards.minimal[system["draw"]]
+    part.works = True
     system["n_down"] -= 1
-    if part["renews"]:
-        _renew(case, system, part, system["now"])
-
-
-@inner
-def _renew(case: Case, system: np.void, part: np.void, born: float) -> None:
-    ages = case.upkeep.replacement_ages[int(case.hazards.minimal[system["draw"]])]
-    part["born"], part["replace_on"] = born, born + _one_of(ages, system)
+    system["n_failed"] -= part.kind == FAILURE
+    system["is_out"] &= system["n_down"] >= system["fatal"]
+    if part.kind in (PLANNED, ABSENT) or (part.kind == FAILURE and not is_minimal):
+        part.born, part.is_old = system["now"], 0
+    if part.renewal_on < math.inf and part.kind == FAILURE and case.upkeep.restarts[int(is_minimal)]:
+        part.renewal_on = system["now"] + _gap(case, system, RENEWAL, who)
 
 
 @inner
 def _draw_failures(case: Case, system: np.void, parts: np.ndarray) -> None:
     """Of all the working parts, for the present load and those nearby."""
-    rates, n_down = case.hazards.rates[system["draw"]], system["n_down"]
+    n_down = system["n_down"]
     reach, headroom = (len(parts) - n_down) // _NEARBY, 1.0
-    for stage in range(max(n_down - reach, 0), n_down + reach + 1 if reach else 0):
-        for k in range(rates.shape[1]):
-            if rates[stage, k] > headroom * rates[n_down, k]:
-                headroom = rates[stage, k] / rates[n_down, k]
+    if reach:
+        headroom = _headroom(case.hazards.rates[system["draw"], 0, system["first_stage"] :], n_down, reach)
     if headroom > _MOST_HEADROOM:
         reach, headroom = 0, 1.0
     system["drawn_in"], system["reach"], system["headroom"] = n_down, reach, headroom
@@ -292,19 +322,40 @@ def _draw_failures(case: Case, system: np.void, parts: np.ndarray) -> None:
             _draw_failure(case, system, parts[p])
 
 
+@outlined
+def _headroom(rates: Floats, n_down: int, reach: int) -> float:
+    headroom = 1.0
+    for stage in range(max(n_down - reach, 0), n_down + reach + 1):
+        for k in range(rates.shape[1]):
+            if rates[stage, k] > headroom * rates[n_down, k]:
+                headroom = rates[stage, k] / rates[n_down, k]
+    return headroom
+
+
 @inner
 def _draw_failure(case: Case, system: np.void, part: np.void) -> None:
     time = failure_time(case, system, part, system["drawn_in"], exponential(system) / system["headroom"])
-    part["due"] = min(time, part["replace_on"])
+    part["due"] = min(time, part["service_on"], part["renewal_on"])
     system["work"] += WORK_OF_A_HAZARD
 
 
 @inner
-def failure_time(case: Case, system: np.void, part: np.void, stage: int, level: float) -> float:
+def failure_time(case: Case, system: np.void, part: np.void, n_down: int, level: float) -> float:
     """When the part will have borne so much more of that stage's hazard."""
-    edges, rates = case.hazards.edges[system["draw"]], case.hazards.rates[system["draw"], stage]
-    age = (system["now"] - part["born"]) * system["speed"]
-    return part["born"] + age_at_failure(edges, rates, age, level) / system["speed"]
+    hazards, draw, clock, stage = case.hazards, system["draw"], part["is_old"], system["first_stage"] + n_down
+    edges, rates, used = hazards.edges[draw, clock], hazards.rates[draw, clock, stage], hazards.used[draw, clock, stage]
+    age = (system["now"] - part["born"]) * part["speed"]
+    return part["born"] + age_at_failure(edges, rates, used, age, level / part["factor"]) / part["speed"]
+
+
+@inner
+def hazard_until(case: Case, system: np.void, part: np.void, time: float) -> float:
+    """That which the part bears from now, under the present load."""
+    hazards, draw, clock, born = case.hazards, system["draw"], part["is_old"], part["born"]
+    edges, rates = hazards.edges[draw, clock], hazards.rates[draw, clock, system["first_stage"] + system["n_down"]]
+    return part["factor"] * hazard_between(
+        edges, rates, (system["now"] - born) * part["speed"], (time - born) * part["speed"]
+    )
 
 
 @inner
@@ -312,8 +363,9 @@ def _happens(case: Case, system: np.void, part: np.void) -> bool:
     """Whether the failure that is due does."""
     if system["reach"] == 0:
         return True
-    rates = case.hazards.rates[system["draw"]]
-    k = piece_at(case.hazards.edges[system["draw"]], (system["now"] - part["born"]) * system["speed"])
+    draw, clock = system["draw"], part["is_old"]
+    rates = case.hazards.rates[draw, clock, system["first_stage"] :]
+    k = piece_at(case.hazards.edges[draw, clock], (system["now"] - part["born"]) * part["speed"])
     return uniform(system) * system["headroom"] * rates[system["drawn_in"], k] <= rates[system["n_down"], k]
 
 
@@ -325,10 +377,7 @@ def _draw_shock(case: Case, system: np.void) -> None:
 
 @inner
 def _repair_length(case: Case, system: np.void, so_far: float) -> float:
-    tables = case.upkeep.repair_times
-    return repair_length(tables[system["draw"] % len(tables)], so_far, exponential(system))
-
-
-@inner
-def _one_of(values: Floats, system: np.void) -> float:
-    return values[0] if len(values) == 1 else values[int(uniform(system) * len(values))]
+    tables, scale = case.upkeep.repair_times, system["repair_scale"]
+    return scale * repair_length(
+        tables[np.uint32(system["draw"]) % np.uint32(len(tables))], so_far / scale, exponential(system)
+    )

@@ -4,6 +4,7 @@ A few scouts find how many are commonly down. Paths then run plainly to the hori
 while that many are. Copies are taken at even steps of that hazard and made to fail, so that they stand for all such
 failures. Each runs until fewer are down again, and adds up the hazard of a further failure, and so on. The copies that
 are outages give their expected number, without bias, however rare they are. A shock's copies are outages at once.
+A planned stop has no hazard, so a path that it takes past that number is copied by its weight.
 """
 
 import math
@@ -12,46 +13,47 @@ from typing import NamedTuple
 import numpy as np
 
 from plals_core.arrays import Floats
-from plals_core.compiled import inner, lean_kernel, outlined
+from plals_core.compiled import inner, lean_kernel, outlined, pasted
+from plals_core.kernels.cases import HORIZON, PART, SHOCK, SYSTEM, Case
 from plals_core.kernels.dice import as_fraction, mixed
-from plals_core.kernels.durations import hazard_between
 from plals_core.kernels.references import refer
 from plals_core.kernels.service import (
-    HORIZON,
-    PART,
-    SHOCK,
-    SYSTEM,
     WORK_OF_A_HAZARD,
-    Case,
     begin,
     change,
     clear_tallies,
     draw_future,
     fail,
     failure_time,
+    hazard_until,
     key_of,
     next_change,
 )
 
-OUTAGES, BY_SHOCK, FIRSTS, SPARED, DOWNTIME, FAILURES, REPLACEMENTS, WORK = range(N_TOTALS := 8)
+OUTAGES, BY_SHOCK, FIRSTS, SPARED, DOWNTIME, FAILURES, REPLACEMENTS, PLANNED_OUTAGES, WORK = range(N_TOTALS := 9)
 _COPIES = 4  # for each path of a batch, at each number down
 _PATHS_FOR_A_SCOUT = 16
 _SLIGHT = 1e-4  # of the outages found so far. Copies that would weigh less are fewer instead, which adds no bias
 _RUN, _OWN, _STRUCK, _RUNNING = range(4)  # the crowds: those to run, their two kinds of copy, and the one being run
+_BEGINNING = 1 << 40  # the place of that in a batch's random numbers
+_WORDS_OF_A_PART = PART.itemsize // 8
 _CROWD = np.dtype([("size", np.int64), ("hazard", float), ("mark", float), ("step", float)])
 
 
 class Room(NamedTuple):
     systems: np.ndarray
     parts: np.ndarray
+    system_words: np.ndarray  # the same memory. Numba would copy a record one byte at a time
+    part_words: np.ndarray
     crowds: np.ndarray
     least_weight: float  # of a copy: figures far below this come out as zero
 
     @classmethod
     def of(cls, n_paths: int, n_components: int, least_weight: float) -> "Room":
         shape = (_RUNNING + 1, _COPIES * n_paths + 1)
-        states = np.empty(shape, SYSTEM), np.empty((*shape, n_components), PART)
-        return cls(*states, np.zeros(shape[0], _CROWD), least_weight)
+        systems, parts = np.empty(shape, SYSTEM), np.empty((*shape, n_components), PART)
+        words = systems.view(np.uint64).reshape(*shape, -1), parts.view(np.uint64).reshape(*shape, -1)
+        return cls(systems, parts, *words, np.zeros(shape[0], _CROWD), least_weight)
 
 
 @lean_kernel
@@ -59,14 +61,15 @@ def run_batches(whole: Case, jobs: np.ndarray, speeds: Floats, weights: Floats, 
     """Each job is a batch, whose paths have a row of ``speeds`` and of ``weights``. ``out`` gets its totals."""
     case, room, n_paths = refer(whole), refer(whole_room), speeds.shape[1]
     for j in range(len(jobs)):
-        key, totals = key_of(case, jobs[j]), out[j]
+        key, totals, row = key_of(case, jobs[j]), out[j], case.fleet.rows[jobs[j].row]
         for path in range(n_paths):
-            begin(case, jobs[j], speeds[j, path], room.systems[_RUN, path], room.parts[_RUN, path])
+            own = mixed(mixed(key, _BEGINNING), path)
+            begin(case, jobs[j], own, speeds[j, path], room.systems[_RUN, path], room.parts[_RUN, path, : row.size])
             room.systems[_RUN, path].weight = weights[j, path]
         room.crowds[_RUN].size, room.crowds[_STRUCK].step = n_paths, 0.0
 
         fewest = 0  # down, for a path to go on
-        for level in range(_common_level(case, room, mixed(key, -1), totals), case.upkeep.fatal):
+        for level in range(_common_level(case, room, mixed(key, -1), totals), row.fatal):
             _split(case, room, fewest, level, mixed(key, level), totals)
             fewest = level + 1
             _finish(case, room, _STRUCK, fewest, mixed(key, -2 - level), totals)
@@ -79,10 +82,10 @@ def run_batches(whole: Case, jobs: np.ndarray, speeds: Floats, weights: Floats, 
 @outlined
 def _common_level(case: Case, room: Room, key: np.uint64, totals: Floats) -> int:
     """The most parts down that every scout went past. They have the middle path's speed."""
-    level = case.upkeep.fatal - 1
+    level = room.systems[_RUN, 0].fatal - 1
     for scout in range(room.crowds[_RUN].size // _PATHS_FOR_A_SCOUT + 2):
         _start(case, room, _RUN, room.crowds[_RUN].size // 2, mixed(key, scout))
-        system, parts = room.systems[_RUNNING, 0], room.parts[_RUNNING, 0]
+        system, parts = room.systems[_RUNNING, 0], _parts(room)
         most, who = system.n_down, 0
         while level > 0 and most <= level and who != HORIZON and _has_time(case, system, totals):
             time, who = next_change(case, system, parts)
@@ -116,12 +119,13 @@ def _split(case: Case, room: Room, fewest: int, level: int, key: np.uint64, tota
             if fewest == 0:
                 totals[SPARED] += system.weight * (not system.has_been_down)
                 totals[REPLACEMENTS] += system.weight * system.replacements
+                totals[PLANNED_OUTAGES] += system.weight * system.planned_outages
 
 
 @outlined
 def _follow(case: Case, room: Room, fewest: int, level: int, totals: Floats) -> float:
     """Run one path while ``fewest`` or more are down. Return its failures, but for those that its copies stand for."""
-    system, parts, own = room.systems[_RUNNING, 0], room.parts[_RUNNING, 0], room.crowds[_OWN]
+    system, parts, own = room.systems[_RUNNING, 0], _parts(room), room.crowds[_OWN]
     if system.n_down > level:  # it began past this level, and goes on as it is
         own.hazard += system.weight
         while own.mark < own.hazard:
@@ -130,7 +134,7 @@ def _follow(case: Case, room: Room, fewest: int, level: int, totals: Floats) -> 
     failures, who = 0.0, 0
     while who != HORIZON and system.n_down >= fewest and _has_time(case, system, totals):
         time, who = next_change(case, system, parts)
-        n_down, earlier = system.n_down, system.failures
+        n_down, earlier, had_outage = system.n_down, system.failures, system.has_been_down
         if n_down <= level:
             failures += _sift_shocks(case, room, time) * (len(parts) - n_down)
         if n_down == level:
@@ -138,20 +142,32 @@ def _follow(case: Case, room: Room, fewest: int, level: int, totals: Floats) -> 
         change(case, system, parts, time, who)
         if n_down < level and who != SHOCK:
             failures += system.failures - earlier
+        if n_down <= level < system.n_down and system.failures == earlier:
+            _copy_after_a_planned_stop(room, level, had_outage)
     return failures
+
+
+@outlined
+def _copy_after_a_planned_stop(room: Room, level: int, had_outage: bool) -> None:
+    system = room.systems[_RUNNING, 0]
+    crowd = _STRUCK if system.n_down >= system.fatal > level + 1 else _OWN
+    sieve = room.crowds[crowd]
+    sieve.hazard += system.weight
+    while sieve.mark < sieve.hazard:
+        copy = room.systems[crowd, _take(room, crowd)]
+        copy.outages, copy.has_been_down_before = copy.is_out, had_outage
 
 
 @inner
 def _sift_failures(case: Case, room: Room, until: float) -> float:
     """Return the hazard of all the working parts until then."""
-    system, parts, own = room.systems[_RUNNING, 0], room.parts[_RUNNING, 0], room.crowds[_OWN]
-    edges, rates = case.hazards.edges[system.draw], case.hazards.rates[system.draw, system.n_down]
+    system, parts, own = room.systems[_RUNNING, 0], _parts(room), room.crowds[_OWN]
     total = 0.0
     for p in range(len(parts)):
         part = parts[p]
         if not part.works:
             continue
-        used = hazard_between(edges, rates, (system.now - part.born) * system.speed, (until - part.born) * system.speed)
+        used = hazard_until(case, system, part, until)
         total += used
         own.hazard += system.weight * used
         while own.mark < own.hazard:
@@ -177,14 +193,14 @@ def _finish(case: Case, room: Room, crowd: int, fewest: int, key: np.uint64, tot
     """Run outages plainly while ``fewest`` or more are down, and count them."""
     for row in range(room.crowds[crowd].size):
         _start(case, room, crowd, row, mixed(key, row))
-        system, parts = room.systems[_RUNNING, 0], room.parts[_RUNNING, 0]
+        system, parts = room.systems[_RUNNING, 0], _parts(room)
         who = 0
         while who != HORIZON and system.n_down >= fewest and _has_time(case, system, totals):
             time, who = next_change(case, system, parts)
             change(case, system, parts, time, who)
         totals[OUTAGES] += system.weight * system.outages
         totals[BY_SHOCK] += system.weight * system.by_shock
-        totals[FIRSTS] += system.weight * (not system.has_been_down_before)
+        totals[FIRSTS] += system.weight * (system.has_been_down and not system.has_been_down_before)
         totals[DOWNTIME] += system.weight * system.downtime
         totals[FAILURES] += system.weight * system.failures
         totals[WORK] += system.work
@@ -198,7 +214,13 @@ def _has_time(case: Case, system: np.void, totals: Floats) -> bool:
 @outlined
 def _start(case: Case, room: Room, crowd: int, row: int, key: np.uint64) -> None:
     _copy(room, crowd, row, _RUNNING, 0)
-    draw_future(case, room.systems[_RUNNING, 0], room.parts[_RUNNING, 0], key)
+    draw_future(case, room.systems[_RUNNING, 0], _parts(room), key)
+
+
+@pasted
+def _parts(room: Room) -> np.ndarray:
+    """Of the system that is being run."""
+    return room.parts[_RUNNING, 0, : room.systems[_RUNNING, 0].size]
 
 
 @outlined
@@ -206,7 +228,7 @@ def _take_and_fail(case: Case, room: Room, crowd: int, when: float, who: int) ->
     row = _take(room, crowd)
     copy = room.systems[crowd, row]
     copy.now = when
-    fail(case, copy, room.parts[crowd, row], who)
+    fail(case, copy, room.parts[crowd, row, : copy.size], who)
     copy.failures = 0  # their hazard has counted them
 
 
@@ -226,7 +248,7 @@ def _take(room: Room, crowd: int) -> int:
 
 @outlined
 def _copy(room: Room, crowd: int, row: int, to_crowd: int, to_row: int) -> None:
-    room.systems[to_crowd, to_row] = room.systems[crowd, row]
-    parts, copies = room.parts[crowd, row], room.parts[to_crowd, to_row]
-    for p in range(len(parts)):
-        copies[p] = parts[p]
+    for word in range(room.system_words.shape[2]):
+        room.system_words[to_crowd, to_row, word] = room.system_words[crowd, row, word]
+    for word in range(room.systems[crowd, row].size * _WORDS_OF_A_PART):
+        room.part_words[to_crowd, to_row, word] = room.part_words[crowd, row, word]

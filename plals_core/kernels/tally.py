@@ -4,7 +4,7 @@ import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.compiled import inner, kernel, lean_kernel
-from plals_core.limits import ON_EDGE
+from plals_core.limits import GRID_PIECES, ON_EDGE
 
 EVENTS, EXPOSURE, CROSSING = range(3)  # the rows of the sums that spells are added to
 
@@ -12,6 +12,10 @@ EVENTS, EXPOSURE, CROSSING = range(3)  # the rows of the sums that spells are ad
 @inner
 def piece_of(starts: Floats, time: float) -> int:
     piece, count, time = np.uint64(0), np.uint64(len(starts)), time * (1 / ON_EDGE)
+    if len(starts) == GRID_PIECES:  # the posterior's: the processor compares several at once
+        for k in range(GRID_PIECES):
+            piece += np.uint64(starts[k] < time)
+        return max(np.int64(piece) - 1, 0)  # type: ignore[return-value]
     while count > 1:  # a bisection with no branch for the processor to guess wrong
         half = count >> np.uint64(1)
         piece, count = piece + half * np.uint64(starts[piece + half] < time), count - half

@@ -21,7 +21,8 @@ RUN = np.dtype(
         ("stage", np.int16),
         ("position", np.int16),
         ("parts", np.int16),  # parts that never stop share a row, unless a register lists them
-        ("ended_by", np.int16),  # the kind of its own stop, or -1
+        ("ended_by", np.int8),  # the kind of its own stop, or -1
+        ("awaits_repair", np.bool_),  # one of the parts that are down has failed
     ],
     align=True,
 )
@@ -35,8 +36,10 @@ TOTALS = np.dtype(
         ("n_down", float),
     ]
 )
-PART = np.dtype([("back", float), ("renewed", float), ("replaced", float), ("kind", np.int64), ("row", np.int64)])
-_WORKING = -1.0  # as the time at which a part is back
+PART = np.dtype(
+    [("down", float), ("back", float), ("renewed", float), ("replaced", float), ("kind", np.int64), ("row", np.int64)]
+)
+WORKING = -1.0  # as the time at which a part is back
 
 
 class Stops(NamedTuple):
@@ -55,6 +58,7 @@ class Systems(NamedTuple):
     born: Floats  # when its first parts were new, or NaN
     installed: Floats  # the same for each position, where a register lists them
     firsts: Ints  # (n + 1,): among those
+    places: Ints  # (n,): where its parts are kept. They are left as they stood at the end
 
 
 class Rules(NamedTuple):
@@ -64,12 +68,13 @@ class Rules(NamedTuple):
 
 
 @lean_kernel
-def walk(stops: Stops, fleet: Systems, rules: Rules, parts: np.ndarray, systems: np.ndarray, rows: np.ndarray) -> int:
+def walk(stops: Stops, fleet: Systems, rules: Rules, room: np.ndarray, systems: np.ndarray, rows: np.ndarray) -> int:
     """Follow each system from one change to the next. Return the number of runs, and fill ``rows`` if there is room."""
     n_rows = n_endings = 0
     for i in range(len(systems)):
         s, last, entry, size = stops.firsts[i], stops.firsts[i + 1], fleet.entry[i], fleet.sizes[i]
-        n_named = _begin(stops.position[s:last], fleet, i, rules, parts[:size])
+        parts = room[fleet.places[i] : fleet.places[i] + size]
+        n_named = _begin(stops.position[s:last], fleet, i, rules, parts)
         now, n_down, n_failed, totals, fatal = 0.0, 0, 0, systems[i], size - fleet.required[i] + 1
         is_planned = False  # the outage that it is in
         while True:
@@ -83,8 +88,10 @@ def walk(stops: Stops, fleet: Systems, rules: Rules, parts: np.ndarray, systems:
                 totals.outage_time += (n_down >= fatal) * (now - since)
                 totals.time_all_down += (n_down == size) * (now - since)
                 for p in range(min(n_named + 1, size)):
-                    if parts[p].back == _WORKING:
+                    if parts[p].back == WORKING:
                         n_rows = _add(rows, n_rows, parts, p, i, n_down, since, now, 1 if p < n_named else size - p)
+                        if len(rows):
+                            rows[n_rows - 1].awaits_repair = n_failed > 0
             if back <= now:
                 n_down, n_failed = n_down - 1, n_failed - (parts[returning].kind == FAILURE)
                 is_planned &= n_down >= fatal
@@ -94,13 +101,13 @@ def walk(stops: Stops, fleet: Systems, rules: Rules, parts: np.ndarray, systems:
                 break
 
             is_watched, first_stop, was_up = now > entry or entry == 0, s, n_down < fatal
-            while s < last and stops.down[s] == now and parts[stops.position[s]].back == _WORKING:
+            while s < last and stops.down[s] == now and parts[stops.position[s]].back == WORKING:
                 part, has_a_run = parts[stops.position[s]], n_closed >= 0
                 if is_watched and stops.kind[s] == FAILURE and n_closed != n_down:  # none in this stage
                     n_rows, has_a_run = _add(rows, n_rows, parts, stops.position[s], i, n_down, now, now, 1), True
                 if has_a_run and len(rows):
                     rows[part.row].ended_by = stops.kind[s]
-                part.back, part.kind = stops.up[s], stops.kind[s]
+                part.down, part.back, part.kind = now, stops.up[s], stops.kind[s]
                 if rules.timed or part.kind == ABSENT:
                     n_down, n_failed = n_down + 1, n_failed + (part.kind == FAILURE)
                 else:
@@ -126,10 +133,10 @@ def _begin(positions: Ints, fleet: Systems, i: int, rules: Rules, parts: np.ndar
     n_named = len(installed)
     for position in positions:
         n_named = max(n_named, position + 1)
-    for p in range(min(n_named + 1, len(parts))):
+    for p in range(len(parts)):
         born = installed[p] if p < len(installed) else fleet.born[i]
         is_seen = rules.knows_ages or born >= fleet.entry[i]
-        parts[p].back = _WORKING
+        parts[p].back = WORKING
         parts[p].renewed = born if is_seen else math.nan
         parts[p].replaced = born if is_seen or rules.never_replaced else math.nan
     return n_named
@@ -139,7 +146,7 @@ def _begin(positions: Ints, fleet: Systems, i: int, rules: Rules, parts: np.ndar
 def _next_back(parts: np.ndarray) -> int:
     soonest = -1
     for p in range(len(parts)):
-        if parts[p].back != _WORKING and (soonest < 0 or parts[p].back < parts[soonest].back):
+        if parts[p].back != WORKING and (soonest < 0 or parts[p].back < parts[soonest].back):
             soonest = p
     return soonest
 
@@ -150,7 +157,7 @@ def _bring_back(part: np.void, is_seen: bool) -> None:
         part["renewed"] = part["back"]
     if is_seen and part["kind"] in (PLANNED, ABSENT):
         part["replaced"] = part["back"]
-    part["back"] = _WORKING
+    part["back"] = WORKING
 
 
 @inner
@@ -173,6 +180,7 @@ def _add(
         row.renewed, row.replaced = part["renewed"], part["replaced"]
         row.system, row.stage, row.position, row.parts = system, stage, position, n_alike
         row.ended_by = row.outage = -1
+        row.awaits_repair = False
     return n_rows + 1
 
 

@@ -47,6 +47,10 @@ class Stages(NamedTuple):
         np.cumsum(self.rates[..., :-1] * np.diff(self.edges), axis=-1, out=total[..., 1:])
         return total
 
+    def for_kernels(self) -> Floats:
+        """``(..., S, 4, N)``, with the rows that `kernels.speeds` names."""
+        return np.stack([*self, np.log(np.maximum(self.rates, 1e-300)), self.hazard_at_edges()], axis=-2)
+
     def cumulative_hazard(self, times: Floats) -> Floats:
         piece = _piece(self.edges, times)
         inside = np.maximum(times - _take(self.edges, piece), 0)

@@ -18,7 +18,8 @@ from plals_core.kernels.passage import workspace
 from plals_core.kernels.speeds import REACH
 from plals_core.life.distribution import Life
 from plals_core.life.stages import Stages
-from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.model import by_factors
+from plals_core.model.definition import LoadShareModel, by_rule
 
 Watched = Spells | DenseSpells | WholeLog  # each gives its `flat` spells, by a rule for when a part was new
 NODES = np.linspace(-REACH, REACH, 89)
@@ -30,10 +31,12 @@ _SPELLS_AT_ONCE = 20_000  # times the draws, on one thread
 
 def watched(model: LoadShareModel, data: LoadShareData) -> DenseSpells | WholeLog:
     """The data as the model was fitted to them, with what its effects multiply and what its common cause needs."""
-    if model.repair is None:
-        return with_covariates(model, data)
-    covariates = model._effects.covariates(data) if model._effects else None
-    return whole_log(data, with_shocks=model._allows_shocks)._replace(covariates=covariates)
+    return with_covariates(model, data) if model.repair is None else log_of(model, data)
+
+
+def log_of(model: LoadShareModel, data: LoadShareData) -> WholeLog:
+    """The same, with the whole history."""
+    return model._effects.on(whole_log(data, with_shocks=model._allows_shocks), data)
 
 
 def with_covariates(model: LoadShareModel, data: LoadShareData) -> DenseSpells:
@@ -54,6 +57,9 @@ def log_likelihoods(model: LoadShareModel, spells: Watched) -> Floats:
 
     A common cause counts only if the spells have their ``resolution``.
     """
+    if model._unlike is not None:
+        assert isinstance(spells, WholeLog)
+        return by_factors.log_likelihoods(model, spells).reshape(*model.shape, -1)
 
     def given_the_past(draws: LoadShareModel, flat: Spells) -> Floats:
         logs = _evaluate(draws, flat.from_new(), 0.0)[:, 0]
@@ -99,17 +105,15 @@ def without_shocks(model: LoadShareModel, spells: DenseSpells, rng: np.random.Ge
 
 def _by_rule(model: LoadShareModel, spells: Watched, work: Callable[[LoadShareModel, Spells], Floats]) -> Floats:
     """``(draws, n)``, with each draw's spells on its own clock, or under its own kind of repair."""
-    rules = np.broadcast_to(model.clock if model.repair is None else model.repair, model.shape).ravel()
-    draws, found = thinned(model, len(rules)), np.empty((len(rules), len(spells.weights)))
-    for rule in np.unique(rules).tolist():
-        chosen = rules == rule
-        found[chosen] = work(draws if chosen.all() else draws[chosen], spells.flat(rule))
+    found = np.empty((math.prod(model.shape), len(spells.weights)))
+    for rule, chosen, draws in by_rule(model):
+        found[chosen] = work(draws, spells.flat(rule))
     return found
 
 
 def _evaluate(model: LoadShareModel, spells: Spells, chances: Floats | float) -> Floats:
     """``(draws, 2, n)``: each record's log chance, and a log speed picked by one of the ``chances``."""
-    stages = model._centred._extended(spells.n_stages).stages().flat()
+    stages = model._centred._for(spells).stages().flat()
     spells = spells.up_to(stages.rates.shape[1])
     spreads, shocks = (np.broadcast_to(each, model.shape).ravel() for each in (model.spread, model.common_cause))
     most_failures = max(np.bincount(spells.system, spells.failed).max(initial=0), spells.n_stages)
@@ -150,8 +154,7 @@ def at_nodes(life: Life, spells: Watched, effects: Floats, z: Floats) -> Floats:
 def per_part(stages: Stages, spells: Spells) -> Floats:
     """``(..., S, 4, N)``: the hazard of one of the parts that the spells have at risk, as the kernels take it."""
     edges, rates = stages.select(slice(spells.n_stages))
-    own = Stages(edges, rates / spells.working[:, None])
-    return np.stack([edges, own.rates, np.log(np.maximum(own.rates, 1e-300)), own.hazard_at_edges()], axis=-2)
+    return Stages(edges, rates / spells.working[:, None]).for_kernels()
 
 
 class _Packed:

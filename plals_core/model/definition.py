@@ -1,7 +1,7 @@
 """The piecewise-linear cumulative-hazard model of a load-sharing system."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +12,8 @@ from plals_core import jupyter
 from plals_core.arrays import Flags, Floats, Frozen, Seed, evenly_spaced
 from plals_core.cautions import issue
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.spells import MINIMAL, PERFECT
+from plals_core.data.spells import MINIMAL, PERFECT, Spells
+from plals_core.data.strata import rule_loads
 from plals_core.errors import DataError
 from plals_core.jupyter import MOST_ROWS
 from plals_core.life.distribution import Life
@@ -22,6 +23,7 @@ from plals_core.life.stages import Stages
 from plals_core.limits import MAX_COMPONENTS, MAX_PIECES
 from plals_core.model import resizing
 from plals_core.model.effects import Effects, in_words
+from plals_core.model.unlike import Unlike
 from plals_core.options import choice, floats, stages_survived, whole
 from plals_core.remedies import spell
 from plals_core.wording import exact, number, several
@@ -91,6 +93,7 @@ class LoadShareModel(Frozen):
     _history: History = field(init=False)  # of a system in service, where the parameters alone cannot hold it
     _effects: Effects = field(init=False)
     _slopes: Floats = field(init=False)  # (..., P): the effects' coefficients
+    _unlike: Unlike | None = field(init=False)  # figures of life are for factors of 1
 
     def __init__(
         self,
@@ -127,6 +130,7 @@ class LoadShareModel(Frozen):
             _history=NEW,
             _effects=Effects(),
             _slopes=np.empty(0),
+            _unlike=None,
         )
         self._check()
 
@@ -220,6 +224,7 @@ class LoadShareModel(Frozen):
             for name, value in self.parameters().items()
         }
         model = LoadShareModel(**parts, n_components=self.n_components)._with(self._history)
+        model._set(_unlike=self._unlike and self._unlike.take(where))
         return model._affected(self._effects, self._slopes[where]) if self._effects else model
 
     def _with(self, history: History) -> "LoadShareModel":
@@ -232,6 +237,27 @@ class LoadShareModel(Frozen):
         model = copy.copy(self)
         model._set(_effects=effects, _slopes=np.array(slopes))
         return model
+
+    def _differing(self, unlike: Unlike | None) -> "LoadShareModel":
+        model = copy.copy(self)
+        model._set(_unlike=unlike)
+        return model
+
+    def _like(self, parameters: dict[str, Any], n_components: int) -> "LoadShareModel":
+        """Another model, with this one's effects and factors."""
+        model = LoadShareModel(**parameters, n_components=n_components)._differing(self._unlike)
+        return model._affected(self._effects, self._slopes) if self._effects else model
+
+    def _for(self, spells: Spells) -> "LoadShareModel":
+        """With a stage for each of their strata, as far as it can reach them."""
+        if spells.strata is None:
+            return self._extended(spells.n_stages)
+        return self._like(resizing.at_loads(self.parameters(), spells.strata.loads), spells.n_components)
+
+    def _of_size(self, size: int) -> "LoadShareModel":
+        """In a fleet of mixed sizes, the model of those that have this one. A part's b is the same in all."""
+        loads = rule_loads(size, 1 if self.load_exponent is None else size)
+        return self._like(resizing.at_loads(self.parameters(), loads), size)
 
     @property
     def _centred(self) -> "LoadShareModel":
@@ -270,6 +296,7 @@ class LoadShareModel(Frozen):
         """With each draw's components ageing so many times as fast. A common cause keeps its rate."""
         speeds, model = np.asarray(speeds)[..., None], copy.copy(self)
         model._set(b=self.b * speeds, cuts=self.cuts / speeds[..., None], origin=self.origin / speeds)
+        model._set(_unlike=self._unlike and self._unlike.hastened(speeds))
         return model
 
     def _refuse_effects(self) -> None:
@@ -326,8 +353,7 @@ class LoadShareModel(Frozen):
         if self._history:
             raise ValueError("This model is of a system in service. Resize that of a new one, then give its history.")
         parameters = self._extended(self.n_components - size + 1).parameters()
-        model = LoadShareModel(**resizing.resized(parameters, self.shape, self.n_components, size), n_components=size)
-        return model._affected(self._effects, self._slopes) if self._effects else model
+        return self._like(resizing.resized(parameters, self.shape, self.n_components, size), size)
 
     def _life(self, required: int | None = None) -> Life:
         self._refuse_effects()
@@ -518,3 +544,11 @@ def with_repair(model: LoadShareModel, repair: str) -> LoadShareModel:
     """The draws that have one kind of repair."""
     chosen = model._minimal == (repair == MINIMAL)
     return model if chosen.all() else model[chosen]
+
+
+def by_rule(model: LoadShareModel) -> Iterator[tuple[str, Flags, LoadShareModel]]:
+    """Each clock or kind of repair; which of the draws have it; and those draws, on one axis."""
+    rules = np.broadcast_to(model.clock if model.repair is None else model.repair, model.shape).ravel()
+    draws = thinned(model, len(rules))
+    for rule in np.unique(rules).tolist():
+        yield rule, (chosen := rules == rule), draws if chosen.all() else draws[chosen]

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from plals_core.arrays import Flags, Floats
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.whole_log import WholeLog
 from plals_core.errors import DataError, PlalsWarning
+from plals_core.kernels.walk import FAILURE
 from plals_core.limits import MAX_EFFECTS
 from plals_core.options import choice
 from plals_core.remedies import spell
@@ -90,7 +92,7 @@ class Effects(tuple[Effect, ...]):
         if (count := len(effects.coefficients())) > MAX_EFFECTS:
             raise DataError(f"{count} coefficients is past the limit of {MAX_EFFECTS}. Merge some labels of a group.")
         if effects:
-            x = effects.covariates(data)
+            x = effects.finest(data)
             if np.linalg.matrix_rank((x - x.mean(axis=0)) / x.std(axis=0), tol=1e-8 * len(x) ** 0.5) < count:
                 raise DataError(
                     f"The effects of {listing(effects)} cannot be told apart, since those conditions change together. "
@@ -105,8 +107,38 @@ class Effects(tuple[Effect, ...]):
         return [name for effect in self for name in effect.coefficients()]
 
     def covariates(self, data: LoadShareData) -> Floats:
-        """Of each record, ``(n, P)``."""
-        return np.hstack([effect.covariates(data._conditions.columns[effect.name]) for effect in self])
+        """Of each record, ``(n, P)``. Where its parts have their own, it is their mean."""
+        if (of_parts := self.of_parts(data)) is None:
+            return self.finest(data)
+        return pd.DataFrame(of_parts).groupby(data._log.parts.system).mean().to_numpy()
+
+    def of_parts(self, data: LoadShareData) -> Floats | None:
+        """Those of each part in the register, if some condition differs within a system."""
+        return self.finest(data) if self.are_of_parts(data) else None
+
+    def are_of_parts(self, data: LoadShareData) -> bool:
+        return any(effect.name in data._conditions.of_parts for effect in self)
+
+    def values(self, data: LoadShareData) -> dict[str, NDArray[Any]]:
+        """Each condition's, for each record or, if they `are_of_parts`, for each of those."""
+        columns, _, of_parts, _ = data._conditions
+        rows = data._log.parts.system if self.are_of_parts(data) else slice(None)
+        return {name: of_parts[name] if name in of_parts else columns[name][rows] for name in self.forms()}
+
+    def finest(self, data: LoadShareData) -> Floats:
+        """The covariates of those `values`."""
+        values = self.values(data)
+        return np.hstack([effect.covariates(values[effect.name]) for effect in self])
+
+    def on(self, whole: WholeLog, data: LoadShareData) -> WholeLog:
+        return whole._replace(covariates=self.covariates(data), of_parts=self.of_parts(data)) if self else whole
+
+    def refuse_those_of_parts(self, data: LoadShareData) -> None:
+        for effect in [effect for effect in self if effect.name in data._conditions.of_parts]:
+            raise DataError(
+                f"The condition {effect} differs between the parts of a system, which only the default posterior "
+                "(plals bayes) can fit, with no prior for the spread. Use that, or leave the effect out."
+            )
 
     def at(self, conditions: Mapping[str, Any]) -> Floats:
         """The covariates ``(P,)`` of checked conditions."""
@@ -160,23 +192,23 @@ def _effect(data: LoadShareData, name: str, form: str) -> Effect:
     is_celsius = form == "arrhenius" and any(map(_CELSIUS.search, (name, units.get(name, ""))))
     effect = Effect(name, form, (), (0.0,), _FREEZING if is_celsius else 0.0)
     choice(f"The effect of {effect}", form, *FORMS)
-    if name in of_parts:
-        raise DataError(
-            f"The condition {effect} differs between the parts of a system. An effect needs one value for each system."
-        )
     if name in varying:
         raise DataError(
             f"The condition {effect} changes within system {printable(varying[name], 40)}. An effect needs one value "
             "for a system's whole life: correct it, or end that record where the condition changed."
         )
-    if name not in columns:
-        known = f"They have {_quoted(tuple(columns))}." if columns else "Add a column for it, or give conditions=."
+    if name not in (every := columns | of_parts):
+        known = f"They have {_quoted(tuple(every))}." if every else "Add a column for it, or give conditions=."
         raise DataError(f"The data have no condition {effect}. {known}")
-    values = columns[name]
+    values, systems, failures = every[name], np.arange(len(weights)), data._failures_by_system
+    if name in of_parts:
+        log = data._log.with_stops((data._log.kind == FAILURE) & data._log.watched)
+        systems, weights = log.parts.system, np.ones(len(values))
+        failures = np.bincount(log.parts.rows_of(log.system, log.position, log.down), minlength=len(values))
 
     def refuse(wrong: Flags, problem: str) -> None:
         if (rows := np.flatnonzero(wrong)).size:
-            names = [printable(name, 40) for name in np.array(data.names, dtype=object)[rows]]
+            names = [printable(name, 40) for name in np.array(data.names, dtype=object)[np.unique(systems[rows])]]
             value = "" if pd.isna(values[rows[0]]) else f"is {printable(_label(values[rows[0]]), 40)}, which "
             raise DataError(f"For system {listing(names)}, the condition {effect} {value}{problem}")
 
@@ -186,7 +218,7 @@ def _effect(data: LoadShareData, name: str, form: str) -> Effect:
             f"The condition {effect} is {printable(_label(values[0]), 40)} for every system, so its effect cannot be "
             "estimated. Leave it out."
         )
-    struck = pd.unique(values[data._failures_by_system > 0])
+    struck = pd.unique(values[failures > 0])
     if form == "group":
         if unseen := sorted(set(_labels(distinct)) - set(_labels(struck))):
             raise DataError(

@@ -40,9 +40,23 @@ def resized(parameters: dict[str, Any], shape: tuple[int, ...], size: int, new_s
     return parameters | changed
 
 
-def for_unseen_load(parameters: dict[str, Any], size: int, new_size: int) -> list[PlalsWarning]:
+def at_loads(parameters: dict[str, Any], loads: Floats) -> dict[str, Any]:
+    """Those of a fit to a log, with a stage for each of the ``loads``, by the load rule. The rule itself is dropped."""
+    changed, same = dict(parameters), np.zeros(len(loads), np.int64)
+    changed["gamma"] = loads[1:] ** changed.pop("load_exponent", np.zeros(parameters["b"].shape[:-1]))[..., None]
+    changed["origin"] = parameters["origin"][..., same]
+    return changed | {name: parameters[name][..., same, :] for name in ("cuts", "stage_shape") if name in parameters}
+
+
+def for_unseen_load(parameters: dict[str, Any], size: int, new_size: int, is_mixed: bool = False) -> list[PlalsWarning]:
     if new_size <= size:
         return []
+    if is_mixed:
+        message = (
+            "An added part shares the load that its system has now. The lighter load gets no credit: each part fails "
+            "as it does now while all work, which errs on the safe side."
+        )
+        return [caution("load-unseen", message)]
     message = (
         f"No system had more than {size} parts working, so the lighter load on each of {new_size} was never seen. "
     )

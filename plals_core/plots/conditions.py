@@ -64,7 +64,7 @@ def life_stress(
     values = values if effect.form == "exponential" else np.exp(values)
     band, ax = _lives(result, model, effect, values, quantile, required, level), style.axes(ax)
     if style.is_bare(ax):
-        _draw_systems(ax, result.data, model, effect, result.data._conditions.columns[effect.name], required)
+        _draw_systems(ax, result.data, model, effect, model._effects.values(result.data)[effect.name], required)
         for span in ((values[0], effect.tested[0]), (effect.tested[1], values[-1])):
             ax.axvspan(*span, label="Outside the test", **style.HATCHED)
         if result._stated:
@@ -116,7 +116,7 @@ def groups(
     ax = style.axes(ax)
     places = np.arange(len(effect.tested)) + 0.15 * len(style.drawn(ax))
     if style.is_bare(ax):
-        own = (effect.covariates(result.data._conditions.columns[effect.name]) + effect.centre) @ places[1:]
+        own = (effect.covariates(model._effects.values(result.data)[effect.name]) + effect.centre) @ places[1:]
         _draw_systems(ax, result.data, model, effect, own - 0.18 - 0.15 * (np.arange(len(own)) * 0.618 % 1), required)
     look = style.next_look(ax, band.bayesian)
     if band.lower is not None and band.upper is not None:

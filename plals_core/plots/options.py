@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from plals_core.plots import style
+from plals_core.results.outage_table import shown
 from plals_core.wording import exact, printable
 
 _RANGE = 1e-7  # of the largest figure: the axis reaches no lower
@@ -19,7 +20,7 @@ def outages(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     table
-        From a result's ``outages``.
+        From a result's ``outages``. Of named systems, it shows the first 20 rows.
     ax
         The axes to draw on. By default, those of a new figure.
 
@@ -30,6 +31,7 @@ def outages(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(table, pd.DataFrame) or "outages" not in table or "horizon" not in table.attrs:
         raise TypeError("This plot needs a table of options, as in plots.outages(result.outages(3650, size=[2, 3])).")
+    table = shown(table)
     ax = style.new_figure(7.5, 2.0 + 0.5 * len(table)).add_subplot() if ax is None else ax
     target, places = table.attrs["at_most"], np.arange(len(table))
     values = table[["lower", "outages", "upper"]].to_numpy()
@@ -45,7 +47,8 @@ def outages(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if target is not None:
         ax.axvline(target, color=style.INK, linestyle="--", linewidth=1, label=f"Target: {exact(target)}")
 
-    labels = [textwrap.fill(printable(words, 140), _LETTERS) for words in table["option"]]
+    options = table["system"] + ": " + table["option"] if "system" in table else table["option"]
+    labels = [textwrap.fill(printable(words, 180), _LETTERS) for words in options]
     ax.set_yticks(places, labels, fontsize="small", parse_math=False)
     ax.set(xscale="log", xlim=(lowest / 2, highest * 2), ylim=(len(table) - 0.5, -0.5))
     style.plain_log(ax, "x")

@@ -1,7 +1,8 @@
 """A part's life on its own age, for a fit to a repair log. The plots of a stage come here for such a fit.
 
-A posterior shows the kind of repair that the data favour, and a system of typical speed. The stages share one shape, so
-the black curve is Breslow's: it pools them all, and counts a part among those at risk by its stage's gamma.
+A posterior shows the kind of repair that the data favour, and a part of typical speed and average factor.
+The stages share one shape, so the black curve is Breslow's: it pools them all, and counts a part among those at risk by
+its stage's gamma.
 """
 
 from typing import NamedTuple, Self
@@ -14,7 +15,8 @@ from plals_core.data.nonparametric import Steps, reaching
 from plals_core.data.spells import PERFECT, Spells
 from plals_core.life.stages import Stages
 from plals_core.limits import ON_EDGE
-from plals_core.model.by_system import draw_speeds
+from plals_core.model.by_factors import in_own_terms
+from plals_core.model.by_system import draw_speeds, log_of
 from plals_core.model.definition import LoadShareModel, thinned, with_repair
 from plals_core.plots import bands, style
 from plals_core.results.base import Result
@@ -40,9 +42,12 @@ class _View(NamedTuple):
         evidence = evidence._replace(draws=with_repair(evidence.draws, repair))
         if np.mean(evidence.draws.common_cause) > 0:
             parts = parts.without_joint_failures()
-        if (
-            np.mean(np.greater(evidence.draws.spread, 0)) > 0.5
-        ):  # one draw of the speeds, so that lives vary as they did
+        if (unlike := evidence.draws._unlike) is not None and (unlike.differ or result._stated):
+            some = thinned(with_repair(result._fitted, repair), _DRAWS)
+            own = in_own_terms(some, log_of(some, result.data), np.random.default_rng(0))
+            ages = {name: np.mean([getattr(each, name) for each in own], axis=0) for name in ("begin", "stop")}
+            parts = own[0]._replace(**ages, at_risk=np.mean([each.at_risk for each in own], axis=0))
+        elif np.mean(np.greater(evidence.draws.spread, 0)) > 0.5:  # one draw, so that lives vary as they did
             speeds = draw_speeds(thinned(evidence.draws, _DRAWS), parts, np.random.default_rng(0))
             parts = parts.scaled(speeds[0])
         return cls(result, stage, repair, evidence, parts)
@@ -50,6 +55,11 @@ class _View(NamedTuple):
     @property
     def oldest(self) -> float:
         return float(self.parts.stop.max())
+
+    @property
+    def stratum(self) -> int:
+        strata = self.parts.strata
+        return self.stage if strata is None else int(strata.of_runs(np.array(strata.size), np.array(self.stage)))
 
     @property
     def ages(self) -> Floats:
@@ -62,14 +72,16 @@ class _View(NamedTuple):
     def observed(self) -> Steps:
         """The cumulative hazard. Before the youngest age that was watched, it is the model's."""
         parts, model = self.parts, self.evidence.reference
-        loads = np.median(model._loads().reshape(-1, model.n_stages), axis=0)
+        loads, own = (
+            np.median(each._loads().reshape(-1, each.n_stages), axis=0) for each in (model._for(parts), model)
+        )
         ages, events = np.unique(parts.stop[parts.failed], return_counts=True)
         weights = parts.lives(loads).weights
         at_risk = reaching(parts.stop, weights, ages) - reaching(
             np.where(parts.begin > 0, parts.begin, -1), weights, ages
         )
         start = float(np.median(self.hazard_of(model).cumulative_hazard(parts.begin.min(keepdims=True))))
-        return Steps(ages, start + loads[self.stage] * np.cumsum(events / np.maximum(at_risk, events)), start)
+        return Steps(ages, start + own[self.stage] * np.cumsum(events / np.maximum(at_risk, events)), start)
 
     def draw_steps(self, ax: Axes, steps: Steps) -> None:
         ages = np.r_[self.parts.begin.min(), steps.times[evenly_spaced(len(steps.times), _MOST_STEPS)], self.oldest]
@@ -83,7 +95,7 @@ class _View(NamedTuple):
 
 
 def _working(view: _View) -> str:
-    size = view.parts.n_components
+    size = view.result.model.n_components
     return f"{size - view.stage} of {size} work" + "s" * (size - view.stage == 1) if view.stage else "all work"
 
 
@@ -119,7 +131,7 @@ def hazard(result: Result, stage: int, level: float | None, label: str | None, a
     cuts = reference.cuts[stage][reference.cuts[stage] < view.ages[-1]]
     ages = np.unique(np.r_[view.ages, cuts, cuts * ON_EDGE**2])
     band = bands.band_of(view.evidence, level, lambda model: view.hazard_of(model).hazard(ages)[..., 0, :])
-    marks = np.unique(view.parts.stop[view.parts.failed & (view.parts.stratum == stage)])
+    marks = np.unique(view.parts.stop[view.parts.failed & (view.parts.stratum == view.stratum)])
     if (first := style.is_bare(ax)) and len(marks):
         marks, rug = marks[evenly_spaced(len(marks), _MOST_MARKS)], ax.get_xaxis_transform()
         ax.plot(marks, np.full(len(marks), 0.02), "|", color=style.INK, transform=rug, label="Failures")

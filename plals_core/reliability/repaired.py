@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from plals_core.arrays import Floats, Ints, Seed
+from plals_core.arrays import Floats, Seed
 from plals_core.cautions import caution, issue
 from plals_core.errors import PlalsWarning
 from plals_core.kernels.durations import STILL_OPEN
-from plals_core.kernels.service import Hazards
 from plals_core.model.definition import LoadShareModel, on_clock, thinned
-from plals_core.model.rerun import one_part
 from plals_core.options import stages_survived
 from plals_core.remedies import spell
-from plals_core.repair.batches import FINE, Effort, Outages, efforts_for, until_sure
+from plals_core.repair.batches import Outages, efforts_for, until_sure
 from plals_core.repair.effort import TRIAL_DRAWS
-from plals_core.repair.simulation import Care, Simulation, all_new, case_of, hazards_of
+from plals_core.repair.outset import Care, Outset, Traits, one_key
+from plals_core.repair.simulation import Simulation
 
 
 def outages(
@@ -64,12 +63,26 @@ def outages(
     >>> round(float(outages(pair, 3650, repair_time=10, rng=1).count), 1)
     0.3
     """
-    care = checked_care(model, horizon, required, inspect_every, replace_at)
+    check_reach(model, required)
+    care = Care(
+        positive_time("horizon", horizon),
+        repair_table(repair_time),
+        inspect_every=0.0 if inspect_every is None else positive_time("inspect_every", inspect_every),
+        replace_at=None if replace_at in (None, math.inf) else positive_time("replace_at", replace_at),
+    )
     model, cautions = on_part_ages(model)
     issue(cautions)
-    table, n_draws = repair_table(repair_time), math.prod(model.shape)
-    _, (effort,) = efforts_for([partial(new_system, thinned(model, TRIAL_DRAWS), care, table)], n_draws, n_draws)
-    return of_new_system(model, care, table, rng, effort)
+    model._refuse_effects()
+    if model._history:
+        raise ValueError("Outages are for a system that starts new. For those in service, use a result's forecast.")
+    outset, generator = Outset.new(np.array([model.n_components]), np.array([required])), np.random.default_rng(rng)
+
+    def simulation(draws: LoadShareModel, key: int = 0) -> Simulation:
+        return outset.simulation(draws, Traits.of_any(draws), care, one_key(draws, key))
+
+    n_draws = math.prod(model.shape)
+    _, (effort,) = efforts_for([partial(simulation, thinned(model, TRIAL_DRAWS))], n_draws, n_draws)
+    return until_sure(simulation(model, int(generator.integers(2**63))), model.shape, generator, effort)
 
 
 def positive_time(name: str, value: object) -> float:
@@ -78,20 +91,8 @@ def positive_time(name: str, value: object) -> float:
     return float(value)
 
 
-def checked_care(
-    model: LoadShareModel,
-    horizon: float,
-    required: int,
-    inspect_every: float | None = None,
-    replace_at: float | None = None,
-) -> Care:
-    known = model.n_stages if model.load_exponent is None else model.n_components
-    return Care(
-        horizon=positive_time("horizon", horizon),
-        fatal=stages_survived(required, model.n_components, known),
-        inspect_every=0.0 if inspect_every is None else positive_time("inspect_every", inspect_every),
-        replace_at=math.inf if replace_at in (None, math.inf) else positive_time("replace_at", replace_at),
-    )
+def check_reach(model: LoadShareModel, required: int) -> None:
+    stages_survived(required, model.n_components, model.n_stages if model.load_exponent is None else model.n_components)
 
 
 def repair_table(repair_time: Any) -> Floats:
@@ -131,28 +132,3 @@ def on_part_ages(model: LoadShareModel) -> tuple[LoadShareModel, list[PlalsWarni
     if share > 0.5:
         message += " The data favour the stage clock, so these figures rest on the model that fits less well."
     return on_clock(model, "age"), [caution("stage-clock-left-out", message)]
-
-
-def hazards(model: LoadShareModel, keys: Ints) -> Hazards:
-    return hazards_of(one_part(model), model._minimal.ravel(), _by_draw(model, model.common_cause), keys)
-
-
-def _by_draw(model: LoadShareModel, values: Any) -> Floats:
-    return np.array(np.broadcast_to(values, model.shape), dtype=float).ravel()
-
-
-def new_system(model: LoadShareModel, care: Care, repair_times: Floats, key: int = 0) -> Simulation:
-    model._refuse_effects()
-    if model._history:
-        raise ValueError("Outages are for a system that starts new. For those in service, use a result's forecast.")
-    n_draws, fleet = math.prod(model.shape), all_new(np.array([care.horizon]), model.n_components)
-    case = case_of(hazards(model, np.full(n_draws, key)), fleet, care.upkeep(repair_times, 1))
-    return Simulation(case, np.ones((n_draws, 1)), np.arange(2), _by_draw(model, model.spread))
-
-
-def of_new_system(
-    model: LoadShareModel, care: Care, repair_times: Floats, rng: Seed, effort: Effort, aim: float = FINE
-) -> Outages:
-    generator = np.random.default_rng(rng)
-    simulation = new_system(model, care, repair_times, int(generator.integers(2**63)))
-    return until_sure(simulation, model.shape, generator, effort, aim)

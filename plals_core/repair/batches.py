@@ -15,6 +15,7 @@ from plals_core.kernels.splitting import (
     FIRSTS,
     N_TOTALS,
     OUTAGES,
+    PLANNED_OUTAGES,
     REPLACEMENTS,
     SPARED,
     WORK,
@@ -57,6 +58,8 @@ class Outages:
         The part of ``count`` that shocks begin.
     count_error, chance_error, downtime_error, part_failures_error
         The simulation's standard errors.
+    planned_outages
+        The mean number in which no failure has a part. They are not in ``count`` or ``downtime``.
     """
 
     count: Floats
@@ -69,6 +72,7 @@ class Outages:
     chance_error: Floats
     downtime_error: Floats
     part_failures_error: Floats
+    planned_outages: Floats | float = 0.0
 
 
 class Effort(NamedTuple):
@@ -81,6 +85,10 @@ class Effort(NamedTuple):
     def for_one_draw(self) -> "Effort":
         return self._replace(n_first=_USUAL_FIRST)
 
+    def for_many_systems(self) -> "Effort":
+        """Their means need no more than the first batches."""
+        return self._replace(n_first=_FEWEST_FIRST, most_work=0.0)
+
 
 def efforts_for(
     trials: Sequence[Callable[[], Simulation]], n_draws: int, fewest_draws: int, n_runs: int = 1
@@ -89,7 +97,8 @@ def efforts_for(
     fewest = max(_FEWEST_FIRST * fewest_draws, FEWEST_BATCHES)
     prices: list[float] = []
     for trial in trials:
-        prices.append(price_of(trial(), fewest, spent=fewest * sum(prices)).batch)
+        n_rows = len((simulation := trial()).sizes)
+        prices.append(n_rows * price_of(simulation, fewest * n_rows, spent=fewest * sum(prices)).batch)
     affordable = BUDGET / sum(prices)  # small batches of each option
     n_draws = int(np.clip(affordable / _FEWEST_FIRST, fewest_draws, n_draws))
     n_paths, n_first = FULL, int(affordable / n_draws * SMALL / FULL)
@@ -102,8 +111,8 @@ def efforts_for(
 def totals_of(
     simulation: Simulation, draws: Ints, rows: Ints | int, batches: range, n_paths: int, rng: np.random.Generator
 ) -> Floats:
-    """``(draws, rows, batches, totals)``."""
-    jobs = jobs_of(draws[:, None, None], np.reshape(rows, (-1, 1)), np.array(batches))
+    """``(..., batches, totals)``, where the ``draws`` and the ``rows`` broadcast."""
+    jobs = jobs_of(draws[..., None], np.asarray(rows)[..., None], np.array(batches))
     totals = simulation.cut_short_at(MOST_IN_A_JOB).in_batches(jobs, n_paths, rng)
     refuse_unfinished(totals[..., WORK])
     return totals
@@ -118,12 +127,13 @@ def chance_of(totals: Floats) -> Floats:
 def until_sure(
     simulation: Simulation, shape: tuple[int, ...], rng: np.random.Generator, effort: Effort, aim: float = FINE
 ) -> Outages:
-    """For one system. ``shape`` is the draws'."""
-    totals = totals_of(simulation, np.arange(math.prod(shape)), 0, range(effort.n_first), effort.n_paths, rng)[:, 0]
+    """``shape`` is the figures': the draws', and then the systems' if there are several."""
+    draws, rows = np.divmod(np.arange(math.prod(shape)), len(simulation.sizes))
+    totals = totals_of(simulation, draws, rows, range(effort.n_first), effort.n_paths, rng)
     while (more := _still_needed(totals, aim, effort.most_work)).any():
-        draws, done = np.flatnonzero(more), totals.shape[1]
+        some, done = np.flatnonzero(more), totals.shape[1]
         new = np.full((len(totals), more.max(), N_TOTALS), np.nan)  # for batches that a draw does not need
-        new[draws] = totals_of(simulation, draws, 0, range(done, done + more.max()), effort.n_paths, rng)[:, 0]
+        new[some] = totals_of(simulation, draws[some], rows[some], range(done, done + more.max()), effort.n_paths, rng)
         totals = np.concatenate([totals, new], axis=1)
 
     means, errors = np.nanmean(totals, axis=1), _error(totals)
@@ -136,6 +146,7 @@ def until_sure(
         "part_failures": means[:, FAILURES],
         "replacements": means[:, REPLACEMENTS],
         "by_common_cause": means[:, BY_SHOCK],
+        "planned_outages": means[:, PLANNED_OUTAGES],
         "count_error": errors[:, OUTAGES],
         "chance_error": _error(slips),
         "downtime_error": errors[:, DOWNTIME],

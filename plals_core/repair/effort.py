@@ -34,12 +34,12 @@ class Price(NamedTuple):
 
 def price_of(simulation: Simulation, n_batches: int, budget: float = BUDGET, spent: float = 0.0) -> Price:
     """It refuses if so many small batches would cost more than is left."""
-    n_draws, fleet = len(simulation.speeds), simulation.case.fleet
+    n_draws, horizons = len(simulation.speeds), simulation.case.fleet.rows["horizon"]
     places = np.arange(_TRIAL_RUNS)
     draws = np.resize(evenly_spaced(n_draws, _TRIAL_RUNS), _TRIAL_RUNS)
-    jobs = jobs_of(draws, places * len(fleet.horizons) // _TRIAL_RUNS, places)
+    jobs = jobs_of(draws, places * len(horizons) // _TRIAL_RUNS, places)
     runs = simulation.cut_short_at(_MOST_IN_A_RUN).plainly(jobs)
-    shares_run = np.maximum(runs["now"] / fleet.horizons[jobs["row"]], 1e-30)
+    shares_run = np.maximum(runs["now"] / horizons[jobs["row"]], 1e-30)
     run, n_stops = (float(np.mean(runs[name] / shares_run)) for name in ("work", "n_stops"))
 
     batch = run * _RUNS_IN_A_BATCH
@@ -51,8 +51,9 @@ def price_of(simulation: Simulation, n_batches: int, budget: float = BUDGET, spe
     if (needed := spent + n_batches * batch) >= budget:
         raise ValueError(
             f"Even a rough simulation of this would take {_in_words(needed / SECOND)} or more: a system of "
-            f"{counted(fleet.begun.shape[1], 'part')} has about {number(n_stops, 2)} failures and replacements within "
-            "the horizon. Check that all times are in one unit. If they are, ask about a shorter horizon"
+            f"{counted(int(simulation.sizes.max()), 'part')} has about {number(n_stops, 2)} failures and "
+            "planned stops within the horizon. "
+            "Check that all times are in one unit. If they are, ask about a shorter horizon"
             + (", or about fewer options at a time." if spent else ".")
         )
     return Price(run, batch)

@@ -1,11 +1,12 @@
-"""A whole fleet within a horizon: each system's figures, and the totals that the fleet may have."""
+"""A whole fleet within a horizon: each system's figures, each part's, and the totals that the fleet may have."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from plals_core.arrays import Floats, Ints
-from plals_core.kernels.splitting import FAILURES, OUTAGES
+from plals_core.kernels.service import COUNTED, EXPECTED
+from plals_core.kernels.splitting import DOWNTIME, FAILURES, OUTAGES
 from plals_core.repair.batches import totals_of
 from plals_core.repair.effort import (
     BUDGET,
@@ -20,6 +21,8 @@ from plals_core.repair.effort import (
 from plals_core.repair.simulation import Simulation, jobs_of
 
 DRAWS, _FEWEST_DRAWS = 1_000, 200  # for the fleet's totals
+TOTALS = {"outages": OUTAGES, "failures": FAILURES, "downtime": DOWNTIME}  # those, in their order
+_MOST_FACTORS = 5_000_000  # draws times parts
 _SYSTEMS_SIMULATED, _MOST_FLEETS = 2_000_000, 10_000
 _SYSTEMS_AT_ONCE = 200_000  # it bounds the memory
 _MOST_ALIKE = 256  # systems in a row, that are simulated one by one. More are a *crowd*, whose cost is that of one
@@ -27,8 +30,17 @@ _BATCHES_OF_A_CROWD, _RUNS_OF_A_CROWD = 4, 32  # in each draw: for its mean, and
 _ENOUGH_EVENTS = 200  # in those runs, to show a scatter other than Poisson's
 # Each system's own figures need split paths. In a large fleet they get fewer draws, which span all the others.
 _BATCHES, _MOST_BATCHES, FEWEST_FOR_A_SYSTEM, _MOST_FOR_A_SYSTEM = 16_000, 4, 40, 500
-_ENOUGH_FAILURES = 1_000  # in their plain runs, to show how those draws differ from all
+ENOUGH_FAILURES = 10_000  # in the plain runs, for their mean to be the better estimate
 _MORE_FOR_A_ROW = 0.003 * SECOND  # added to the budget, so that no fleet is refused for its size alone
+_PARTS_SIMULATED, _RUNS_OF_A_PART = (
+    2_000_000,
+    (200, 2_000),
+)  # for the table of parts: in all, and the least and the most
+
+
+def usual_draws(n_parts: int) -> int:
+    """A huge fleet has fewer, each of which is simulated more often."""
+    return int(np.clip(_MOST_FACTORS // n_parts, _FEWEST_DRAWS, DRAWS))
 
 
 class Plan(NamedTuple):
@@ -39,6 +51,7 @@ class Plan(NamedTuple):
     n_own_draws: int  # for each system's figures
     n_batches: int
     n_paths: int
+    n_for_parts: int  # runs of each system
 
     @classmethod
     def of(cls, trial: Simulation, counts: Floats, n_draws: int) -> Self:
@@ -51,47 +64,52 @@ class Plan(NamedTuple):
         of_a_draw = n_singles * price.run + is_crowd.sum() * _BATCHES_OF_A_CROWD * price.batch * FULL / SMALL
         n_used = int(min(max(budget / of_a_draw, _FEWEST_DRAWS), n_draws))
         n_fleets = int(min(_SYSTEMS_SIMULATED / n_singles, budget / (n_singles * price.run), _MOST_FLEETS))
+        n_for_parts = int(np.clip(min(_PARTS_SIMULATED / trial.sizes.sum(), n_fleets / 2), *_RUNS_OF_A_PART))
 
-        n_own = int(np.clip(_BATCHES // n_rows, FEWEST_FOR_A_SYSTEM, _MOST_FOR_A_SYSTEM))
+        # Where factors make each draw of a system differ, many small batches do better than a few full ones.
+        n_paths = SMALL if len(trial.case.fleet.system_factors) else FULL
+        n_wanted = _BATCHES * (1 if n_paths == FULL else 2)
         affordable = budget / price.batch / n_rows  # small batches of each system
-        n_own = int(min(n_own, n_used, affordable))
-        n_full = int(affordable / n_own * SMALL / FULL)
-        n_batches = int(np.clip(min(_BATCHES // (n_own * n_rows), n_full), 1, _MOST_BATCHES))
-        return cls(n_used, n_fleets, n_own, n_batches, FULL if n_full else SMALL)
+        n_own = int(min(np.clip(n_wanted // n_rows, FEWEST_FOR_A_SYSTEM, _MOST_FOR_A_SYSTEM), n_used, affordable))
+        n_afforded = int(affordable / n_own * SMALL / n_paths)
+        n_batches = int(np.clip(min(n_wanted // (n_own * n_rows), n_afforded), 1, _MOST_BATCHES * FULL // n_paths))
+        return cls(n_used, n_fleets, n_own, n_batches, n_paths if n_afforded else SMALL, n_for_parts)
 
 
 def fleet_totals(simulation: Simulation, counts: Floats, n_fleets: int, rng: np.random.Generator) -> Floats:
-    """``(draws, repeats, 2)``: the outages and the part failures in about so many futures of the whole fleet."""
+    """``(draws, repeats, TOTALS)``, in about so many futures of the whole fleet."""
     n_draws, is_crowd = len(simulation.speeds), counts > _MOST_ALIKE
     repeats = max(round(n_fleets / n_draws), 1)
     rows = np.repeat(np.flatnonzero(~is_crowd), counts[~is_crowd].astype(np.int64))
-    totals: Floats = np.zeros((n_draws * repeats, 2))
+    totals: Floats = np.zeros((n_draws * repeats, len(TOTALS)))
     step = max(_SYSTEMS_AT_ONCE // max(len(rows), 1), 1)
     for first in range(0, len(totals) if len(rows) else 0, step):
         fleets = np.arange(first, min(first + step, len(totals)))[:, None]
         numbers = fleets % repeats * len(rows) + np.arange(len(rows))
-        totals[first : first + step] = _plain_counts(simulation, jobs_of(fleets // repeats, rows, numbers)).sum(axis=1)
-    totals = totals.reshape(n_draws, repeats, 2)
+        totals[first : first + step] = _plain_totals(simulation, jobs_of(fleets // repeats, rows, numbers)).sum(axis=1)
+    totals = totals.reshape(n_draws, repeats, len(TOTALS))
     for row in np.flatnonzero(is_crowd).tolist():
         totals += _of_a_crowd(simulation, row, counts[row], repeats, rng)
     return totals
 
 
-def _plain_counts(simulation: Simulation, jobs: np.ndarray) -> Floats:
-    outcomes = simulation.cut_short_at(MOST_IN_A_JOB).plainly(jobs)
+def _plain_totals(simulation: Simulation, jobs: np.ndarray, by_part: Floats | None = None) -> Floats:
+    outcomes = simulation.cut_short_at(MOST_IN_A_JOB).plainly(jobs, by_part)
     refuse_unfinished(outcomes["work"])
-    return np.stack([outcomes["outages"], outcomes["failures"]], axis=-1)
+    return np.stack([outcomes[name] for name in TOTALS], axis=-1)
 
 
 def _of_a_crowd(simulation: Simulation, row: int, count: float, repeats: int, rng: np.random.Generator) -> Floats:
     """Totals with the mean that split paths give for one of its systems, and the scatter of plain runs."""
     draws = np.arange(len(simulation.speeds))
-    batches = totals_of(simulation, draws, row, range(_BATCHES_OF_A_CROWD), FULL, rng)[:, 0]
-    means = count * batches.mean(axis=1)[:, None, [OUTAGES, FAILURES]].repeat(repeats, axis=1)
-    runs = _plain_counts(simulation, jobs_of(draws[:, None], row, np.arange(_RUNS_OF_A_CROWD)))
-    n_events, squares = runs.sum(axis=(0, 1)), _RUNS_OF_A_CROWD * runs.var(axis=1, ddof=1).sum(axis=0)
-    scatters = np.where(n_events >= _ENOUGH_EVENTS, squares / np.maximum(n_events, 1), 1.0)
-    return np.stack([_counts(means[..., k], scatters[k], rng) for k in range(2)], axis=-1)
+    batches = totals_of(simulation, draws, row, range(_BATCHES_OF_A_CROWD), FULL, rng)
+    means = count * batches.mean(axis=1)[:, None, list(TOTALS.values())].repeat(repeats, axis=1)
+    runs = _plain_totals(simulation, jobs_of(draws[:, None], row, np.arange(_RUNS_OF_A_CROWD)))
+    sums, squares = runs.sum(axis=(0, 1)), _RUNS_OF_A_CROWD * runs.var(axis=1, ddof=1).sum(axis=0)
+    scatters = np.where(sums >= _ENOUGH_EVENTS, squares / np.maximum(sums, 1), 1.0)
+    outages, failures = (_counts(means[..., k], scatters[k], rng) for k in range(2))
+    length = means[..., 2] / np.maximum(means[..., 0], 1e-300)  # of an outage, each of which is taken as exponential
+    return np.stack([outages, failures, rng.gamma(outages, length)], axis=-1)
 
 
 def _counts(means: Floats, scatter: float, rng: np.random.Generator) -> Ints:
@@ -102,14 +120,28 @@ def _counts(means: Floats, scatter: float, rng: np.random.Generator) -> Ints:
     return rng.poisson(rng.gamma(means / (scatter - 1), scatter - 1) if scatter > 1 else means)
 
 
-def by_system(simulation: Simulation, plan: Plan, fleets: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Each row's totals of split paths: ``(some draws, rows, totals)``, and their means."""
-    order = np.lexsort(fleets.mean(axis=1).T[::-1])  # from the draw with the fewest outages to that with the most
-    count = min(plan.n_own_draws, len(order))
-    draws = order[((np.arange(count) + 0.5) * len(order) / count).astype(np.int64)]
-    rows = np.arange(len(simulation.first_columns) - 1)
-    totals = totals_of(simulation, draws, rows, range(plan.n_batches), plan.n_paths, rng).mean(axis=2)
-    means = totals.mean(axis=0)
-    if count < _MOST_FOR_A_SYSTEM and fleets[draws, :, 1].sum() > _ENOUGH_FAILURES:
-        means[:, FAILURES] *= fleets[..., 1].mean() / fleets[draws, :, 1].mean()
-    return totals, means
+def by_system(simulation: Simulation, plan: Plan, fleets: Floats, rng: np.random.Generator) -> Floats:
+    """Each row's totals of split paths, ``(some draws, rows, totals)``, in draws from its best to its worst."""
+    fleet, rows = simulation.case.fleet, np.arange(len(simulation.sizes))
+    risks = np.log(fleets[..., :2].mean(axis=1) @ (1, 1e-3) + 1e-300)[:, None]  # failures settle a tie in outages
+    if len(fleet.system_factors):
+        own = fleet.system_factors * np.add.reduceat(fleet.part_factors, fleet.rows["first_part"], axis=1)
+        risks = risks + fleet.rows["fatal"] * np.log(own + 1e-300)
+    count = min(plan.n_own_draws, len(risks))
+    ranks = (np.arange(count)[:, None] + rng.random(risks.shape[1:] if risks.shape[1] > 1 else ())) * len(risks) / count
+    draws = np.take_along_axis(np.argsort(risks, axis=0), ranks.astype(np.int64), axis=0)
+    return totals_of(simulation, draws, rows, range(plan.n_batches), plan.n_paths, rng).mean(axis=2)
+
+
+def by_part(simulation: Simulation, n_runs: int) -> tuple[Floats, np.ndarray]:
+    """Each part's mean number of failures, and its numbers in so many runs, ``(runs, parts)``."""
+    n_parts, rows = simulation.sizes.sum(), np.arange(len(simulation.sizes))
+    means, counts = np.zeros(n_parts), np.empty((n_runs, n_parts), np.float32)
+    step = max(_SYSTEMS_AT_ONCE // n_parts, 1)
+    for first in range(0, n_runs, step):
+        runs = np.arange(first, min(first + step, n_runs))[:, None]
+        found = np.zeros((len(runs), n_parts, 2))
+        _plain_totals(simulation, jobs_of(runs * len(simulation.speeds) // n_runs, rows, runs), found.reshape(-1, 2))
+        means += found[..., EXPECTED].sum(axis=0) / n_runs
+        counts[first : first + step] = found[..., COUNTED]
+    return means, counts

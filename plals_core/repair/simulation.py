@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from plals_core.arrays import Flags, Floats, Ints, for_kernel
+from plals_core.arrays import Floats, Ints, for_kernel
 from plals_core.compiled import in_chunks
 from plals_core.kernels import service, splitting
+from plals_core.kernels.cases import HORIZON, JOB, OUTCOME, PART, START, STOP, SYSTEM, Case, Fleet, Hazards, Upkeep
 from plals_core.kernels.durations import STILL_OPEN
-from plals_core.kernels.service import HORIZON, JOB, OUTCOME, PART, START, STOP, SYSTEM, Case, Fleet, Hazards, Upkeep
 from plals_core.kernels.splitting import N_TOTALS, Room
-from plals_core.life.stages import Stages
 
 _BATCHES_AT_ONCE, _RUNS_AT_ONCE = 64, 20_000  # on one thread
 _CHUNKS = 8  # at least, so that the cores share a few long jobs evenly
@@ -20,31 +19,8 @@ LEAST_WEIGHT = 1e-20  # outages that are much rarer come out as zero
 _FASTER_BY, _FASTER_AT_MOST = 3.0, 1.5  # the shift of the paths' speeds, in spreads: per unit of spread, and in all
 
 
-class Care(NamedTuple):
-    """The question, and how a system is looked after."""
-
-    horizon: float
-    fatal: int  # the number of parts down that is an outage
-    inspect_every: float  # zero if failures are seen at once
-    replace_at: float  # infinite for never
-
-    def upkeep(self, repair_times: Floats, n_systems: int) -> Upkeep:
-        ages, no_others = np.full((2, 1), self.replace_at), np.zeros(n_systems + 1, np.int64)
-        return Upkeep(self.fatal, self.inspect_every, repair_times, ages, np.zeros(1), np.empty(0, STOP), no_others)
-
-
 def mean_repair(tables: Floats) -> float:
     return float(np.mean((tables[:, 1:] + tables[:, :-1]) / 2 @ -np.diff(STILL_OPEN)))
-
-
-def hazards_of(part: Stages, minimal: Flags, shocks: Floats, keys: Ints) -> Hazards:
-    """From one part's hazard in every stage, ``(draws, J, N)``."""
-    return Hazards(part.edges[:, 0], part.rates, minimal, shocks, keys.astype(np.uint64))
-
-
-def all_new(horizons: Floats, n_components: int) -> Fleet:
-    shape = (len(horizons), n_components)
-    return Fleet(np.zeros((2, *shape)), np.full(shape, np.nan), np.zeros((2, *shape), bool), horizons)
 
 
 def case_of(hazards: Hazards, fleet: Fleet, upkeep: Upkeep, most_stops: int = _NO_LIMIT) -> Case:
@@ -69,10 +45,10 @@ def starts_at(speeds: Floats) -> np.ndarray:
     return starts
 
 
-def run(case: Case, jobs: np.ndarray, starts: np.ndarray, out: np.ndarray) -> int:
+def run(case: Case, jobs: np.ndarray, starts: np.ndarray, out: np.ndarray, by_part: Floats | None = None) -> int:
     """As `service.run_plainly`."""
-    state = np.empty(1, SYSTEM), np.empty(case.fleet.begun.shape[1], PART)
-    return service.run_plainly(case, jobs, starts, *state, out)
+    room = np.empty(1, SYSTEM), np.empty(case.fleet.rows["size"].max(), PART)
+    return service.run_plainly(case, jobs, starts, room, out, np.empty((0, 2)) if by_part is None else by_part)
 
 
 class Simulation(NamedTuple):
@@ -85,13 +61,19 @@ class Simulation(NamedTuple):
     def cut_short_at(self, most_work: float) -> "Simulation":
         return self._replace(case=self.case._replace(most_work=float(most_work)))
 
-    def plainly(self, jobs: np.ndarray) -> np.ndarray:
-        """Each job's `OUTCOME`."""
+    @property
+    def sizes(self) -> Ints:
+        return self.case.fleet.rows["size"]
+
+    def plainly(self, jobs: np.ndarray, by_part: Floats | None = None) -> np.ndarray:
+        """Each job's `OUTCOME`. ``by_part`` is as in `service.run_plainly`."""
         flat, out = jobs.ravel(), np.empty(jobs.size, OUTCOME)
+        firsts = np.empty(0, np.int64) if by_part is None else np.r_[0, np.cumsum(self.sizes[flat["row"]])]
 
         def work(some: slice) -> None:
             own = flat[some]
-            run(self.case, own, starts_at(self._speeds(own, own["number"])), out[some])
+            rest = None if by_part is None else by_part[firsts[some.start] :]
+            run(self.case, own, starts_at(self._speeds(own, own["number"])), out[some], rest)
 
         in_chunks(work, len(flat), min(_RUNS_AT_ONCE, -(-len(flat) // _CHUNKS)))
         return out.reshape(jobs.shape)
@@ -110,7 +92,7 @@ class Simulation(NamedTuple):
             shifts = np.minimum(_FASTER_BY * spreads, _FASTER_AT_MOST)
             speeds = self._speeds(own, own["number"] * n_paths + paths) * np.exp(spreads * (z + shifts))
             weights = np.exp(-shifts * z - shifts**2 / 2) / n_paths
-            room = Room.of(n_paths, self.case.fleet.begun.shape[1], self.least_weight)
+            room = Room.of(n_paths, self.sizes.max(), self.least_weight)
             splitting.run_batches(self.case, flat[some], speeds, weights, room, out[some])
 
         in_chunks(work, len(flat), min(_BATCHES_AT_ONCE, -(-len(flat) // _CHUNKS)))

@@ -21,9 +21,10 @@ from plals_core.data.repaired import refuse_without_downtime
 from plals_core.errors import PlalsWarning
 from plals_core.jupyter import MOST_ROWS
 from plals_core.life.history import History
+from plals_core.limits import MAX_COMPONENTS
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.resizing import for_unseen_load
-from plals_core.options import ONE, check_level
+from plals_core.options import ONE, Unstated, check_level, ignored, whole
 from plals_core.reliability.repaired import on_part_ages
 from plals_core.results import outages, repair_forecast
 from plals_core.results.conditions import acceleration, at_centre
@@ -31,7 +32,8 @@ from plals_core.results.evidence import Evidence
 from plals_core.results.figure_table import Question, figure_table
 from plals_core.results.forecast import Asked, Forecast, forecast
 from plals_core.results.maintenance import Terms, compare
-from plals_core.results.outage_options import Request
+from plals_core.results.outage_options import Choices, Request
+from plals_core.results.outage_subjects import kinds_of
 from plals_core.results.repairs import as_used, on_part_life
 from plals_core.wording import number
 
@@ -131,6 +133,10 @@ class Result(Frozen, ABC):
         """A question that leaves the number out has the one that was read with the data."""
         return self.data._required if required is ONE and self.data._required > 1 else required
 
+    def _of_all(self, required: int) -> int | None:
+        """The same for the systems in the data. None where each has its own."""
+        return None if isinstance(required, Unstated) and np.ptp(self.data._log.required) else self._needed(required)
+
     def _for_required(self, required: int) -> tuple[PlalsWarning, ...]:
         """The caution for a question that leaves out what the fit stated."""
         if required is not ONE or self._required == 1:
@@ -219,7 +225,14 @@ class Result(Frozen, ABC):
         return table
 
     def forecast(
-        self, horizon: float, *, required: int = ONE, level: float = 0.9, rng: Seed = 0, repair_time: Any = None
+        self,
+        horizon: float,
+        *,
+        required: int = ONE,
+        level: float = 0.9,
+        rng: Seed = 0,
+        repair_time: Any = None,
+        service: bool = True,
     ) -> Forecast:
         """Forecast which of the systems still running in the data will fail, and how many.
 
@@ -231,7 +244,7 @@ class Result(Frozen, ABC):
         horizon
             How far ahead to look, from when each system was last seen.
         required
-            A system works while this many components do.
+            A system works while this many components do. By default, each has the number that was read for it.
         level
             The level of the intervals.
         rng
@@ -239,21 +252,25 @@ class Result(Frozen, ABC):
         repair_time
             How long a failed part is down: a number, or a frozen SciPy distribution. By default, as in the log. For
             data without repairs, it asks what happens if they start now.
+        service
+            False leaves out the log's service stops and planned renewals, which otherwise go on as they did.
 
         Returns
         -------
         Forecast
             The number to expect with its interval, and each system's chance.
         """
-        required = self._needed(required)
+        of_all, required = self._of_all(required), self._needed(required)
         refuse_without_downtime(self.data, required)
         asked, more = Asked(horizon, required, level), self._for_required(required)
+        more += tuple(ignored("the data hold no planned stops.", service=not (service or self.data._plans.has_any)))
         if self.model.repair is None and repair_time is None:
             result = forecast(self._draws(), self.data, asked, rng, self._stated)
         else:
             self._refuse_stage_clock()
-            question = asked, repair_time, np.random.default_rng(rng), bool(self._stated)
-            result = repair_forecast.forecast(self._draws(), self.data, *question)
+            standing = repair_forecast.standing_of(self.data, self._fitted, of_all, bool(self._stated))
+            question = asked, repair_time, service, np.random.default_rng(rng)
+            result = repair_forecast.forecast(self._draws(), standing, *question)
             more += tuple(self._fitted._effects.cautions(self._stated) if self._stated else ())
         if result.systems["failed"].any():
             more += self._for_remaining_life()
@@ -314,19 +331,21 @@ class Result(Frozen, ABC):
         self,
         horizon: float,
         *,
+        system: Any = None,
         repair_time: Any = None,
         size: Any = None,
         inspect_every: Any = None,
         replace_at: Any = None,
+        service: Any = None,
         required: int = ONE,
         at_most: float | None = None,
         costs: Mapping[str, float] | None = None,
         level: float = 0.95,
         rng: Seed = 0,
     ) -> pd.DataFrame:
-        """Say how often a new system will be down if its parts are repaired, and compare ways to change that.
+        """Say how often a system will be down if its parts are repaired, and compare ways to change that.
 
-        Each of the four choices is one value or a list, and there is a row for each combination. In a list, None is
+        Each of the five choices is one value or a list, and there is a row for each combination. In a list, None is
         the choice's default. With a target or costs, further rows follow: the system as it is, and each change that
         has a price.
 
@@ -334,14 +353,19 @@ class Result(Frozen, ABC):
         ----------
         horizon
             How long the system is to serve.
+        system
+            The name of one in the data, to start from its present state, with its own factors and downtimes. A list, or
+            "all", gives rows for each, ranked by what an option would save. By default, an average one that starts new.
         repair_time
             How long a failed part is down: a number, or a frozen SciPy distribution. By default, as in the log.
         size
-            The number of parts that share the load. By default, as in the data.
+            The number of parts that share the load, or so many more, as in "+1". By default, as in the data.
         inspect_every
             Failures stay hidden until the next multiple of this time, or an outage. By default, they are seen at once.
         replace_at
-            A working part is renewed at this age of its own. By default, never.
+            A working part is renewed at this age of its own; at infinity, never. By default, as planned in the log.
+        service
+            False leaves out the log's service stops and planned renewals, which otherwise go on as they did.
         required
             The system works while this many parts do.
         at_most
@@ -358,20 +382,33 @@ class Result(Frozen, ABC):
         Returns
         -------
         DataFrame
-            Each ``option`` in words, and its four choices (NaN for none); ``outages`` with ``lower`` and ``upper``;
+            Each ``option`` in words, and its choices (NaN for none); ``outages`` with ``lower`` and ``upper``;
             the ``chance`` of any, ``availability`` and ``part_failures``, each with its bounds; with a target,
             ``chance_met``; with costs, each amount that has a price, its ``cost_of_...``, the whole ``cost`` and
-            ``chance_best``; and ``recommended``. With costs the estimates are means, so that they add up. ``attrs`` has
+            ``chance_best``; with ``system``, that name, ``outages_saved`` and any ``cost_saved``; and ``recommended``.
+            With costs or a system the estimates are means, so that they add up. ``attrs`` has
             the ``recommendation``, the ``cause`` of the outages that then remain, ``notes`` and the ``warnings``.
         """
-        required = self._needed(required)
+        of_all, required = self._of_all(required), self._needed(required)
         refuse_without_downtime(self.data, required)
         self._refuse_stage_clock()
-        choices = {"size": size, "repair_time": repair_time, "inspect_every": inspect_every, "replace_at": replace_at}
-        seen, generator = self._seen, np.random.default_rng(rng)
-        request = Request.checked(self.data, generator, horizon, choices, required, level, at_most, costs)
-        table = outages.compare(self._evidence(), seen, request, generator)
-        table.attrs["warnings"] += self._for_required(required)
+        is_named, generator = system is not None, np.random.default_rng(rng)
+        seen = as_used(self.data, self.model) if is_named else self._seen
+        given = dict(zip(Choices._fields, (size, repair_time, inspect_every, replace_at, service), strict=True))
+        choices = Choices.checked(given, self.data, generator, is_named)
+        kinds, groups = list(kinds_of(self.data, self._fitted, system, of_all, bool(self._stated))), []
+        for own_size, needed, standing in kinds:
+            options = choices.options(own_size, needed, is_alone=len(kinds) == 1)
+            request = Request.checked(self.data, options, (own_size, needed), is_named, horizon, level, at_most, costs)
+            groups.append(outages.Group(request, standing))
+        table = outages.compare(self._draws() if is_named else self._evidence(), seen, groups, generator)
+        no_plans = not self.data._plans.has_any and False in np.ravel(service).tolist()
+        table.attrs["warnings"] += (
+            *self._for_required(required),
+            *ignored("the data hold no planned stops.", service=no_plans),
+        )
+        if is_named and self._stated:
+            table.attrs["warnings"] += tuple(self._fitted._effects.cautions(self._stated))
         issue(table.attrs["warnings"])
         return table
 
@@ -385,17 +422,23 @@ class Result(Frozen, ABC):
         Parameters
         ----------
         n_components
-            How many a system is to have. A load that was never seen draws a warning that says what is assumed.
+            How many a system is to have. A load that was never seen draws a warning that says what is assumed. In a
+            fleet of mixed sizes, it gives the fleet's own systems of that size, by the load rule.
 
         Returns
         -------
         Result
             It answers `reliability`, `maintenance` and `outages`. Its ``data`` and `summary` are still the fit's.
         """
-        model = self.model._resized(n_components)
-        unseen = for_unseen_load(self.model.parameters(), self.model.n_components, n_components)
+        model, is_mixed = self._sized(self.model, n_components), outages.is_mixed(self.model, self.data)
+        unseen = [] if is_mixed else for_unseen_load(self.model.parameters(), self.model.n_components, n_components)
         issue(unseen)
         return Resized(self.data, model, (*self.warnings, *unseen), self)._requiring(self._required)
+
+    def _sized(self, model: LoadShareModel, size: int) -> LoadShareModel:
+        if outages.is_mixed(model, self.data):
+            return model._of_size(whole("The number of components", size, 1, MAX_COMPONENTS))
+        return model._resized(size)
 
     @abstractmethod
     def _headlines(self) -> list[str]:
@@ -425,8 +468,8 @@ class Resized(Result):
     def _draws(self) -> Evidence:
         evidence, size = self.original._evidence(), self.model.n_components
         cautions = (*evidence.warnings, *self.warnings[len(self.original.warnings) :])
-        point = evidence.point and evidence.point._resized(size)
-        return Evidence(evidence.draws._resized(size), point, evidence.method, cautions)
+        point = evidence.point and self._sized(evidence.point, size)
+        return Evidence(self._sized(evidence.draws, size), point, evidence.method, cautions)
 
     @cached_property
     def _seen(self) -> LoadShareData:

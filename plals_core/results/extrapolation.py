@@ -38,6 +38,7 @@ def for_figures(
     early = (rmt & (estimate >= _HIGH_RELIABILITY) & (at > 0)) | (quantile & (at <= 1 - _HIGH_RELIABILITY + 1e-9))
     yield from for_origin(model, data, required, failed, elapsed, names[early].tolist())
     yield from for_stages(model, data, required, failed)
+    yield from for_fleet(model, data)
     if not history:
         yield from for_entry(data)
     failed = _stage_in_data(model, data, failed)
@@ -55,7 +56,7 @@ def for_figures(
     stays = spells_of(data).in_stage(min(failed, data.n_stages - 1))
     gaps, size, risk = stays.durations, stays.weights.sum(), np.select([rmt, quantile], [1 - estimate, at], 1.0)
     if (parts := data._by_part) is not None:  # a system's worth of new parts shows as much as a new system
-        gaps, size = gaps[:0], max(size, parts.counts[parts.begin == 0].sum() / parts.n_components)
+        gaps, size = gaps[:0], max(size, parts.counts[parts.begin == 0].sum() / data.n_components)
     if rare := names[(risk > 0) & (risk * size < _LEAST_EXPECTED)].tolist():
         yield caution(
             "too-rare",
@@ -73,6 +74,22 @@ def for_figures(
             "figures-missing",
             "Some figures are missing: the chance of surviving that long is too small to compute with. Ask about "
             "earlier times.",
+        )
+
+
+def for_fleet(model: LoadShareModel, data: LoadShareData) -> Iterator[PlalsWarning]:
+    """Figures of life are for one kind of system, which a fleet may have few of."""
+    if model.repair is not None and data._strata is not None and model.load_exponent is not None:
+        yield caution(
+            "one-of-many",
+            f"The systems differ in size, and figures of life are for the largest, of {model.n_components} parts. "
+            "In Python, resized gives those of another size.",
+        )
+    if model._unlike is not None and model._unlike.differ:
+        yield caution(
+            "one-of-many",
+            "Systems or parts differ, and these figures of life are for a system that fails at the fleet's average "
+            "rate. One picked at random is less reliable early in life. Outages and forecasts allow for that.",
         )
 
 
@@ -100,6 +117,8 @@ def for_stages(model: LoadShareModel, data: LoadShareData, required: int, failed
     """The caution for a life that runs through stages in which nothing has been seen to fail."""
     seen = set(np.flatnonzero((data._by_part or data._spells).failures()).tolist())
     stages = range(_stage_in_data(model, data, failed), data.n_components - required + 1)
+    if data._strata is not None:  # one rule serves all the sizes
+        stages = range(1 if max(seen, default=0) or model.n_components == required else 2)
     if not (unseen := [stage for stage in stages if stage not in seen]):
         return
     if model.load_exponent is None:

@@ -40,6 +40,14 @@ class Spares(NamedTuple):
     upper: int
 
 
+class Downtime(NamedTuple):
+    """The fleet's time in outages that are not planned: its mean, and a prediction interval."""
+
+    expected: float
+    lower: float
+    upper: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     """The number of system failures to expect within a horizon, and each running system's chance of being one.
@@ -64,7 +72,12 @@ class Forecast:
     spares : Spares or None
         With repair: the parts that will fail in the whole fleet, as ``expected``, ``lower`` and ``upper``.
     repairs : str or None
-        With repair: how long one takes, in words.
+        With repair: how long one takes, and whether planned stops go on, in words.
+    parts : DataFrame or None
+        With repair, if the parts have names: each one's ``system``, ``part``, ``failures`` to expect with a prediction
+        interval, and its failures in the ``past``. The worst come first.
+    downtime : Downtime or None
+        With repair: the fleet's time in those outages, as ``expected``, ``lower`` and ``upper``.
     """
 
     horizon: float
@@ -79,6 +92,8 @@ class Forecast:
     warnings: tuple[PlalsWarning, ...]
     spares: Spares | None = None
     repairs: str | None = None
+    parts: pd.DataFrame | None = None
+    downtime: Downtime | None = None
 
     @property
     def n_running(self) -> int:
@@ -101,7 +116,7 @@ class Forecast:
         Returns
         -------
         str
-            One sentence.
+            A sentence or two.
         """
         if self.spares is not None:
             return (
@@ -109,11 +124,21 @@ class Forecast:
                 f"{counted(self.n_running, 'system')} can expect {number(self.expected, 2)} outages "
                 f"({self.lower:,} to {self.upper:,}) and {number(self.spares.expected)} failed parts "
                 f"({self.spares.lower:,} to {self.spares.upper:,}; {self.method})."
-            )
+            ) + self._on_downtime()
         return (
             f"Of {self.n_running:,} systems still running, expect {self.expected:.3g} to fail within "
             f"{self.horizon:g} {self.unit or 'time units'}: {self.lower:,} to {self.upper:,} ({self.method})."
         )
+
+    def _on_downtime(self) -> str:
+        if self.downtime is None:
+            return ""
+        expected, lower, upper = (number(each, 2) for each in self.downtime)
+        words = f" The outages will last about {expected} {self.unit or 'time units'} in all ({lower} to {upper})."
+        if "planned_outages" in self.systems:
+            n_planned = (self.systems["planned_outages"] * self.systems.get("count", 1)).sum()
+            words += f" There will also be about {number(n_planned, 2)} planned outages."
+        return words
 
     def __repr__(self) -> str:
         return f"{self.describe()}\n{self.systems.drop(columns='method').to_string(index=False, max_rows=20)}"

@@ -13,7 +13,7 @@ from plals_core.results.choices import as_the_cheapest, on_the_likeliest
 from plals_core.results.common_cause import share_in_words
 from plals_core.results.evidence import bounds
 from plals_core.results.outage_options import PRICED, Request
-from plals_core.wording import exact, level_percent, number
+from plals_core.wording import counted, exact, level_percent, number, printable
 
 ASK_FOR_ADVICE = f"For advice, give a target with {spell('at_most')}, or costs such as {spell('outage_cost')}."
 ASK_FOR_A_CHANGE = (
@@ -24,23 +24,61 @@ ASK_FOR_A_CHANGE = (
 
 def in_a_sentence(table: pd.DataFrame, data: LoadShareData, request: Request) -> str:
     row = table.loc[in_view(table)]
-    outages = f"{_outages(row)} in {exact(request.horizon)} {data.unit or 'time units'}"
+    outages, who = f"{_outages(row)} {_within(data, request)}", _who(row)
     if row["recommended"]:
         return " ".join([_advice(row, outages, request), *_against_the_present(table, request), *_free(table, request)])
     if request.at_most is not None:
         return (
             f"No option meets the target of {exact(request.at_most)} outages with probability "
-            f"{level_percent(request.level)}. The nearest is {row['option']}: a system can then expect {outages}, and "
+            f"{level_percent(request.level)}. The nearest is {row['option']}: {who} can then expect {outages}, and "
             f"the target is met with probability {row['chance_met']:.0%}."
         )
     if request.costs is not None:
         return (
-            f"With {row['option']}, a system can expect {outages}, at a cost of {number(row['cost'])}. There is no "
+            f"With {row['option']}, {who} can expect {outages}, at a cost of {number(row['cost'])}. There is no "
             "advice, since no change was listed or given a price."
         )
-    best = table.loc[table["outages"].idxmin()]
+    best = table.loc[table["outages"][table["is_asked"]].idxmin()]
     fewest = f"; the fewest, {number(best['outages'], 2)}, come with {best['option']}" * (best.name != row.name)
-    return f"With {row['option']}, a system can expect {outages}{fewest}."
+    return f"With {row['option']}, {who} can expect {outages}{fewest}." + "".join(
+        f" {each}" for each in _against_the_present(table, request) if not table["is_asked"].all()
+    )
+
+
+def for_many(table: pd.DataFrame, data: LoadShareData, request: Request) -> str:
+    """The table is ranked."""
+    now, asked = table[table["as_it_is"]], table[table["is_asked"]]
+    in_all = f"{number(now['outages'].sum(), 2)} outages {_within(data, request)}"
+    words = f"As they are, the {counted(len(now), 'system')} can expect {in_all}."
+    changes = asked[asked["recommended"] & ~asked["as_it_is"]]
+    if request.costs is not None or request.at_most is not None:
+        words += f" A change is advised at {len(changes):,}" if len(changes) else " No change is advised"
+        if request.at_most is not None and (n_short := len(now) - int(asked["recommended"].sum())):
+            words += f", and no option meets the target at {n_short:,}"
+        words += "."
+    else:
+        changes = asked[asked["outages_saved"] > 0]
+    if not len(changes):
+        worst = now.loc[now["outages"].idxmax()]
+        return f"{words} The most are at {_who(worst)}: {_outages(worst)}."
+    best = changes.loc[changes["cost_saved" if "cost_saved" in changes else "outages_saved"].idxmax()]
+    saved = f"{number(best['outages_saved'], 2)} outages"
+    if "cost_saved" in best:
+        saved += f", and {number(best['cost_saved'])} in all"
+    return " ".join(
+        [
+            f"{words} The most is gained at {_who(best)}, with {best['option']}: that saves {saved}.",
+            *_unpriced(table, request),
+        ]
+    )
+
+
+def _who(row: pd.Series) -> str:
+    return printable(row["system"], 60) if "system" in row else "a system"
+
+
+def _within(data: LoadShareData, request: Request) -> str:
+    return f"in {'the next ' * request.is_named}{exact(request.horizon)} {data.unit or 'time units'}"
 
 
 def _outages(row: pd.Series) -> str:
@@ -58,8 +96,8 @@ def _advice(row: pd.Series, outages: str, request: Request) -> str:
         reasons.append(as_the_cheapest(row["chance_best"], rivals))
     why = " and ".join(reasons)
     if request.options[row.name] == request.as_it_is:
-        return f"Keep the system as it is, with {row['option']}. That {why}: a system can expect {outages}."
-    return f"Choose {row['option']}, which {why}: a system can then expect {outages}."
+        return f"Keep the system as it is, with {row['option']}. That {why}: {_who(row)} can expect {outages}."
+    return f"Choose {row['option']}, which {why}: {_who(row)} can then expect {outages}."
 
 
 def _against_the_present(table: pd.DataFrame, request: Request) -> Iterator[str]:
@@ -79,23 +117,30 @@ def _against_the_present(table: pd.DataFrame, request: Request) -> Iterator[str]
 
 def _free(table: pd.DataFrame, request: Request) -> Iterator[str]:
     """What the comparison put no price on."""
-    costs, chosen = request.costs, request.options[in_view(table)]
+    yield from _unpriced(table, request)
     hidden = table[table["inspect_every"].notna()]
-    if costs is not None:
-        unpriced = {
-            "another part": request.varies("size") and not costs.extra_part,
-            "a quicker repair": request.varies("repair_time"),
-            "seeing a failure at once": len(hidden) > 0,
-            "an inspection": len(hidden) > 0 and not costs.inspection,
-            "a planned replacement": request.varies("replace_at") and not costs.planned,
-            "a failed part": request.varies("replace_at") and not costs.part,
-        }
-        if names := [name for name, is_free in unpriced.items() if is_free]:
-            yield f"This advice takes {_joined(names)} as free."
-        if len(hidden) and chosen.inspect_every is None:
+    if len(hidden) and request.options[in_view(table)].inspect_every is None:
+        if request.costs is None:
+            yield "This advice takes it that failures are seen at once."
+        else:
             yield f"If failures do stay hidden, the cheapest is {hidden['option'][hidden['cost'].idxmin()]}."
-    elif len(hidden) and chosen.inspect_every is None:
-        yield "This advice takes it that failures are seen at once."
+
+
+def _unpriced(table: pd.DataFrame, request: Request) -> Iterator[str]:
+    if (costs := request.costs) is None:
+        return
+    has_hidden = table["inspect_every"].notna().any()
+    unpriced = {
+        "another part": request.varies("size") and not costs.extra_part,
+        "a quicker repair": request.varies("repair_time"),
+        "seeing a failure at once": has_hidden,
+        "an inspection": has_hidden and not costs.inspection,
+        "a planned replacement": request.varies("replace_at") and not costs.planned,
+        "a failed part": request.varies("replace_at") and not costs.part,
+        "a service stop": request.varies("service"),
+    }
+    if names := [name for name, is_free in unpriced.items() if is_free]:
+        yield f"This advice takes {_joined(names)} as free."
 
 
 def _joined(words: list[str]) -> str:
@@ -136,12 +181,22 @@ def on_the_floor(request: Request, is_raised: bool) -> Iterator[str]:
     yield words
 
 
-def notes(table: pd.DataFrame, request: Request) -> Iterator[str]:
-    costs = request.costs
+def notes(table: pd.DataFrame, data: LoadShareData, request: Request) -> Iterator[str]:
+    costs, is_one = request.costs, "system" not in table or table["system"].nunique() == 1
+    if data._log.is_mixed and not request.is_named:
+        yield (
+            f"The systems differ in kind. These figures start from the commonest, which has "
+            f"{counted(request.size, 'part')} and needs {request.required}. "
+            f"For another, name it with {spell('subject')}."
+        )
+    if "service" in table and table["service"].all():
+        yield f"Planned stops go on as in the log. To see what they cost, compare {spell('service', False)}."
+    if "planned_outages" in table:
+        yield "An outage in which no failure has a part is planned. Those are not in the availability."
     if (table["outages"] == 0).any():
         yield f"No outages at all stands for fewer than about {LEAST_WEIGHT:g}, where the simulation stops."
     if costs is None:
-        if request.at_most is None and len(table) > 1:
+        if request.at_most is None and request.n_shown > 1:
             yield ASK_FOR_ADVICE
         return
     prices = [f"{exact(price)} for {PRICED[name]}" for name, price in costs.prices.items()]
@@ -149,11 +204,12 @@ def notes(table: pd.DataFrame, request: Request) -> Iterator[str]:
         f"The costs are {_joined(prices)}. So that they add up, each estimate here is a mean over the uncertainty, "
         "which is usually above the median that is given without costs."
     )
-    if len(table) == 1:
+    if request.n_shown == 1:
         yield ASK_FOR_A_CHANGE
     elif request.varies("repair_time") or (request.varies("size") and not costs.extra_part):
         yield "A change that was taken as free is worth buying for up to the difference between its rows."
-    yield from on_the_likeliest(table, "option")
+    if is_one:
+        yield from on_the_likeliest(table, "option")
 
 
 def in_view(table: pd.DataFrame) -> int:

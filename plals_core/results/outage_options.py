@@ -1,8 +1,11 @@
 """What `Result.outages` was asked, checked."""
 
 import math
+import re
+import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from numbers import Real
 from typing import Any, NamedTuple, Self
@@ -10,14 +13,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from plals_core.arrays import Floats
+from plals_core.data.crews import Crews
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.downtimes import Downtimes
 from plals_core.kernels.walk import FAILURE
 from plals_core.limits import MAX_COMPONENTS
-from plals_core.options import check_level, whole
+from plals_core.options import check_level, flag, whole
 from plals_core.reliability.repaired import positive_time, repair_table
 from plals_core.remedies import spell
 from plals_core.repair.batches import Outages
+from plals_core.repair.outset import Care
 from plals_core.repair.simulation import mean_repair
 from plals_core.wording import counted, exact, number
 
@@ -39,9 +44,10 @@ class RepairTime:
     tables: Floats
     mean: float
     source: str  # "log", "distribution" or "exact"
+    scales: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (tables, n), where each system has its own
 
     @classmethod
-    def of(cls, given: Any, data: LoadShareData, rng: np.random.Generator) -> Self:
+    def of(cls, given: Any, data: LoadShareData, rng: np.random.Generator, by_system: bool = False) -> Self:
         if given is not None:
             tables = repair_table(given)
             is_exact = isinstance(given, Real)
@@ -53,13 +59,28 @@ class RepairTime:
         # Rubin's Bayesian bootstrap: each table weighs the repairs anew.
         size = len(downtimes.ended)
         n_tables = int(np.clip(_RESAMPLED_REPAIRS // size, 1, _MOST_RESAMPLES))
-        tables = np.array([downtimes.table(rng.standard_exponential(size)) for _ in range(n_tables)])
-        return cls(tables, mean_repair(downtimes.table()[None]), "log")
+        mean, n_systems = mean_repair(downtimes.table()[None]), len(data._log.end)
+        crews = Crews.of(downtimes, n_systems) if by_system else None
+        if crews is None:
+            return cls(
+                np.array([downtimes.table(rng.standard_exponential(size)) for _ in range(n_tables)]), mean, "log"
+            )
+        scales = crews.scales(n_tables, rng)
+        tables = np.array([downtimes.in_terms_of(each).table(rng.standard_exponential(size)) for each in scales])
+        return cls(tables, mean, "log", scales)
 
-    def in_words(self, unit: str) -> str:
+    @cached_property
+    def _means(self) -> Floats:
+        return np.array([mean_repair(table[None]) for table in self.tables]) @ self.scales / len(self.scales)
+
+    def mean_at(self, row: int | None) -> float:
+        """For one system in the data, or for the whole fleet."""
+        return self.mean if row is None or not len(self.scales) else float(self._means[row])
+
+    def in_words(self, unit: str, row: int | None = None) -> str:
         if self.source == "exact":
             return f"repairs of {exact(self.mean)} {unit}"
-        on_average = f"{number(self.mean)} {unit} on average"
+        on_average = f"{number(self.mean_at(row))} {unit} on average"
         return f"repairs as in the log ({on_average})" if self.source == "log" else f"repairs of {on_average}"
 
 
@@ -73,19 +94,30 @@ class Option(NamedTuple):
     size: int
     repair_time: RepairTime
     inspect_every: float | None
-    replace_at: float | None
+    replace_at: float | None  # None for any renewals that the log has, and infinite for none instead of those
+    service: bool = True
 
     @property
     def effort(self) -> tuple[float, ...]:
-        """Less is fewer parts; then later replacement, rarer inspection and slower repair."""
-        return self.size, -(self.replace_at or math.inf), -(self.inspect_every or 0), -self.repair_time.mean
+        """Less is fewer parts; then later replacement, rarer inspection and slower repair. Service stays if it can."""
+        later = -(self.replace_at or sys.float_info.max)
+        return self.size, not self.service, later, -(self.inspect_every or 0), -self.repair_time.mean
 
-    def in_words(self, unit: str) -> str:
-        words = [counted(self.size, "part"), self.repair_time.in_words(unit)]
+    def care(self, horizon: float) -> Care:
+        repairs = self.repair_time.tables, self.repair_time.scales
+        return Care(horizon, *repairs, self.inspect_every or 0.0, self.replace_at, self.service, self.size)
+
+    def in_words(self, data: LoadShareData, row: int | None = None) -> str:
+        unit = data.unit or "time units"
+        words = [counted(self.size, "part"), self.repair_time.in_words(unit, row)]
         if self.inspect_every:
             words.append(f"inspection every {exact(self.inspect_every)} {unit}")
-        if self.replace_at:
+        if self.replace_at and self.replace_at < math.inf:
             words.append(f"replacement at {exact(self.replace_at)} {unit}")
+        elif self.replace_at and self.service:
+            words.append("no planned replacement")
+        if not self.service:
+            words.append("no other planned stops" if self.replace_at not in (None, math.inf) else "no planned stops")
         return ", ".join(words)
 
 
@@ -123,72 +155,111 @@ class Costs(NamedTuple):
         return np.sum([price * amounts[name] for name, price in self.prices.items()], axis=0)
 
 
-def amounts_of(found: Outages, option: Option, horizon: float, present_size: int) -> dict[str, Floats]:
-    """For each draw, all that may have a price."""
-    inspections = horizon // option.inspect_every if option.inspect_every else 0
+def amounts_of(found: Outages, option: Option, request: "Request") -> dict[str, Floats]:
+    """For each draw and system, all that may have a price."""
+    inspections = request.horizon // option.inspect_every if option.inspect_every else 0
     amounts = (
         found.count,
         found.downtime,
         found.part_failures,
         found.replacements,
         inspections,
-        option.size - present_size,
+        option.size - request.size,
     )
-    return dict(zip(PRICED, np.broadcast_arrays(*map(np.ravel, amounts)), strict=True))
+    return dict(zip(PRICED, np.broadcast_arrays(*amounts), strict=True))
+
+
+class Choices(NamedTuple):
+    """A checked list for each field of `Option`. A size may be None for a system's own, or text such as "+1"."""
+
+    size: list[Any]
+    repair_time: list[RepairTime]
+    inspect_every: list[float | None]
+    replace_at: list[float | None]
+    service: list[bool]
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any], data: LoadShareData, rng: np.random.Generator, by_system: bool) -> Self:
+        lists = {name: _listed(name, value) for name, value in given.items()}
+        if (count := math.prod(map(len, lists.values()))) > MOST_OPTIONS:
+            raise ValueError(f"The lists make {count:,} options, and {MOST_OPTIONS} is the most. Shorten them.")
+        never = math.inf if np.isfinite(data._plans.renewal.every).any() else None
+        return cls(
+            size=lists["size"],
+            repair_time=[RepairTime.of(each, data, rng, by_system) for each in lists["repair_time"]],
+            inspect_every=[
+                None if each is None else positive_time("inspect_every", each) for each in lists["inspect_every"]
+            ],
+            replace_at=[
+                each if each is None else never if each == math.inf else positive_time("replace_at", each)
+                for each in lists["replace_at"]
+            ],
+            service=[each is None or flag("service", each) or not data._plans.has_any for each in lists["service"]],
+        )
+
+    def options(self, size: int, required: int, is_alone: bool) -> tuple[Option, ...]:
+        """For systems of that size. Among others, they skip a size that is too small for them."""
+        sizes = [_size(each, size) for each in self.size]
+        whole("required", required, 1, min(sizes) if is_alone else size)
+        rest = self.repair_time, self.inspect_every, self.replace_at, self.service
+        return tuple(dict.fromkeys(Option(*each) for each in product(sizes, *rest) if each[0] >= required))
+
+
+def _size(given: Any, present: int) -> int:
+    if isinstance(given, str) and re.fullmatch(r"\+\d+", given):
+        given = present + int(given)
+    return present if given is None else whole('size, unless such as "+1",', given, 1, MAX_COMPONENTS)
 
 
 @dataclass(frozen=True)
 class Request:
+    """For systems of one size and number required."""
+
     horizon: float
     options: tuple[Option, ...]
+    size: int
     required: int
     level: float
     at_most: float | None
     costs: Costs | None
     unseen_shocks: float
-    as_it_is: Option | None = None  # one of the options, where advice is asked for
+    is_named: bool  # they are systems in the data, as they stand
+    n_shown: int  # of the options. Any after those is only for comparison
+    as_it_is: Option | None = None  # one of the options, where advice is asked for or the systems are named
 
     @classmethod
     def checked(
         cls,
         data: LoadShareData,
-        rng: np.random.Generator,
+        options: tuple[Option, ...],
+        kind: tuple[int, int],
+        is_named: bool,
         horizon: float,
-        choices: Mapping[str, Any],
-        required: int,
         level: float,
         at_most: float | None,
         costs: Mapping[str, float] | None,
     ) -> Self:
-        """``choices`` has one value or a list for each field of `Option`."""
-        lists = {name: _listed(name, value) for name, value in choices.items()}
-        if (count := math.prod(map(len, lists.values()))) > MOST_OPTIONS:
-            raise ValueError(f"The lists make {count:,} options, and {MOST_OPTIONS} is the most. Shorten them.")
-        sizes = [
-            data.n_components if size is None else whole("size", size, 1, MAX_COMPONENTS) for size in lists["size"]
-        ]
-        whole("required", required, 1, min(sizes))
         if at_most is not None and not (isinstance(at_most, Real) and 0 < at_most < math.inf):
             raise ValueError(
                 f"at_most is {at_most!r}. Give the mean number of outages that one system may have within the "
                 "horizon, such as 0.1."
             )
-        repair_times = [RepairTime.of(each, data, rng) for each in lists["repair_time"]]
-        inspections, ages = (
-            [None if each is None else positive_time(name, each) for each in lists[name]]
-            for name in ("inspect_every", "replace_at")
-        )
-        options = tuple(Option(*each) for each in product(sizes, repair_times, inspections, ages))
         prices = None if costs is None else Costs.checked(costs)
         horizon, level = positive_time("horizon", horizon), check_level(level)
-        return cls(horizon, options, required, level, at_most, prices, unseen_shocks(data, horizon, level))
+        floor = unseen_shocks(data, horizon, level)
+        return cls(horizon, options, *kind, level, at_most, prices, floor, is_named, len(options))
 
-    def values(self, field: str) -> list[Any]:
+    @property
+    def gives_means(self) -> bool:
+        """A cost is to be paid on average, and only means add up to it, or to a fleet's total."""
+        return self.costs is not None or self.is_named
+
+    def values(self, name: str) -> list[Any]:
         """Those that the options have for one choice."""
-        return list(dict.fromkeys(getattr(option, field) for option in self.options))
+        return list(dict.fromkeys(getattr(option, name) for option in self.options))
 
-    def varies(self, field: str) -> bool:
-        return len(self.values(field)) > 1
+    def varies(self, name: str) -> bool:
+        return len(self.values(name)) > 1
 
 
 def unseen_shocks(data: LoadShareData, horizon: float, level: float) -> float:
@@ -200,5 +271,4 @@ def _listed(name: str, value: Any) -> list[Any]:
     values = list(value) if isinstance(value, list | tuple | range) or np.ndim(value) == 1 else [value]
     if not values:
         raise ValueError(f"{name} is an empty list. Give at least one value, or leave it out.")
-    values = [None if name == "replace_at" and each == math.inf else each for each in values]
     return list(dict.fromkeys(values))

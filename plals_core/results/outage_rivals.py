@@ -18,10 +18,13 @@ _DRAWS = 50
 
 def with_rivals(request: Request, model: LoadShareModel, data: LoadShareData, rng: np.random.Generator) -> Request:
     """The listed options, and after them the system as it is, each change that has a price, and their combinations."""
-    if request.costs is None and request.at_most is None:
+    wants_advice = request.costs is not None or request.at_most is not None
+    if not (wants_advice or request.is_named):
         return request
+    present = Option(request.size, _present_repair(request, data, rng), None, None)
+    if not wants_advice:  # it is needed only to say what the others save
+        return replace(request, options=tuple(dict.fromkeys([*request.options, present])), as_it_is=present)
     lists = {field: request.values(field) for field in Option._fields}
-    present = Option(data.n_components, _present_repair(request, data, rng), None, None)
     if request.costs is not None:
         if request.costs.extra_part and lists["size"] == [present.size] and present.size < MAX_COMPONENTS:
             lists["size"].append(present.size + 1)
@@ -32,15 +35,17 @@ def with_rivals(request: Request, model: LoadShareModel, data: LoadShareData, rn
 
     combined = (Option(*each) for each in product(*lists.values()))
     options = tuple(each for each in dict.fromkeys([*request.options, *combined]) if each.size >= request.required)
-    return replace(request, options=options, as_it_is=present if present in options else None)
+    return replace(request, options=options, n_shown=len(options), as_it_is=present if present in options else None)
 
 
 def _present_repair(request: Request, data: LoadShareData, rng: np.random.Generator) -> RepairTime:
     """As in the log. Without one, as in the first option."""
     listed = request.values("repair_time")
     if logged_repairs(data) is None:
-        return listed[0]
-    return next((each for each in listed if each.source == "log"), None) or RepairTime.of(None, data, rng)
+        return listed[0] if listed else RepairTime.of(None, data, rng)
+    return next((each for each in listed if each.source == "log"), None) or RepairTime.of(
+        None, data, rng, request.is_named
+    )
 
 
 def _ages_to_try(model: LoadShareModel, horizon: float) -> list[float]:

@@ -2,128 +2,158 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from plals_core.arrays import Floats, Ints
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData
-from plals_core.data.present import Present
-from plals_core.data.repaired import whole_log
-from plals_core.data.spells import MINIMAL, PERFECT
+from plals_core.data.spells import MINIMAL
 from plals_core.errors import DataError, PlalsWarning
-from plals_core.kernels.service import Fleet
-from plals_core.kernels.splitting import FAILURES, OUTAGES
-from plals_core.kernels.walk import PLANNED
-from plals_core.model.by_system import draw_speeds
+from plals_core.kernels.splitting import DOWNTIME, FAILURES, OUTAGES, PLANNED_OUTAGES
+from plals_core.kernels.walk import FAILURE
 from plals_core.model.definition import LoadShareModel, thinned
-from plals_core.options import check_level
-from plals_core.reliability.repaired import checked_care, hazards, on_part_ages
+from plals_core.options import check_level, flag, stages_survived
+from plals_core.reliability.repaired import on_part_ages, positive_time
+from plals_core.remedies import spell
 from plals_core.repair import fleets
 from plals_core.repair.batches import chance_of
 from plals_core.repair.effort import TRIAL_DRAWS, for_fewer_draws
-from plals_core.repair.simulation import Care, Simulation, case_of
+from plals_core.repair.outset import Care
+from plals_core.repair.simulation import Simulation
+from plals_core.repair.standing import Standing
 from plals_core.results import extrapolation
 from plals_core.results.evidence import Evidence, bounds
-from plals_core.results.forecast import Asked, Forecast, Running, assembled
+from plals_core.results.forecast import Asked, Downtime, Forecast, Running, assembled, prediction_bounds
 from plals_core.results.outage_options import RepairTime
-from plals_core.results.repairs import as_used, favoured_repair, for_assumed_repair, for_old_parts
-from plals_core.wording import counted
+from plals_core.results.repairs import as_used, favoured_repair, for_assumed_repair, for_no_service, for_old_parts
+from plals_core.wording import counted, level_percent
 
-_SPEEDS_OF_A_ROW, _SPEEDS_OF_ALL = 32, 4_000  # in each draw, at most, for rows that stand for several systems
 _LEAST_WEIGHT = 1e-12  # a forecast shows no smaller chance
 
 
-class Outset(NamedTuple):
-    """Everything from which the systems' futures are simulated."""
-
-    data: LoadShareData
-    present: Present
-    care: Care
-    repair_times: Floats
-    moved: bool = False  # the systems go on in the conditions at which the model's effects are centred
-
-    def simulation(self, model: LoadShareModel, rng: np.random.Generator) -> Simulation:
-        present, n_draws = self.present, math.prod(model.shape)
-        n_speeds = np.ones(len(present.rows), np.int64)
-        if np.any(model.spread) and (n_shared := np.count_nonzero(present.counts > 1)):
-            most = np.clip(_SPEEDS_OF_ALL // n_shared, 1, _SPEEDS_OF_A_ROW)
-            n_speeds = np.minimum(present.counts, most).astype(np.int64)
-        speeds, born = self._speeds(model, n_speeds, rng), -present.ages
-        if self.moved and model._effects:
-            # A part keeps the wear that it has. The effect's estimate turns that into an age in the new conditions.
-            effects = np.exp(model._log_speeds(model._effects.covariates(self.data)[present.rows]))
-            speeds, born = speeds / effects.repeat(n_speeds, axis=1), born * np.median(effects, axis=0)[:, None]
-        fleet = Fleet(born, -present.down_for, present.renews, np.full(len(n_speeds), self.care.horizon))
-        upkeep = self.care.upkeep(self.repair_times, len(n_speeds))
-        case = case_of(hazards(model._centred, rng.integers(2**63, size=n_draws)), fleet, upkeep)
-        return Simulation(case, speeds, np.r_[0, n_speeds.cumsum()], np.zeros(n_draws), _LEAST_WEIGHT)
-
-    def _speeds(self, model: LoadShareModel, n_speeds: Ints, rng: np.random.Generator) -> Floats:
-        """Given each system's conditions and history. Those of one row each come from their own share of all."""
-        covariates = model._effects.covariates(self.data) if model._effects else None
-        whole = whole_log(self.data)._replace(covariates=covariates, resolution=0.0 if model._allows_shocks else None)
-        whole = whole.select(self.present.rows.repeat(n_speeds))
-        places = np.arange(n_speeds.sum()) - (n_speeds.cumsum() - n_speeds).repeat(n_speeds)
-        span = 1 / n_speeds.repeat(n_speeds)
-        return draw_speeds(model, whole.flat(PERFECT) if model.repair is None else whole, rng, places * span, span)
+def standing_of(data: LoadShareData, model: LoadShareModel, required: int | None, moved: bool) -> Standing:
+    """The systems in service, if the model reaches their outages."""
+    standing = Standing.of(data, model, required, moved)
+    if not len(standing.rows):
+        raise DataError("No system in the data is still in service, so there is no fleet to forecast.")
+    if required is not None and standing.sizes.min() < required <= standing.sizes.max():
+        raise ValueError(
+            f"required is {required}, but some systems have only {counted(int(standing.sizes.min()), 'part')}. "
+            f"Leave it out, and give each system's own number in a column of the {spell('register')}."
+        )
+    for size, needed in np.unique(np.c_[standing.sizes, standing.required], axis=0).tolist():
+        stages_survived(needed, size, model.n_stages if model.load_exponent is None else size)
+    return standing
 
 
 def forecast(
-    evidence: Evidence, data: LoadShareData, asked: Asked, repair_time: Any, rng: np.random.Generator, moved: bool
+    evidence: Evidence, standing: Standing, asked: Asked, repair_time: Any, service: bool, rng: np.random.Generator
 ) -> Forecast:
     """The forecast that `Result.forecast` returns where parts are repaired."""
     check_level(asked.level)
-    repairs = RepairTime.of(repair_time, data, rng)
-    care, present = checked_care(evidence.draws, asked.horizon, asked.required), Present.of(data)
-    if not len(present.rows):
-        raise DataError("No system in the data is still in service, so there is no fleet to forecast.")
-    model, for_clock = on_part_ages(evidence.draws)
-    outset, n_usual = Outset(data, present, care, repairs.tables, moved), min(math.prod(model.shape), fleets.DRAWS)
-    plan = fleets.Plan.of(outset.simulation(thinned(model, TRIAL_DRAWS), rng), present.counts, n_usual)
-    model = thinned(model, plan.n_draws)
-    simulation = outset.simulation(model, rng)
-    totals = fleets.fleet_totals(simulation, present.counts, plan.n_fleets, rng)
-    by_draw, means = fleets.by_system(simulation, plan, totals, rng)
+    data, present, rows, counts = standing.data, standing.present, standing.rows, standing.counts
+    repairs = RepairTime.of(repair_time, data, rng, by_system=evidence.draws.repair is not None)
+    care = Care(
+        positive_time("horizon", asked.horizon), repairs.tables, repairs.scales, service=flag("service", service)
+    )
 
-    lower, _, upper = bounds(chance_of(by_draw), asked.level)
-    figures = {"probability": chance_of(means), "lower": lower, "upper": upper}
-    figures |= {"outages": means[:, OUTAGES], "part_failures": means[:, FAILURES]}
-    running = Running(present.rows, present.n_down, present.elapsed, present.system_ages)
+    def simulation_of(draws: LoadShareModel) -> Simulation:
+        outset, traits = standing.outset(draws, rng)
+        keys = rng.integers(2**63, size=math.prod(draws.shape))
+        return outset.simulation(draws, traits, care, keys)._replace(least_weight=_LEAST_WEIGHT)
+
+    model, for_clock = on_part_ages(evidence.draws)
+    n_usual = min(math.prod(model.shape), fleets.usual_draws(int(standing.sizes.sum())))
+    plan = fleets.Plan.of(simulation_of(thinned(model, TRIAL_DRAWS)), counts, n_usual)
+    simulation = simulation_of(model := thinned(model, plan.n_draws))
+    totals = fleets.fleet_totals(simulation, counts, plan.n_fleets, rng)
+    by_draw = fleets.by_system(simulation, plan, totals, rng)
+    parts = _parts(standing, simulation, plan.n_for_parts, asked.level, evidence.method)
+
+    means, (lower, _, upper) = by_draw.mean(axis=0), bounds(chance_of(by_draw), asked.level)
+    figures: dict[str, np.ndarray] = {"probability": chance_of(means), "lower": lower, "upper": upper}
+    figures |= {"outages": means[:, OUTAGES], "part_failures": _scaled(means[:, FAILURES], counts, totals, plan)}
+    figures |= {"downtime": means[:, DOWNTIME]}
+    figures |= {"planned_outages": means[:, PLANNED_OUTAGES]} if means[:, PLANNED_OUTAGES].any() else {}
+    figures |= {"size": standing.sizes, "required": standing.required} if data._log.is_mixed else {}
+    running = Running(rows, present.n_down[rows], present.elapsed[rows], data._log.end[rows])
     cautions = (
         *for_clock,
         *for_fewer_draws("the fleet's totals", plan.n_draws, n_usual),
         *for_fewer_draws("each system's figures", plan.n_own_draws, min(n_usual, fleets.FEWEST_FOR_A_SYSTEM)),
-        *_cautions(outset, model, as_used(data, model), asked.required),
+        *_for_outages_now(standing),
+        *for_standing(standing, model, care.horizon),
+        *extrapolation.for_stages(model, as_used(data, model), int(standing.required.min()), 0),
+        *for_assumed_repair(model),
+        *for_no_service(data, [service]),
     )
     in_words = repairs.in_words(data.unit or "time units")
-    return assembled(evidence, data, asked, running, figures, totals, cautions, in_words)
+    in_words += f" and {'planned stops as before' if service else 'no planned stops'}" * data._plans.has_any
+    found = assembled(evidence, data, asked, running, figures, totals[..., :2], cautions, in_words)
+    least, _, most = bounds(totals[..., 2].ravel(), asked.level)
+    return replace(
+        found, parts=parts, downtime=Downtime(float(figures["downtime"] @ counts), float(least), float(most))
+    )
 
 
-def _cautions(outset: Outset, model: LoadShareModel, data: LoadShareData, required: int) -> Iterator[PlalsWarning]:
-    present, care = outset.present, outset.care
-    yield from for_assumed_repair(model)
-    yield from extrapolation.for_stages(model, data, required, 0)
-    if n_out := int(np.count_nonzero(present.n_down >= care.fatal)):
+def _scaled(failures: np.ndarray, counts: np.ndarray, totals: np.ndarray, plan: fleets.Plan) -> np.ndarray:
+    """From some draws to all of them, where the plain runs have failures enough to show the difference."""
+    if plan.n_own_draws < len(totals) / 2 and totals[..., 1].sum() > fleets.ENOUGH_FAILURES:
+        return failures * totals[..., 1].mean() / (failures @ counts)
+    return failures
+
+
+def _parts(standing: Standing, simulation: Simulation, n_runs: int, level: float, method: str) -> pd.DataFrame | None:
+    """None if the log does not say which part stopped."""
+    data, log, places = standing.data, standing.data._log, standing.places
+    if not log.placed:
+        return None
+    means, counts = fleets.by_part(simulation, n_runs)
+    lower, upper = prediction_bounds(counts, level)
+    failed = log.with_stops((log.kind == FAILURE) & log.watched)
+    struck = log.first_parts[failed.system] + failed.position
+    is_of_this_part = log.parts.rows_of(failed.system, failed.position, failed.down) == log.parts.rows_of(
+        failed.system, failed.position, log.end[failed.system]
+    )
+    columns = {
+        "system": np.array(data.names, object)[standing.present.systems[places]],
+        "part": np.array([*log.parts.name, None], object)[standing.listed],
+        **({"count": standing.counts.astype(np.int64).repeat(standing.sizes)} if (standing.counts > 1).any() else {}),
+        "failures": means,
+        "lower": lower,
+        "upper": upper,
+        "past": np.bincount(struck[is_of_this_part], minlength=log.sizes.sum())[places],
+        "method": f"{level_percent(level)} prediction interval, {method}",
+    }
+    table = pd.DataFrame(columns)[~standing.present.is_empty[places]]
+    return table.sort_values("failures", ascending=False, kind="stable", ignore_index=True)
+
+
+def _for_outages_now(standing: Standing) -> Iterator[PlalsWarning]:
+    present = standing.present
+    n_stopped = np.bincount(present.systems, ~np.isnan(present.parts[0]["begun"]))[standing.rows]
+    if n_out := int(np.count_nonzero(n_stopped > standing.sizes - standing.required)):
         yield caution(
             "down-now",
-            f"Down when last seen: {counted(n_out, 'system')}. Each has the chance 1, but only outages that are yet to "
-            "begin are counted. If a repair is missing from the log, add it.",
+            f"Down when last seen: {counted(n_out, 'system')}. Unless that was planned, each has the chance 1, but "
+            "only outages that are yet to begin are counted. If a repair is missing from the log, add it.",
         )
+
+
+def for_standing(standing: Standing, model: LoadShareModel, horizon: float) -> Iterator[PlalsWarning]:
+    """The cautions for any figures that start from the present."""
+    data, parts = standing.data, standing.present.parts[int(favoured_repair(model) == MINIMAL), standing.places]
     yield from (each for each in data.warnings if each.code == "long-open")
-    if present.n_unknown:
+    n_unknown = int(standing.counts.repeat(standing.sizes) @ (parts["is_old"] & np.isnan(parts["begun"])))
+    if n_unknown and model._unlike is None:
         yield caution(
             "ages-unknown",
-            f"The log shows no renewal of {counted(present.n_unknown, 'part')}, so the forecast takes each to be as "
-            "old as its system.",
+            f"The log shows no renewal of {counted(n_unknown, 'part')}, so the forecast takes each to be as old as its "
+            "system.",
         )
-    if data._log.tally(PLANNED).any():
-        yield caution(
-            "planned-left-out",
-            "The log has planned replacements, but this forecast is for parts that run until they fail. The spares "
-            "are for failures alone.",
-        )
-    if not model._effects:
-        ages = present.ages[int(favoured_repair(model) == MINIMAL)]
-        yield from for_old_parts(model, data, np.median(ages) + care.horizon)
+    ages = -parts["born"][~parts["is_old"] | (model._unlike is None)]
+    if len(ages) and not model._effects:
+        yield from for_old_parts(model, as_used(data, model), np.median(ages) + horizon)

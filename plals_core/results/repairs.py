@@ -23,6 +23,12 @@ def favoured_repair(model: LoadShareModel) -> str:
     return MINIMAL if model._minimal.mean() > 0.5 else PERFECT
 
 
+def systems_in_words(data: LoadShareData, model: LoadShareModel) -> str:
+    if model.repair is not None and data._strata is not None:
+        return f"systems of {data._log.sizes.min()} to {data.n_components} components"
+    return f"{model.n_components}-component systems"
+
+
 def as_used(data: LoadShareData, model: LoadShareModel) -> LoadShareData:
     """With the log as the model used it, which is what cautions are judged by."""
     return data if model.repair is None else data._changed(_by_part=parts_of(data, favoured_repair(model)))
@@ -42,8 +48,11 @@ def unloaded_part(model: LoadShareModel) -> LoadShareModel:
 def on_part_life(evidence: Evidence, unit: str | None, level: float) -> str:
     lower, median, upper = bounds(part_life(thinned(evidence.draws, _DRAWS)), level)
     estimate = median if evidence.point is None else part_life(evidence.point)[0]
+    part = "a new part" + " that is like the fleet's average" * bool(
+        evidence.draws._unlike and evidence.draws._unlike.differ
+    )
     return (
-        f"While the others work, a new part lasts {number(float(estimate))} {unit or 'time units'} on average "
+        f"While the others work, {part} lasts {number(float(estimate))} {unit or 'time units'} on average "
         f"({number(float(lower))} to {number(float(upper))}, {level_percent(level)} {evidence.method})."
     )
 
@@ -54,6 +63,16 @@ def for_assumed_repair(model: LoadShareModel) -> Iterator[PlalsWarning]:
             "repair-assumed",
             f"The fit saw no repair, so these figures assume that {MEANINGS[PERFECT]}. If parts wear and a repair "
             "leaves that wear, there will be more outages.",
+        )
+
+
+def for_no_service(data: LoadShareData, services: list[bool]) -> Iterator[PlalsWarning]:
+    """``services`` says for each option whether the planned stops go on."""
+    if not all(services) and data._plans.has_any:
+        yield caution(
+            "planned-left-out",
+            "Without planned stops, the figures lose their downtime, and the renewals that they made. Any other good "
+            "that service does is not known from a log in which it always went on, so stopping it may cost more.",
         )
 
 

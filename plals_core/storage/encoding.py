@@ -72,7 +72,8 @@ def encode_data(data: LoadShareData, effects: Effects) -> tuple[Document, dict[s
         "unit": data.unit,
         "source": None if data.source is None else asdict(data.source),
         "warnings": encode_warnings(data.warnings),
-        "conditions": {name: data._conditions.columns[name].tolist() for name in effects.forms()},
+        "conditions": _used(data._conditions.columns, effects),
+        "conditions_of_parts": _used(data._conditions.of_parts, effects),
         "mapping": None if data.mapping is None else data.mapping._content(),
     }
     arrays = {name: array for name in ARRAYS if (array := getattr(data._records, name)) is not None}
@@ -86,6 +87,10 @@ def encode_data(data: LoadShareData, effects: Effects) -> tuple[Document, dict[s
         arrays |= {OF_A_STOP + name: getattr(log, name) for name in BY_STOP}
         arrays |= {f"log_{name}": getattr(log, name) for name in _OF_A_SYSTEM}
     return description, arrays
+
+
+def _used(conditions: dict[str, NDArray[Any]], effects: Effects) -> Document:
+    return {name: conditions[name].tolist() for name in effects.forms() if name in conditions}
 
 
 def data_as_json(data: LoadShareData, effects: Effects) -> Document:
@@ -103,6 +108,8 @@ def decode_data(content: Document) -> LoadShareData:
     records = records._replace(**{name: np.array(content[name], dtype=float) for name in ARRAYS[2:] if name in content})  # type: ignore[arg-type]
     records = records._replace(resolution=content["resolution"])
     conditions = checked_conditions(content["conditions"], len(records.times))
+    if of_parts := content["conditions_of_parts"]:
+        conditions = conditions._replace(of_parts=checked_conditions(of_parts, len(content["parts"]["name"])).columns)
     source = content["source"] and Source(**tupled(content["source"]))
     source = source and replace(source, values=tuple(map(Value._make, source.values)))
     cautions = decode_warnings(content["warnings"])

@@ -119,6 +119,11 @@ def _to_version_10(content: dict[str, Any]) -> None:
         data |= {f"log_{name}": np.full(len(data["log_end"]), value) for name, value in same.items()}
 
 
+def _to_version_11(content: dict[str, Any]) -> None:
+    """Until then no condition was a part's own, and no posterior had factors or a hazard for unknown ages."""
+    content.get("data", {})["conditions_of_parts"] = {}
+
+
 _STEPS = (
     _to_version_2,
     _to_version_3,
@@ -129,6 +134,7 @@ _STEPS = (
     _to_version_8,
     _to_version_9,
     _to_version_10,
+    _to_version_11,
 )
 
 

@@ -14,6 +14,7 @@ from plals_core.data.spells import MINIMAL, PERFECT
 from plals_core.files import PathLike, check_name, replacing
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import Effects
+from plals_core.model.unlike import FACTORS, Unlike
 from plals_core.storage import envelope
 from plals_core.storage.encoding import OF_A_STOP, decode_data, decode_effects, encode_data
 from plals_core.storage.envelope import Document
@@ -62,6 +63,11 @@ def model_of(
         common_cause=draws.get("common_cause"),
         repair=repair,
     )
+    if FACTORS[0] in draws:
+        none = np.empty((*model.shape, 0))
+        old_b = np.array(draws.get("old_b", none))
+        old_cuts = np.broadcast_to(constants.get("old_cuts", none), (*model.shape, max(old_b.shape[-1] - 1, 0)))
+        model = model._differing(Unlike(np.stack([draws[name] for name in FACTORS], axis=-1), old_b, old_cuts))
     return model._affected(effects, draws["effect"].to_numpy()) if effects else model
 
 

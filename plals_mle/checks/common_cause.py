@@ -21,8 +21,8 @@ def without_joint_failures(data: LoadShareData, repair: str | None) -> LoadShare
 
 def checked_own_failures(data: LoadShareData, has_effects: bool, repair: str | None) -> LoadShareData:
     """The data without their joint failures, if a common cause can be fitted to them."""
-    if has_effects or data.inspected:
-        obstacle = "effects" if has_effects else "inspections"
+    if has_effects or data.inspected or (repair and data._strata):
+        obstacle = "effects" if has_effects else "inspections" if data.inspected else "mixed sizes"
         raise ValueError(
             f"By maximum likelihood, a common cause cannot be fitted with {obstacle}. "
             f"Leave out common_cause, or use {_POSTERIOR}, which allows for one."

@@ -12,8 +12,13 @@ from plals_core.remedies import spell
 from plals_core.wording import listing
 from plals_mle.estimation.problem import Problem
 from plals_mle.estimation.procedure import Procedure
+from plals_mle.kernels.solver import NO_RULE
 
 CLEARLY = 0.01  # the p-value below which free gammas are said to do better
+RULE_ADVICE = (
+    "Leave out load_rule where the data reach, and distrust it beyond them. Mixed sizes always have the rule, so read "
+    "each size on its own."
+)
 
 
 def for_maximum(problem: Problem, procedure: Procedure, model: LoadShareModel) -> Iterator[PlalsWarning]:
@@ -80,7 +85,7 @@ def against_free_gammas(problem: Problem) -> tuple[float, int, float]:
     from scipy.special import chdtrc
 
     freedom = max(int(np.count_nonzero(problem.tables.exposure.sum(axis=1))) - 2, 0)
-    ratio = 2 * (problem.changed(ruled=0).maximum()[0] - problem.maximum()[0])
+    ratio = 2 * (problem.changed(log_loads=NO_RULE).maximum()[0] - problem.maximum()[0])
     if not (freedom and np.isfinite(ratio)):
         return 0.0 if not freedom else np.nan, freedom, np.nan
     return max(ratio, 0.0), freedom, float(chdtrc(freedom, max(ratio, 0.0)))
@@ -101,7 +106,7 @@ def for_load_rule(problem: Problem) -> Iterator[PlalsWarning]:
     if problem.rules.ruled and against_free_gammas(problem)[2] < CLEARLY:
         yield caution(
             "load-rule-misfit",
-            f"{on_load_rule(problem)} Leave out load_rule where the data reach, and distrust it beyond them.",
+            f"{on_load_rule(problem)} {RULE_ADVICE}",
         )
 
 

@@ -38,7 +38,9 @@ def for_search(totals: Floats, sizes: Ints, rules: Rules, model: LoadShareModel)
 
     events, time = np.empty((2, *edges.shape))
     tables_at(totals, sizes, places(model.cuts), rules.n_components, events, time)
-    gain = freely(totals, sizes, rules, edges, loads, b) - solve(events, time, rules.ordered, ruled=rules.ruled)[0]
+    gain = (
+        freely(totals, sizes, rules, edges, loads, b) - solve(events, time, rules.ordered, log_loads=rules.log_loads)[0]
+    )
     # Each free cut, like a change point, is worth about three degrees of freedom.
     if not 2 * gain > chi_squared_limit(3 * (model.n_stages - 1), _UNLIKELY):
         return

@@ -56,7 +56,7 @@ def goodness_of_fit(
 
     if isinstance(like := procedure.spells(data), Spells):
         effects = Effects.of(data, dict(procedure.effects))
-        model = Estimates(*(part[0] for part in null)).model(data.n_components, procedure, effects)
+        model = Estimates(*(part[0] for part in null)).model(data.n_components, procedure, effects, like.strata)
         batches = replicate_log(analyse, model, data, like, count, generator, progress)
     else:
         truth = null.stages(data.n_components).take(0)
@@ -87,7 +87,7 @@ def _nearer_in_step(data: LoadShareData, found: Stages) -> Stages:
 def _distance(samples: Sample, procedure: Procedure, n_components: int) -> tuple[Floats, Estimates]:
     estimates = procedure.apply(samples, n_components)
     distances, fitted = np.full(len(estimates.b), np.nan), estimates.fitted
-    stages = estimates.take(fitted).stages(n_components)
+    stages = estimates.take(fitted).stages(samples.n_components if isinstance(samples, Spells) else n_components)
     if isinstance(samples, Spells):
         if fitted[0]:
             own = (

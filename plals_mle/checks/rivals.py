@@ -32,7 +32,9 @@ def compare(
 
     def row(how: Procedure, sharing: bool, known: float | None = None) -> Row:
         from_data, size = how.values_from_data(model.n_stages), how.n_pieces + model._slopes.size * bool(how.effects)
-        size += sharing * (1 if how.load_rule else model.n_stages - 1)
+        size += sharing * (
+            1 if how.load_rule else (len(strata.loads) if (strata := how.strata(data)) else model.n_stages) - 1
+        )
         if known is None:
             found = how.apply(how.sample(data), data.n_components, sharing=sharing)
             if not found.fitted[0]:

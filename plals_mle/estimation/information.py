@@ -17,9 +17,9 @@ def information(means: Floats) -> Floats:
     return matrix
 
 
-def free_directions(size: int, n_stages: int, ruled: int) -> Floats:
-    """How the ``size`` parameters move with those that are free. ``ruled`` is J under the load rule, or else zero."""
-    if not ruled:
+def free_directions(size: int, log_loads: Floats) -> Floats:
+    """How the ``size`` parameters move with those that are free. ``log_loads`` are as in `Rules`."""
+    if not len(log_loads):
         return np.eye(size)
-    exponent = np.append(np.log(ruled / (ruled - np.arange(1, n_stages))), np.zeros(size - n_stages + 1))
-    return np.column_stack([exponent, np.eye(size)[:, n_stages - 1 :]])
+    exponent = np.append(log_loads[1:], np.zeros(size - len(log_loads) + 1))
+    return np.column_stack([exponent, np.eye(size)[:, len(log_loads) - 1 :]])

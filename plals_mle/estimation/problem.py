@@ -40,6 +40,7 @@ class Problem(NamedTuple):
             has_legs = spells.earliest is not None
         failures = spells.failures() if has_legs else tables.events.sum(axis=1)
         constant = float(failures @ np.log(rules.n_components - np.arange(len(origin))))
+        constant *= isinstance(spells, DenseSpells) or spells.strata is None
         if not has_legs and spells.covariates is None:
             return cls(tables, constant, rules)
 
@@ -55,7 +56,7 @@ class Problem(NamedTuple):
     def ordered(self) -> bool:
         return self.rules.ordered
 
-    def changed(self, **rules: int) -> "Problem":
+    def changed(self, **rules: bool | Floats) -> "Problem":
         return self._replace(rules=self.rules._replace(**rules))  # type: ignore[arg-type]
 
     def maximum(self, pin: int = FREE, value: float = 1.0) -> tuple[float, Floats, Floats, Floats]:
@@ -68,7 +69,7 @@ class Problem(NamedTuple):
             loglik, gamma, b, rate = self.shocks.maximum(self.tables, self.rules, pin, value)
             return loglik, gamma, b, np.array([rate])
         time = self.tables.component_time(self.rules.n_components)
-        loglik, gamma, b = solve(self.tables.events, time, self.ordered, pin, value, self.rules.ruled)
+        loglik, gamma, b = solve(self.tables.events, time, self.ordered, pin, value, self.rules.log_loads)
         return loglik + self.constant, gamma, b, np.empty(0)
 
     def least(self, index: int) -> float:

@@ -10,6 +10,7 @@ from plals_core.data.dataset import LoadShareData, spells_of
 from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.repaired import parts_of
 from plals_core.data.spells import Spells
+from plals_core.data.strata import Strata, rule_loads
 from plals_core.data.tables import tabulate
 from plals_core.life.stages import Stages
 from plals_core.model.definition import LoadShareModel
@@ -22,7 +23,7 @@ from plals_mle.estimation.totals import as_batch, as_sample, empty_totals, total
 from plals_mle.estimation.visit_search import Places
 from plals_mle.kernels.batches import first_failures, fit_freely, fit_given, fit_together, settle
 from plals_mle.kernels.search import Rules, freely, together
-from plals_mle.kernels.solver import FREE, NO_SHARING
+from plals_mle.kernels.solver import FREE, NO_RULE, NO_SHARING
 
 WINDOW = (0.25, 0.75)  # the paper does not state its own; any from (0.1, 0.9) to (0.4, 0.6) gives its cuts
 MIN_FAILURES = 3  # with fewer in a piece, the search chases chance clusters
@@ -56,11 +57,17 @@ class Estimates(NamedTuple):
         working = n_components - np.arange(self.loads.shape[1])
         return Stages(self.edges, (working * self.loads)[..., None] * self.b[:, None])
 
-    def model(self, n_components: int, procedure: "Procedure", effects: Effects | None = None) -> LoadShareModel:
-        exponent = None
+    def model(
+        self, n_components: int, procedure: "Procedure", effects: Effects | None = None, strata: Strata | None = None
+    ) -> LoadShareModel:
+        """With ``strata``, these estimates have a stage for each load, and the model is the largest system's."""
+        exponent, gamma, edges = None, self.loads[..., 1:], self.edges
         if procedure.load_rule:
-            exponent = np.log(self.loads[..., 1]) / np.log(n_components / (n_components - 1))
-        parts = self.loads[..., 1:], self.b, self.edges[..., 1:], self.edges[..., 0], n_components
+            exponent = np.log(self.loads[..., 1]) / procedure.rules(n_components, strata=strata).log_loads[1]
+        if strata is not None and exponent is not None:
+            gamma = rule_loads(n_components, strata.n_stages)[1:] ** exponent[..., None]
+            edges = edges[..., : strata.n_stages, :]
+        parts = gamma, self.b, edges[..., 1:], edges[..., 0], n_components
         rates = self.shock_rates[..., 0] if self.shock_rates.shape[-1] else None
         model = LoadShareModel(
             *parts, clock=procedure.clock, load_exponent=exponent, common_cause=rates, repair=procedure.repair
@@ -102,10 +109,19 @@ class Procedure:
         spells = self.spells(data)
         return as_sample(spells, self.on_age)[None] if isinstance(spells, DenseSpells) and spells.plain else spells
 
-    def rules(self, n_components: int, sharing: bool = True) -> Rules:
-        pin = FREE if sharing else NO_SHARING
-        ruled = n_components if self.load_rule else 0
-        return Rules(n_components, self.ordered, pin, self.window[0], self.window[1], self.min_failures, ruled)
+    def strata(self, data: LoadShareData) -> Strata | None:
+        return data._strata if self.repair else None
+
+    def rules(self, n_components: int, sharing: bool = True, strata: Strata | None = None) -> Rules:
+        loads = rule_loads(n_components, n_components) if strata is None else strata.loads
+        pin, log_loads = FREE if sharing else NO_SHARING, np.log(loads) if self.load_rule else NO_RULE
+        return Rules(len(loads), self.ordered, pin, self.window[0], self.window[1], self.min_failures, log_loads)
+
+    def rules_for(self, data: LoadShareData) -> Rules:
+        """With the loads of the stages that they reach, and no others."""
+        rules = self.rules(data.n_components, strata=self.strata(data))
+        reached = None if self.strata(data) else data._stages_reached(bool(self.repair))
+        return rules._replace(log_loads=rules.log_loads[:reached])
 
     def apply(
         self,
@@ -120,7 +136,7 @@ class Procedure:
         A search leaves the last sample's running totals in ``totals``, if that is given, on the stage clock.
         """
         if isinstance(samples, Spells):
-            return self._on_parts(samples, self.rules(n_components, sharing))
+            return self._on_parts(samples, self.rules(n_components, sharing, samples.strata))
         count, n_stages, n_systems = (
             (1, *samples.length.shape[::-1]) if isinstance(samples, DenseSpells) else samples.shape
         )

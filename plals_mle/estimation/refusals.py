@@ -56,7 +56,7 @@ def check_maximum(problem: Problem, loglik: float, gamma: Floats, b: Floats) -> 
         matrix[pooled, pooled] += np.abs(matrix).sum(axis=1)[pooled] + 1
         sizes = np.append(np.ones(len(gamma) + len(b)), np.abs(problem.cases[0].covariates).max(axis=0, initial=0))
         matrix /= np.outer(sizes, sizes)
-    free = free_directions(len(matrix), len(gamma) + 1, problem.rules.ruled)
+    free = free_directions(len(matrix), problem.rules.log_loads)
     if np.isfinite(loglik) and np.linalg.eigvalsh(free.T @ matrix @ free)[0] > _FLAT:
         return
     if problem.cases is not None and len(problem.cases[0].legs):

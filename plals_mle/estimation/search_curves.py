@@ -48,20 +48,21 @@ def _on_stages(data: LoadShareData, model: LoadShareModel, procedure: Procedure)
 
 
 def _on_age(data: LoadShareData, model: LoadShareModel, procedure: Procedure) -> Rows:
-    sample, cuts, stages = procedure.sample(data), model.cuts[0], range(model.n_stages)
+    sample, cuts, rules = procedure.sample(data), model.cuts[0], procedure.rules_for(data)
     spells = sample if isinstance(sample, Spells) else as_batch(sample)
+    n_strata = spells.n_stages if isinstance(spells, Spells) else model.n_stages
     (ages,), counts = failure_ages(spells)
     (low,), (high,) = window(spells, counts, procedure.window if procedure.search == "together" else (0, 1))
-    places, ruled = np.union1d(ages[_thinned(low, high + 1, high)], cuts), procedure.rules(data.n_components).ruled
-    (totals,), sizes, rows = totals_at(spells, places[None]), np.full(len(stages), len(places)), []
-    events, component_time = np.empty((2, len(stages), model.n_pieces))
+    places = np.union1d(ages[_thinned(low, high + 1, high)], cuts)
+    (totals,), sizes, rows = totals_at(spells, places[None]), np.full(n_strata, len(places)), []
+    events, component_time = np.empty((2, n_strata, model.n_pieces))
     for k, place in product(range(len(cuts)), range(len(places))):
-        tried = np.tile(np.searchsorted(places, cuts), (len(stages), 1))
+        tried = np.tile(np.searchsorted(places, cuts), (n_strata, 1))
         tried[:, k] = place
-        tables_at(totals, sizes, tried, data.n_components, events, component_time)
+        tables_at(totals, sizes, tried, rules.n_components, events, component_time)
         if events.sum(axis=0).min() >= procedure.min_failures and component_time.sum(axis=0).min() > 0:
-            loglik = solve(events, component_time, procedure.ordered, ruled=ruled)[0]
-            rows += [(j, k + 1, places[place], loglik) for j in stages if loglik > -np.inf]
+            loglik = solve(events, component_time, procedure.ordered, log_loads=rules.log_loads)[0]
+            rows += [(j, k + 1, places[place], loglik) for j in range(model.n_stages) if loglik > -np.inf]
     return sorted(rows)
 
 
@@ -91,7 +92,12 @@ def _one_cut_at_a_time(totals: Floats, sizes: Ints, cuts: Floats, rules: Rules) 
             places[j, k] = place
             tables_at(totals, sizes, places, rules.n_components, events, component_time)
             rows.append(
-                (j, k + 1, totals[TIME, j, place], solve(events, component_time, rules.ordered, ruled=rules.ruled)[0])
+                (
+                    j,
+                    k + 1,
+                    totals[TIME, j, place],
+                    solve(events, component_time, rules.ordered, log_loads=rules.log_loads)[0],
+                )
             )
     return [row for row in rows if np.isfinite(row[-1])]
 

@@ -52,7 +52,7 @@ class Shocks(NamedTuple):
         time, struck = tables.component_time(rules.n_components), np.zeros(self.lone.shape)
         pin = FREE if is_held else pin
         for _ in range(_MOST_STEPS):
-            loglik, gamma, b = solve(tables.events - struck, time, rules.ordered, pin, value, rules.ruled)
+            loglik, gamma, b = solve(tables.events - struck, time, rules.ordered, pin, value, rules.log_loads)
             if loglik == -math.inf:
                 return loglik, gamma, b, 0.0
             rates = np.outer(working * np.append(1, gamma), b)

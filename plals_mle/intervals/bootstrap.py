@@ -9,6 +9,7 @@ from plals_core.arrays import Floats, Seed
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.spells import Spells
+from plals_core.data.strata import Strata
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.model.by_system import with_covariates
 from plals_core.model.definition import LoadShareModel
@@ -37,7 +38,7 @@ def draw_replicates(
         raise ValueError(f"{count:,} replicates of so large a model would not fit in memory. Ask for {most:,} at most.")
     if isinstance(like := procedure.spells(data), Spells):
         refit = partial(procedure.apply, n_components=model.n_components)
-        kept = _fitted(replicate_log(refit, model, data, like, count, rng, progress), model, procedure)
+        kept = _fitted(replicate_log(refit, model, data, like, count, rng, progress), model, procedure, like.strata)
     else:
         spells = with_covariates(model, data)
         kept = refitted(model, procedure, as_watched(spells, data._records.visits), count, rng, progress)
@@ -69,9 +70,11 @@ def refitted(
     return _fitted(batches, model, procedure)
 
 
-def _fitted(batches: list[Estimates], model: LoadShareModel, procedure: Procedure) -> LoadShareModel:
+def _fitted(
+    batches: list[Estimates], model: LoadShareModel, procedure: Procedure, strata: Strata | None = None
+) -> LoadShareModel:
     estimates = Estimates(*map(np.concatenate, zip(*batches, strict=True)))
-    return estimates.take(estimates.fitted).model(model.n_components, procedure, model._effects)
+    return estimates.take(estimates.fitted).model(model.n_components, procedure, model._effects, strata)
 
 
 def for_failed(n_failed: int, count: int, figure: str) -> tuple[PlalsWarning, ...]:

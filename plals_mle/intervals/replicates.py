@@ -14,10 +14,10 @@ from plals_core.data.spells import Spells
 from plals_core.life.stages import Stages
 from plals_core.limits import MAX_REPLICATES
 from plals_core.model.definition import LoadShareModel
-from plals_core.model.rerun import Rerun, one_part
 from plals_core.model.simulation import FollowUp
 from plals_core.model.watching import Watching
 from plals_core.options import whole
+from plals_core.repair.rerun import Rerun
 
 Progress = Callable[[int, int], object]
 Batch = TypeVar("Batch")
@@ -96,10 +96,10 @@ def replicate_log(
     analyse: Callable[[Spells], Batch], model: LoadShareModel, data: LoadShareData, like: Spells, *options: Any
 ) -> list[Batch]:
     """The same for a repair log, whose own spells are ``like``."""
-    rerun, hazards = Rerun.of(data._log, data._runs), one_part(model)
+    rerun = Rerun.of(data, model)
 
     def singly(count: int, rng: np.random.Generator) -> list[Batch]:
-        return [analyse(rerun.replicate(model, hazards, like, rng)) for _ in range(count)]
+        return [analyse(rerun.replicate(like, rng)) for _ in range(count)]
 
     return [each for batch in in_batches(singly, max(_size_of_log(data), 4_000), *options) for each in batch]
 

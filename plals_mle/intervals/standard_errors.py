@@ -18,14 +18,14 @@ from plals_mle.estimation.information import free_directions
 _MOST_KNOTS = 2_000  # ages of censoring: more would change no digit that is shown
 
 
-def standard_errors(model: LoadShareModel, matrix: Floats, *, as_published: bool = False) -> Floats:
+def standard_errors(model: LoadShareModel, matrix: Floats, log_loads: Floats, *, as_published: bool = False) -> Floats:
     """Of gamma, b, and any coefficients or common cause, from the information.
 
     ``as_published`` leaves out the entry for gamma_1 and b_1, which is what gives the paper's printed errors.
     """
     if as_published:
         matrix[0, 1] = matrix[1, 0] = 0.0
-    free = free_directions(len(matrix), model.n_stages, 0 if model.load_exponent is None else model.n_components)
+    free = free_directions(len(matrix), log_loads)
     scales = np.r_[model.gamma, model.b, np.ones(model._slopes.size), [model.common_cause] * model._allows_shocks]
     free = free[:, :-1] if model._allows_shocks and not model.common_cause else free  # a rate of zero has no error
     variances = np.diag(free @ np.linalg.inv(free.T @ matrix @ free) @ free.T)

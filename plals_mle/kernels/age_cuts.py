@@ -17,7 +17,7 @@ def one_at_a_time(batch: Floats, rules: Rules, loglik: Floats, loads: Floats, b:
     size, n_cuts = size - 1, kept.shape[1]
     events, time = np.empty((n_stages, n_cuts + 1)), np.empty((n_stages, n_cuts + 1))
     places, sizes = np.empty((n_stages, n_cuts), np.int64), np.full(n_stages, size)
-    work = workspace(n_stages, n_cuts + 1, rules.ruled)
+    work = workspace(n_stages, n_cuts + 1, rules.log_loads)
     for r in range(len(batch)):
         totals, best, gain = batch[r], -np.inf, GAIN * n_stages * batch[r, EVENTS, 0, size]
         if n_cuts > 1 and loglik[r] == -np.inf:

@@ -21,7 +21,7 @@ def first_failures(samples: Floats, edges: Floats) -> None:
 
 @kernel
 def fit_given(events: Floats, component_time: Floats, rules: Rules, loglik: Floats, loads: Floats, b: Floats) -> None:
-    work = workspace(events.shape[1], events.shape[2], rules.ruled)
+    work = workspace(events.shape[1], events.shape[2], rules.log_loads)
     for r in range(len(events)):
         loglik[r] = maximise(events[r], component_time[r], rules.ordered, rules.pin, 1.0, loads[r], b[r], work)
 

@@ -129,7 +129,7 @@ def climb(
     size, n_rates = len(point), n_stages + n_pieces
     pin = rules.pin if rules.pin < n_rates - 1 else -1
     own, time = np.empty((len(cases.covariates), 2, n_stages, 1)), np.empty((n_stages, n_pieces))
-    loads, b, solving = np.empty(n_stages), np.empty(n_pieces), workspace(n_stages, n_pieces, rules.ruled)
+    loads, b, solving = np.empty(n_stages), np.empty(n_pieces), workspace(n_stages, n_pieces, rules.log_loads)
     path, scales, ceiling = np.empty((4, size)), np.ones(size), _ceilings(cases, edges, known)
     for i in range(len(own)):
         for p in range(n_rates, size):

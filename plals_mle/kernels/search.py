@@ -27,7 +27,11 @@ class Rules(NamedTuple):
     low: float
     high: float
     min_failures: int
-    ruled: int  # J under the load rule, and otherwise zero
+    log_loads: Floats  # of each stage under the load rule. Otherwise there are none
+
+    @property
+    def ruled(self) -> bool:
+        return bool(len(self.log_loads))
 
 
 @kernel
@@ -69,7 +73,7 @@ def together(
     events, component_time, work = (
         np.empty((n_stages, 2)),
         np.empty((n_stages, 2)),
-        workspace(n_stages, edges.shape[1], rules.ruled),
+        workspace(n_stages, edges.shape[1], rules.log_loads),
     )
     places, cuts = np.empty((n_stages, 1), dtype=np.int64), np.empty(n_stages)
     kept_events, kept_time = np.empty((n_stages, 2)), np.empty((n_stages, 2))
@@ -177,7 +181,7 @@ def freely(totals: Floats, sizes: Ints, rules: Rules, edges: Floats, loads: Floa
     events, component_time, work = (
         np.empty(edges.shape),
         np.empty(edges.shape),
-        workspace(n_stages, n_pieces, rules.ruled),
+        workspace(n_stages, n_pieces, rules.log_loads),
     )
     places, kept = np.empty((n_stages, n_pieces - 1), np.int64), np.empty((n_stages, n_pieces - 1), np.int64)
     score = np.empty((n_pieces - 1, totals.shape[2]))

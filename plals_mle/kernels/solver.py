@@ -15,6 +15,7 @@ from plals_core.compiled import kernel
 
 FREE = -1  # as `pin`: no parameter is held
 NO_SHARING = -2  # as `pin`: every gamma is held at 1
+NO_RULE = np.empty(0)
 _TOLERANCE = 1e-13  # relative: a few hundred rounding errors
 # A held parameter gets this many failures, so that whatever is pooled with it takes its value.
 _OVERWHELMING = 1e30
@@ -41,11 +42,11 @@ def two_by_two(
 
 
 @kernel
-def workspace(n_stages: int, n_pieces: int, ruled: int) -> Floats:
-    """``ruled`` is J under the load rule, and otherwise zero. The last row then has what its exponent multiplies."""
+def workspace(n_stages: int, n_pieces: int, log_loads: Floats) -> Floats:
+    """The last row gets any ``log_loads``: what the load rule's exponent multiplies."""
     work = np.zeros((6, max(n_stages, n_pieces, 2)))
-    for j in range(n_stages if ruled else 0):
-        work[_RULE, j] = math.log(ruled / (ruled - j))
+    for j in range(min(n_stages, len(log_loads))):
+        work[_RULE, j] = log_loads[j]
     return work
 
 
@@ -208,11 +209,16 @@ def maximise(
 
 
 def solve(
-    events: Floats, component_time: Floats, ordered: bool, pin: int = FREE, value: float = 1.0, ruled: int = 0
+    events: Floats,
+    component_time: Floats,
+    ordered: bool,
+    pin: int = FREE,
+    value: float = 1.0,
+    log_loads: Floats = NO_RULE,
 ) -> tuple[float, Floats, Floats]:
     """`maximise` for one pair of tables: the log-likelihood, gamma and b."""
     loads, b = np.empty(len(events)), np.empty(events.shape[1])
     loglik = maximise(
-        events, component_time, ordered, pin, value, loads, b, workspace(len(events), events.shape[1], ruled)
+        events, component_time, ordered, pin, value, loads, b, workspace(len(events), events.shape[1], log_loads)
     )
     return loglik, loads[1:], b

@@ -18,7 +18,7 @@ from plals_core import DataWarning, FitWarning, plots, read, reliability
 from plals_core.data.runs import Runs
 from plals_core.data.whole_log import WholeLog
 from plals_core.model import by_system
-from plals_core.model.rerun import Rerun, one_part
+from plals_core.repair.rerun import Rerun
 from plals_core.results.repairs import part_life
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
@@ -130,7 +130,6 @@ def test_simulation_based_calibration_gives_uniform_ranks(size, repair, priors):
     rng = np.random.default_rng(1)
     reference = as_data(simulated(lambda _: 1.0, 6, 2.0, rng, size=size, gamma=1.5, repair_time=0.2), 6, 2.0, size)
     design = design_of(reference, "age", priors, repair=repair)
-    rerun = Rerun.of(reference._log, reference._runs)
 
     def figures(free):
         model = model_at(design, free)
@@ -142,9 +141,10 @@ def test_simulation_based_calibration_gives_uniform_ranks(size, repair, priors):
     for index, value in enumerate(values):
         truth = truths[0, index]
         speeds = np.exp(truth.spread * rng.standard_normal((1, 6)))
-        log = rerun.logs(one_part(truth), truth._minimal.ravel(), np.ravel(truth.common_cause), speeds, rng)
+        rerun = Rerun.of(reference, truth)
+        log = rerun.logs(np.zeros(1, int), speeds, rng)
         # A choice by the data alone leaves the ranks uniform.
-        if 0 < np.diff(log.firsts).max() < rerun.most_stops:
+        if 0 < np.diff(log.firsts).max() < rerun.case.most_stops:
             parts = WholeLog(log, Runs.of(log), design.n_stages, resolution=0.0).flat(repair)
             counted = with_spells(design, parts, Followed.of(parts, 0) if design.may_differ else None)
             ranks.append((figures(drawn(counted, rng, 19, 40))[1] < value).sum(axis=0))
@@ -160,9 +160,11 @@ def test_systems_that_differ_a_recorded_condition_and_shocks_are_found():
     log = simulated(lambda _: 1.0, 25, 3.0, rng, gamma=2, shock=0.1, repair_time=0.05, speeds=speeds)
     log["duty"] = speeds[log["Station"].str[1:].astype(int) - 1]
     data = as_data(log, log["Station"].nunique(), 3.0)
-    mixed = fit(data)
-    assert min(mixed.verdict.spread_chance, mixed.verdict.common_cause_chance) > 0.9
-    assert "condition-explains" in [each.code for each in mixed.warnings]
+    mixed, by_speeds = fit(data), fit(data, priors={"spread": 0.3})
+    assert min(mixed.verdict.system_factors[0], by_speeds.verdict.spread_chance) > 0.9
+    for each in (mixed, by_speeds):
+        assert each.verdict.common_cause_chance > 0.9
+        assert "condition-explains" in [caution.code for caution in each.warnings]
     told = fit(data, effects={"duty": "power"})
     row = told.summary(level=0.99).loc["effect_duty"]
     assert row["lower"] < 1 < row["upper"] < 1.6

@@ -3,16 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from logs import as_data, simulated, stations
+from logs import Known, as_data, simulated, stations
 from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 import plals_mle
 from plals_core import IntervalWarning, LoadShareModel, PlalsWarning, datasets, plots, reliability
 from plals_core.repair import batches
-from plals_core.results import repair_forecast
-from plals_core.results.evidence import Evidence
-from plals_core.results.forecast import Asked
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 COSTS = {"outage": 100, "downtime": 2, "part": 3, "planned": 1.5, "inspection": 0.1, "extra_part": 20}
@@ -36,7 +33,8 @@ def test_each_row_is_the_models_outages_and_its_cost_adds_them_up(result):
     assert_allclose(amounts @ np.array(list(COSTS.values())), table["cost"])
     assert_allclose(table.filter(like="cost_of_").sum(axis=1), table["cost"])
     assert_allclose(3650 * (1 - table["availability"]), table["downtime"], atol=1e-9)
-    assert_allclose([row["upper"], row["cost"]], [np.quantile(draws.count, 0.975), cost.mean()], rtol=0.05)
+    assert row["cost"] == pytest.approx(cost.mean(), rel=0.05)
+    assert row["upper"] == pytest.approx(np.quantile(draws.count, 0.975), abs=3 * 2**0.5 * draws.count_error.max())
     assert table["chance_best"].sum() == pytest.approx(1)
     assert table["recommended"].argmax() == table["cost"].argmin()
 
@@ -138,8 +136,7 @@ def test_a_resized_result_gives_every_figure(result):
 
 
 def known(model, data, horizon, repair_time):
-    draws = Evidence(model[np.zeros(50, int)], None, "known")
-    return repair_forecast.forecast(draws, data, Asked(horizon, 1, 0.9), repair_time, np.random.default_rng(1), False)
+    return Known(data, model[np.zeros(50, int)]).forecast(horizon, repair_time=repair_time, rng=1)
 
 
 def hand_log(*rows, n=3):
@@ -177,10 +174,8 @@ def test_a_large_fleets_interval_holds_all_the_draws():
     """Given its rate, the number of failures is Poisson. Forty draws would miss the upper bound by 40 or so."""
     log = pd.DataFrame({"Station": [f"S{i}" for i in range(400)], "Pump": "A", "Failed": 100, "Restored": 110})
     rates = 0.0075 * np.random.default_rng(1).lognormal(0, 0.2, 1000)
-    draws = Evidence(LoadShareModel(np.ones((1000, 1)), rates[:, None], clock="age", repair="perfect"), None, "known")
-    found = repair_forecast.forecast(
-        draws, as_data(log, 400, 1000), Asked(100, 1, 0.9), 0, np.random.default_rng(1), False
-    )
+    draws = LoadShareModel(np.ones((1000, 1)), rates[:, None], clock="age", repair="perfect")
+    found = Known(as_data(log, 400, 1000), draws).forecast(100, repair_time=0, rng=1)
     counts = np.arange(2000)
     exact = np.searchsorted(stats.poisson.cdf(counts[:, None], 80_000 * rates).mean(axis=1), [0.05, 0.95])
     assert_allclose(found.spares[1:], exact, atol=6)

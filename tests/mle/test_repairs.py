@@ -17,7 +17,7 @@ from plals_core.data.runs import Runs
 from plals_core.data.tables import tabulate
 from plals_core.data.whole_log import WholeLog
 from plals_core.kernels.walk import FAILURE, PLANNED
-from plals_core.model.rerun import Rerun, one_part
+from plals_core.repair.rerun import Rerun
 
 CUTS = [0.4, 1.0]
 
@@ -99,9 +99,8 @@ def test_the_search_finds_the_best_cut_of_all():
 def test_simulated_logs_give_back_their_model_and_are_looked_after_as_the_data_were(repair):
     data, rng = stations("planned"), np.random.default_rng(1)
     model = LoadShareModel([4], [0.0005, 0.003], [400], clock="age", repair=repair)
-    rerun, hazards = Rerun.of(data._log, data._runs), one_part(model)
-    many = hazards._replace(edges=hazards.edges.repeat(400, 0), rates=hazards.rates.repeat(400, 0))
-    log = rerun.logs(many, np.full(400, repair == "minimal"), np.zeros(400), np.ones((400, 13)), rng)
+    rerun = Rerun.of(data, LoadShareModel(**model.parameters() | {"b": np.tile(model.b, (400, 1))}))
+    log = rerun.logs(np.arange(400), np.ones((400, 13)), rng)
     tables = tabulate(WholeLog(log, Runs.of(log), 2).flat(repair), model.stages().edges)
     expected = tables.exposure * model.stages().rates
     assert (np.abs(tables.events - expected) < 4 * np.sqrt(expected)).all()
@@ -171,7 +170,7 @@ def test_a_replicate_of_a_huge_count_simulates_only_the_systems_that_fail(shock)
     data, rng = stations(fleet_size=10**7), np.random.default_rng(1)
     model = LoadShareModel([4], [1e-7, 4e-7], [400], clock="age", repair="perfect", common_cause=shock)
     like = parts_of(data, "perfect")._replace(resolution=0.0)
-    spells = Rerun.of(data._log, data._runs).replicate(model, one_part(model), like, rng)
+    spells = Rerun.of(data, model).replicate(like, rng)
     assert (spells.weights.sum(), len(spells.weights) < 20_000) == (10**7, True)
     tables = tabulate(spells.without_joint_failures(), model.stages().edges)
     expected = np.append((tables.exposure * model.stages().rates)[0], shock * spells.weights @ spells.in_service)
