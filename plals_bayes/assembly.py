@@ -31,9 +31,10 @@ from plals_core.results.clocks import clocks_disagree
 from plals_core.results.common_cause import beta_factor
 from plals_core.results.evidence import bounds
 from plals_core.storage.netcdf import Groups, model_of
-from plals_core.wording import listing
+from plals_core.wording import listing, printable
 
 PRIOR_DRAWS = 1000  # enough for a plot
+_MOST_ROLES = 9  # that the verdict names
 
 
 def required_by(options: Options, stated: int | None) -> int:
@@ -161,6 +162,9 @@ def _on_repair(sample: Sample) -> dict[str, Any]:
     if options.repairs:
         found["repair"] = "both" if len(options.repairs) > 1 else options.repairs[0]
         found["minimal_weight"] = _weight(sample, MINIMAL)
+        found["repair_leaves_age"] = options.patterns.leaves_age
+        roles = [f"{printable(role, 40)}, {factor:.2g}" for role, factor in options.patterns.roles.items()]
+        found["roles"] = "; ".join(roles[:_MOST_ROLES]) + "; and others" * (len(roles) > _MOST_ROLES) or None
     for place, (name, variable) in enumerate((("system_factors", "system_sd_z"), ("part_factors", "part_sd_z"))):
         if sample.model._unlike is not None and variable in sample.runs[0].free:
             sds = sample.model._unlike.sds[..., place]

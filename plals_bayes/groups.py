@@ -127,6 +127,10 @@ def constants(*designs: Design) -> xr.Dataset:
     group = xr.Dataset({"origin": ("stage", options.origin[: options.n_stages])})
     if options.old_pieces is not None:
         group["old_cuts"] = "cut", options.old_pieces.cuts
+    if options.patterns.leaves_age:
+        group["repair_leaves_age"] = np.int8(1)
+    if roles := options.patterns.roles:
+        group["role_factor"] = xr.DataArray(list(roles.values()), {"role": list(roles)})
     for design in designs:
         prefix = design.prefix
         if design.cuts.size:
@@ -139,7 +143,7 @@ def constants(*designs: Design) -> xr.Dataset:
             for name in ("floor", "threshold"):
                 group[f"{prefix}term_{name}"] = ("owner", "term"), getattr(design.given, name)
     coords = _own_coords(design) | {"cut": design.coords["piece"][:-1]}
-    return group.assign_coords({dim: coords[str(dim)] for dim in group.dims})
+    return group.assign_coords({dim: coords[str(dim)] for dim in group.dims if dim != "role"})
 
 
 def with_mttf(group: xr.Dataset, model: LoadShareModel, required: int) -> xr.Dataset:

@@ -72,5 +72,5 @@ def spells(log, n, end, size, cuts, minimal=False):
                 ages = np.unique(np.clip([0, *cuts, np.inf], since - born, until - born))
                 for low, high in pairwise(ages):
                     failed = high == ages[-1] and (stops["Failed"] == until).any()
-                    rows.append((system, len(down), np.searchsorted(cuts, high), high - low, int(failed)))
-    return pd.DataFrame(rows, columns=["system", "stage", "piece", "time", "failed"])
+                    rows.append((system, part, len(down), np.searchsorted(cuts, high), high - low, int(failed)))
+    return pd.DataFrame(rows, columns=["system", "part", "stage", "piece", "time", "failed"])

@@ -11,6 +11,7 @@ from plals_bayes.model.stand_ins import MOST_FAILURES, smaller_fleet
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData, with_resolution
 from plals_core.data.dense_spells import DenseSpells
+from plals_core.data.patterns import Patterns
 from plals_core.data.repaired import whole_log
 from plals_core.data.whole_log import WholeLog, has_age
 from plals_core.model.by_system import log_likelihoods
@@ -26,10 +27,12 @@ _BOOTSTRAPS, _MOST_SHARES = 2_000, 1_000_000  # the second is those times the sy
 _CONCENTRATION = 0.8
 
 
-def scored(data: LoadShareData, effects: Effects, log_speeds: Floats | None, with_repairs: bool = False) -> Scored:
+def scored(
+    data: LoadShareData, effects: Effects, log_speeds: Floats | None, of_a_log: Patterns | None = None
+) -> Scored:
     """The records on which a fit is checked and its variants are compared, with no more weight than the fit had."""
-    if with_repairs:
-        return LogSample.of(effects.on(whole_log(data, with_shocks=True), data)).whole
+    if of_a_log is not None:
+        return LogSample.of(of_a_log.on(effects.on(whole_log(data, with_shocks=True), data), data)).whole
     covariates = effects.covariates(data) if effects else None
     return smaller_fleet(with_resolution(data)._replace(covariates=covariates), MOST_FAILURES, log_speeds)
 

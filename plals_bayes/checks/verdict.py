@@ -79,6 +79,11 @@ class Verdict:
     system_factors, part_factors : tuple or None
         For a repair log, if the prior allowed them: the probability that systems, or the parts of one system, differ by
         a factor on the hazard; and the median of those factors' standard deviation, if they do.
+    repair_leaves_age : bool
+        Whether the log shows that repaired parts fail sooner than new ones. They then have a hazard of their own, in
+        the place of perfect repair.
+    roles : str or None
+        If parts of one name fail more than their partners throughout the fleet: the factors, in words.
     """
 
     r_hat: float
@@ -111,6 +116,8 @@ class Verdict:
     independence_chance: float | None = None
     system_factors: tuple[float, float] | None = None
     part_factors: tuple[float, float] | None = None
+    repair_leaves_age: bool = False
+    roles: str | None = None
 
     _limits: ClassVar = Mixing(MOST_R_HAT, LEAST_ESS)
 
@@ -194,6 +201,7 @@ class Verdict:
         findings = (
             self._on_clocks(),
             self._on_repair(),
+            self._on_roles(),
             self._on_independence(),
             self._on_spread(),
             _on_factors("systems", self.system_factors),
@@ -259,11 +267,25 @@ class Verdict:
             return ""
         if (weight := self.minimal_weight) is None:
             return f"Only {self.repair} repair was fitted: {MEANINGS[self.repair]}."
+        if self.repair_leaves_age and weight < _LEANING:
+            return (
+                "Repaired parts fail sooner than new ones did, so they have a hazard of their own, by the time since "
+                f"the repair (weights: partial repair {1 - weight:.0%}, minimal repair {weight:.0%})."
+            )
         kind, words = MINIMAL if weight > 0.5 else PERFECT, "The data cannot tell whether a repair makes a part new"
         if max(weight, 1 - weight) >= _LEANING:
             verb = "favour" if max(weight, 1 - weight) >= CLEAR else "lean towards"
             words = f"The data {verb} {kind} repair: {MEANINGS[kind]}"
-        return f"{words} (weights: perfect repair {1 - weight:.0%}, minimal repair {weight:.0%})."
+        other = "partial" if self.repair_leaves_age else PERFECT
+        return f"{words} (weights: {other} repair {1 - weight:.0%}, minimal repair {weight:.0%})."
+
+    def _on_roles(self) -> str:
+        if self.roles is None:
+            return ""
+        return (
+            "Parts have different roles, as duty and standby do. Beside their system's average, they fail so many "
+            f"times as often: {self.roles}. The answers allow for that."
+        )
 
     def _on_independence(self) -> str:
         if (chance := self.independence_chance) is None:

@@ -194,7 +194,7 @@ def _for_a_log(options: Options, repair: str, is_followed: bool) -> Design:
     if prior is not None:
         log = log._replace(covariates=prior.covariates, of_parts=prior.of_parts)
     if options.is_by_part:
-        return _by_part(options, repair, log)
+        return _by_part(options, repair, options.patterns.on(log, options.data))
     sample = LogSample.of(log) if is_followed else LogSample(log, 0, 1.0)
     parts = guide = sample.whole.flat(repair)
     if prior is not None and parts.covariates is not None:

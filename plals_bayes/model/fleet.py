@@ -2,7 +2,8 @@
 
 An *old* part was new at some unknown time before the log began. Until it is renewed, its hazard is the level times a
 power of ``1 + t / typical``, where t is the time since its entry. For parts that are caught at random ages, that is
-nearly constant, and rises if they wear.
+nearly constant, and rises if they wear. Where repairs leave some age, a repaired part is old too, and t is the time
+since its repair.
 """
 
 from typing import NamedTuple, Self

@@ -19,6 +19,7 @@ from plals_core.data.dataset import LoadShareData, with_resolution
 from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.endings import for_joint_failures
 from plals_core.data.estimable import check_clock, check_estimable, check_type, checked_rule
+from plals_core.data.patterns import Patterns
 from plals_core.data.repaired import (
     for_first_repair,
     for_joint_stops,
@@ -151,7 +152,16 @@ class Options:
 
     @cached_property
     def old_pieces(self) -> OldPieces | None:
-        return OldPieces.of(whole_log(self.data), self.repairs) if self.takes_old_parts else None
+        whole = self.patterns.on(whole_log(self.data), self.data) if self.takes_old_parts else None
+        return whole and OldPieces.of(whole, self.repairs)
+
+    @cached_property
+    def patterns(self) -> Patterns:
+        """None is looked for where the kind of repair is stated, or the parts' differences are."""
+        if not self.takes_old_parts:
+            return Patterns()
+        has_conditions = self.effect_prior is not None and self.effect_prior.of_parts is not None
+        return Patterns.of(self.data, len(self.repairs) > 1, bool(self.priors.factors) and not has_conditions)
 
     @property
     def is_by_part(self) -> bool:

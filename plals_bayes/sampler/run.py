@@ -92,7 +92,9 @@ class Run:
 
 
 def scored_records(options: Options) -> Scored:
-    return clocks.scored(options.data, options.effects, options.guessed_log_speeds, bool(options.repairs))
+    return clocks.scored(
+        options.data, options.effects, options.guessed_log_speeds, options.patterns if options.repairs else None
+    )
 
 
 class Sample:

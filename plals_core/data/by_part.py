@@ -40,7 +40,10 @@ class ByPart(NamedTuple):
         if whole.of_parts is not None:
             covariates = whole.of_parts[listed]
         n_alike = rows["parts"][firsts].astype(float)
-        return cls(whole.spells(rows, rule), part, whole.is_old(rows, rule), keys, system, listed, n_alike, covariates)
+        spells = whole.spells(rows, rule)
+        if whole.by_role is not None:
+            spells = spells._replace(at_risk=spells.at_risk * np.append(whole.by_role, 1.0)[listed][part])
+        return cls(spells, part, whole.is_old(rows, rule), keys, system, listed, n_alike, covariates)
 
     @property
     def known(self) -> Spells:

@@ -10,7 +10,7 @@ from plals_core.data.log import Log
 from plals_core.data.repaired import ages_from_entry
 from plals_core.data.runs import Runs
 from plals_core.data.spells import MINIMAL, PERFECT
-from plals_core.data.whole_log import birth
+from plals_core.data.whole_log import birth, is_repaired
 from plals_core.errors import DataError
 from plals_core.kernels.cases import AT_START
 from plals_core.kernels.walk import ABSENT, WORKING
@@ -24,7 +24,7 @@ class Present(NamedTuple):
     parts: np.ndarray  # (2, positions), under perfect repair and under minimal. They have no plans yet
 
     @classmethod
-    def of(cls, data: LoadShareData, has_old_hazard: bool) -> Self:
+    def of(cls, data: LoadShareData, has_old_hazard: bool, leaves_age: bool = False) -> Self:
         """Without a hazard for them, parts of unknown age are as old as their systems."""
         if data.inspected:
             raise DataError(
@@ -38,6 +38,7 @@ class Present(NamedTuple):
             is_unknown, from_entry = np.isnan(birth(last, rule)), rule in ages_from_entry(data)
             own["born"] = np.where(is_unknown, entry * (has_old_hazard or from_entry), birth(last, rule)) - end
             own["is_old"] = is_unknown & (not from_entry)
+        parts[0]["is_old"] |= leaves_age & is_repaired(last)
         # In data with no repair, that of each failed part starts now.
         parts["begun"] = np.where(last["back"] == WORKING, np.nan, (last["down"] - end) * data._has_repairs)
         parts["kind"], parts["every"] = last["kind"], np.inf

@@ -22,6 +22,8 @@ class WholeLog(NamedTuple):
     from_entry: tuple[str, ...] = ()  # kinds of repair under which so few ages are known that all count from the entry
     known_under: tuple[str, ...] = ()  # kinds of repair that must give a part an age too, so that they can be compared
     of_parts: Floats | None = None  # the covariates of each part that the log lists, where those of a system differ
+    by_role: Floats | None = None  # a factor on the hazard of each of those, as in `Patterns`
+    leaves_age: bool = False  # as there
 
     @property
     def weights(self) -> Floats:
@@ -35,7 +37,8 @@ class WholeLog(NamedTuple):
         log, listed = self.log.of_systems(systems), self.log.parts_of(systems)
         covariates = None if self.covariates is None else self.covariates[systems]
         of_parts = None if self.of_parts is None else self.of_parts[listed]
-        return self._replace(log=log, runs=Runs.of(log), covariates=covariates, of_parts=of_parts)
+        by_role = None if self.by_role is None else self.by_role[listed]
+        return self._replace(log=log, runs=Runs.of(log), covariates=covariates, of_parts=of_parts, by_role=by_role)
 
     def flat(self, rule: str) -> Spells:
         """Of the parts whose ages are known."""
@@ -46,7 +49,8 @@ class WholeLog(NamedTuple):
 
     def is_old(self, rows: np.ndarray, rule: str) -> Flags:
         """Whether each run is of a part whose age is unknown."""
-        return np.isnan(birth(rows, rule)) & (rule not in self.from_entry)
+        is_worn = is_repaired(rows) if self.leaves_age and rule == PERFECT else False
+        return np.isnan(birth(rows, rule)) & (rule not in self.from_entry) | is_worn
 
     def stratum_of(self, rows: np.ndarray) -> Ints:
         n_down = rows["stage"].astype(np.int64)
@@ -86,6 +90,11 @@ class WholeLog(NamedTuple):
 def birth(rows: np.ndarray, repair: str) -> Floats:
     """The system's age when each run's part was new."""
     return rows[{PERFECT: "renewed", MINIMAL: "replaced"}[repair]]
+
+
+def is_repaired(rows: np.ndarray) -> Flags:
+    """Whether each run's part has been, since it was new."""
+    return ~np.isnan(rows["renewed"]) & (rows["renewed"] != rows["replaced"])
 
 
 def has_age(runs: Runs, repair: str) -> Flags:

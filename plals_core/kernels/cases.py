@@ -28,7 +28,7 @@ AT_START = _fields(  # a part at time zero
     born=float,
     begun=float,  # when its stop began. NaN if it works
     kind=np.int64,  # of that stop
-    is_old=bool,  # its age is unknown, so ``born`` is when it entered the log
+    is_old=bool,  # its age is unknown, so ``born`` is when it entered the log, or was repaired
     is_any=bool,
     every=(float, (2,)),  # the mean time between the stops of each plan. Infinite if it has none
     last=(float, (2,)),  # and when the last was. NaN if that could be at any time in a period
@@ -91,6 +91,7 @@ class Hazards(NamedTuple):
     rates: Floats  # (draws, 1 or 2, stages, N): one part's hazard, in each stage of each kind of system
     used: Floats  # the cumulative hazard at each edge
     minimal: Flags  # (draws,)
+    leaves_age: bool  # where a repair is not minimal, it gives the part the hazard for unknown ages
     shocks: Floats  # (draws,)
     variances: Floats  # (draws, 2): of the systems' factors and of the parts'
     keys: np.ndarray  # (draws,): of their random numbers

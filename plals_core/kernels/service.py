@@ -302,7 +302,7 @@ def _bring_back(case: Case, system: np.void, parts: np.ndarray, who: int) -> Non
     system["n_failed"] -= part.kind == FAILURE
     system["is_out"] &= system["n_down"] >= system["fatal"]
     if part.kind in (PLANNED, ABSENT) or (part.kind == FAILURE and not is_minimal):
-        part.born, part.is_old = system["now"], 0
+        part.born, part.is_old = system["now"], part.kind == FAILURE and case.hazards.leaves_age
     if part.renewal_on < math.inf and part.kind == FAILURE and case.upkeep.restarts[int(is_minimal)]:
         part.renewal_on = system["now"] + _gap(case, system, RENEWAL, who)
 

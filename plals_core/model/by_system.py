@@ -36,7 +36,7 @@ def watched(model: LoadShareModel, data: LoadShareData) -> DenseSpells | WholeLo
 
 def log_of(model: LoadShareModel, data: LoadShareData) -> WholeLog:
     """The same, with the whole history."""
-    return model._effects.on(whole_log(data, with_shocks=model._allows_shocks), data)
+    return model._patterns.on(model._effects.on(whole_log(data, with_shocks=model._allows_shocks), data), data)
 
 
 def with_covariates(model: LoadShareModel, data: LoadShareData) -> DenseSpells:

@@ -12,6 +12,7 @@ from plals_core import jupyter
 from plals_core.arrays import Flags, Floats, Frozen, Seed, evenly_spaced
 from plals_core.cautions import issue
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.patterns import Patterns
 from plals_core.data.spells import MINIMAL, PERFECT, Spells
 from plals_core.data.strata import rule_loads
 from plals_core.errors import DataError
@@ -159,6 +160,10 @@ class LoadShareModel(Frozen):
             raise ValueError("On the age clock all stages share one list of cuts, such as [170], and have no origins.")
         if self.repair is not None and not self._on_age.all():
             raise ValueError(f"With repair, the pieces divide each part's own age. Give {spell('clock', 'age')} too.")
+
+    @property
+    def _patterns(self) -> Patterns:
+        return Patterns() if self._unlike is None else self._unlike.patterns
 
     @property
     def _minimal(self) -> Flags:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from plals_core.arrays import Floats
+from plals_core.data.patterns import Patterns
 from plals_core.life.stages import Stages
 
 FACTORS = ("system_factor_sd", "part_factor_sd")
@@ -17,6 +18,7 @@ class Unlike(NamedTuple):
     sds: Floats  # (..., 2): of the factors on the hazard, for systems and for parts. Each is gamma, with a mean of 1
     old_b: Floats  # (..., N): as b, for a part whose age is unknown, by the time since its entry. N may be zero
     old_cuts: Floats  # (..., N-1)
+    patterns: Patterns = Patterns()
 
     @property
     def has_old_parts(self) -> bool:
@@ -25,7 +27,7 @@ class Unlike(NamedTuple):
     @property
     def differ(self) -> bool:
         """Whether most draws have factors that matter."""
-        return bool(np.median(np.linalg.norm(self.sds, axis=-1)) > _MATTERS)
+        return bool(self.patterns.roles or np.median(np.linalg.norm(self.sds, axis=-1)) > _MATTERS)
 
     @property
     def variances(self) -> Floats:
@@ -33,11 +35,11 @@ class Unlike(NamedTuple):
         return self.sds.reshape(-1, 2) ** 2
 
     def take(self, draws: Any) -> "Unlike":
-        return Unlike(*(each[draws] for each in self))
+        return Unlike(self.sds[draws], self.old_b[draws], self.old_cuts[draws], self.patterns)
 
     def hastened(self, speeds: Floats) -> "Unlike":
         """``speeds (..., 1)``."""
-        return Unlike(self.sds, self.old_b * speeds, self.old_cuts / speeds)
+        return self._replace(old_b=self.old_b * speeds, old_cuts=self.old_cuts / speeds)
 
     def old_stages(self, loads: Floats) -> Stages:
         """One part's hazard under the factors ``loads (draws, S)``. Its edges have one stage."""

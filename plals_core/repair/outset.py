@@ -120,14 +120,16 @@ class Outset(NamedTuple):
         sized = [(model._of_size(own) if self.is_mixed else model)._resized(size) for own, size in kinds.tolist()]
         edges, unloaded = one_part(model, 1)
         clocks = [Stages(edges, np.concatenate([one_part(each, each.n_components).rates for each in sized], axis=1))]
-        if unlike is not None and unlike.has_old_parts and self.parts["is_old"].any():
+        leaves_age = model._patterns.leaves_age
+        if unlike is not None and unlike.has_old_parts and (leaves_age or self.parts["is_old"].any()):
             clocks.append(unlike.old_stages(clocks[0].rates[..., 0] / unloaded[..., 0]))
         edges, rates = (np.stack(each, axis=1) for each in zip(*clocks, strict=True))
         used = np.zeros(rates.shape)
         np.cumsum(rates[..., :-1] * np.diff(edges), axis=-1, out=used[..., 1:])
         shocks = np.array(np.broadcast_to(model.common_cause, model.shape), dtype=float).ravel()
         variances = np.zeros((len(shocks), 2)) if unlike is None else unlike.variances
-        return Hazards(edges[:, :, 0], rates, used, model._minimal.ravel(), shocks, variances, keys.astype(np.uint64))
+        minimal = model._minimal.ravel()
+        return Hazards(edges[:, :, 0], rates, used, minimal, leaves_age, shocks, variances, keys.astype(np.uint64))
 
 
 def _new(count: int) -> np.ndarray:

@@ -39,9 +39,11 @@ class Rerun:
         outset = Outset.new(log.sizes, np.ones(len(log.end), np.int64), None, data._strata is not None)
         outset = outset._replace(plans=_renewals(data._plans, log))
         outset.parts["is_old"] = ~log.aged.repeat(log.sizes) & bool(model._unlike and model._unlike.has_old_parts)
+        systems = np.arange(len(log.end)).repeat(log.sizes)
+        listed = log.parts.rows_of(systems, np.arange(len(systems)) - log.first_parts[systems], log.end[systems])
+        if model._patterns.roles:
+            draws = draws._replace(part_factors=model._patterns.of_listed(data)[None, listed])
         if (of_parts := model._effects.of_parts(data)) is not None:
-            systems = np.arange(len(log.end)).repeat(log.sizes)
-            listed = log.parts.rows_of(systems, np.arange(len(systems)) - log.first_parts[systems], log.end[systems])
             own = of_parts[listed] - model._effects.covariates(data)[systems]
             draws = draws._replace(part_speeds=np.exp(model._log_speeds(own)))
         hazards, fleet, upkeep, *_ = outset.case(

@@ -36,7 +36,9 @@ class Standing(NamedTuple):
     @classmethod
     def of(cls, data: LoadShareData, model: LoadShareModel, required: int | None, moved: bool) -> Self:
         """All that are in service. Each needs its own number of parts, unless one is ``required`` of all."""
-        present = Present.of(data, model._unlike is not None and model._unlike.has_old_parts)
+        present = Present.of(
+            data, model._unlike is not None and model._unlike.has_old_parts, model._patterns.leaves_age
+        )
         rows = present.in_service
         return cls(
             data, present, rows, data._log.required[rows] if required is None else np.full(len(rows), required), moved
@@ -71,10 +73,17 @@ class Standing(NamedTuple):
             parts["is_any"] |= is_unknown
             traits = traits._replace(system_factors=of_systems, part_factors=of_parts)
             traits = self._with_link(model, whole, traits, rng)
+        if model._patterns.roles:
+            own = traits.part_factors if len(traits.part_factors) else np.ones((1, len(places)), np.float32)
+            traits = traits._replace(
+                part_factors=own * model._patterns.of_listed(self.data)[self.listed].astype(np.float32)
+            )
         plans = self.data._plans
-        own = _some(plans.service, places), _some(plans.renewal, places), _some(plans.shutdown, self.rows)
+        of_these = _some(plans.service, places), _some(plans.renewal, places), _some(plans.shutdown, self.rows)
         is_mixed = model.repair is not None and self.data._strata is not None
-        return Outset(self.rows, self.sizes, self.required, is_any, parts, Plans(*own, *plans[3:]), is_mixed), traits  # type: ignore[arg-type]
+        return Outset(
+            self.rows, self.sizes, self.required, is_any, parts, Plans(*of_these, *plans[3:]), is_mixed
+        ), traits  # type: ignore[arg-type]
 
     def _speeds(self, model: LoadShareModel, whole: WholeLog, rng: np.random.Generator) -> Traits:
         """Given each system's conditions and history. Those of one row each come from their own share of all."""

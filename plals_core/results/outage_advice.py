@@ -52,7 +52,7 @@ def for_many(table: pd.DataFrame, data: LoadShareData, request: Request) -> str:
     words = f"As they are, the {counted(len(now), 'system')} can expect {in_all}."
     changes = asked[asked["recommended"] & ~asked["as_it_is"]]
     if request.costs is not None or request.at_most is not None:
-        words += f" A change is advised at {len(changes):,}" if len(changes) else " No change is advised"
+        words += f" A change is advised at {len(changes):,} of them" if len(changes) else " No change is advised"
         if request.at_most is not None and (n_short := len(now) - int(asked["recommended"].sum())):
             words += f", and no option meets the target at {n_short:,}"
         words += "."
@@ -64,7 +64,7 @@ def for_many(table: pd.DataFrame, data: LoadShareData, request: Request) -> str:
     best = changes.loc[changes["cost_saved" if "cost_saved" in changes else "outages_saved"].idxmax()]
     saved = f"{number(best['outages_saved'], 2)} outages"
     if "cost_saved" in best:
-        saved += f", and {number(best['cost_saved'])} in all"
+        saved += f", and lowers the cost by {number(best['cost_saved'])}"
     return " ".join(
         [
             f"{words} The most is gained at {_who(best)}, with {best['option']}: that saves {saved}.",

@@ -47,11 +47,15 @@ class Group(NamedTuple):
             return self.standing.outset(model, np.random.default_rng(seed))
         model._refuse_effects()
         sizes, required = np.array([self.request.size]), np.array([self.request.required])
-        return Outset.new(sizes, required, data._plans, is_mixed(model, data)), Traits.of_any(model)
+        traits = Traits.of_any(model)
+        if model._patterns.roles:
+            traits = traits._replace(part_factors=model._patterns.of_an_average(data, self.request.size)[None])
+        return Outset.new(sizes, required, data._plans, is_mixed(model, data)), traits
 
     def simulation(self, start: tuple[Outset, Traits], model: LoadShareModel, option: Option, key: int) -> Simulation:
         outset, traits = start
-        if self.standing is None and outset.is_mixed:  # it is then the fleet's own kind of that size
+        if self.standing is None and outset.is_mixed and not len(traits.part_factors):
+            # It is then the fleet's own kind of that size.
             outset = Outset.new(np.array([option.size]), outset.required, outset.plans, is_mixed=True)
         keys = one_key(model, key)
         if self.standing is not None:  # only its mean is given, in which the draws' errors then cancel

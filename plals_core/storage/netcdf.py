@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.patterns import Patterns
 from plals_core.data.spells import MINIMAL, PERFECT
 from plals_core.files import PathLike, check_name, replacing
 from plals_core.model.definition import LoadShareModel
@@ -67,7 +68,9 @@ def model_of(
         none = np.empty((*model.shape, 0))
         old_b = np.array(draws.get("old_b", none))
         old_cuts = np.broadcast_to(constants.get("old_cuts", none), (*model.shape, max(old_b.shape[-1] - 1, 0)))
-        model = model._differing(Unlike(np.stack([draws[name] for name in FACTORS], axis=-1), old_b, old_cuts))
+        roles = constants["role_factor"].to_series().to_dict() if "role_factor" in constants else {}
+        sds = np.stack([draws[name] for name in FACTORS], axis=-1)
+        model = model._differing(Unlike(sds, old_b, old_cuts, Patterns("repair_leaves_age" in constants, roles)))
     return model._affected(effects, draws["effect"].to_numpy()) if effects else model
 
 

@@ -1,9 +1,10 @@
 """Maximum likelihood on a repair log."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from logs import FOLDER, as_data, simulated, spells, stations
+from logs import FOLDER, ROLES, as_data, simulated, spells, stations
 from numpy.testing import assert_allclose
 from scipy import optimize
 from statsmodels.genmod.families import Poisson
@@ -176,3 +177,19 @@ def test_a_replicate_of_a_huge_count_simulates_only_the_systems_that_fail(shock)
     expected = np.append((tables.exposure * model.stages().rates)[0], shock * spells.weights @ spells.in_service)
     seen = np.append(tables.events[0], np.count_nonzero(spells.endings.size > 1))
     assert (np.abs(seen - expected) <= 4 * np.sqrt(expected)).all()
+
+
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+def test_mixed_sizes_match_a_poisson_regression_on_the_load():
+    logs, rows, register = [], [], []
+    for size in (1, 2, 4):
+        log = simulated(wearing, 6, 4.0, np.random.default_rng(size), size=size, gamma=1.6)
+        rows.append(spells(log, 6, 4.0, size, CUTS).assign(size=size))
+        logs.append(log.assign(Station=log["Station"] + f" of {size}"))
+        register += [(f"S{number + 1} of {size}", part) for number in range(6) for part in "ABCD"[:size]]
+    rows, register = pd.concat(rows), pd.DataFrame(register, columns=["Station", "Pump"])
+    formula = "failed ~ 0 + C(piece) + np.log(size / (size - stage))"
+    theirs = smf.glm(formula, rows, family=Poisson(), exposure=rows["time"]).fit(tol=1e-13)
+    fit = plals_mle.fit(read(pd.concat(logs), **ROLES, register=register, as_of=4.0), cuts=CUTS, ordered=False)
+    assert_allclose([*np.log(fit.model.b), fit.model.load_exponent], theirs.params, rtol=1e-5)
+    assert sorted(set(fit.forecast(1.0, rng=1).systems["size"])) == [1, 2, 4]

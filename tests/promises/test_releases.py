@@ -211,6 +211,18 @@ def test_format_version_10_keeps_the_mapping_and_what_the_register_said(name, lo
     assert data.mapping.register["Pumps Needed"].role == "required"
 
 
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+@pytest.mark.parametrize(("name", "load"), [("fleet-v11.json", plals_mle.load), ("fleet-v11.nc", plals_bayes.load)])
+def test_format_version_11_keeps_mixed_sizes_factors_and_the_hazard_for_unknown_ages(name, load):
+    result, expected = load(SAVED / name), json.loads((SAVED / "figures-v11.json").read_text())[name]
+    assert_allclose(result.summary()["estimate"], expected["summary"], rtol=1e-8)
+    forecast = result.forecast(365, rng=1)
+    assert_allclose([forecast.expected, forecast.spares.expected], expected["forecast"], rtol=0.1)
+    if name.endswith(".nc"):
+        assert result.model._patterns.roles == expected["roles"]
+        assert result.model._unlike.has_old_parts
+
+
 def test_a_mapping_of_version_1_reads_its_file():
     log = HERE.parent / "reading" / "files" / "fleets" / "cancelled.csv"
     with pytest.warns(DataWarning, match="as no stop: 3 rows|taken to make the part new"):

@@ -271,6 +271,8 @@ def test_a_part_that_follows_another_takes_its_place_and_a_system_that_is_remove
 
 
 @pytest.mark.parametrize("fit", [plals_mle.fit, plals_bayes.fit])
-def test_a_fit_refuses_mixed_sizes_with_that_cause(fit):
-    with pytest.raises(DataError, match="from 1 to 3 parts"):
-        fit(read(FLEETS / "sizes.csv", **ANSWERS["sizes"][0]))
+def test_mixed_sizes_are_fitted_but_not_on_the_stage_clock(fit):
+    data = read(FLEETS / "sizes.csv", **ANSWERS["sizes"][0])
+    assert set(fit(data).forecast(365, rng=1).systems["size"]) == set(data.systems["size"]) > {1, 3}
+    with pytest.raises(DataError, match="only systems of one size"):
+        fit(data, clock="stage")

@@ -110,12 +110,15 @@ def test_the_number_required_that_was_read_is_each_questions_default(tmp_path):
     assert plots.rmt(boot).get_title("left") == plots.rmt(boot, required=2).get_title("left")
 
 
-def test_a_forecast_refuses_a_system_that_has_lost_a_part_for_good():
+def test_a_system_that_has_lost_its_spare_part_for_good_is_down_at_each_failure():
     orders, register = utility("2", "1")
     register = register.assign(Removed=np.where(register["Asset Tag"] == "SPS02-P2", "31/12/2024", ""))
     data = read(orders, register=register, entry="2019-01-01", as_of="2025-01-01")
-    with pytest.raises(DataError, match="SPS02 has had a part removed"):
-        plals_mle.fit(data).bootstrap(40, rng=1).forecast(90)
+    forecast = plals_mle.fit(data).bootstrap(40, rng=1).forecast(365, rng=1)
+    worst = forecast.systems.iloc[0]
+    assert worst["system"] == "SPS02"
+    assert worst["outages"] == pytest.approx(worst["part_failures"], rel=0.1)
+    assert "SPS02-P2" not in set(forecast.parts["part"])
 
 
 def test_a_log_with_no_start_gives_the_same_fit_as_one_with_a_start_long_before():
