@@ -18,7 +18,7 @@ calibration: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m slow
 
 kernels: $(VENV)/.dev
-	$(BIN)/python -m plals_bayes.rehearsals sampler figures outages likelihood likelihood_of_a_log
+	$(BIN)/python -m plals_bayes.rehearsals sampler figures factors outages likelihood likelihood_of_a_log
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

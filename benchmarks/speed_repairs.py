@@ -4,13 +4,15 @@ import math
 import tempfile
 import time
 import warnings
+from pathlib import Path
 
+import fleet_truths
 import numpy as np
 import pandas as pd
-from harness import Row, peak_bytes, timed
+from harness import Row, extra_data, peak_bytes, timed
 from repair_truths import DAYS, IS_OUTAGE, Plant, as_table
 from scipy import stats
-from speed_command import against_import
+from speed_command import against_import, python
 
 import plals_bayes
 import plals_mle
@@ -56,6 +58,57 @@ def log_command() -> Row:
 
 def differing_log_command() -> Row:
     return _log_command(0.3)
+
+
+_FIT_AND_FORECAST = """
+import sys, plals_bayes, plals_core
+log, register, entry, end = sys.argv[1:]
+post = plals_bayes.fit(plals_core.read(log, register=register, entry=entry, as_of=end), rng=1)
+post.forecast(365, rng=1)
+print(post.data.n_failures, post.verdict.converged)
+"""
+
+
+def _fit_and_forecast(fleet: str, *files_and_window: str) -> Row:
+    seconds, (printed, peak) = timed(lambda: python("-c", _FIT_AND_FORECAST, *files_and_window), 2)
+    theirs, _ = timed(lambda: python("-c", "import pymc"), 2)
+    n_failures, has_mixed = printed.split()
+    work = f"read, fit and forecast {fleet}, {int(n_failures):,} failures"
+    return Row(work + ": **not converged**" * (has_mixed != b"True"), "`import pymc`", seconds, theirs, peak)
+
+
+def german_log() -> Row:
+    files = extra_data("german_units.csv"), extra_data("german_units_register.csv")
+    return _fit_and_forecast("106 German power plants", *map(str, files), "2015-01-01", "2019-12-01")
+
+
+def _old_fleet(n: int, life: float) -> Row:
+    fleet = fleet_truths.Fleet(life=life, before=15000.0, system_sd=0.5, part_sd=0.5)
+    orders, register = fleet_truths.as_tables(fleet_truths.history(fleet, n, 0, np.random.default_rng(1)))
+    window = fleet_truths.EPOCH, fleet_truths.EPOCH + pd.Timedelta(days=fleet_truths.DAYS)
+    with tempfile.TemporaryDirectory() as folder:
+        orders.drop(columns="Work").to_csv(log := f"{folder}/log.csv", index=False)
+        register.to_csv(assets := f"{folder}/register.csv", index=False)
+        return _fit_and_forecast(f"{n:,} old pairs that differ", log, assets, *(str(day.date()) for day in window))
+
+
+def sparse_fleet() -> Row:
+    return _old_fleet(5_000, 9000.0)
+
+
+def busy_fleet() -> Row:
+    return _old_fleet(1_000, 275.0)
+
+
+def small_busy_fleet() -> Row:
+    return _old_fleet(250, 275.0)
+
+
+def first_log_report() -> Row:
+    log = str(Path(datasets.__file__).with_name("pump_stations.csv"))
+    window = "--components", "2", "--fleet-size", "12", "--as-of", "2024-12-29"
+    work = "`plals report` on the pump stations, with empty caches"
+    return against_import(work, "report", log, *window, "-o", "{}/report.html", runs=1, empty_caches=True)
 
 
 def one_option() -> Row:
@@ -110,5 +163,13 @@ def independent_outages() -> Row:
 
 
 warnings.simplefilter("ignore", PlalsWarning)
-COMMANDS = [log_command, differing_log_command]
+COMMANDS = [
+    first_log_report,
+    log_command,
+    differing_log_command,
+    german_log,
+    sparse_fleet,
+    busy_fleet,
+    small_busy_fleet,
+]
 ROWS = [million_row_log, one_option, rare_outages, independent_outages]

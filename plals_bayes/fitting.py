@@ -31,6 +31,7 @@ from plals_core.arrays import Seed
 from plals_core.cautions import issue
 from plals_core.data.cuts import Origin
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.estimable import check_type
 from plals_core.limits import MAX_DRAWS
 from plals_core.options import choice, flag, ignored, mission_times, whole
 from plals_core.remedies import spell
@@ -123,7 +124,8 @@ def fit(
     choice("sampler", sampler, "auto", "nuts")
     by_nuts = sampler == "nuts" or cuts is not None or n_pieces is not None
     plan, generator = Plan.checked(by_nuts, draws, tune, chains, max_draws, target_accept), np.random.default_rng(rng)
-    second_core.will_need("figures")
+    check_type(data)
+    second_core.will_need(*(("factors", "figures") if data._has_repairs else ("figures",)))
     with plals_core.progress.shown("Setting up the model", flag("progress", progress)):
         options = Options.checked(
             data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, priors, by_nuts, repair

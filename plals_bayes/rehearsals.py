@@ -10,6 +10,7 @@ import numpy as np
 import plals_mle
 from plals_core import LoadShareData, LoadShareModel, datasets, read, reliability
 from plals_core.model.by_system import log_likelihoods, watched
+from plals_core.model.unlike import Unlike
 
 _BEHIND = 5  # the work that somebody is waiting for
 
@@ -25,6 +26,13 @@ def figures() -> None:
     log_likelihoods(model, watched(model, datasets.two_motors()))
     reliability.rmt(model, [100.0])
     reliability.mttf(model)
+
+
+def factors() -> None:
+    """What follows the sampler first, for a log."""
+    model = LoadShareModel([2.0], [0.001], clock="age", repair="perfect")
+    model = model._differing(Unlike(np.ones(2), np.empty(0), np.empty(0)))
+    log_likelihoods(model, watched(model, _pumps()))
 
 
 def outages() -> None:

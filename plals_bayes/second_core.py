@@ -31,7 +31,7 @@ def start_on_everything() -> None:
     if not is_on_disk(sweep.advance):
         _start("sampler", "likelihood")
     if not is_on_disk(splitting.run_batches):
-        _start("figures", "outages", "likelihood_of_a_log")
+        _start("figures", "factors", "outages", "likelihood_of_a_log")
 
 
 def _start(*rehearsals: str) -> None:

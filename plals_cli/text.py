@@ -48,6 +48,11 @@ def mean_life(figures: pd.DataFrame, result: Result) -> str:
 
 
 def assumed(result: Result) -> str:
+    if result.model._unlike is not None and result.model._unlike.sds.any():
+        return (
+            "It assumes that systems and parts differ only as much as these do, and that the hazard stops changing "
+            "past the longest record."
+        )
     systems = "differ only as much as these do" if np.any(result.model.spread) else "are alike"
     if result._fitted._effects:
         systems += ", apart from their conditions"
@@ -73,12 +78,9 @@ def works_while(required: int, result: Result) -> str:
     if result.data.n_components == 1:
         return "Each system is a single machine."
     if result.model.repair is not None and result.data._log.is_mixed:
-        needed = (
-            "as many as it needs"
-            if isinstance(result.data._required, Unstated) and isinstance(required, Unstated)
-            else f"at least {required}"
-        )
-        return f"A system works while {needed} of its components {'does' if needed.endswith(' 1') else 'do'}."
+        if isinstance(result.data._required, Unstated) and isinstance(required, Unstated):
+            return "Each system needs its own number of components, as it was read."
+        return f"A system works while at least {required} of its components {'does' if required == 1 else 'do'}."
     verb = "does" if required == 1 else "do"
     return (
         f"A system works while at least {required} of its {result.data.n_components} components {verb} "

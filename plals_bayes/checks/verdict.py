@@ -201,11 +201,8 @@ class Verdict:
         findings = (
             self._on_clocks(),
             self._on_repair(),
-            self._on_roles(),
             self._on_independence(),
-            self._on_spread(),
-            _on_factors("systems", self.system_factors),
-            _on_factors("the parts of one system", self.part_factors),
+            self._on_unlike(),
             self._on_early_failures(),
             self._on_common_cause(),
         )
@@ -278,6 +275,11 @@ class Verdict:
             words = f"The data {verb} {kind} repair: {MEANINGS[kind]}"
         other = "partial" if self.repair_leaves_age else PERFECT
         return f"{words} (weights: {other} repair {1 - weight:.0%}, minimal repair {weight:.0%})."
+
+    def _on_unlike(self) -> str:
+        """All that it found of how systems and parts differ, as one paragraph."""
+        factors = _on_factors("systems", self.system_factors), _on_factors("the parts of one system", self.part_factors)
+        return " ".join(filter(None, (self._on_spread(), *factors, self._on_roles())))
 
     def _on_roles(self) -> str:
         if self.roles is None:

@@ -26,7 +26,8 @@ from plals_mle.results import Fit
 
 # The other settings are for the likelihood fit alone.
 _FOR_BOTH = {"ordered", "clock", "effects", "load_rule", "repair"}
-_AFTER_A_FIT, _AFTER_A_LOGS_FIT = ("figures", "likelihood"), ("figures", "outages", "likelihood_of_a_log")
+_AFTER_A_FIT = "figures", "likelihood"
+_AFTER_A_LOGS_FIT = "factors", "figures", "outages", "likelihood_of_a_log"
 
 
 @click.command()

@@ -17,6 +17,7 @@ from plals_cli.remedies import worded
 from plals_cli.report import charts
 from plals_cli.report.charts import Charts
 from plals_cli.report.findings import Findings, Method
+from plals_cli.text import works_while
 from plals_core import ConvergenceWarning, __version__, wording
 from plals_core.data import log_description
 from plals_core.data.dataset import LoadShareData, longest_record
@@ -109,6 +110,7 @@ def render(findings: Findings, drawn: Charts) -> str:
             unit=data.unit or "time units",
             level=level_percent(request.level),
             last_stage=last_stage,
+            works_while=works_while(request.required, lead),
             n_stages=lead.model.n_stages,
             of_parts=lead.model.repair is not None,
             part_life=lead._on_part_life(request.level),

@@ -129,3 +129,19 @@ def test_a_file_name_is_never_taken_for_a_pattern(monkeypatch):
     """Click expands patterns on Windows alone, so this can check only what it is asked to do."""
     monkeypatch.setattr(click.Command, "main", lambda *_, **settings: settings)
     assert main()["windows_expand_args"] is False
+
+
+@pytest.mark.slow
+def test_a_mixed_fleet_goes_from_its_two_files_to_where_a_part_would_pay(tmp_path):
+    folder, saved, page = FOLDER.parent / "fleets", tmp_path / "fleet.nc", tmp_path / "fleet.html"
+    files = folder / "utility-orders.csv", "--register", folder / "utility-register.csv"
+    window = "--entry", "2019-01-01", "--as-of", "2025-01-01"
+    run("report", *files, *window, "--horizon", 365, "--size", 2, "--save", saved, "-o", page)
+    assert "Each system needs its own number of components" in page.read_text(encoding="utf-8")
+    assert "systems and parts to differ only as much as these do" in page.read_text(encoding="utf-8")
+
+    # The simulation that made these files expects 12.6 outages and 176 failures, most at SPS18 and SPS12.
+    forecast = as_json("predict", saved, "--horizon", 365)["forecast"]
+    assert (forecast["expected"], forecast["spares"]["expected"]) == pytest.approx((12.6, 176), rel=0.2)
+    options = as_json("outages", saved, "--horizon", 365, "--for-system", "all", "--size", "+1")["options"]
+    assert {"SPS12", "SPS18"} <= {row["system"] for row in options[:4]}
