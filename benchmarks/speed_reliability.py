@@ -69,7 +69,7 @@ def curves(n_components: int, n_pieces: int | None, options: dict[str, Any] = AN
         return reliability.rmt(model, times), reliability.mrt(model, times)
 
     seconds, (rmt, mrt) = timed(ours)
-    exact = model[:TIMED_DRAWS]._life().curves(times, small_risks=True)  # by the slower method
+    exact = model[:TIMED_DRAWS]._life().curves(times, small_risks=True, with_mrt=True)  # by the slower method
     np.testing.assert_allclose(
         [rmt[:TIMED_DRAWS], mrt[:TIMED_DRAWS]], [exact.rmt, exact.mrt], rtol=1e-6 if options is ANEW else 5e-3
     )

@@ -30,6 +30,8 @@ from plals_core.kernels.dice import exponential, gamma, normal, uniform
 
 _NARROW_BIRTHS = 0.6  # this share of new spreads are close to the least, and the rest have the prior's size
 _WALK = 2.0  # the standard deviation of a step in z, for where the guide's tail is too short
+# With these, `_from_place` follows Cornish and Fisher's series for the log of a gamma, and yet rises everywhere.
+_BEND, _BEND_SQUARED, _WIDER = 4 / 3, 0.25, 0.45
 
 
 @lean_kernel
@@ -142,8 +144,8 @@ def _log_density(state: State, values: Floats, parts: Records, fit: float) -> fl
             total += system.count * each.summed_out(its, variance, part_variance, own.nodes)
         elif variance:
             shape, mean = each.guide(its, variance, part_variance)
-            total += _at(its, math.log(mean) + system.z / math.sqrt(shape), variance, part_variance)
-            total += height - 0.5 * math.log(shape)
+            step, slope = _from_place(system.z, shape)
+            total += _at(its, math.log(mean) + step, variance, part_variance) + height + math.log(slope)
         else:
             total += each.given_the_system(its, 0.0, part_variance) + height - 0.5 * system.z**2
     state.trial.common.level = values[LEVEL]
@@ -152,6 +154,23 @@ def _log_density(state: State, values: Floats, parts: Records, fit: float) -> fl
         + _prior(own, values)
         + level_prior(state.target, state.trial, state.target.life)
     )
+
+
+@inner
+def _from_place(z: float, shape: float) -> tuple[float, float]:
+    """The log of a factor over its guide's mean, and its slope in z. So z is nearly normal, whatever the shape."""
+    scale = math.sqrt(shape + _WIDER) / shape
+    even = z * scale
+    root = math.sqrt(1 + _BEND_SQUARED * even**2)
+    return even - _BEND * (root - 1) - 1 / (3 * shape), scale * (1 - _BEND * _BEND_SQUARED * even / root)
+
+
+@inner
+def _place_of(step: float, shape: float) -> float:
+    """The inverse of that."""
+    shifted, rest = step + 1 / (3 * shape) - _BEND, 1 - _BEND**2 * _BEND_SQUARED
+    even = (shifted + _BEND * math.sqrt(_BEND_SQUARED * shifted**2 + rest)) / rest
+    return even * shape / math.sqrt(shape + _WIDER)
 
 
 @inner
@@ -180,7 +199,7 @@ def _find_places(own: Factors) -> None:
         system = own.systems[i]
         if variance and not math.isnan(system.log_factor):
             shape, mean = each.guide(own.parts[system.first : system.next], variance, part_variance)
-            system.z = (system.log_factor - math.log(mean)) * math.sqrt(shape)
+            system.z = _place_of(system.log_factor - math.log(mean), shape)
         else:
             system.z = normal(own.common)
 
@@ -196,7 +215,7 @@ def _move_systems(own: Factors) -> float:
             continue
         parts = own.parts[system.first : system.next]
         shape, mean = each.guide(parts, variance, part_variance)
-        old, log_offers = system.z / math.sqrt(shape), 0.0
+        (old, old_slope), log_offers = _from_place(system.z, shape), 0.0
         if part_variance and uniform(own.common) < 0.25:
             new = old + _WALK * normal(own.common) / math.sqrt(shape)
         else:
@@ -205,7 +224,8 @@ def _move_systems(own: Factors) -> float:
         centre = math.log(mean)
         gain = _at(parts, centre + new, variance, part_variance) - _at(parts, centre + old, variance, part_variance)
         if gain - log_offers + exponential(own.common) > 0:
-            system.z, change = new * math.sqrt(shape), change + gain
+            system.z = _place_of(new, shape)
+            change += gain + math.log(_from_place(system.z, shape)[1] / old_slope)
     return change * own.common.weight
 
 
@@ -221,7 +241,7 @@ def _draw_factors(own: Factors) -> None:
             continue
         if variance:
             shape, mean = each.guide(parts, variance, part_variance)
-            system.log_factor = math.log(mean) + system.z / math.sqrt(shape)
+            system.log_factor = math.log(mean) + _from_place(system.z, shape)[0]
         factor = math.exp(system.log_factor) if variance else 1.0
         for p in range(len(parts)):
             parts[p].factor = factor
