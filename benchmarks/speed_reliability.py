@@ -45,6 +45,8 @@ def simulated(model: LoadShareModel, times: np.ndarray) -> np.ndarray:
                 lives += np.interp(levels, used, knots)
         if draw.spread:
             lives *= rng.lognormal(0, draw.spread, LIVES)
+        if draw.common_cause:
+            lives = np.minimum(lives, rng.exponential(1 / draw.common_cause, LIVES))
         lives.sort()
         alive = np.maximum(LIVES - np.searchsorted(lives, times), 1)
         results.append(
