@@ -7,6 +7,7 @@ from plals_core.reading.options import Options
 from plals_core.reading.propose import log_times
 from plals_core.reading.roles import Roles
 from plals_core.reading.values.durations import holds_lengths, holds_times_of_day
+from plals_core.reading.values.glance import glance, some_rows
 from plals_core.reading.values.names import group, has_repeats, most_within
 from plals_core.reading.vocabulary import log_words
 from plals_core.reading.vocabulary.headers import heading
@@ -146,12 +147,13 @@ def _about_the_window(table: Table, roles: Roles, options: Options, unused: list
 def _about_ages(table: Table, roles: Roles) -> None:
     """A column of ages may count from the part's last repair, and not from the system's start."""
     header, parts = heading(roles.times[0]), group(roles.system + roles.component, loosely=True)[0]
-    by_part = np.argsort(parts, kind="stable")
+    some = some_rows(parts)
+    by_part = some[np.argsort(parts[some], kind="stable")]
     is_next = np.diff(parts[by_part]) == 0
     # Ages may come in any order, unless each part's rows stand together or the header speaks of a life.
-    is_grouped = np.count_nonzero(np.diff(parts) == 0) == is_next.sum()
+    is_grouped = np.count_nonzero(np.diff(parts)) == parts.max()
     is_of_lives = header.has(log_words.OWN_LIFE) or "to failure" in header.phrase
-    falls = (np.diff(log_times.whole(table, roles.times[0])[by_part]) < 0)[is_next]
+    falls = (np.diff(glance(table, roles.times[0], by_part)) < 0)[is_next]
     if header.gaps or (
         (is_grouped or is_of_lives) and len(falls) and _OUT_OF_ORDER <= falls.mean() <= 1 - _OUT_OF_ORDER
     ):

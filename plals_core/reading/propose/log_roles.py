@@ -25,6 +25,7 @@ from plals_core.remedies import spell
 from plals_core.wording import listing
 
 _SOME_ROWS, _FEWEST_SYSTEMS = 20_000, 10  # on which the roles are decided
+_IN_A_RUN = 10  # of neighbouring rows. Single ones from a sorted file might never name a system twice
 _FEWEST_REPEATS = 2  # of a part's failure, for a log that says nothing else of repairs: one may be a slip
 _SNAPSHOT_ROWS, _IN_STEP = 5, 0.8  # of a part, and the share of them that are one step apart
 
@@ -59,9 +60,10 @@ def _with_their_systems(whole: Table, stated: Roles, options: Options) -> Ints:
     """The rows on which the roles are decided. Those of one system stay together, to show what follows what."""
     if len(whole.rows) <= _SOME_ROWS:
         return np.arange(len(whole.rows))
-    some, roles = stated.take(whole, sample_of(whole))
+    firsts = evenly_spaced(len(whole.rows) // _IN_A_RUN, _SOME_ROWS // _IN_A_RUN) * _IN_A_RUN
+    some, roles = stated.take(whole, (firsts[:, None] + np.arange(_IN_A_RUN)).ravel())
     systems, _ = log_parts.guess(roles, [column for column in roles.rest(some) if column.named], options)
-    if not systems:
+    if not systems or not has_repeats(systems[0][0]):
         return np.arange(_SOME_ROWS)
     codes = group([whole.columns[some.columns.index(column)] for column in systems[0]])[0]
     chosen = evenly_spaced(codes.max() + 1, max((codes.max() + 1) * _SOME_ROWS // len(codes), _FEWEST_SYSTEMS))

@@ -6,7 +6,7 @@ import numpy as np
 
 from plals_core.arrays import Floats, Ints, evenly_spaced
 from plals_core.errors import DataError
-from plals_core.reading.cells.shapes import kind_of
+from plals_core.reading.cells.shapes import by_shape, kind_of
 from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.values.dates import read_dates
 from plals_core.reading.values.numbers import read_numbers
@@ -26,8 +26,11 @@ def keeping(column: Column, *kinds: str) -> Column:
     """With the cells of other kinds made empty."""
     if column.cells.dtype != object:
         return replace(column, cells=np.where(np.isinf(column.cells), np.nan, column.cells))
-    kept = np.array([kind_of(cell) in kinds for cell in column.groups[1]])
-    return replace(column, cells=np.where(kept[column.groups[0]], column.cells, ""))
+    cells = column.cells.copy()
+    for shape, places in by_shape(column.text)[1]:
+        if kind_of(shape) not in kinds:
+            cells[places] = ""
+    return replace(column, cells=cells)
 
 
 def glance(table: Table, column: Column, rows: Ints | None = None) -> Floats:
