@@ -393,7 +393,8 @@ def with_endings(design: Design, spells: Spells) -> Design:
         volumes = volumes[kept]
     design, endings, cut = replace(design, doubtful=spells), spells.endings, spells.ending_spells()
     if not len(endings.size):
-        return _with_given(design, ended=None)
+        nothing = dict.fromkeys(("ended", "ended_legs", "ended_weights", "ended_systems", "windows", "log_volumes"))
+        return _with_given(design, **nothing)
     ended, ended_legs = _in_model_time(cut, design)
     if design.by_part is not None:
         ended = spells.ending.astype(float)

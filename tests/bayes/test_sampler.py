@@ -66,7 +66,7 @@ def test_simulation_based_calibration_gives_uniform_ranks(n_components, clock, o
         return model, np.log(np.abs(values) + 1e-300) + 1e-9 * rng.random(values.shape)  # ties fall at random
 
     apart = 60 if design.may_differ else 20
-    if not ordered or ("early" in priors and n_components > 2):
+    if not ordered or "own_shape" in priors or ("early" in priors and n_components > 2):
         apart = 100
     (truths, values), ranks = figures(prior_draws(design, 300, rng)), []
     for index, value in enumerate(values):

@@ -166,8 +166,14 @@ def test_the_third_releases_fits_to_logs_give_their_old_figures(name, tmp_path):
     assert (result.data.n_failures, result.data.names) == (old["n_failures"], old["names"])
     assert [each.code for each in (*result.data.warnings, *result.warnings)] == old["codes"]
 
+    # That release left a log's planned stops out of the future, and so gave too few outages.
+    options, has_plans = {"size": [2, 3], "repair_time": [None, 3]}, name.startswith("planned")
+    as_then = {"service": False} if has_plans else {}
+    if has_plans:
+        assert (result.outages(1000, **options, rng=1)["outages"] > old["outages"]).all()
+
     # These come from new random numbers, and from resampling 30 repairs.
-    table, forecast = result.outages(1000, size=[2, 3], repair_time=[None, 3], rng=1), result.forecast(365, rng=1)
+    table, forecast = result.outages(1000, **options, **as_then, rng=1), result.forecast(365, rng=1)
     assert_allclose(table["outages"], old["outages"], rtol=0.25)
     assert_allclose(table["part_failures"], old["part_failures"], rtol=0.03)
     assert_allclose([forecast.expected, forecast.spares.expected], old["forecast"], rtol=0.08)
