@@ -16,6 +16,8 @@ from plals_core import LoadShareData, read
 DAYS, AHEAD = 2920.0, 365.0  # watched, and then forecast
 REPAIR_TIME, REPAIR_SD = 14.0, 0.6  # the mean of a log-normal, and the standard deviation of its log
 SERVICE_EVERY, SERVICE_TIME = 365.0, 7.0
+STEP_AT = 0.7 * DAYS
+WEEK = 7.0  # for which a hazard that follows the calendar is constant
 EPOCH = pd.Timestamp("2015-01-01")
 SYSTEM, PART, DOWN, UP, KIND = range(5)  # of a stop
 WORKS, FAILED, SERVICED = range(3)
@@ -37,6 +39,9 @@ class Fleet(NamedTuple):
     service_waits: bool = True  # for a repair, where it would bring the system down
     has_standby: bool = False  # the first part runs if it can. The others wait, with a tenth of its hazard
     age_left: float = 0.0  # the share of its age that a part keeps through a repair
+    growth: float = 0.0  # of the log of every hazard, in a year
+    step: float = 1.0  # a factor on it, from `STEP_AT` on
+    season: float = 0.0  # the height of a yearly wave in its log
 
 
 class History(NamedTuple):
@@ -106,7 +111,8 @@ def _run(
     scale, outages, failures, downtime = fleet.life / math.gamma(1 + 1 / fleet.shape), 0.0, 0.0, 0.0
     while now < end:
         working = np.flatnonzero(parts[:, STATE] == WORKS)
-        soonest, who, change = end, -1, WORKS
+        level, until = _level(fleet, now)
+        soonest, who, change = min(end, until), -1, WORKS
         for p in range(len(parts)):
             if parts[p, STATE] != WORKS:
                 time, kind = parts[p, BACK], WORKS
@@ -114,6 +120,7 @@ def _run(
                 load = (len(parts) / len(working)) ** math.log2(fleet.gamma)
                 if fleet.has_standby:
                     load = 2.0 if p == working[0] else 0.2
+                load *= level
                 used = (parts[p, AGE] / scale) ** fleet.shape + rng.standard_exponential() / (load * parts[p, FACTOR])
                 time, kind = now + scale * used ** (1 / fleet.shape) - parts[p, AGE], FAILED
                 must_wait = len(working) == 1 and len(parts) > 1
@@ -126,7 +133,7 @@ def _run(
         parts[:, AGE] += (soonest - now) * (parts[:, STATE] != FAILED)
         now = soonest
         if who < 0:
-            break
+            continue
         parts[who, STATE] = change
         if change == FAILED:
             parts[who, AGE] *= fleet.age_left
@@ -138,6 +145,19 @@ def _run(
         failures += change == FAILED
         outages += change != WORKS and len(working) == 1 and (parts[:, STATE] == FAILED).any()
     return outages, failures, downtime
+
+
+@numba.njit(cache=True)
+def _level(fleet: Fleet, now: float) -> tuple[float, float]:
+    """The factor on every hazard, and until when it lasts. It is 1 before the log begins."""
+    if fleet.growth == 0 and fleet.step == 1 and fleet.season == 0:
+        return 1.0, math.inf
+    if now < 0:
+        return 1.0, 0.0
+    week = math.floor(now / WEEK + 1e-9)
+    years = (week + 0.5) * WEEK / 365.25
+    level = math.exp(fleet.growth * years + fleet.season * math.cos(2 * math.pi * years))
+    return level * (fleet.step if week * WEEK >= STEP_AT else 1.0), (week + 1) * WEEK
 
 
 FLEETS = {

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from plals_bayes.backtesting import backtest
 from plals_bayes.checks.verdict import Verdict
 from plals_bayes.fitting import build_model, fit, from_pymc, prior_predictive
 from plals_bayes.model.priors import Priors
@@ -10,7 +11,18 @@ from plals_bayes.posterior import Posterior, load
 if TYPE_CHECKING:
     from plals_bayes.sampler.step import Step
 
-__all__ = ["Posterior", "Priors", "Step", "Verdict", "build_model", "fit", "from_pymc", "load", "prior_predictive"]
+__all__ = [
+    "Posterior",
+    "Priors",
+    "Step",
+    "Verdict",
+    "backtest",
+    "build_model",
+    "fit",
+    "from_pymc",
+    "load",
+    "prior_predictive",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -10,10 +10,12 @@ import xarray as xr
 
 from plals_bayes import groups
 from plals_bayes.checks import clocks, early_failures, predictive
+from plals_bayes.checks.calendar import along_the_calendar
 from plals_bayes.checks.explanation import for_spread
 from plals_bayes.checks.hidden_shocks import for_hidden_shocks
 from plals_bayes.checks.mixing import for_few_draws
 from plals_bayes.checks.verdict import Verdict
+from plals_bayes.drifting import trend_in, with_drift
 from plals_bayes.model.design import Design
 from plals_bayes.model.options import Options
 from plals_bayes.model.prior_draws import prior_draws
@@ -30,6 +32,7 @@ from plals_core.options import stages_survived
 from plals_core.results.clocks import clocks_disagree
 from plals_core.results.common_cause import beta_factor
 from plals_core.results.evidence import bounds
+from plals_core.results.trend import Trend
 from plals_core.storage.netcdf import Groups, model_of
 from plals_core.wording import listing, printable
 
@@ -70,14 +73,16 @@ def assemble(
     """``designs`` are those of every clock that was fitted, and ``sampler`` is as in the verdict."""
     options, count = designs[0].options, settings["draws"]
     drawn = _drawn(sample, sampler)
-    verdict = _verdict(sample, sampler, np.array(settings["times"]))
 
     # More draws than were asked for may have been needed to show that the chains have mixed.
     kept = evenly_spaced(sample.model.shape[1], count)
     trees = {name: group.isel(draw=kept).assign_coords(draw=np.arange(count)) for name, group in drawn.items()}
     trees["prior"] = prior_group(designs, settings["required"], PRIOR_DRAWS, rng)
     trees["constant_data"] = groups.constants(*designs)
+    trees = with_drift(trees, options, rng)
     model = model_of(trees["posterior"], trees["constant_data"], options.data.n_components, options.effects)
+    trend = trend_in(model, options.data, trees["constant_data"])
+    verdict = _verdict(sample, sampler, np.array(settings["times"]), trend)
 
     cautions = [*verdict._cautions(), *options.cautions, *sample.runs[0].design.cautions()]
     cautions += for_hidden_shocks(options.data, verdict)
@@ -124,10 +129,10 @@ def _drawn(sample: Sample, sampler: str) -> Groups:
     return {"posterior": posterior} | drawn
 
 
-def _verdict(sample: Sample, sampler: str, times: Floats) -> Verdict:
+def _verdict(sample: Sample, sampler: str, times: Floats, trend: Trend | None) -> Verdict:
     progress.doing("Checking that the model fits")
     spreads = np.ravel(sample.model.spread)
-    check = _check(sample)
+    check = along_the_calendar(_check(sample), sample.model, sample.runs[0].design.options.data, trend)
     return Verdict(
         r_hat=sample.figure_mixing.r_hat,
         ess=sample.figure_mixing.ess,
@@ -148,6 +153,7 @@ def _verdict(sample: Sample, sampler: str, times: Floats) -> Verdict:
         spread=float(np.median(spreads[spreads > 0])) if spreads.any() else 0.0,
         load_rule_pvalue=check.load_rule,
         disputed=listing(_disputed(sample, times), 8) or None,
+        **({} if trend is None else trend.findings()._asdict()),
         **_on_early_life(sample),
         **_on_repair(sample),
     )

@@ -64,8 +64,8 @@ def fit(
     """Sample the posterior.
 
     By default it averages over where the hazard changes, whether each stage has a shape of its own, whether survivors
-    keep their wear, whether systems and their parts differ, and whether there are early failures or a common cause.
-    Our own compiled sampler draws from that model, without PyMC.
+    keep their wear, whether systems and their parts differ, whether there are early failures or a common cause, and
+    whether a fleet drifts through the calendar. Our own compiled sampler draws from that model, without PyMC.
 
     Parameters
     ----------
@@ -121,8 +121,7 @@ def fit(
     Posterior
         The draws, with their verdict.
     """
-    choice("sampler", sampler, "auto", "nuts")
-    by_nuts = sampler == "nuts" or cuts is not None or n_pieces is not None
+    by_nuts = uses_nuts(sampler, cuts, n_pieces)
     plan, generator = Plan.checked(by_nuts, draws, tune, chains, max_draws, target_accept), np.random.default_rng(rng)
     check_type(data)
     second_core.will_need(*(("factors", "figures") if data._has_repairs else ("figures",)))
@@ -149,6 +148,11 @@ def fit(
     post = replace(post, warnings=(*post.warnings, *unused))
     issue(post.warnings)
     return post._requiring(required or post.data._required)
+
+
+def uses_nuts(sampler: str, cuts: ArrayLike | None, n_pieces: int | None) -> bool:
+    choice("sampler", sampler, "auto", "nuts")
+    return sampler == "nuts" or cuts is not None or n_pieces is not None
 
 
 def _figures(options: Options, times: ArrayLike, required: int | None) -> Figures:
@@ -200,8 +204,8 @@ def build_model(
         For data with repairs: "perfect" makes a repaired part as new, and "minimal" leaves it as old as it was.
         By default the first, if the log says which part stopped.
     priors
-        A `Priors`, or a dict with its keys. There is no ``spread``, ``factors`` or ``common_cause`` unless it states
-        their chance. With factors, each system's and each part's is a variable.
+        A `Priors`, or a dict with its keys. There is no ``spread``, ``factors``, ``drift`` or ``common_cause`` unless
+        it states their chance. With factors, each system's and each part's is a variable.
 
     Returns
     -------
@@ -215,10 +219,8 @@ def build_model(
     if clock is None and repair is None:
         clock = "age" if data.inspected or is_of_a_log else "stage"
     beliefs = checked(priors)
-    if isinstance(beliefs.spread, Unstated):
-        beliefs = replace(beliefs, spread=0.0)
-    if isinstance(beliefs.common_cause, Unstated):
-        beliefs = replace(beliefs, common_cause=0.0)
+    unstated = [name for name in ("spread", "drift", "common_cause") if isinstance(getattr(beliefs, name), Unstated)]
+    beliefs = replace(beliefs, **dict.fromkeys(unstated, 0.0))  # type: ignore[arg-type]
     options = Options.checked(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, beliefs, False, repair)
     options = replace(options, clocks=options.clocks[:1], repairs=options.repairs[:1])
     options = replace(options, names_factors=bool(options.priors.factors))

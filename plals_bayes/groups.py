@@ -131,6 +131,10 @@ def constants(*designs: Design) -> xr.Dataset:
         group["repair_leaves_age"] = np.int8(1)
     if roles := options.patterns.roles:
         group["role_factor"] = xr.DataArray(list(roles.values()), {"role": list(roles)})
+    if (level := options.patterns.level) is not None:
+        group["period_edges"], group["year"] = ("period_edge", level.calendar.edges), level.calendar.year
+        group["fitted_level"] = "period", level.values
+        group = group.assign(level.memory._asdict())
     for design in designs:
         prefix = design.prefix
         if design.cuts.size:
@@ -143,7 +147,7 @@ def constants(*designs: Design) -> xr.Dataset:
             for name in ("floor", "threshold"):
                 group[f"{prefix}term_{name}"] = ("owner", "term"), getattr(design.given, name)
     coords = _own_coords(design) | {"cut": design.coords["piece"][:-1]}
-    return group.assign_coords({dim: coords[str(dim)] for dim in group.dims if dim != "role"})
+    return group.assign_coords({dim: coords[str(dim)] for dim in group.dims if dim in coords})
 
 
 def with_mttf(group: xr.Dataset, model: LoadShareModel, required: int) -> xr.Dataset:

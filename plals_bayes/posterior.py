@@ -16,6 +16,7 @@ from plals_bayes import groups
 from plals_bayes.checks import clocks
 from plals_bayes.checks.mixing import diagnostics
 from plals_bayes.checks.verdict import Verdict
+from plals_bayes.drifting import trend_in
 from plals_bayes.model.design import constants_prefix
 from plals_bayes.model.importing import quietly
 from plals_bayes.model.terms import FALLING, STEADY, WEAR
@@ -23,6 +24,7 @@ from plals_bayes.restated import restated
 from plals_core import reliability
 from plals_core.arrays import Flags, Floats
 from plals_core.cautions import caution, issue
+from plals_core.data.calendar import NO_CALENDAR, has_calendar
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.repaired import UNREPAIRED, refuse_without_downtime
 from plals_core.data.spells import MINIMAL
@@ -241,6 +243,34 @@ class Posterior(Result):
             issue(for_clocks(self.model, figure_names(table), values.reshape(-1, len(table))))
         shares = np.mean((values >= at_least) & (values <= at_most), axis=(0, 1))
         return shares if shares.ndim else float(shares)
+
+    def trend(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Say whether the fleet of a repair log is getting better or worse, period by period.
+
+        Parameters
+        ----------
+        level
+            The intervals' level.
+
+        Returns
+        -------
+        DataFrame
+            For each period from ``start`` to ``end``: the ``failures`` seen, and those ``expected`` of a steady fleet
+            with the same parts at the same ages. ``level``, with ``lower`` and ``upper``, is the fitted factor on
+            those, and averages 1. ``trend``, with its bounds, is the same without the season and the period's own
+            noise. ``attrs["answer"]`` has the answer in words.
+        """
+        found = trend_in(self._fitted, self.data, self._groups["constant_data"])
+        if found is None:
+            raise ValueError(f"This posterior has no drift: {self._why_no_drift()}")
+        return found.table(check_level(level))
+
+    def _why_no_drift(self) -> str:
+        if self.model.repair is None:
+            return "that is for a fit to a whole repair log."
+        if not has_calendar(self.data._log):
+            return NO_CALENDAR
+        return "fit again with the default model and sampler, and no prior for the drift or the spread."
 
     def clocks(self) -> pd.DataFrame:
         """Say whether the data favour survivors that start as new (the stage clock) or keep their wear (the age clock).

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from plals_cli.app import app
+from plals_cli.backtest import backtest
 from plals_cli.bayes import bayes
 from plals_cli.fit import fit
 from plals_cli.maintain import maintain
@@ -61,7 +62,7 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[app, read, fit, bayes, report, predict, outages, maintain, study],
+    commands=[app, read, fit, bayes, report, predict, backtest, outages, maintain, study],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="plals")

@@ -105,8 +105,8 @@ def predict(
         answers.append(forecast.describe())
         fields = ("horizon", "expected", "lower", "upper", "level", "method")
         content["forecast"] = {name: getattr(forecast, name) for name in fields}
-        if forecast.spares is not None and forecast.downtime is not None:
-            content["forecast"] |= {"spares": forecast.spares._asdict(), "downtime": forecast.downtime._asdict()}
+        for name, total in (("spares", forecast.spares), ("downtime", forecast.downtime)):
+            content["forecast"] |= {} if total is None else {name: total._asdict()}
         if as_json and forecast.parts is not None:
             content["forecast"]["parts"] = forecast.parts.to_dict("records")
         if as_json:

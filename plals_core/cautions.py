@@ -20,10 +20,10 @@ _CODES = {
     "few-draws gamma-not-converged",
     errors.ExtrapolationWarning: "beyond-data elapsed-beyond-data horizon-beyond-data stage-unseen piece-unreached "
     "too-rare figures-missing before-entry beyond-conditions load-rule-extrapolates if-not-repaired "
-    "load-unseen one-of-many",
+    "load-unseen one-of-many average-level",
     errors.FitWarning: "lives-misfit hazard-falls count-misfit timing-misfit systems-differ wear-carried "
     "cuts-out-of-step clock-misfit clocks-disagree load-rule-misfit condition-explains remaining-life-off "
-    "joint-failures repair-misfit stage-clock-left-out",
+    "joint-failures repair-misfit stage-clock-left-out calendar-misfit backtest-missed",
     errors.IntervalWarning: "as-published impossible-values weight-capped no-shock-seen shocks-may-hide "
     "simulation-error fewer-draws",
     errors.OriginWarning: "failure-free-period",

@@ -301,6 +301,7 @@ PRIORS = (
     _prior(
         "factors", Kind.NUMBER, "For a repair log, the chance that systems differ, and that parts do.  [default: 0.5]"
     ),
+    _prior("drift", Kind.NUMBER, "For a repair log, the chance that its failure rate drifts.  [default: 0.75]"),
     _prior("early", Kind.NUMBER, "The chance of early failures.  [default: 0.42; for a repair log, 0.75]"),
     _prior("common_cause", Kind.NUMBER, "The chance of a common cause.  [default: 0.3]"),
 )

@@ -29,7 +29,7 @@ from plals_mle.estimation.problem import Problem
 from plals_mle.estimation.procedure import MIN_FAILURES, WINDOW, Estimates, Procedure, Sample, usual_origin
 from plals_mle.estimation.totals import empty_totals
 from plals_mle.results import Fit
-from plals_mle.whole_log import chosen_repair
+from plals_mle.whole_log import chosen_repair, for_a_trend
 
 _MOST_BY_AUTO = 10  # more steps than this are better seen as a smooth hazard, which the posterior fits
 _PATIENCE = 2  # "auto" stops after this many extra pieces in a row have not paid for themselves
@@ -142,6 +142,8 @@ def fit(
         cautions += for_search(*totals, procedure.rules_for(data), result.model)
     if isinstance(spells := result._spells, Spells):
         cautions += for_unlike_systems(result.model, spells)
+    if kind is not None:
+        cautions += for_a_trend(whole_data, kind)
     cautions += for_fit(whole_data, common_cause, kind)
     result = _with_common_cause(result, whole_data) if common_cause else result
     issue(cautions)

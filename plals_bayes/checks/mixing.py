@@ -82,6 +82,9 @@ def _ess(chains: NDArray[Any]) -> Floats:
     return n_chains * length / np.maximum(time, 1 / np.log10(n_chains * length))
 
 
+_ROUGH_R_HAT, _ROUGH_ESS = 1.05, 100
+
+
 class Mixing(NamedTuple):
     """The highest R-hat and the lowest effective sample size among some variables."""
 
@@ -102,6 +105,11 @@ class Mixing(NamedTuple):
     def worst(cls, several: Iterable["Mixing"]) -> "Mixing":
         r_hats, sizes = zip(*several, strict=True)
         return cls(max(r_hats), min(sizes))
+
+    @property
+    def roughly_enough(self) -> bool:
+        """For a forecast's totals, in whose intervals chance weighs more than the parameters do."""
+        return self.r_hat <= _ROUGH_R_HAT and self.ess >= _ROUGH_ESS
 
     @property
     def enough(self) -> bool:

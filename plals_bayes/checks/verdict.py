@@ -14,6 +14,7 @@ from plals_core.errors import PlalsWarning
 from plals_core.remedies import spell
 from plals_core.results.common_cause import share_in_words, shares_in_words
 from plals_core.results.repairs import MEANINGS
+from plals_core.results.trend import Findings
 from plals_mle.checks.constraints import CLEARLY, RULE_ADVICE
 
 _NOT_INDEPENDENT = 0.01  # its prior chance is only 0.2, so a small one alone says little
@@ -84,6 +85,16 @@ class Verdict:
         the place of perfect repair.
     roles : str or None
         If parts of one name fail more than their partners throughout the fleet: the factors, in words.
+    level_now : tuple or None
+        If the fleet may drift: its failure rate today over its average in the log, apart from the parts' ages and any
+        season. It is the median, and then the ends of the 95% equal-tailed interval.
+    season : tuple or None
+        If a season is likely: its probability, its highest month's rate over its lowest's, and the name of the highest.
+    half_life : str or None
+        If a part's old record counts for less: after how long it counts for half, in words.
+    by_age : float or None
+        If the parts' ages alone have clearly moved the fleet's failure rate: that of the log's last fifth over its
+        average.
     """
 
     r_hat: float
@@ -118,6 +129,10 @@ class Verdict:
     part_factors: tuple[float, float] | None = None
     repair_leaves_age: bool = False
     roles: str | None = None
+    level_now: tuple[float, float, float] | None = None
+    season: tuple[float, float, str] | None = None
+    half_life: str | None = None
+    by_age: float | None = None
 
     _limits: ClassVar = Mixing(MOST_R_HAT, LEAST_ESS)
 
@@ -203,6 +218,7 @@ class Verdict:
             self._on_repair(),
             self._on_independence(),
             self._on_unlike(),
+            self._on_drift(),
             self._on_early_failures(),
             self._on_common_cause(),
         )
@@ -280,6 +296,11 @@ class Verdict:
         """All that it found of how systems and parts differ, as one paragraph."""
         factors = _on_factors("systems", self.system_factors), _on_factors("the parts of one system", self.part_factors)
         return " ".join(filter(None, (self._on_spread(), *factors, self._on_roles())))
+
+    def _on_drift(self) -> str:
+        if self.level_now is None:
+            return ""
+        return Findings(self.level_now, self.season, self.half_life, self.by_age).in_words()
 
     def _on_roles(self) -> str:
         if self.roles is None:

@@ -10,15 +10,18 @@ from numpy.typing import ArrayLike
 
 import plals_mle
 from plals_bayes.model.effect_prior import EffectPrior
-from plals_bayes.model.fleet import OldPieces
+from plals_bayes.model.fleet import MOST_FAILURES, OldPieces
+from plals_bayes.model.followed import LogSample
 from plals_bayes.model.priors import Priors, Unstated, checked
 from plals_core.arrays import Floats
 from plals_core.cautions import caution
+from plals_core.data.calendar import NO_CALENDAR, Calendar, has_calendar
 from plals_core.data.cuts import Origin, resolve_cuts, resolve_origin
 from plals_core.data.dataset import LoadShareData, with_resolution
 from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.endings import for_joint_failures
 from plals_core.data.estimable import check_clock, check_estimable, check_type, checked_rule
+from plals_core.data.level import Memory
 from plals_core.data.patterns import Patterns
 from plals_core.data.repaired import (
     for_first_repair,
@@ -30,6 +33,7 @@ from plals_core.data.repaired import (
 )
 from plals_core.data.spells import MINIMAL, PERFECT
 from plals_core.data.strata import Strata, rule_loads
+from plals_core.drift.first_look import level_of
 from plals_core.errors import PlalsWarning
 from plals_core.limits import ON_EDGE
 from plals_core.model.effects import Effects
@@ -122,6 +126,7 @@ class Options:
             cautions=on_repair,
         )
         options = options._with_clocks(clock)._with_factors(by_nuts)._with_spread(by_nuts)._with_common_cause(by_nuts)
+        options = options._with_drift()
         options = options._with_one_shape(by_nuts)._with_early_failures() if repairs else options
         if by_nuts and "age" in options.clocks and beliefs.mttf is not None:
             raise ValueError(
@@ -157,16 +162,23 @@ class Options:
 
     @cached_property
     def patterns(self) -> Patterns:
-        """None is looked for where the kind of repair is stated, or the parts' differences are."""
+        """Age that repairs leave is not looked for where their kind is stated, nor roles where parts have effects."""
         if not self.takes_old_parts:
             return Patterns()
         has_conditions = self.effect_prior is not None and self.effect_prior.of_parts is not None
-        return Patterns.of(self.data, len(self.repairs) > 1, bool(self.priors.factors) and not has_conditions)
+        found = Patterns.of(self.data, len(self.repairs) > 1, bool(self.priors.factors) and not has_conditions)
+        if not self.priors.drift or (calendar := Calendar.of(self.data._log, self.data.unit)) is None:
+            return found
+        whole = LogSample.of(found.on(whole_log(self.data), self.data), MOST_FAILURES).whole
+        level = level_of(whole, self.repairs, calendar, self.priors.drift)
+        return found._replace(level=level if self.priors.factors else level._replace(memory=Memory()))
 
     @property
     def is_by_part(self) -> bool:
         """Whether a log is followed part by part, because its two tables are not fixed."""
-        return self.takes_old_parts and bool(self.priors.factors or self.effects or self.old_pieces)
+        return self.takes_old_parts and bool(
+            self.priors.factors or self.priors.drift or self.effects or self.old_pieces
+        )
 
     @property
     def effects(self) -> Effects:
@@ -219,6 +231,16 @@ class Options:
         if by_nuts and self._why_as_in_paper() is None:
             why = f"NUTS cannot sample factors, so systems were taken as alike. Use {spell('sampler', 'auto')}."
         return replace(self, priors=replace(self.priors, spread=0.0, factors=factors))._settled("factors", why)
+
+    def _with_drift(self) -> Self:
+        chance, why = self.priors.drift, None
+        if not self.takes_old_parts:
+            why = "it is for a repair log, with the default model and sampler, and no prior for the spread."
+        elif not has_calendar(self.data._log):
+            why = NO_CALENDAR
+        is_stated = chance > 0 and not isinstance(chance, Unstated)
+        unused = ignored(why, **{"The prior drift": is_stated}) if why else ()
+        return replace(self, priors=replace(self.priors, drift=0.0 if why else float(chance)))._warning_of(*unused)
 
     def _with_spread(self, by_nuts: bool) -> Self:
         why = None

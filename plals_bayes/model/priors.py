@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 Range = tuple[float, float]
-_MOST = {"wear": 0.9, "early": 0.9, "cuts": 10, "own_shape": 1, "spread": 1, "factors": 1, "common_cause": 1}
+_MOST = {"wear": 0.9, "early": 0.9, "cuts": 10}
+_MOST |= dict.fromkeys(("own_shape", "spread", "factors", "drift", "common_cause"), 1)
 
 
 class Unstated(float):
@@ -44,6 +45,10 @@ class Priors:
         Only for a repair log, without given cuts: the chance that its systems differ by a factor on the hazard, and
         again that its parts do. If they do, the factors' standard deviation is half-normal with scale 0.8, and at least
         0.05. At 0 they are alike.
+    drift
+        Only for a repair log, without given cuts: the chance that the whole fleet's failure rate moves through the
+        calendar, by a random walk, a slope, a season or noise in each period. At 0 the fleet is steady, and each part's
+        whole record counts alike.
     early
         Only without given cuts: the chance of early failures, under which the hazard falls, that all stages share.
         For a repair log it is 0.75 unless stated.
@@ -65,6 +70,7 @@ class Priors:
     own_shape: float = 0.5
     spread: float = Unstated(0.3)
     factors: float = Unstated(0.5)
+    drift: float = Unstated(0.75)
     early: float = Unstated(0.42)
     common_cause: float = Unstated(0.3)
 

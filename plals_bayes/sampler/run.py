@@ -47,6 +47,7 @@ class Plan(NamedTuple):
     chains: int
     max_draws: int | None
     target_accept: float
+    is_rough: bool = False  # the draws are only for a fleet's totals, which need few
 
     @classmethod
     def checked(
@@ -110,7 +111,7 @@ class Sample:
         options, constants = runs[0].design.options, groups.constants(*(run.design for run in runs))
         parameters = groups.mixed([run.parameters for run in runs], self.is_second)
         self.model = model_of(parameters, constants, options.data.n_components, options.effects)
-        self._parameters = groups.with_mttf(parameters, self.model, figures.required)
+        self.parameters = groups.with_mttf(parameters, self.model, figures.required)
 
     @property
     def divergences(self) -> int:
@@ -119,7 +120,7 @@ class Sample:
     @property
     def posterior(self) -> xr.Dataset:
         times = self._figures.times if self._figures.times.size else self._spanning_times
-        return self._parameters.merge(self._curves.sel(time=times))
+        return self.parameters.merge(self._curves.sel(time=times))
 
     @cached_property
     def life_mixing(self) -> Mixing:
@@ -140,7 +141,7 @@ class Sample:
         return self._mixing_of("b", "stage_shape")
 
     def _mixing_of(self, *names: str) -> Mixing:
-        return Mixing.of(self._parameters[[name for name in names if name in self._parameters]])
+        return Mixing.of(self.parameters[[name for name in names if name in self.parameters]])
 
     @cached_property
     def _spanning_times(self) -> Floats:
@@ -170,6 +171,10 @@ def more_steps(sample: Sample, patience: int, limit: int) -> int | None:
     return None
 
 
+def _more_for_totals(sample: Sample, limit: int) -> int | None:
+    return None if sample.life_mixing.roughly_enough or sample.steps >= limit else min(2 * sample.steps, limit)
+
+
 def sample_until_mixed(
     options: Options, designs: Sequence[Design], plan: Plan, figures: Figures, rng: np.random.Generator
 ) -> tuple[Sample, int]:
@@ -197,7 +202,7 @@ def sample_until_mixed(
             continue
         progress.doing("Checking that the chains have mixed")
         sample = Sample([runs[variant] for variant in counted], table, figures, steps, rng)
-        longer = more_steps(sample, patience, limit)
+        longer = _more_for_totals(sample, limit) if plan.is_rough else more_steps(sample, patience, limit)
         if longer is None:
             return sample, limit
         steps, finished = longer, set()

@@ -115,6 +115,10 @@ def draw(findings: Findings) -> Charts:
                 and (not stage or (fit.settings["search"], fit.model.clock) == ("free", "stage"))
             ):
                 add(plots.cut_search, "The likelihood at each cut that was tried", [fit], 3.0, stage=stage)
+        if findings.trend is not None:
+            add(plots.trend, "The failures in each period", [posterior], level=request.level)
+        if of_parts:
+            add(plots.mcf, "A system's failures so far, on average", [data], level=request.level)
         add(plots.records, "Each system's failures along its age", [data], 4.3)
     return Charts(stages, drawn, why_no_weibull)
 

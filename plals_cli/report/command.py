@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import click
 
 import plals_mle
 from plals_cli import flags, no_failure, output, workbook
+from plals_cli.backtest import as_saved
 from plals_cli.input_flags import input_options
 from plals_cli.report.findings import Request, gather
 from plals_cli.report.sheets import write_workbook
@@ -43,6 +45,7 @@ _AFTER_A_LOGS_FIT = "factors", "figures", "outages", "likelihood_of_a_log"
     help="The page to write, or a workbook if the name ends in .xlsx. Repeat for both.",
 )
 @click.option("--no-bayes", is_flag=True, help="The quick page, from maximum likelihood alone.")
+@click.option("--no-backtest", is_flag=True, help="For a repair log: do not try the forecast on its own past.")
 @flags.question_options
 @flags.flag_of("horizon")
 @flags.cost_options
@@ -64,6 +67,7 @@ def report(
     read_data: Callable[..., LoadShareData],
     outputs: tuple[Path, ...],
     no_bayes: bool,
+    no_backtest: bool,
     question: dict[str, Any],
     horizon: float | None,
     costs: dict[str, Any],
@@ -129,6 +133,8 @@ def report(
     if not no_bayes:
         asked: dict[str, Any] = {"times": () if effects else request.times, "required": request.required}
         posterior = plals_bayes.fit(data, **asked, **for_both, priors=priors, rng=seed, **sampler)
+        if posterior.model.repair is not None and not no_backtest:
+            request = replace(request, backtest=for_both | {"priors": priors} | sampler)
     if isinstance(finished := posterior or fit, Result):
         _save(finished, request, save)  # now, since all that follows may be interrupted
     findings = gather(fit, posterior, request)
@@ -153,6 +159,10 @@ def report(
             content["notes"] = policies.attrs["notes"]
         if (outages := findings.outages) is not None:
             content["options"] = outages.to_dict("records")
+        if findings.trend is not None:
+            content["trend"] = findings.trend.attrs["answer"]
+        if findings.backtest is not None:
+            content["backtest"] = as_saved(findings.backtest).to_dict("records")
         output.print_json(content, findings.cautions + unused)
     _say_where(outputs, as_json)
 

@@ -18,6 +18,7 @@ from plals_core.data.estimable import check_estimable
 from plals_core.data.repaired import refuse_without_downtime
 from plals_core.limits import MAX_COMPONENTS
 from plals_core.options import stages_survived
+from plals_core.results.backtest import checked_dates
 from plals_core.results.base import Result
 from plals_core.results.conditions import mildest
 from plals_core.results.figure_table import Question, round_times
@@ -52,6 +53,7 @@ class Request:
     under: dict[str, str] | None = None
     terms: Terms | None = None
     choices: Mapping[str, Any] = field(default_factory=dict)  # for the table of outages
+    backtest: Mapping[str, Any] | None = None  # the options of its fit, if there is to be one
 
     def check(self, data: LoadShareData, ruled: bool = False) -> None:
         """Refuse a question that no fit to these data could answer, before any is made."""
@@ -91,6 +93,8 @@ class Findings:
     forecast: Forecast | None
     outages: pd.DataFrame | None
     policies: pd.DataFrame | None
+    trend: pd.DataFrame | None
+    backtest: pd.DataFrame | None
     missing: dict[str, str]  # why, for each of _PARTS that could not be had
 
     @property
@@ -106,7 +110,7 @@ class Findings:
     @property
     def cautions_on_answers(self) -> list[PlalsWarning]:
         """Without those on the second method, the tests and the hazard's shape, which the page has beside each."""
-        asked = [part for part in (self.outages, self.forecast, self.policies) if part is not None]
+        asked = [part for part in (self.outages, self.forecast, self.backtest, self.policies) if part is not None]
         first = self.methods[0]
         found = output.cautions(self.data, first.result, first.parameters, first.figures, *asked)
         return [*output.on_figures(found), *self._absent("outages", "forecast")]
@@ -121,7 +125,7 @@ class Findings:
     @property
     def cautions(self) -> list[PlalsWarning]:
         first, *others = self.methods
-        asked = self.goodness, self.sharing, self.outages, self.forecast, self.policies
+        asked = self.goodness, self.sharing, self.outages, self.forecast, self.backtest, self.policies
         parts = [part for part in asked if part is not None]
         own = output.cautions(self.data, first.result, first.parameters, first.figures, *parts)
         said = set(map(str, own))
@@ -199,6 +203,13 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
                 forecast = own.forecast(request.horizon, required=required, level=level, rng=request.seed)
             except ValueError as error:
                 missing["forecast"] = str(error)
+        trend, backtest = None, None
+        if posterior is not None and posterior.verdict.level_now is not None:
+            trend = posterior.trend(level=level)
+        try:
+            backtest = _backtest(first.data, request)
+        except ValueError as error:
+            missing["backtest"] = str(error)
         progress.doing("Comparing policies")
         policies = request.terms and compare(draws._evidence(), draws._seen, request.terms)
     return Findings(
@@ -214,8 +225,21 @@ def gather(fit: Fit | DataError, posterior: "Posterior | None", request: Request
         forecast=forecast,
         outages=outages,
         policies=policies,
+        trend=trend,
+        backtest=backtest,
         missing=missing,
     )
+
+
+def _backtest(data: LoadShareData, request: Request) -> pd.DataFrame | None:
+    """From the latest date that leaves the forecast's horizon."""
+    if request.backtest is None:
+        return None
+    import plals_bayes
+
+    horizon = request.horizon or float(f"{_FORECAST_SHARE * data._log.time_watched.max():.3g}")
+    at = checked_dates(data, horizon, None, most=1)
+    return plals_bayes.backtest(data, horizon, at=at, level=request.level, rng=request.seed, **request.backtest)
 
 
 def _time_watched(seen: LoadShareData) -> float:

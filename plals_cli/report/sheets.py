@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from plals_cli import text, workbook
+from plals_cli.backtest import as_saved
 from plals_cli.report.findings import Findings
 
 
@@ -17,6 +18,12 @@ def write_workbook(findings: Findings, path: Path) -> None:
     if findings.forecast is not None:
         tables["Forecast"] = findings.forecast.systems.assign(horizon=findings.forecast.horizon)
         answers.append(findings.forecast.describe())
+    if findings.trend is not None:
+        tables["Trend"] = findings.trend
+        answers.append(findings.trend.attrs["answer"])
+    if findings.backtest is not None:
+        tables["Back-test"] = as_saved(findings.backtest).rename(columns={"at": "from"})
+        answers += [findings.backtest.attrs["answer"], *findings.backtest.attrs["notes"]]
     if findings.policies is not None and (terms := findings.request.terms) is not None:
         tables["Policies"] = findings.policies
         answers += [findings.policies.attrs["recommendation"], terms.in_words(findings.data.unit)]

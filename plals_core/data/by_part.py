@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
+from plals_core.data.calendar import Calendar, Pieces, times_of
 from plals_core.data.log import Log
 from plals_core.data.spells import Spells
 from plals_core.data.whole_log import WholeLog
@@ -21,6 +22,8 @@ class ByPart(NamedTuple):
     spells: Spells  # in order of part
     part: Ints  # of each of those
     is_old: Flags
+    born: Floats  # when in the calendar its part's age was zero
+    credits: Floats  # what its failure counts for
     keys: Ints  # (parts,): as `keys_of` gives
     system: Ints
     listed: Ints  # its row among the parts that have a name, or -1
@@ -31,6 +34,9 @@ class ByPart(NamedTuple):
     def of(cls, whole: WholeLog, rule: str) -> Self:
         log, rows = whole.log, whole.runs.rows
         rows = rows[whole.stratum_of(rows) < whole.n_strata]
+        weights = credits = np.ones(len(rows))
+        if whole.level is not None:
+            rows, weights, credits = whole.level.on(log, rows, whole.forgets)
         keys = keys_of(log, rows["system"], rows["position"], rows["since"])
         order = np.argsort(keys, kind="stable")
         rows, (keys, firsts, part) = rows[order], np.unique(keys[order], return_index=True, return_inverse=True)
@@ -40,10 +46,16 @@ class ByPart(NamedTuple):
         if whole.of_parts is not None:
             covariates = whole.of_parts[listed]
         n_alike = rows["parts"][firsts].astype(float)
-        spells = whole.spells(rows, rule)
+        spells, weights = whole.spells(rows, rule), weights[order]
         if whole.by_role is not None:
-            spells = spells._replace(at_risk=spells.at_risk * np.append(whole.by_role, 1.0)[listed][part])
-        return cls(spells, part, whole.is_old(rows, rule), keys, system, listed, n_alike, covariates)
+            weights *= np.append(whole.by_role, 1.0)[listed][part]
+        spells = spells._replace(at_risk=spells.at_risk * weights)
+        born = times_of(log, spells.system, rows["since"] - spells.begin)
+        by_spell = spells, part, whole.is_old(rows, rule), born, credits[order]
+        return cls(*by_spell, keys, system, listed, n_alike, covariates)
+
+    def by_period(self, calendar: Calendar) -> Pieces:
+        return Pieces.of(self.spells.begin, self.spells.stop, calendar.edges[1:-1], self.born)
 
     @property
     def known(self) -> Spells:
@@ -58,6 +70,7 @@ class ByPart(NamedTuple):
     def packed_spells(self, unit: float = 1.0) -> np.ndarray:
         rows = self.spells.packed(unit)
         rows["stratum"] = self.strata
+        rows["failed"] *= self.credits
         return rows
 
     def packed_parts(self) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from plals_core.arrays import Ints
 from plals_core.errors import DataError
 
 
@@ -15,6 +16,13 @@ class Conditions(NamedTuple):
     varying: dict[str, str]  # the columns that change within a system, each with the name of one such system
     of_parts: dict[str, NDArray[Any]]  # a value for each part of a register, where those of a system differ
     units: dict[str, str]  # that were written in a column's cells
+
+    def take(self, systems: Ints, parts: Ints) -> "Conditions":
+        """A system of -1 has none."""
+        columns = {name: each[systems] for name, each in self.columns.items()}
+        for each in columns.values():
+            each[systems < 0] = None if each.dtype == object else np.nan
+        return self._replace(columns=columns, of_parts={name: each[parts] for name, each in self.of_parts.items()})
 
 
 NONE = Conditions({}, {}, {}, {})

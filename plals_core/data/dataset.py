@@ -2,8 +2,8 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from plals_core import jupyter
 from plals_core.arrays import Flags, Floats, Frozen, Ints
 from plals_core.cautions import issue
-from plals_core.data import frames, log_description, oddities
+from plals_core.data import cutting, frames, log_description, oddities
 from plals_core.data.conditions import NONE, Conditions, checked_conditions
 from plals_core.data.dense_spells import DenseSpells, Endings
 from plals_core.data.description import Source, first_rows, how_watched
@@ -392,6 +392,37 @@ class LoadShareData(Frozen):
         """
         return self._spells.states()
 
+    def until(self, when: Any) -> Self:
+        """Give a repair log as it stood at an earlier time, with the repairs that were unfinished then still open.
+
+        Systems and parts that came later are left out, and so are those that only a later stop names.
+
+        Parameters
+        ----------
+        when
+            A date such as ``"2023-01-01"``, meaning the start of that day. For a log of ages, an age.
+
+        Returns
+        -------
+        LoadShareData
+            All that happened before then.
+        """
+        return self._cut_at(when)[0]
+
+    def _cut_at(self, when: Any) -> tuple[Self, Ints]:
+        """With each system's row here."""
+        if not self._has_repairs:
+            raise DataError("These data hold no repair, and only a repair log can be cut at an earlier time.")
+        has_ties = any(each.code == "order-unknown" for each in self.warnings)
+        log, rows, parts = cutting.cut_at(self._log, when, self.unit, self.mapping, has_ties)
+        source = self.source and replace(self.source, notes=(f"Only what happened before {when} is kept.",), values=())
+        cautions = tuple(each for each in self.warnings if each.code != "long-open")
+        records = log.until_first_repair()._replace(resolution=self._records.resolution)
+        names = np.array([*self.names, cutting.NOT_LISTED], object)[rows]
+        conditions = partial(_some_conditions, self, rows, parts)
+        data = self._of(records, log.n_components, names, self.unit, source, cautions, conditions, log)
+        return data._changed(mapping=self.mapping), rows
+
     def describe(self) -> str:
         """Say what the data hold and how they were read.
 
@@ -436,6 +467,10 @@ class LoadShareData(Frozen):
         header, *rows = self._first_rows(jupyter.FIRST_LOOK)
         table = jupyter.table(header, rows, jupyter.left_out(len(self.gaps) - len(rows), "row"))
         return jupyter.block(self.describe().splitlines(), table, self.warnings)
+
+
+def _some_conditions(data: LoadShareData, systems: Ints, parts: Ints) -> Conditions:
+    return data._conditions.take(systems, parts)
 
 
 def spells_of(data: LoadShareData) -> DenseSpells:

@@ -41,16 +41,17 @@ class Parts(NamedTuple):
         latest = np.searchsorted(own + 1j * np.nan_to_num(self.installed, nan=-1e300), wanted + 1j * age, "right") - 1
         return np.where(np.append(own, -1)[first] == wanted, np.maximum(first, latest), -1)
 
-    def absences(self) -> tuple[Ints, Ints, Floats, Floats]:
+    def absences_within(self, entry: Floats, end: Floats) -> tuple[Ints, Ints, Floats, Floats]:
         """The system, the position and the two ages of each span before a part was installed, or after the last."""
         is_next = np.diff(self.system * MAX_COMPONENTS + self.position, prepend=-1) == 0
         since = np.where(is_next, np.roll(self.removed, 1), -np.inf)
         last = ~np.roll(is_next, -1)
-        spans = (
-            np.r_[since, self.removed[last]],
-            np.r_[np.nan_to_num(self.installed, nan=-np.inf), np.full(last.sum(), np.inf)],
-        )
-        return np.r_[self.system, self.system[last]], np.r_[self.position, self.position[last]], *spans
+        system, position = np.r_[self.system, self.system[last]], np.r_[self.position, self.position[last]]
+        since = np.maximum(np.r_[since, self.removed[last]], entry[system])
+        until = np.r_[np.nan_to_num(self.installed, nan=-np.inf), np.full(last.sum(), np.inf)]
+        until[until > end[system]] = np.inf
+        is_within = (until >= since) & (until > entry[system]) & (since < end[system])
+        return system[is_within], position[is_within], since[is_within], until[is_within]
 
 
 NO_PARTS = Parts.of(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, object))

@@ -1,6 +1,6 @@
-"""Two things that a log may show, and that factors cannot stand for. Each is tested for before the fit.
+"""What a log may show, and factors cannot stand for. Each is looked for before the fit.
 
-Both tests compare like with like, within a system or a part, so neither is misled by those that differ.
+The two tests here compare like with like, within a system or a part, so neither is misled by those that differ.
 """
 
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ import pandas as pd
 
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.level import Level
 from plals_core.data.whole_log import WholeLog
 from plals_core.kernels.walk import FAILURE
 
@@ -22,9 +23,11 @@ _FEWEST_SYSTEMS = 10  # that have a role
 class Patterns(NamedTuple):
     leaves_age: bool = False  # a repair does, so a repaired part has the hazard of one whose age is unknown
     roles: Mapping[str, float] = {}  # the factor on the hazard of each, as in "Duty of 2"
+    level: Level | None = None  # where the fleet may drift
 
     def on(self, whole: WholeLog, data: LoadShareData) -> WholeLog:
-        return whole._replace(leaves_age=self.leaves_age, by_role=self.of_listed(data)[:-1] if self.roles else None)
+        by_role = self.of_listed(data)[:-1] if self.roles else None
+        return whole._replace(leaves_age=self.leaves_age, by_role=by_role, level=self.level)
 
     def of_listed(self, data: LoadShareData) -> Floats:
         """The factor of each part that has a name, and last that of any other."""

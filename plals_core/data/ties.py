@@ -52,6 +52,14 @@ def with_ties_settled(log: Log, step: float | None = None) -> Settled:
     return Settled(log._replace(up=up, end=end, position=position), len(tied), len(overlapping))
 
 
+def with_ties_open(log: Log) -> Log:
+    """As it was before they were settled, for a log in which some were."""
+    last_stop = np.searchsorted(log.system + 1j * log.down, log.system + 1j * np.minimum(log.up, 1e300), "right") - 1
+    after, step = log.up - log.down[last_stop], step_of_log(log)
+    was_moved = (log.down[last_stop] > log.down) & (np.abs(after - _OVERLAP * step) <= 1e-6 * step)
+    return log._replace(up=np.where(was_moved, log.down[last_stop], log.up))
+
+
 def _ties(log: Log) -> tuple[Ints, Ints, Ints]:
     """For each: the stop that ends, the failure, and the parts that are down if the return comes first."""
     grain = TIE * log.end.max()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
+from plals_core.data.level import Level
 from plals_core.data.log import Log
 from plals_core.data.runs import Runs
 from plals_core.data.spells import MINIMAL, PERFECT, LastFailures, Spells
@@ -24,6 +25,8 @@ class WholeLog(NamedTuple):
     of_parts: Floats | None = None  # the covariates of each part that the log lists, where those of a system differ
     by_role: Floats | None = None  # a factor on the hazard of each of those, as in `Patterns`
     leaves_age: bool = False  # as there
+    level: Level | None = None
+    forgets: bool = False  # old records are discounted, to give the factors of today
 
     @property
     def weights(self) -> Floats:

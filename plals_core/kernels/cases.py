@@ -6,7 +6,7 @@ import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
 
-HORIZON, SHOCK, OTHER_STOP, SHUTDOWN = -1, -2, -3, -4  # changes that are not due in a part
+HORIZON, SHOCK, OTHER_STOP, SHUTDOWN, NEW_LEVEL = -1, -2, -3, -4, -5  # changes that are not due in a part
 SERVICE, RENEWAL, ALL_AT_ONCE = range(3)  # the plans: stops that renew nothing, those that do, and a whole system's
 
 
@@ -53,6 +53,7 @@ SYSTEM = _fields(
     horizon=float,
     next_shock=float,
     next_shutdown=float,
+    next_level=float,
     repair_scale=float,
     headroom=float,  # the factor on the hazard under which the failures were drawn
     weight=float,
@@ -61,6 +62,7 @@ SYSTEM = _fields(
     first_stage=np.int32,
     n_down=np.int32,
     n_failed=np.int32,  # of those
+    span=np.int32,  # among those of the fleet's levels
     next_other=np.int32,  # among the other stops
     drawn_in=np.int32,  # the stage of that hazard
     reach=np.int32,  # by how many the parts down may differ from that stage's
@@ -95,6 +97,8 @@ class Hazards(NamedTuple):
     shocks: Floats  # (draws,)
     variances: Floats  # (draws, 2): of the systems' factors and of the parts'
     keys: np.ndarray  # (draws,): of their random numbers
+    level_ends: Floats  # (draws, spans), or with no rows: until when the fleet has each of its levels
+    levels: Floats  # factors on the parts' hazards
 
 
 class Fleet(NamedTuple):

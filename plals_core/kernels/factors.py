@@ -230,7 +230,7 @@ def _share_with_shocks(records: Records, draws: Draws, draw: int, i: int, parts:
         share = 1 / (1 + math.exp(-log_odds))
         total += math.log1p(math.exp(log_odds)) + share * log_factors
         for k in range(records.first_doubtful[e], records.first_doubtful[e + 1]):
-            parts[records.owners[k]].failures -= share
+            parts[records.owners[k]].failures -= share * records.spells[records.doubtful[k]].failed
     return total
 
 

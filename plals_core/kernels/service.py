@@ -11,7 +11,17 @@ import numpy as np
 
 from plals_core.arrays import Floats
 from plals_core.compiled import inner, lean_kernel, outlined
-from plals_core.kernels.cases import ALL_AT_ONCE, HORIZON, OTHER_STOP, RENEWAL, SERVICE, SHOCK, SHUTDOWN, Case
+from plals_core.kernels.cases import (
+    ALL_AT_ONCE,
+    HORIZON,
+    NEW_LEVEL,
+    OTHER_STOP,
+    RENEWAL,
+    SERVICE,
+    SHOCK,
+    SHUTDOWN,
+    Case,
+)
 from plals_core.kernels.dice import exponential, gamma, mixed, uniform
 from plals_core.kernels.durations import age_at_failure, hazard_between, piece_at, repair_length
 from plals_core.kernels.references import refer
@@ -90,6 +100,9 @@ def begin(case: Case, job: np.void, key: np.uint64, speed: float, system: np.voi
     system["repair_scale"], system["n_down"], system["n_failed"] = _own(fleet.repair_scales, draw, job["row"]), 0, 0
     system["next_shutdown"] = _first_stop(case, system, ALL_AT_ONCE, row.every, row.last)
     factor = _own(fleet.system_factors, draw, job["row"]) * _any_factor(case, system, 0, row.is_any)
+    system["span"], system["next_level"] = 0, math.inf
+    if len(case.hazards.levels):
+        factor, system["next_level"] = factor * case.hazards.levels[draw, 0], case.hazards.level_ends[draw, 0]
     for p in range(len(parts)):
         part, place = parts[p], row.first_part + p
         start = fleet.parts[int(case.hazards.minimal[draw]), place]
@@ -160,6 +173,8 @@ def next_change(case: Case, system: np.void, parts: np.ndarray) -> tuple[float, 
         soonest, who = system["next_shock"], SHOCK
     if system["next_shutdown"] < soonest:
         soonest, who = system["next_shutdown"], SHUTDOWN
+    if system["next_level"] < soonest:
+        soonest, who = system["next_level"], NEW_LEVEL
     if len(case.upkeep.other_stops) and system["next_other"] < case.upkeep.first_others[system["row"] + 1]:
         down = case.upkeep.other_stops[system["next_other"]].down
         if down < soonest:
@@ -180,6 +195,8 @@ def change(case: Case, system: np.void, parts: np.ndarray, time: float, who: int
         return
     if who >= 0 and not parts[who].works:
         _bring_back(case, system, parts, who)
+    elif who == NEW_LEVEL:
+        _change_level(case, system, parts)
     elif who < SHOCK or (who >= 0 and time >= min(parts[who].service_on, parts[who].renewal_on)):
         _stop_as_planned(case, system, parts, who)
     elif who == SHOCK or _happens(case, system, parts[who]):
@@ -191,6 +208,14 @@ def change(case: Case, system: np.void, parts: np.ndarray, time: float, who: int
         _draw_failures(case, system, parts)
     elif who >= 0 and parts[who].works:
         _draw_failure(case, system, parts[who])
+
+
+@outlined
+def _change_level(case: Case, system: np.void, parts: np.ndarray) -> None:
+    levels, span = case.hazards.levels[system["draw"]], system["span"] + 1
+    system["span"], system["next_level"] = span, case.hazards.level_ends[system["draw"], span]
+    for p in range(len(parts)):
+        parts[p].factor *= levels[span] / levels[span - 1]
 
 
 @inner

@@ -1,16 +1,18 @@
 """Where systems and parts have factors: each system's likelihood with those summed out, and draws of them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from plals_core.arrays import Floats, for_kernel
 from plals_core.compiled import in_chunks
 from plals_core.data.by_part import ByPart
+from plals_core.data.calendar import Calendar
 from plals_core.data.spells import Spells
 from plals_core.data.whole_log import WholeLog
 from plals_core.kernels import factors as kernels
+from plals_core.kernels.speeds import EDGE, RATE, USED
 from plals_core.life.stages import Stages
 from plals_core.model.definition import LoadShareModel, by_rule, thinned
 
@@ -37,10 +39,13 @@ def log_likelihoods(model: LoadShareModel, whole: WholeLog) -> Floats:
 
 
 def draw_factors(model: LoadShareModel, whole: WholeLog, rng: np.random.Generator) -> Factors:
-    """Given each system's record."""
+    """Those of today, given each system's record."""
     n_draws, found = math.prod(model.shape), None
+    if model._unlike is not None and whole.level is not None:
+        more = whole.level.memory.more_variance * np.array([not whole.log.placed, whole.log.placed])
+        model = model._differing(model._unlike._replace(sds=np.sqrt(model._unlike.sds**2 + more)))
     for rule, chosen, draws in by_rule(model):
-        records = ByPart.of(whole, rule)
+        records = ByPart.of(whole._replace(forgets=True), rule)
         if found is None:
             blank = np.empty((n_draws, len(whole.weights))), np.empty((n_draws, len(records.keys)), np.float32)
             found = Factors(*blank, records)
@@ -63,6 +68,32 @@ def in_own_terms(model: LoadShareModel, whole: WholeLog, rng: np.random.Generato
         ages = {name: getattr(known, name) * speeds for name in ("begin", "stop", "other_clock")}
         found.append(known._replace(**ages, at_risk=known.at_risk * factors[parts]))
     return found
+
+
+def by_period(model: LoadShareModel, whole: WholeLog, calendar: Calendar, rng: Any) -> tuple[Floats, Floats]:
+    """The failures that came alone, and those to expect at a level of 1, by the draws' mean hazard and factors."""
+    expected = np.zeros(calendar.n_periods)
+    for rule, chosen, draws in by_rule(model):
+        records = ByPart.of(whole._replace(level=None), rule)
+        of_systems, of_parts = _evaluate(draws, ByPart.of(whole, rule), rng)
+        factors = (of_systems[:, records.system] * of_parts).mean(axis=0)
+        speeds = np.exp(records.covariates @ draws._slopes.mean(axis=0)) if draws._effects else np.ones(len(factors))
+
+        spells, pieces = records.spells, records.by_period(calendar)
+        parts, strata, used = records.part[pieces.span], records.strata[pieces.span], np.zeros(len(pieces.span))
+        for stratum, hazard in enumerate(_hazards(draws, spells).mean(axis=0)):
+            own = strata == stratum
+            begin, end = (_used(hazard, ages[own] * speeds[parts[own]]) for ages in (pieces.begin, pieces.end))
+            used[own] = end - begin
+        used *= spells.counts[pieces.span] * factors[parts]
+        expected += chosen.mean() * np.bincount(pieces.place, used, len(expected))
+    failed = (spells.failed & ~spells.joint)[pieces.span] & pieces.is_last
+    return np.bincount(pieces.place, failed, len(expected)).astype(float), expected
+
+
+def _used(hazard: Floats, ages: Floats) -> Floats:
+    piece = np.searchsorted(hazard[EDGE, 1:], ages)
+    return hazard[USED, piece] + hazard[RATE, piece] * (ages - hazard[EDGE, piece])
 
 
 def _evaluate(model: LoadShareModel, records: ByPart, rng: np.random.Generator | None) -> tuple[Floats, np.ndarray]:

@@ -1,4 +1,4 @@
-"""What a model of a fleet has beyond one system's hazard: how its members differ, and a hazard for unknown ages."""
+"""What a model of a fleet has beyond one system's hazard: its members' factors, old parts' hazard, and drift."""
 
 from typing import Any, NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from plals_core.arrays import Floats
 from plals_core.data.patterns import Patterns
+from plals_core.drift.draws import NO_DRIFT, Ahead, Drift
 from plals_core.life.stages import Stages
 
 FACTORS = ("system_factor_sd", "part_factor_sd")
@@ -19,6 +20,7 @@ class Unlike(NamedTuple):
     old_b: Floats  # (..., N): as b, for a part whose age is unknown, by the time since its entry. N may be zero
     old_cuts: Floats  # (..., N-1)
     patterns: Patterns = Patterns()
+    drift: Drift | None = None
 
     @property
     def has_old_parts(self) -> bool:
@@ -30,12 +32,23 @@ class Unlike(NamedTuple):
         return bool(self.patterns.roles or np.median(np.linalg.norm(self.sds, axis=-1)) > _MATTERS)
 
     @property
+    def has_moved(self) -> bool:
+        """Whether the fleet's level clearly has."""
+        return self.drift is not None and self.drift.has_moved
+
+    @property
     def variances(self) -> Floats:
         """``(draws, 2)``."""
         return self.sds.reshape(-1, 2) ** 2
 
     def take(self, draws: Any) -> "Unlike":
-        return Unlike(self.sds[draws], self.old_b[draws], self.old_cuts[draws], self.patterns)
+        drift = self.drift and self.drift.take(draws)
+        return Unlike(self.sds[draws], self.old_b[draws], self.old_cuts[draws], self.patterns, drift)
+
+    def ahead(self, horizon: float, rng: np.random.Generator) -> Ahead:
+        if self.drift is None or self.patterns.level is None:
+            return NO_DRIFT
+        return self.drift.ahead(self.patterns.level.calendar, horizon, rng)
 
     def hastened(self, speeds: Floats) -> "Unlike":
         """``speeds (..., 1)``."""

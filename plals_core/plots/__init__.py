@@ -9,6 +9,7 @@ colour and line. Bands are pointwise, at ``level``; ``level=None`` leaves them o
 'Mission time (days)'
 """
 
+from plals_core.plots.calendar import backtest, mcf, trend
 from plals_core.plots.conditions import groups, life_stress
 from plals_core.plots.costs import cost
 from plals_core.plots.options import outages
@@ -19,6 +20,7 @@ from plals_core.plots.timeline import records
 from plals_core.plots.weibull_paper import weibull
 
 __all__ = [
+    "backtest",
     "by_stage",
     "cost",
     "cumulative_hazard",
@@ -28,6 +30,7 @@ __all__ = [
     "groups",
     "hazard",
     "life_stress",
+    "mcf",
     "mrt",
     "outages",
     "profile",
@@ -35,6 +38,7 @@ __all__ = [
     "records",
     "rmt",
     "survival",
+    "trend",
     "unreliability",
     "weibull",
 ]

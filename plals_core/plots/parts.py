@@ -42,7 +42,7 @@ class _View(NamedTuple):
         evidence = evidence._replace(draws=with_repair(evidence.draws, repair))
         if np.mean(evidence.draws.common_cause) > 0:
             parts = parts.without_joint_failures()
-        if (unlike := evidence.draws._unlike) is not None and (unlike.differ or result._stated):
+        if (unlike := evidence.draws._unlike) is not None and (unlike.differ or unlike.has_moved or result._stated):
             some = thinned(with_repair(result._fitted, repair), _DRAWS)
             own = in_own_terms(some, log_of(some, result.data), np.random.default_rng(0))
             ages = {name: np.mean([getattr(each, name) for each in own], axis=0) for name in ("begin", "stop")}

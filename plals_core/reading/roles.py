@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from plals_core.arrays import Flags
+from plals_core.data.calendar import SECONDS_IN
 from plals_core.data.mapping import LIVES, STATES, UNUSED, Use
 from plals_core.reading.cells.shapes import as_text, kind_of, objects, plain
 from plals_core.reading.cells.table import Column, Table, shorten
-from plals_core.reading.cells.units import SECONDS_IN, unit_of
+from plals_core.reading.cells.units import unit_of
 from plals_core.reading.options import Options
 from plals_core.reading.values.durations import seconds_in
 from plals_core.remedies import spell

@@ -7,6 +7,7 @@ import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.plans import Plan, Plans
+from plals_core.drift.draws import NO_DRIFT
 from plals_core.kernels.cases import AT_START, RENEWAL, ROW, SERVICE, STOP, Case, Fleet, Hazards, Upkeep
 from plals_core.kernels.walk import ABSENT
 from plals_core.life.stages import Stages
@@ -19,7 +20,7 @@ _ALIKE = np.empty((0, 0))
 class Care(NamedTuple):
     """The question, and how the systems are looked after."""
 
-    horizon: float
+    horizon: float  # zero for a replicate of the log, which has its own ends and the fleet's average level
     repair_times: Floats  # (tables, knots)
     repair_scales: Floats = _ALIKE  # (tables, rows of the data), where each system has downtimes of its own
     inspect_every: float = 0.0  # zero if failures are seen at once
@@ -85,7 +86,7 @@ class Outset(NamedTuple):
         if len(care.repair_scales):
             scales = traits.repair_scales if len(traits.repair_scales) else care.repair_scales[:, self.rows]
         fleet = Fleet(rows, self._parts_at(sources, sizes, plans, care), traits.system_factors, *own, scales)  # type: ignore[call-arg]
-        return case_of(self._hazards(model, kinds, keys), fleet, _upkeep(plans, care, len(rows)))
+        return case_of(self._hazards(model, kinds, keys, care.horizon), fleet, _upkeep(plans, care, len(rows)))
 
     def _plans_under(self, care: Care) -> Plans:
         plans = self.plans if care.service else Plans.none(self.sizes)
@@ -114,7 +115,7 @@ class Outset(NamedTuple):
             parts["last"][..., RENEWAL] = parts["born"]
         return parts
 
-    def _hazards(self, model: LoadShareModel, kinds: Ints, keys: Ints) -> Hazards:
+    def _hazards(self, model: LoadShareModel, kinds: Ints, keys: Ints, horizon: float) -> Hazards:
         """``kinds`` has pairs of sizes: as the systems are, and as they are to be."""
         model, unlike = model._centred, model._unlike
         sized = [(model._of_size(own) if self.is_mixed else model)._resized(size) for own, size in kinds.tolist()]
@@ -128,8 +129,9 @@ class Outset(NamedTuple):
         np.cumsum(rates[..., :-1] * np.diff(edges), axis=-1, out=used[..., 1:])
         shocks = np.array(np.broadcast_to(model.common_cause, model.shape), dtype=float).ravel()
         variances = np.zeros((len(shocks), 2)) if unlike is None else unlike.variances
-        minimal = model._minimal.ravel()
-        return Hazards(edges[:, :, 0], rates, used, minimal, leaves_age, shocks, variances, keys.astype(np.uint64))
+        ahead = unlike.ahead(horizon, np.random.default_rng(keys[0])) if unlike and horizon else NO_DRIFT
+        rules = model._minimal.ravel(), leaves_age
+        return Hazards(edges[:, :, 0], rates, used, *rules, shocks, variances, keys.astype(np.uint64), *ahead)
 
 
 def _new(count: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from plals_core.cautions import caution, issue
 from plals_core.data.dataset import LoadShareData, cut_short, with_resolution
 from plals_core.data.dense_spells import Endings
 from plals_core.data.endings import unexplained
-from plals_core.data.repaired import refuse_without_downtime
+from plals_core.data.repaired import GIVE_DOWNTIME, is_untimed, refuse_without_downtime
 from plals_core.errors import PlalsWarning
 from plals_core.jupyter import MOST_ROWS
 from plals_core.life.history import History
@@ -36,6 +36,10 @@ from plals_core.results.outage_options import Choices, Request
 from plals_core.results.outage_subjects import kinds_of
 from plals_core.results.repairs import as_used, on_part_life
 from plals_core.wording import number
+
+_EVERY_FAILURE_COUNTS = (
+    f"The log holds no downtime, so this forecast counts every failure as an outage of its system. {GIVE_DOWNTIME}"
+)
 
 
 class Result(Frozen, ABC):
@@ -260,9 +264,12 @@ class Result(Frozen, ABC):
         Forecast
             The number to expect with its interval, and each system's chance.
         """
+        more = self._for_required(self._needed(required))
+        if is_untimed(self.data) and self.data._log.is_mixed and isinstance(required, Unstated):
+            required, more = self.data.n_components, (caution("no-downtime", _EVERY_FAILURE_COUNTS),)
         of_all, required = self._of_all(required), self._needed(required)
         refuse_without_downtime(self.data, required)
-        asked, more = Asked(horizon, required, level), self._for_required(required)
+        asked = Asked(horizon, required, level)
         more += tuple(ignored("the data hold no planned stops.", service=not (service or self.data._plans.has_any)))
         if self.model.repair is None and repair_time is None:
             result = forecast(self._draws(), self.data, asked, rng, self._stated)

@@ -91,6 +91,12 @@ def for_fleet(model: LoadShareModel, data: LoadShareData) -> Iterator[PlalsWarni
             "Systems or parts differ, and these figures of life are for a system that fails at the fleet's average "
             "rate. One picked at random is less reliable early in life. Outages and forecasts allow for that.",
         )
+    if model._unlike is not None and model._unlike.has_moved:
+        yield caution(
+            "average-level",
+            "The fleet's failure rate has changed, and these figures of life are for its average through the log. "
+            "Outages and forecasts start from today's.",
+        )
 
 
 def for_origin(

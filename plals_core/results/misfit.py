@@ -19,9 +19,8 @@ _UNLIKELY = 1e-3  # 5%, shared among the 50 ages that are looked at
 _EXCESS = 2  # with many systems, a gap smaller than this factor can be sure and still not matter
 _FALLING = {"order-contradicted", "hazard-falls"}
 _OF_CLOCK = {"wear-carried", "clock-misfit"}
-_OF_STAGES = (
-    _FALLING | _OF_CLOCK | {"count-misfit", "timing-misfit", "systems-differ", "load-rule-misfit", "repair-misfit"}
-)
+_OF_STAGES = _FALLING | _OF_CLOCK | {"count-misfit", "timing-misfit", "systems-differ", "load-rule-misfit"}
+_OF_STAGES |= {"repair-misfit", "calendar-misfit"}
 
 
 class Misfit(NamedTuple):

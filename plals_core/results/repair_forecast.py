@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.repaired import is_untimed
 from plals_core.data.spells import MINIMAL
 from plals_core.errors import DataError, PlalsWarning
 from plals_core.kernels.splitting import DOWNTIME, FAILURES, OUTAGES, PLANNED_OUTAGES
@@ -37,6 +38,8 @@ _LEAST_WEIGHT = 1e-12  # a forecast shows no smaller chance
 def standing_of(data: LoadShareData, model: LoadShareModel, required: int | None, moved: bool) -> Standing:
     """The systems in service, if the model reaches their outages."""
     standing = Standing.of(data, model, required, moved)
+    if is_untimed(data):  # nothing is known of a system with a part down, so each needs all its own
+        standing, required = standing._replace(required=standing.sizes), None
     if not len(standing.rows):
         raise DataError("No system in the data is still in service, so there is no fleet to forecast.")
     if required is not None and standing.sizes.min() < required <= standing.sizes.max():
@@ -49,26 +52,51 @@ def standing_of(data: LoadShareData, model: LoadShareModel, required: int | None
     return standing
 
 
+class Setup(NamedTuple):
+    """The simulation of a fleet from its present state, in as many draws as can be afforded."""
+
+    simulation: Simulation
+    model: LoadShareModel
+    plan: fleets.Plan
+    n_usual: int  # of the draws
+    repairs: RepairTime
+
+    @classmethod
+    def of(
+        cls,
+        model: LoadShareModel,
+        standing: Standing,
+        horizon: float,
+        repair_time: Any,
+        service: bool,
+        rng: np.random.Generator,
+        most_draws: int = fleets.DRAWS,
+    ) -> Self:
+        if repair_time is None and is_untimed(standing.data):
+            repair_time = 0.0
+        repairs = RepairTime.of(repair_time, standing.data, rng, by_system=model.repair is not None)
+        care = Care(horizon, repairs.tables, repairs.scales, service=service)
+
+        def simulation_of(draws: LoadShareModel) -> Simulation:
+            outset, traits = standing.outset(draws, rng)
+            keys = rng.integers(2**63, size=math.prod(draws.shape))
+            return outset.simulation(draws, traits, care, keys)._replace(least_weight=_LEAST_WEIGHT)
+
+        n_usual = min(math.prod(model.shape), fleets.usual_draws(int(standing.sizes.sum())), most_draws)
+        plan = fleets.Plan.of(simulation_of(thinned(model, TRIAL_DRAWS)), standing.counts, n_usual)
+        model = thinned(model, plan.n_draws)
+        return cls(simulation_of(model), model, plan, n_usual, repairs)
+
+
 def forecast(
     evidence: Evidence, standing: Standing, asked: Asked, repair_time: Any, service: bool, rng: np.random.Generator
 ) -> Forecast:
     """The forecast that `Result.forecast` returns where parts are repaired."""
     check_level(asked.level)
     data, present, rows, counts = standing.data, standing.present, standing.rows, standing.counts
-    repairs = RepairTime.of(repair_time, data, rng, by_system=evidence.draws.repair is not None)
-    care = Care(
-        positive_time("horizon", asked.horizon), repairs.tables, repairs.scales, service=flag("service", service)
-    )
-
-    def simulation_of(draws: LoadShareModel) -> Simulation:
-        outset, traits = standing.outset(draws, rng)
-        keys = rng.integers(2**63, size=math.prod(draws.shape))
-        return outset.simulation(draws, traits, care, keys)._replace(least_weight=_LEAST_WEIGHT)
-
-    model, for_clock = on_part_ages(evidence.draws)
-    n_usual = min(math.prod(model.shape), fleets.usual_draws(int(standing.sizes.sum())))
-    plan = fleets.Plan.of(simulation_of(thinned(model, TRIAL_DRAWS)), counts, n_usual)
-    simulation = simulation_of(model := thinned(model, plan.n_draws))
+    horizon, (model, for_clock) = positive_time("horizon", asked.horizon), on_part_ages(evidence.draws)
+    setup = Setup.of(model, standing, horizon, repair_time, flag("service", service), rng)
+    simulation, model, plan, n_usual, repairs = setup
     totals = fleets.fleet_totals(simulation, counts, plan.n_fleets, rng)
     by_draw = fleets.by_system(simulation, plan, totals, rng)
     parts = _parts(standing, simulation, plan.n_for_parts, asked.level, evidence.method)
@@ -85,7 +113,7 @@ def forecast(
         *for_fewer_draws("the fleet's totals", plan.n_draws, n_usual),
         *for_fewer_draws("each system's figures", plan.n_own_draws, min(n_usual, fleets.FEWEST_FOR_A_SYSTEM)),
         *_for_outages_now(standing),
-        *for_standing(standing, model, care.horizon),
+        *for_standing(standing, model, horizon),
         *extrapolation.for_stages(model, as_used(data, model), int(standing.required.min()), 0),
         *for_assumed_repair(model),
         *for_no_service(data, [service]),
@@ -93,6 +121,8 @@ def forecast(
     in_words = repairs.in_words(data.unit or "time units")
     in_words += f" and {'planned stops as before' if service else 'no planned stops'}" * data._plans.has_any
     found = assembled(evidence, data, asked, running, figures, totals[..., :2], cautions, in_words)
+    if repair_time is None and is_untimed(data):
+        return replace(found, parts=parts, repairs="repairs that take no time")
     least, _, most = bounds(totals[..., 2].ravel(), asked.level)
     return replace(
         found, parts=parts, downtime=Downtime(float(figures["downtime"] @ counts), float(least), float(most))

@@ -124,6 +124,12 @@ def _to_version_11(content: dict[str, Any]) -> None:
     content.get("data", {})["conditions_of_parts"] = {}
 
 
+def _to_version_12(content: dict[str, Any]) -> None:
+    """Until then no fleet drifted."""
+    if "priors" in content.get("settings", {}):
+        content["settings"]["priors"]["drift"] = 0.0
+
+
 _STEPS = (
     _to_version_2,
     _to_version_3,
@@ -135,6 +141,7 @@ _STEPS = (
     _to_version_9,
     _to_version_10,
     _to_version_11,
+    _to_version_12,
 )
 
 

@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from plals_core.data.calendar import Calendar
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.level import Level, Memory
 from plals_core.data.patterns import Patterns
 from plals_core.data.spells import MINIMAL, PERFECT
+from plals_core.drift.draws import Drift
 from plals_core.files import PathLike, check_name, replacing
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import Effects
@@ -24,6 +27,7 @@ from plals_core.storage.migrations import upgraded
 Groups = dict[str, xr.Dataset]
 # In a file for stated conditions, a group that they change is kept as it was fitted too, with this before its name.
 AS_FITTED = "fitted_"
+DRIFT = ("fleet_level", "fleet_trend", "drift")  # the variables that hold its fields
 _MESSAGES = "divergence_message"  # nutpie's
 
 
@@ -70,8 +74,18 @@ def model_of(
         old_cuts = np.broadcast_to(constants.get("old_cuts", none), (*model.shape, max(old_b.shape[-1] - 1, 0)))
         roles = constants["role_factor"].to_series().to_dict() if "role_factor" in constants else {}
         sds = np.stack([draws[name] for name in FACTORS], axis=-1)
-        model = model._differing(Unlike(sds, old_b, old_cuts, Patterns("repair_leaves_age" in constants, roles)))
+        patterns = Patterns("repair_leaves_age" in constants, roles, _level_in(constants))
+        drift = Drift(*(draws[name].to_numpy() for name in DRIFT)) if DRIFT[0] in draws else None
+        model = model._differing(Unlike(sds, old_b, old_cuts, patterns, drift))
     return model._affected(effects, draws["effect"].to_numpy()) if effects else model
+
+
+def _level_in(constants: xr.Dataset) -> Level | None:
+    if "fitted_level" not in constants:
+        return None
+    calendar = Calendar(constants["period_edges"].to_numpy(), float(constants["year"]))
+    memory = Memory(*(float(constants[name]) for name in Memory._fields))
+    return Level(calendar, constants["fitted_level"].to_numpy(), memory)
 
 
 def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, effects: Effects, notes: Document) -> None:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Flags, Floats, Ints
+from plals_core.data.calendar import SECONDS_IN
 from plals_core.errors import DataError
 from plals_core.options import ignored
 from plals_core.reading.apply.times import target_unit, to_one_unit
 from plals_core.reading.cells.shapes import kind_of, objects, plain
 from plals_core.reading.cells.table import Column, Table, row_list
-from plals_core.reading.cells.units import SECONDS_IN
 from plals_core.reading.options import Options
 from plals_core.reading.roles import WINDOW, Roles, constant
 from plals_core.reading.values.dates import covering, is_to_the_day, read_dates, without_open_marks

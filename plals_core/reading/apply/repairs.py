@@ -6,6 +6,7 @@ import numpy as np
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data import mapping
+from plals_core.data.cutting import NOT_LISTED
 from plals_core.data.log import Log, Parts
 from plals_core.kernels.walk import ABSENT, FAILURE, OTHER, PLANNED
 from plals_core.limits import MAX_COMPONENTS
@@ -212,4 +213,4 @@ def _with_the_unlisted(assets: Assets, options: Options, log: Log, lists_all: bo
             "all in a register, or add a row with no time of a stop for each."
         )
     table.notes.append(f"The other {size - n_listed:,} of the {size:,} systems were taken to have had no stop.")
-    return log.with_idle(int(log.end.argmin()), size - n_listed), np.append(assets.names, "(not listed)")
+    return log.with_idle(int(log.end.argmin()), size - n_listed), np.append(assets.names, NOT_LISTED)

@@ -128,10 +128,8 @@ def with_absences(table: Table, roles: Roles, stops: Stops, parts: Parts, entry:
             roles.times[0], stops.row[(stops.down < parts.installed[own]) | (stops.down > parts.removed[own])], problem
         )
         stops = stops._replace(up=np.minimum(stops.up, parts.removed[own]))
-    system, position, since, until = parts.absences()
-    since, until = np.maximum(since, entry[system]), np.where(until > end[system], np.inf, until)
+    system, position, since, until = parts.absences_within(entry, end)
     empty = Stops(np.zeros(len(since), np.int64), system, position, since, until, np.full(len(since), ABSENT))
-    empty = empty.take((until >= since) & (until > entry[system]) & (since < end[system]))
     return Stops._make(map(np.concatenate, zip(stops, empty, strict=True)))
 
 

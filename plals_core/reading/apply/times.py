@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Flags, Floats, Ints
+from plals_core.data.calendar import SECONDS_IN
 from plals_core.data.log import Log
 from plals_core.data.records import Records
 from plals_core.options import ignored
 from plals_core.reading.cells.shapes import Cells
 from plals_core.reading.cells.table import Column, Table, row_list
-from plals_core.reading.cells.units import SECONDS_IN, unit_of
+from plals_core.reading.cells.units import unit_of
 from plals_core.reading.options import Options
 from plals_core.reading.roles import Roles
 from plals_core.reading.values.dates import covering, read_dates

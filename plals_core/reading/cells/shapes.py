@@ -17,8 +17,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from plals_core.arrays import Ints
+from plals_core.data.calendar import SECONDS_IN
 from plals_core.reading.cells.folding import Vocabulary, fold
-from plals_core.reading.cells.units import SECONDS_IN, unit_of
+from plals_core.reading.cells.units import unit_of
 
 Cells = NDArray[Any]
 Kind = Literal["empty", "missing", "number", "date", "text"]

@@ -1,21 +1,9 @@
-"""Units of life, and how they convert."""
+"""The words for units of life."""
 
 import re
 
 from plals_core.reading.cells.folding import Vocabulary, fold
 
-SECONDS_IN = {
-    "nanoseconds": 1e-9,
-    "microseconds": 1e-6,
-    "milliseconds": 1e-3,
-    "seconds": 1.0,
-    "minutes": 60.0,
-    "hours": 3600.0,
-    "days": 86400.0,
-    "weeks": 604800.0,
-    "months": 2629800.0,
-    "years": 31557600.0,
-}
 UNITS = {
     word: unit
     for unit, words in {

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Flags, Floats, Ints, evenly_spaced
+from plals_core.data.calendar import SECONDS_IN
 from plals_core.data.mapping import BACK, STATES, STOPS
 from plals_core.reading.cells.shapes import says_running
 from plals_core.reading.cells.table import Column, Table, rivals
-from plals_core.reading.cells.units import SECONDS_IN
 from plals_core.reading.options import Options
 from plals_core.reading.propose import log_doubts, log_parts, log_times, work
 from plals_core.reading.propose.log_times import MOSTLY, follows, says_back, says_down

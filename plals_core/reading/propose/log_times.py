@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Floats, Ints
+from plals_core.data.calendar import SECONDS_IN
 from plals_core.reading.cells.folding import Vocabulary
 from plals_core.reading.cells.shapes import kind_of, plain
 from plals_core.reading.cells.table import Column, Table
-from plals_core.reading.cells.units import SECONDS_IN
 from plals_core.reading.options import Options
 from plals_core.reading.propose.clock import could_be_dates
 from plals_core.reading.propose.statuses import is_flag

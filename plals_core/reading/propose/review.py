@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Flags, Floats, Ints
+from plals_core.data.calendar import SECONDS_IN
 from plals_core.reading.apply.times import Times
 from plals_core.reading.cells.shapes import as_text
 from plals_core.reading.cells.table import Column, Table, listed
-from plals_core.reading.cells.units import SECONDS_IN
 from plals_core.reading.options import Options
 from plals_core.reading.propose.doubts import doubt_counts, doubt_that_all_failed, tells_components_apart
 from plals_core.reading.roles import Roles

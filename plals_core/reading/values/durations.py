@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from plals_core.arrays import Flags, Floats
+from plals_core.data.calendar import SECONDS_IN
 from plals_core.reading.cells.shapes import is_open_mark, kind_of, normal
 from plals_core.reading.cells.table import Column, Table
-from plals_core.reading.cells.units import SECONDS_IN, unit_of
+from plals_core.reading.cells.units import unit_of
 from plals_core.reading.values.numbers import read_numbers
 
 _CLOCK = re.compile(r"(?:(\d+) ?(?:days?|d),? \+?)?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([ap]m)?", re.IGNORECASE)

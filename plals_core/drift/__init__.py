@@ -1,0 +1,1 @@
+"""How a fleet's level moves through the calendar."""
