@@ -144,8 +144,10 @@ class Regression:
         counts, seen, by_piece = self.counts, self._of_parts, self.expected()
         expected = np.bincount(counts.part, by_piece, len(seen))
         with_more = len(seen) - np.cumsum(np.bincount(seen))  # the parts that failed more than 0, 1, 2... times
-        logs = np.log1p(_VARIANCES[:, None] * np.arange(len(with_more))) @ with_more
-        logs = logs - ((1 / _VARIANCES[:, None] + seen) * np.log1p(_VARIANCES[:, None] * expected)) @ counts.copies
+        variances = _VARIANCES[:, None]
+        of_failures = np.log1p(variances * np.arange(len(with_more))) @ with_more
+        of_exposure = ((1 / variances + seen) * np.log1p(variances * expected)) @ counts.copies
+        logs = of_failures - of_exposure
         self.variance = float(_VARIANCES[logs.argmax()])
         self._log_likelihood = logs.max() + counts.seen @ self._log_rates
         factors = counts.copies * (1 + self.variance * seen) / (1 + self.variance * expected)

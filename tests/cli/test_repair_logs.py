@@ -145,3 +145,25 @@ def test_a_mixed_fleet_goes_from_its_two_files_to_where_a_part_would_pay(tmp_pat
     assert (forecast["expected"], forecast["spares"]["expected"]) == pytest.approx((12.6, 176), rel=0.2)
     options = as_json("outages", saved, "--horizon", 365, "--for-system", "all", "--size", "+1")["options"]
     assert {"SPS12", "SPS18"} <= {row["system"] for row in options[:4]}
+
+
+@pytest.mark.slow
+def test_backtest_prints_saves_and_draws_each_date(tmp_path):
+    flags = *LOG, "--horizon", 180, "--at", "2022-07-01,2023-01-01", "--draws", 100
+    printed = run("backtest", *flags, "-o", tmp_path / "dates.csv", "--plot", tmp_path / "dates.svg").stdout
+    assert "Of 2 past dates" in printed
+    stops = pd.to_datetime(pd.read_csv(LOG[0]).iloc[:, 2])
+    happened = [stops.between(day, day + pd.Timedelta(days=180)).sum() for day in pd.to_datetime(flags[-3].split(","))]
+    assert pd.read_csv(tmp_path / "dates.csv")["failures"].tolist() == happened
+    assert "From 2023-01-01" in (tmp_path / "dates.svg").read_text()
+    assert "shorter --horizon" in run("backtest", *LOG, "--horizon", 999, "--at", "2023-01-01", status=2).stderr
+
+
+@pytest.mark.slow
+def test_the_report_tries_its_forecast_on_the_logs_past_unless_told_not_to(tmp_path):
+    (tried,) = as_json("report", *LOG, "--horizon", 180, "-o", page := tmp_path / "page.html")["backtest"]
+    assert f"would have been {tried['failures_lower']} to {tried['failures_upper']} failures" in section(
+        page, "answers"
+    )
+    assert "Nothing shows a lasting change" in section(page, "answers")
+    assert "backtest" not in as_json("report", *LOG, "--no-backtest", "-o", page)
