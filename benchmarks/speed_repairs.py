@@ -121,6 +121,15 @@ def one_option() -> Row:
     return Row("the pump stations' outages under one option", "the motors' default fit", seconds, theirs, None, note)
 
 
+def backtest() -> Row:
+    files = extra_data("german_units.csv"), extra_data("german_units_register.csv")
+    data = read(files[0], register=files[1], entry="2015-01-01", as_of="2019-12-01")
+    dates = ["2017-01-01", "2017-07-01", "2018-01-01", "2018-07-01", "2018-11-01"]
+    theirs, _ = timed(lambda: plals_bayes.fit(data, rng=1, progress=False), 2)
+    seconds, _ = timed(lambda: plals_bayes.backtest(data, 365, at=dates, rng=1, progress=False), 2)
+    return Row("a back-test of the German power plants at five dates", "their default fit", seconds, theirs, None)
+
+
 def _ours(plant: Plant) -> tuple[float, float, float]:
     """The time, the count and its error, with the Weibull in 60 pieces."""
     edges = DAYS * np.linspace(0, 1, 61) ** 2
@@ -172,4 +181,4 @@ COMMANDS = [
     busy_fleet,
     small_busy_fleet,
 ]
-ROWS = [million_row_log, one_option, rare_outages, independent_outages]
+ROWS = [million_row_log, one_option, backtest, rare_outages, independent_outages]

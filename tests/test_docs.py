@@ -36,6 +36,7 @@ def test_the_manuals_examples_run_in_order_and_its_first_file_draws_no_warning(m
 @pytest.mark.filterwarnings("ignore:PyTensor could not link")
 def test_examples_run(page, motors_csv, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copy(motors_csv.with_name("pump_stations.csv"), "log.csv")
     run_examples(page, motors_csv)
 
 
