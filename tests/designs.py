@@ -16,8 +16,8 @@ from plals_core.storage.netcdf import model_of
 
 
 def design_of(data, clock="stage", priors=None, **options):
-    """Like build_model's, with no spread or common cause unless one is stated."""
-    priors = {"spread": 0, "common_cause": 0} | (priors or {})
+    """Like build_model's, with no spread, drift or common cause unless one is stated."""
+    priors = {"spread": 0, "drift": 0, "common_cause": 0} | (priors or {})
     checked = Options.checked(data, clock=clock, priors=priors, **options)
     return design_for(checked, checked.variants[0])
 

@@ -24,6 +24,8 @@ def along_the_calendar(found: Check, model: LoadShareModel, data: LoadShareData,
         return found
     if own.pvalue >= LEVEL:
         return found._replace(pvalue=own.pvalue)
+    if found.code == "repair-misfit":  # the wrong kind of repair also looks like a trend
+        return found._replace(pvalue=own.pvalue, problem=f"{found.problem} {own.problem}")
     return found._replace(pvalue=own.pvalue, problem=own.problem, code="calendar-misfit")
 
 

@@ -114,7 +114,7 @@ def forecast(
         *for_fewer_draws("each system's figures", plan.n_own_draws, min(n_usual, fleets.FEWEST_FOR_A_SYSTEM)),
         *_for_outages_now(standing),
         *for_standing(standing, model, horizon),
-        *extrapolation.for_stages(model, as_used(data, model), int(standing.required.min()), 0),
+        *_for_loads_unseen(standing, model),
         *for_assumed_repair(model),
         *for_no_service(data, [service]),
     )
@@ -160,6 +160,11 @@ def _parts(standing: Standing, simulation: Simulation, n_runs: int, level: float
     }
     table = pd.DataFrame(columns)[~standing.present.is_empty[places]]
     return table.sort_values("failures", ascending=False, kind="stable", ignore_index=True)
+
+
+def _for_loads_unseen(standing: Standing, model: LoadShareModel) -> Iterator[PlalsWarning]:
+    if (standing.required < standing.sizes).any():
+        yield from extrapolation.for_stages(model, as_used(standing.data, model), int(standing.required.min()), 0)
 
 
 def _for_outages_now(standing: Standing) -> Iterator[PlalsWarning]:

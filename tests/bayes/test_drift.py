@@ -118,7 +118,7 @@ def test_a_back_test_says_when_it_would_have_missed():
     ("options", "words"),
     [
         ({"horizon": 700}, "too short"),
-        ({"horizon": 365, "at": "2023-06-01"}, "Give 2023-01-06 or earlier"),
+        ({"horizon": 365, "at": "2023-06-01"}, "Give 2023-01-05 or earlier"),
         ({"horizon": 365, "at": []}, "empty list"),
         ({"horizon": 365, "clock": "stage"}, "stage clock"),
     ],

@@ -47,7 +47,7 @@ def test_it_says_which_kind_of_repair_the_data_favour(minimal):
     assert low < special.gamma(1.4) < high
     assert_array_equal(post.model.stage_shape[..., 0, :], post.model.stage_shape[..., 1, :])
     with pytest.warns(FitWarning, match="which (minimal|perfect) repair does not allow"):
-        fit(data, repair="perfect" if minimal else "minimal", priors={"spread": 0})
+        fit(data, repair="perfect" if minimal else "minimal", priors={"spread": 0, "drift": 0})
 
 
 def test_the_chance_of_independent_parts_is_the_one_by_quadrature():
