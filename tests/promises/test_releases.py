@@ -229,6 +229,14 @@ def test_format_version_11_keeps_mixed_sizes_factors_and_the_hazard_for_unknown_
         assert result.model._unlike.has_old_parts
 
 
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+def test_format_version_12_keeps_the_fleets_level_and_the_warning_of_a_trend():
+    post, expected = plals_bayes.load(SAVED / "drift-v12.nc"), json.loads((SAVED / "figures-v12.json").read_text())
+    assert_allclose(post.trend()["trend"], expected["trend"], rtol=1e-8)
+    assert post.forecast(365, rng=1).spares.expected == pytest.approx(expected["spares"], rel=0.1)
+    assert "calendar-misfit" in [each.code for each in plals_mle.load(SAVED / "drift-v12.json").warnings]
+
+
 def test_a_mapping_of_version_1_reads_its_file():
     log = HERE.parent / "reading" / "files" / "fleets" / "cancelled.csv"
     with pytest.warns(DataWarning, match="as no stop: 3 rows|taken to make the part new"):
