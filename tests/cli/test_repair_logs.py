@@ -4,6 +4,7 @@ import re
 import sys
 
 import click
+import numpy as np
 import pandas as pd
 import pytest
 from commands import as_json, run, section
@@ -141,8 +142,15 @@ def test_a_mixed_fleet_goes_from_its_two_files_to_where_a_part_would_pay(tmp_pat
     assert "systems and parts to differ only as much as these do" in page.read_text(encoding="utf-8")
 
     # The simulation that made these files expects 12.6 outages and 176 failures, most at SPS18 and SPS12.
-    forecast = as_json("predict", saved, "--horizon", 365)["forecast"]
-    assert (forecast["expected"], forecast["spares"]["expected"]) == pytest.approx((12.6, 176), rel=0.2)
+    run("bayes", *files, *window, "--prior-drift", 0, "--draws", 250, "--save", tmp_path / "steady.nc")
+    steady = as_json("predict", tmp_path / "steady.nc", "--horizon", 365)["forecast"]
+    assert (steady["expected"], steady["spares"]["expected"]) == pytest.approx((12.6, 176), rel=0.2)
+    # By chance, this log's yearly failures rise faster than the simulation's do. The default follows the log.
+    forecast = as_json("predict", saved, "--horizon", 365, "--forecast-level", 0.95)["forecast"]
+    by_a_line = np.exp(np.polyval(np.polyfit(range(6), np.log([105, 116, 126, 160, 158, 195]), 1), 6))
+    assert forecast["spares"]["expected"] == pytest.approx(by_a_line, rel=0.1)
+    assert forecast["spares"]["lower"] < 176 < forecast["spares"]["upper"]
+    assert forecast["lower"] < 12.6 < forecast["upper"]
     options = as_json("outages", saved, "--horizon", 365, "--for-system", "all", "--size", "+1")["options"]
     assert {"SPS12", "SPS18"} <= {row["system"] for row in options[:4]}
 
