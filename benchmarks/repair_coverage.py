@@ -43,7 +43,7 @@ def one(name: str, n: int, seed: int, true_pair: float, true_triple: float) -> d
     plant, rng = TRUTHS[name], np.random.default_rng([zlib.crc32(name.encode()), n, seed])
     stops = plant.stops(n, DAYS + AHEAD, rng)
     data, later = as_data(stops, n), stops[stops[:, DOWN] > DAYS]
-    post = plals_bayes.fit(data, rng=rng, progress=False)
+    post = plals_bayes.fit(data, priors={"drift": 0}, rng=rng, progress=False)
     model, repairs = post.model, RepairTime.of(None, data, rng)
     gamma, life = (np.quantile(draws, [0.025, 0.975]) for draws in (model.gamma, part_life(model)))
     pair = post.outages(DAYS, rng=rng).loc[0, ["lower", "upper"]].tolist()
