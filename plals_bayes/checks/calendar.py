@@ -24,9 +24,10 @@ def along_the_calendar(found: Check, model: LoadShareModel, data: LoadShareData,
         return found
     if own.pvalue >= LEVEL:
         return found._replace(pvalue=own.pvalue)
+    problem = own.problem
     if found.code == "repair-misfit":  # the wrong kind of repair also looks like a trend
-        return found._replace(pvalue=own.pvalue, problem=f"{found.problem} {own.problem}")
-    return found._replace(pvalue=own.pvalue, problem=own.problem, code="calendar-misfit")
+        problem = f"{problem} {found.problem}"
+    return found._replace(pvalue=own.pvalue, problem=problem, code="calendar-misfit")
 
 
 def _for_a_trend(model: LoadShareModel, data: LoadShareData) -> Check:
