@@ -44,6 +44,7 @@ def run_examples(page, motors_csv):
     from matplotlib import pyplot
 
     shutil.copy(motors_csv, "motors.csv")
+    shutil.copy(motors_csv.with_name("pump_stations.csv"), "log.csv")
     namespace, printed = {}, ""
     with warnings.catch_warnings():
         for category in (plals_core.PlalsWarning, DeprecationWarning, FutureWarning):

@@ -5,7 +5,6 @@ import importlib
 import inspect
 import pkgutil
 import re
-import shutil
 from pathlib import Path
 
 import pytest
@@ -25,7 +24,6 @@ OTHERS = [page for page in PAGES if page not in MANUAL and BLOCK.search(page.rea
 @pytest.mark.slow
 def test_the_manuals_examples_run_in_order_and_its_first_file_draws_no_warning(motors_csv, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(motors_csv.with_name("pump_stations.csv"), "log.csv")
     printed = {page.stem: run_examples(page, motors_csv) for page in MANUAL}
     assert "Wrote the report" in printed["start"]
     assert "Warning" not in printed["start"] + printed["how-often"]
@@ -36,7 +34,6 @@ def test_the_manuals_examples_run_in_order_and_its_first_file_draws_no_warning(m
 @pytest.mark.filterwarnings("ignore:PyTensor could not link")
 def test_examples_run(page, motors_csv, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(motors_csv.with_name("pump_stations.csv"), "log.csv")
     run_examples(page, motors_csv)
 
 

@@ -85,7 +85,6 @@ def test_nothing_after_the_cut_changes_a_back_tested_forecast():
     cut = pd.Timestamp("2020-06-01")
     orders, register = as_tables(history(OLD._replace(life=500.0), 8, 0, np.random.default_rng(4)))
     orders.loc[len(orders)] = "S0", "P0", cut - pd.Timedelta(days=2), cut + pd.Timedelta(days=3), "Failure"
-    register = register.assign(Installed=pd.NaT, Removed=pd.NaT)
 
     later = orders["Stopped"] >= cut
     changed = orders[~later | (orders["Station"] > "S3")].copy()
@@ -98,7 +97,7 @@ def test_nothing_after_the_cut_changes_a_back_tested_forecast():
 
     first, second = (
         plals_bayes.backtest(read(log, register=assets, **ROLES), 365, at=cut, **QUICK)
-        for log, assets in ((orders, register[["Station", "Pump"]]), (changed, other))
+        for log, assets in ((orders, register), (changed, other))
     )
     assert_frame_equal(first[SAID], second[SAID], check_exact=True)
     assert first["failures"][0] == orders["Stopped"].between(cut, cut + pd.Timedelta(days=365)).sum()
