@@ -5,6 +5,7 @@ as it finishes. It uses the whole default fit and forecast, where `backtest` use
 """
 
 import warnings
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from harness import extra_data
 from scipy import optimize, special, stats
 
 import plals_bayes
-from plals_core import PlalsWarning, read
+from plals_core import LoadShareData, PlalsWarning, read
 
 LOGS = {
     "german_units": (
@@ -25,6 +26,12 @@ LOGS = {
     "reactor_trips": ("1991-01-01", "2019-01-01", 730, [f"{year}-01-01" for year in range(1997, 2018, 2)]),
 }
 RESULTS = Path(__file__).with_name("results") / "real_logs.csv"
+
+
+@cache
+def data_of(name: str) -> LoadShareData:
+    entry, end, *_ = LOGS[name]
+    return read(extra_data(f"{name}.csv"), register=extra_data(f"{name}_register.csv"), entry=entry, as_of=end)
 
 
 def counts_of(name: str, since: pd.Timestamp, until: pd.Timestamp) -> pd.Series:
@@ -52,8 +59,8 @@ def deviance(seen: pd.Series, expected: pd.Series) -> float:
 
 
 def one(name: str, date: str) -> dict[str, object]:
-    entry, end, horizon, _ = LOGS[name]
-    data = read(extra_data(f"{name}.csv"), register=extra_data(f"{name}_register.csv"), entry=entry, as_of=end)
+    entry, _, horizon, _ = LOGS[name]
+    data = data_of(name)
     forecast = plals_bayes.fit(data.until(date), rng=1, progress=False).forecast(horizon, level=0.95, rng=1)
     first, cut = pd.Timestamp(entry), pd.Timestamp(date)
     later = cut + pd.Timedelta(days=horizon)

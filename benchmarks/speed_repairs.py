@@ -9,6 +9,7 @@ from pathlib import Path
 import fleet_truths
 import numpy as np
 import pandas as pd
+import real_logs
 from harness import Row, extra_data, peak_bytes, timed
 from repair_truths import DAYS, IS_OUTAGE, Plant, as_table
 from scipy import stats
@@ -122,11 +123,10 @@ def one_option() -> Row:
 
 
 def backtest() -> Row:
-    files = extra_data("german_units.csv"), extra_data("german_units_register.csv")
-    data = read(files[0], register=files[1], entry="2015-01-01", as_of="2019-12-01")
-    dates = ["2017-01-01", "2017-07-01", "2018-01-01", "2018-07-01", "2018-11-01"]
+    data = real_logs.data_of("german_units")
+    *_, horizon, dates = real_logs.LOGS["german_units"]
     theirs, _ = timed(lambda: plals_bayes.fit(data, rng=1, progress=False), 2)
-    seconds, _ = timed(lambda: plals_bayes.backtest(data, 365, at=dates, rng=1, progress=False), 2)
+    seconds, _ = timed(lambda: plals_bayes.backtest(data, horizon, at=dates, rng=1, progress=False), 2)
     return Row("a back-test of the German power plants at five dates", "their default fit", seconds, theirs, None)
 
 
