@@ -1,5 +1,6 @@
 """The posterior of a load-sharing system. A PyMC model defines it, but PyMC is imported only when it is needed."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from plals_bayes.backtesting import backtest
@@ -9,9 +10,12 @@ from plals_bayes.model.priors import Priors
 from plals_bayes.posterior import Posterior, load
 
 if TYPE_CHECKING:
+    from plals_bayes.blocks.figures import mrt, mttf, rmt
+    from plals_bayes.blocks.lives import Lives
     from plals_bayes.sampler.step import Step
 
 __all__ = [
+    "Lives",
     "Posterior",
     "Priors",
     "Step",
@@ -21,17 +25,21 @@ __all__ = [
     "fit",
     "from_pymc",
     "load",
+    "mrt",
+    "mttf",
     "prior_predictive",
+    "rmt",
 ]
+_NEEDING_PYMC = {"Step": "sampler.step", "Lives": "blocks.lives"} | dict.fromkeys(
+    ("rmt", "mrt", "mttf"), "blocks.figures"
+)
 
 
 def __getattr__(name: str) -> Any:
-    """`Step` is a class of PyMC's, so it is imported when it is first asked for."""
-    if name != "Step":
+    """Those that need PyMC are imported when they are first asked for."""
+    if name not in _NEEDING_PYMC:
         raise AttributeError(f"module 'plals_bayes' has no attribute {name!r}")
     from plals_bayes.model.importing import quietly
 
     with quietly():
-        from plals_bayes.sampler.step import Step
-
-    return Step
+        return getattr(importlib.import_module(f"plals_bayes.{_NEEDING_PYMC[name]}"), name)

@@ -76,9 +76,13 @@ def assemble(
 
     # More draws than were asked for may have been needed to show that the chains have mixed.
     kept = evenly_spaced(sample.model.shape[1], count)
-    trees = {name: group.isel(draw=kept).assign_coords(draw=np.arange(count)) for name, group in drawn.items()}
-    trees["prior"] = prior_group(designs, settings["required"], PRIOR_DRAWS, rng)
-    trees["constant_data"] = groups.constants(*designs)
+    trees = {
+        name: group.isel(draw=kept, missing_dims="ignore").assign_coords(draw=np.arange(count))
+        for name, group in drawn.items()
+    }
+    if sample.runs[0].given is None:
+        trees["prior"] = prior_group(designs, settings["required"], PRIOR_DRAWS, rng)
+    trees["constant_data"] = groups.constants(*designs).merge(sample.runs[0].own_constants)
     trees = with_drift(trees, options, rng)
     model = model_of(trees["posterior"], trees["constant_data"], options.data.n_components, options.effects)
     trend = trend_in(model, options.data, trees["constant_data"])
@@ -100,9 +104,11 @@ def assemble(
 def _on_clocks(sample: Sample) -> pd.DataFrame | None:
     """A log is on the age clock alone, which predicts as well as its better kind of repair does."""
     run = sample.runs[int(np.argmax(sample.weights))]
-    if run.design.repair is None:
+    if run.design.repair is None and run.model._own is None:
         return sample.table
-    return clocks.table({"age": run.left_out}, run.scored.weights, run.design.options.data.n_systems)
+    return clocks.table(
+        {run.design.options.clocks[0]: run.left_out}, run.scored.weights, run.design.options.data.n_systems
+    )
 
 
 def prior_group(designs: Sequence[Design], required: int, count: int, rng: np.random.Generator) -> xr.Dataset:
@@ -115,11 +121,10 @@ def prior_group(designs: Sequence[Design], required: int, count: int, rng: np.ra
 
 def _drawn(sample: Sample, sampler: str) -> Groups:
     """The groups that hold a value for each draw."""
-    by_clock = {
-        "sample_stats": [groups.statistics(run.stats) for run in sample.runs],
-        "unconstrained_posterior": [groups.unconstrained(run.design, run.free) for run in sample.runs],
-        "log_prior": [groups.log_prior(run.design, run.free) for run in sample.runs],
-    }
+    by_clock = {"sample_stats": [groups.statistics(run.stats) for run in sample.runs]}
+    if sample.runs[0].given is None:
+        by_clock["unconstrained_posterior"] = [groups.unconstrained(run.design, run.free) for run in sample.runs]
+        by_clock["log_prior"] = [groups.log_prior(run.design, run.free) for run in sample.runs]
     posterior = sample.posterior.assign_attrs(groups.credits(sampler))
     if sample.table is not None and "age_clock" not in posterior:
         posterior["age_clock"] = xr.zeros_like(posterior["mttf"], np.int8)

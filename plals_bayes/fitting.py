@@ -9,23 +9,21 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 import plals_core.progress
-from plals_bayes import groups, second_core
+from plals_bayes import groups, own_groups, second_core
 from plals_bayes.assembly import PRIOR_DRAWS, assemble, model_settings, prior_group, required_by
 from plals_bayes.model.design import design_for
 from plals_bayes.model.importing import quietly
 from plals_bayes.model.options import Options
-from plals_bayes.model.priors import Priors, Unstated, checked
+from plals_bayes.model.priors import Priors
 from plals_bayes.posterior import Posterior
 from plals_bayes.sampler.run import (
     TARGET_ACCEPT,
     USUAL_DRAWS,
     Figures,
     Plan,
-    Run,
     Sample,
     first_design,
     sample_until_mixed,
-    scored_records,
 )
 from plals_core.arrays import Seed
 from plals_core.cautions import issue
@@ -213,17 +211,7 @@ def build_model(
         ``gamma``, ``b`` and (by default) ``stage_shape`` are deterministics. The potential ``likelihood`` is the whole
         log-likelihood. It has no gradient with inspections, nor in the effects or the factors.
     """
-    choice("clock", clock or "age", "stage", "age")
-    choice("repair", repair or "perfect", "perfect", "minimal")
-    is_of_a_log = data._has_repairs and not data._log.from_register
-    if clock is None and repair is None:
-        clock = "age" if data.inspected or is_of_a_log else "stage"
-    beliefs = checked(priors)
-    unstated = [name for name in ("spread", "drift", "common_cause") if isinstance(getattr(beliefs, name), Unstated)]
-    beliefs = replace(beliefs, **dict.fromkeys(unstated, 0.0))  # type: ignore[arg-type]
-    options = Options.checked(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, beliefs, False, repair)
-    options = replace(options, clocks=options.clocks[:1], repairs=options.repairs[:1])
-    options = replace(options, names_factors=bool(options.priors.factors))
+    options = Options.for_one_model(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, priors, repair)
     design = design_for(options, options.variants[0])
     issue((*options.cautions, *design.cautions()))
     with quietly():
@@ -232,52 +220,45 @@ def build_model(
         return pymc_model.build(design)
 
 
-def from_pymc(trace: Any, model: Any = None, *, times: ArrayLike = (), required: int | None = None) -> Posterior:
-    """Make a posterior, with RMT, MRT and every other figure, from what ``pm.sample`` drew from a `build_model`.
+def from_pymc(
+    trace: Any, model: Any = None, *, times: ArrayLike = (), required: int | None = None, lives: str | None = None
+) -> Posterior:
+    """Make a posterior, with RMT, MRT and every other figure, from a model on `Lives` or from `build_model`.
 
     Parameters
     ----------
     trace
-        What ``pm.sample`` returned.
+        What ``pm.sample`` returned, with any groups that were added to it.
     model
         The model that it sampled. By default, that of the ``with`` block.
     times, required
         As in `fit`.
+    lives
+        The name of the `Lives`, if the model has several.
 
     Returns
     -------
     Posterior
-        Its figures allow for all that was added to the model. Its ``settings``, its prior and its checks of fit are
-        those of the model as it was built.
+        Its figures allow for all that is in the model, and its ``idata`` keeps the trace's variables and groups.
+        For a `build_model`, ``fit(post.data, **post.settings)`` is the same model without what was added to it.
     """
     with quietly():
         import pymc as pm
 
-        from plals_bayes.model import pymc_model
+        from plals_bayes.blocks.subjects import Subject, subject_in
+        from plals_bayes.blocks.traces import drawn_in
 
-    built = pymc_model.built_in(pm.modelcontext(model))
-    design = pymc_model.design_of(built)
-    options, generator = design.options, np.random.default_rng(0)
-    names = {name: built.name_for(name) for name in design.free_dims()}
-    if missing := [name for name in names.values() if name not in trace["posterior"]]:
-        raise ValueError(f"The trace lacks {', '.join(missing)}. Sample this model, and keep all its variables.")
-    free = {name: trace["posterior"][in_model].to_numpy() for name, in_model in names.items()}
-    stats = {name: _for_each_draw(values.to_numpy()) for name, values in trace["sample_stats"].data_vars.items()}
-    n_chains, n_draws = free["level"].shape
-    run = Run(design, free, stats, scored_records(options))
-    figures = _figures(options, times, required)
+        model = pm.modelcontext(model)
+        subject = subject_in(model, lives)
+        run, own = drawn_in(trace, subject, model)
+    options, generator, (n_chains, n_draws) = run.design.options, np.random.default_rng(0), run.model.shape
+    figures, name = _figures(options, times, required), subject.name if isinstance(subject, Subject) else None
     settings = model_settings(options, figures) | {"draws": n_draws, "chains": n_chains}
-    post = assemble([design], Sample([run], None, figures, n_draws, generator), settings, "pymc", generator)
+    if name is not None:
+        settings["priors"] = {}
+    post = assemble([run.design], Sample([run], None, figures, n_draws, generator), settings, "pymc", generator)
     issue(post.warnings)
-    return post._requiring(required or post.data._required)
-
-
-def _for_each_draw(statistic: np.ndarray) -> np.ndarray:
-    """Where several steps report one statistic: their mean, or for a flag or a message, the first that is set."""
-    by_step = statistic.reshape(*statistic.shape[:2], -1)
-    if by_step.shape[-1] > 1 and statistic.dtype.kind in "iuf":
-        return by_step.mean(axis=-1)
-    return np.take_along_axis(by_step, by_step.astype(bool).argmax(axis=-1, keepdims=True), axis=-1)[..., 0]
+    return replace(post, _own_groups=own_groups.tidied(own), _lives=name)._requiring(required or post.data._required)
 
 
 def prior_predictive(

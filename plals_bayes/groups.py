@@ -70,10 +70,23 @@ def parameters(design: Design, free: Arrays) -> xr.Dataset:
         variables["load_exponent"] = (), formulas.load_exponent(np, given, free)
     if effect_prior is not None:
         variables["effect"] = ("coefficient",), free["effect_z"] @ effect_prior.loadings
+    return _with_variant(design, variables)
+
+
+def of_given(design: Design, gamma: Floats, b: Floats, load_exponent: Floats) -> xr.Dataset:
+    """The same from a user's own model. The exponent has a last axis, and counts only under the load rule."""
+    variables: dict[str, tuple[tuple[str, ...], Floats]] = {"gamma": (("failure",), gamma), "b": (("piece",), b)}
+    if design.options.ruled:
+        variables["load_exponent"] = (), load_exponent[..., 0]
+    return _with_variant(design, variables)
+
+
+def _with_variant(design: Design, variables: dict[str, tuple[tuple[str, ...], Floats]]) -> xr.Dataset:
+    shape = variables["b"][1].shape[:-1]
     if design.on_age:
-        variables["age_clock"] = (), np.ones(free["level"].shape, np.int8)
+        variables["age_clock"] = (), np.ones(shape, np.int8)
     if design.repair is not None:
-        variables["minimal_repair"] = (), np.full(free["level"].shape, design.repair == MINIMAL, np.int8)
+        variables["minimal_repair"] = (), np.full(shape, design.repair == MINIMAL, np.int8)
     return labelled(variables, _own_coords(design))
 
 
@@ -193,7 +206,7 @@ def predictive(model: LoadShareModel, data: LoadShareData, rng: np.random.Genera
         )
     life, spells = model._centred._life(), with_covariates(model, data)
     gaps = np.empty((len(life.spread), model.n_stages, data.n_systems))
-    if (each := spells.one_by_one()).plain:
+    if (each := spells.one_by_one()).plain and model._own is None:
         step, follow_up = max(1, _VALUES_AT_ONCE // gaps[0].size), FollowUp.like(each)
         for start in range(0, len(gaps), step):
             part = slice(start, start + step)
@@ -204,19 +217,24 @@ def predictive(model: LoadShareModel, data: LoadShareData, rng: np.random.Genera
         speeds = np.exp(effects_on(model, each) + life.spread[:, None] * rng.standard_normal(gaps[:, 0].shape))
         if each.entry is not None:
             speeds[:, each.entry > 0] = draw_speeds(model, watching.past.select(each.entry > 0), rng)
+        factors = model._own and model._own.of_rows().repeat(data.counts, axis=1)
         for draw, on_age in enumerate(life.on_age.tolist()):
-            gaps[draw] = watching.replicate(
-                life.stages.take(draw), on_age, speeds[draw], rng, life.shock[draw]
-            ).length.T
+            own = None if factors is None else factors[draw]
+            records = watching.replicate(life.stages.take(draw), on_age, speeds[draw], rng, life.shock[draw], own)
+            gaps[draw] = records.length.T
     gaps = np.abs(gaps, out=gaps).reshape(*model.shape, *gaps.shape[1:]).swapaxes(-1, -2)
     variables = {"life": (("system",), np.nansum(gaps, axis=-1)), "gap": (("system", "stage"), gaps)}
     return labelled(variables, _coords(data, model.n_stages))
 
 
 def _coords(data: LoadShareData, n_stages: int) -> dict[str, Any]:
+    return {"system": system_labels(data), "stage": np.arange(n_stages)}
+
+
+def system_labels(data: LoadShareData) -> Any:
+    """Their names, if each has its own."""
     names = data.names
-    systems = names if len(set(names)) == data.n_systems else np.arange(1, data.n_systems + 1)
-    return {"system": systems, "stage": np.arange(n_stages)}
+    return names if len(set(names)) == data.n_systems else np.arange(1, data.n_systems + 1)
 
 
 @cache

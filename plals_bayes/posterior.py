@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from importlib import metadata
 from typing import Any, Literal
@@ -20,7 +20,8 @@ from plals_bayes.drifting import trend_in
 from plals_bayes.model.design import constants_prefix
 from plals_bayes.model.importing import quietly
 from plals_bayes.model.terms import FALLING, STEADY, WEAR
-from plals_bayes.restated import restated
+from plals_bayes.own_groups import joined
+from plals_bayes.restated import at_one_factor, restated
 from plals_core import reliability
 from plals_core.arrays import Flags, Floats
 from plals_core.cautions import caution, issue
@@ -74,6 +75,8 @@ class Posterior(Result):
     _groups: netcdf.Groups
     _predictive_seed: int
     _clocks: pd.DataFrame | None = None  # if both were fitted, or a repair log was
+    _own_groups: netcdf.Groups = field(default_factory=dict)  # a user's, from PyMC
+    _lives: str | None = None  # the name of the `Lives` in the user's model, if it is from one
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "idata"}
@@ -88,13 +91,15 @@ class Posterior(Result):
         """Everything, for ArviZ. Past 50 million draws times gaps it lacks the pointwise groups: see `pointwise`."""
         if self._pointwise_size <= _POINTWISE_IN_MEMORY:
             return self.pointwise()
-        return xr.DataTree.from_dict(self._groups | self._restated).copy(deep=True)
+        return xr.DataTree.from_dict(joined(self._groups | self._restated, self._own_groups)).copy(deep=True)
 
     @cached_property
     def _restated(self) -> netcdf.Groups:
         """The groups that stated conditions change."""
         if self._source is None:
             return {}
+        if self.model._own is not None:
+            return at_one_factor(self._groups, self.model, self._stated, self._settings["required"])
         return restated(self._groups, self._source.model, self._stated, self._settings["required"])
 
     def to_arviz(self) -> Any:
@@ -133,28 +138,22 @@ class Posterior(Result):
             Every group.
         """
         kept = {"draw": slice(None, None, whole("thin", thin, 1))}
-        trees, changed = (
+        trees, changed, own = (
             {name: group.isel(kept, missing_dims="ignore").copy(deep=True) for name, group in some.items()}
-            for some in (self._groups, self._restated)
+            for some in (self._groups, self._restated, self._own_groups)
         )
         rng, data = np.random.default_rng(self._predictive_seed), self.data
         if data.n_systems > len(data.gaps) and self._pointwise_size > 20 * thin * _POINTWISE_IN_MEMORY:
             raise DataError(f"A value for each of {data.n_systems:,} systems would not fit in memory. Raise thin.")
-        prior, posterior = (
-            netcdf.model_of(
-                trees[name], trees["constant_data"], data.n_components, (self._source or self).model._effects
-            )
-            for name in ("prior", "posterior")
-        )
-        for name, like, group in (
-            ("log_likelihood", "posterior", groups.pointwise(posterior, data)),
-            ("posterior_predictive", "posterior", groups.predictive(posterior, data, rng)),
-            ("prior_predictive", "prior", groups.predictive(prior, data, rng)),
-        ):
-            trees[name] = group.assign_coords(draw=trees[like]["draw"])
-        return xr.DataTree.from_dict(
-            trees | changed | {"observed_data": groups.observed(data, self.model.repair is not None)}
-        )
+        for name in [name for name in ("posterior", "prior") if name in trees]:
+            effects, draws = (self._source or self).model._effects, trees[name]["draw"]
+            model = netcdf.model_of(trees[name], trees["constant_data"], data.n_components, effects)
+            trees[f"{name}_predictive"] = groups.predictive(model, data, rng).assign_coords(draw=draws)
+            if name == "posterior":
+                scores = groups.pointwise(model, data).rename(life=self._lives or "life")
+                trees["log_likelihood"] = scores.assign_coords(draw=draws)
+        trees["observed_data"] = groups.observed(data, self.model.repair is not None)
+        return xr.DataTree.from_dict(joined(trees | changed, own))
 
     def _for_remaining_life(self) -> tuple[PlalsWarning, ...]:
         return self.verdict._for_remaining_life()
@@ -389,10 +388,11 @@ class Posterior(Result):
         path
             The file to write. An old one is replaced only once the new one is whole.
         """
-        trees = self._groups | self._restated
+        trees = joined(self._groups | self._restated, self._own_groups)
         if self._pointwise_size <= _POINTWISE_ON_DISK:
             trees = {name: child.to_dataset() for name, child in self.pointwise().children.items()}
-        trees |= {netcdf.AS_FITTED + name: self._groups[name] for name in self._restated}
+        changed = self._groups.keys() & {*self._restated, *self._own_groups}
+        trees |= {netcdf.AS_FITTED + name: self._groups[name] for name in sorted(changed)}
         notes = {
             "settings": self._settings,
             "verdict": asdict(self.verdict),
@@ -401,6 +401,8 @@ class Posterior(Result):
             "required": self._required,
             "predictive_seed": self._predictive_seed,
             "clocks": None if self._clocks is None else self._clocks.dropna().to_dict("index"),
+            "own": {name: list(group.data_vars) for name, group in self._own_groups.items()},
+            "lives": self._lives,
         }
         netcdf.write_posterior(path, trees, self.data, (self._source or self).model._effects, notes)
 
@@ -450,12 +452,13 @@ def load(path: PathLike) -> Posterior:
     if not envelope.is_netcdf(path):
         envelope.read_json(path)
         raise DataError(f"{path} holds a maximum-likelihood result, not a posterior. Use plals_mle.load.")
-    model, data, trees, notes = netcdf.read_posterior(path)
+    model, data, trees, notes, own = netcdf.read_posterior(path)
     with envelope.reading(path):
         verdict, cautions = Verdict(**tupled(notes["verdict"])), decode_warnings(notes["warnings"])
         if verdict.sampler == "metropolis" and "energy" not in trees["sample_stats"]:  # format versions 5 to 7
             trees["sample_stats"] = groups.as_from_nuts(trees["sample_stats"])
         table = pd.DataFrame.from_dict(notes["clocks"], "index").rename_axis("clock") if notes.get("clocks") else None
-        post = Posterior(data, model, verdict, cautions, notes["settings"], trees, notes["predictive_seed"], table)
+        settings, seed = notes["settings"], notes["predictive_seed"]
+        post = Posterior(data, model, verdict, cautions, settings, trees, seed, table, own, notes["lives"])
         post = post._requiring(notes["required"])
         return post._under(notes["under"]) if notes["under"] else post

@@ -9,7 +9,7 @@ import xarray as xr
 from plals_bayes.groups import curves, with_mttf
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import in_words
-from plals_core.storage.netcdf import Groups, model_of
+from plals_core.storage.netcdf import FACTOR, Groups, model_of
 
 
 def restated(groups: Groups, model: LoadShareModel, conditions: Mapping[str, Any], required: int) -> Groups:
@@ -40,3 +40,11 @@ def restated(groups: Groups, model: LoadShareModel, conditions: Mapping[str, Any
     }
     changed["constant_data"] = constants.assign(cuts)
     return {name: group.assign_attrs(under=in_words(conditions)) for name, group in changed.items()}
+
+
+def at_one_factor(groups: Groups, model: LoadShareModel, stated: Mapping[str, Any], required: int) -> Groups:
+    """The same for a user's own factors. ``model`` has the chosen one in its b."""
+    posterior = groups["posterior"].drop_vars([FACTOR, "rmt", "mrt"])
+    posterior = with_mttf(posterior.assign(b=posterior["b"].copy(data=model.b)), model, required)
+    figures = curves(model, posterior["time"].to_numpy(), required)
+    return {"posterior": posterior.assign(figures.data_vars).assign_attrs(under=in_words(stated))}

@@ -97,7 +97,9 @@ def document(result: Result, parameters: pd.DataFrame, figures: pd.DataFrame, le
         "reliability": figures.to_dict("records"),
     }
     if result._stated:
-        content |= {"under": result._stated, "acceleration": result.acceleration(level=level).to_dict("records")}  # type: ignore[dict-item]
+        content["under"] = result._stated
+    if result._stated and result._fitted._effects:
+        content["acceleration"] = result.acceleration(level=level).to_dict("records")
     return counts(result.data) | content
 
 
@@ -163,7 +165,7 @@ def show(
     if len(figures):
         rows = text.figure_rows(figures, in_full)
         parts.append(text.section(title + f" at {stated}" * bool(stated), (figures["method"].iloc[0], rows)))
-    if stated:
+    if stated and result._fitted._effects:
         factors = result.acceleration(level=level).set_index("conditions")
         rows = text.parameter_rows(factors, in_full)
         parts.append(text.section(f"Times as fast as at {stated}", (factors["method"].iloc[0], rows)))

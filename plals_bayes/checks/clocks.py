@@ -9,7 +9,7 @@ import pandas as pd
 from plals_bayes.model.followed import LogSample
 from plals_bayes.model.stand_ins import MOST_FAILURES, smaller_fleet
 from plals_core.arrays import Floats
-from plals_core.data.dataset import LoadShareData, with_resolution
+from plals_core.data.dataset import LoadShareData, spells_of, with_resolution
 from plals_core.data.dense_spells import DenseSpells
 from plals_core.data.patterns import Patterns
 from plals_core.data.repaired import whole_log
@@ -35,6 +35,11 @@ def scored(
         return LogSample.of(of_a_log.on(effects.on(whole_log(data, with_shocks=True), data), data)).whole
     covariates = effects.covariates(data) if effects else None
     return smaller_fleet(with_resolution(data)._replace(covariates=covariates), MOST_FAILURES, log_speeds)
+
+
+def whole_records(data: LoadShareData, is_of_a_log: bool) -> Scored:
+    """For a model with a factor for each row, which a sample would lose."""
+    return whole_log(data) if is_of_a_log else spells_of(data)
 
 
 def left_out(model: LoadShareModel, records: Scored, rivals: tuple[str, ...] = ()) -> Floats:

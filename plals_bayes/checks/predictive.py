@@ -62,6 +62,8 @@ def check(model: LoadShareModel, scored: Scored, options: Options, is_alone: boo
     draws = thinned(model, int(np.clip(_MOST_SPEEDS // len(spells.system), 10, _DRAWS)))
     if model._unlike is not None and isinstance(scored, WholeLog):
         own = in_own_terms(draws, scored, np.random.default_rng(0))
+    elif draws._own is not None:
+        own = [spells._replace(at_risk=spells.at_risk * each[spells.system]) for each in draws._own.of_rows()]
     elif mostly_differ or model._effects:
         own = [spells.scaled(each) for each in draw_speeds(draws, spells, np.random.default_rng(0))]
     else:
@@ -89,7 +91,7 @@ def _tables(samples: list[Spells], edges: Floats) -> Tables:
 
 def if_it_matters(found: Check, model: LoadShareModel, data: LoadShareData, scored: Scored) -> Check:
     """With large data, a misfit is a problem only if it would move a figure. A log has no lives to show that by."""
-    if found.problem is None or not isinstance(scored, DenseSpells):
+    if found.problem is None or not isinstance(scored, DenseSpells) or model._own is not None:
         return found
     distance = measure(model, data, _at_exact_ages(model, scored))
     if distance is None or distance.matters:

@@ -23,3 +23,8 @@ def quietly() -> Iterator[None]:
                 f"PyMC keeps files in your home folder, {Path.home()}, and cannot write there ({error}). Set the "
                 "environment variable HOME to a folder that you can write in."
             ) from error
+
+
+def allow_python_in_numba() -> None:
+    """PyTensor warns of each step that its compiled code leaves to Python. Ours are meant to be."""
+    warnings.filterwarnings("ignore", "Numba will use object mode to run plals_")

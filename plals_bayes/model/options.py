@@ -136,6 +136,36 @@ class Options:
             )
         return options._warning_of(*options._unused_priors())
 
+    @classmethod
+    def for_one_model(
+        cls,
+        data: LoadShareData,
+        cuts: ArrayLike | None,
+        n_pieces: int | None,
+        clock: str | None,
+        origin: Origin,
+        ordered: bool,
+        effects: Mapping[str, str] | None,
+        load_rule: str | None,
+        priors: Priors | Mapping[str, Any] | None,
+        repair: str | None,
+    ) -> Self:
+        """For PyMC: one clock and one kind of repair, with no spread, drift or common cause unless it is stated."""
+        choice("clock", clock or "age", "stage", "age")
+        choice("repair", repair or PERFECT, PERFECT, MINIMAL)
+        check_type(data)
+        is_of_a_log = data._has_repairs and not data._log.from_register
+        if clock is None and repair is None:
+            clock = "age" if data.inspected or is_of_a_log else "stage"
+        beliefs = checked(priors)
+        unstated = [
+            name for name in ("spread", "drift", "common_cause") if isinstance(getattr(beliefs, name), Unstated)
+        ]
+        beliefs = replace(beliefs, **dict.fromkeys(unstated, 0.0))  # type: ignore[arg-type]
+        options = cls.checked(data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, beliefs, False, repair)
+        options = replace(options, clocks=options.clocks[:1], repairs=options.repairs[:1])
+        return replace(options, names_factors=bool(options.priors.factors))
+
     @property
     def variants(self) -> tuple[str, ...]:
         """The models that are fitted apart, and averaged by how well each predicts."""

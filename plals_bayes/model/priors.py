@@ -75,6 +75,8 @@ class Priors:
     common_cause: float = Unstated(0.3)
 
     def __post_init__(self) -> None:
+        for field in fields(self):
+            _refuse_distribution(f"The prior {field.name}", getattr(self, field.name))
         for name in ("mttf", "gamma", "rise"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _range(name, value))
@@ -88,11 +90,21 @@ class Priors:
 def checked(priors: Priors | Mapping[str, Any] | None) -> Priors:
     if isinstance(priors, Priors):
         return priors
+    _refuse_distribution("priors", priors)
     known = [field.name for field in fields(Priors)]
     for name in priors or ():
         if name not in known:
             raise ValueError(f"There is no prior called {name!r}. Use any of {', '.join(known)}.")
     return Priors(**(priors or {}))
+
+
+def _refuse_distribution(name: str, value: Any) -> None:
+    kind = value if isinstance(value, type) else type(value)
+    if kind.__module__.startswith(("pytensor.", "pymc.", "preliz.", "scipy.stats.")):
+        raise ValueError(
+            f"{name} is a distribution, but these priors are ranges and chances, such as gamma=(2, 6). For a "
+            "distribution of your own, write a PyMC model and give gamma and b to plals_bayes.Lives."
+        )
 
 
 def _range(name: str, value: Any) -> Range:

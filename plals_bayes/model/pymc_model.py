@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -14,9 +15,11 @@ from plals_bayes.model import formulas, stated_life, terms
 from plals_bayes.model.design import Design
 from plals_bayes.model.formulas import Array, Arrays, Given, Row
 from plals_core.arrays import Floats
+from plals_core.data.strata import rule_loads
 from plals_core.data.tables import Tables
 from plals_core.limits import ON_EDGE
 from plals_core.model.by_system import NODES, legs_at_speeds
+from plals_core.model.definition import LoadShareModel
 from plals_core.model.likelihood import log_likelihood
 
 _NEVER = 1e-300  # a chance whose log is still finite
@@ -25,9 +28,10 @@ _NEVER = 1e-300  # a chance whose log is still finite
 def build(design: Design) -> pm.Model:
     """For a user, with each array under its own name. Inside another model's context it joins that one."""
     with pm.Model(coords=_coords(design)) as model:
+        earlier = set(model.named_vars)
         data = {name: pt.specify_shape(pm.Data(name, value), value.shape) for name, value in arrays(design).items()}
         _define(design, design.given._replace(**data))
-    model.plals_design = design
+    model.plals_design, model.plals_names = design, [name for name in model.named_vars if name not in earlier]
     for holder in _outwards(model):
         holder.plals_models = [*getattr(holder, "plals_models", ()), model]
     return model
@@ -290,7 +294,30 @@ def built_in(model: pm.Model) -> pm.Model:
                 return only
             case [_, *_]:
                 raise ValueError("This model holds several from plals_bayes.build_model. Say which one, with model=.")
-    raise ValueError("This model does not come from plals_bayes.build_model. Add your own terms to that one.")
+    raise ValueError("This model does not come from plals_bayes.build_model, and has no plals_bayes.Lives. Use either.")
+
+
+def is_built(model: pm.Model) -> bool:
+    return any(hasattr(holder, "plals_models") for holder in _outwards(model))
+
+
+def parameters_of(model: pm.Model) -> tuple[LoadShareModel, Arrays]:
+    """A model with the cuts and the clock of one from `build`, and the expressions for its other parameters."""
+    design = design_of(model)
+    options = design.options
+    if options.effects:
+        raise ValueError("With effects the figures depend on the conditions, so they have no expression. Use Lives.")
+    names = ("gamma", "b", "stage_shape", "spread", "common_cause", "load_exponent")
+    found = {"gamma": pt.zeros(0)} | {name: model[name] for name in names if model.name_for(name) in model.plals_names}
+    if options.strata is not None:  # from a stage for each load to the largest system's
+        found["gamma"] = rule_loads(options.strata.size, options.n_stages)[1:] ** found["load_exponent"]
+    stages, n_pieces = slice(options.n_stages), design.cuts.shape[1] + 1
+    if "stage_shape" in found:
+        found["stage_shape"] = found["stage_shape"][stages]
+    shapes = {"gamma": (options.n_stages - 1,), "b": (n_pieces,), "stage_shape": (options.n_stages, n_pieces)}
+    ones: dict[str, Any] = {name: np.ones(shapes.get(name, ())) for name in found}
+    places: dict[str, Any] = {"cuts": design.cuts[stages], "origin": options.origin[stages], "clock": options.clocks[0]}
+    return LoadShareModel(**ones, **places, n_components=options.data.n_components), found
 
 
 def design_of(model: pm.Model) -> Design:

@@ -4,7 +4,7 @@ The *variants* are the two clocks or, for a repair log, the two kinds of repair.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -28,7 +28,7 @@ from plals_core.limits import MAX_DRAWS
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.model.unlike import FACTORS
 from plals_core.options import whole
-from plals_core.storage.netcdf import model_of
+from plals_core.storage.netcdf import FACTOR, model_of
 
 USUAL_DRAWS = 1000  # from four chains, enough to place the ends of a 95% interval
 TARGET_ACCEPT = 0.9  # above the usual 0.8, since the data are often few
@@ -77,15 +77,17 @@ class Run:
     free: Arrays
     stats: Arrays
     scored: Scored  # the records on which the variants are compared
+    given: xr.Dataset | None = None  # the parameters, if they come from a user's own model and not from ``free``
+    own_constants: xr.Dataset = field(default_factory=xr.Dataset)  # of that model
 
     @cached_property
     def parameters(self) -> xr.Dataset:
-        return groups.parameters(self.design, self.free)
+        return groups.parameters(self.design, self.free) if self.given is None else self.given
 
     @cached_property
     def model(self) -> LoadShareModel:
-        options = self.design.options
-        return model_of(self.parameters, groups.constants(self.design), options.data.n_components, options.effects)
+        options, constants = self.design.options, groups.constants(self.design).merge(self.own_constants)
+        return model_of(self.parameters, constants, options.data.n_components, options.effects)
 
     @cached_property
     def left_out(self) -> Floats:
@@ -109,6 +111,7 @@ class Sample:
         self.is_second = rng.random(runs[0].model.shape) < self.weights[-1] / sum(self.weights)
         self._rng = np.random.default_rng(rng.integers(1 << 63))
         options, constants = runs[0].design.options, groups.constants(*(run.design for run in runs))
+        constants = constants.merge(runs[0].own_constants)
         parameters = groups.mixed([run.parameters for run in runs], self.is_second)
         self.model = model_of(parameters, constants, options.data.n_components, options.effects)
         self.parameters = groups.with_mttf(parameters, self.model, figures.required)
@@ -125,7 +128,7 @@ class Sample:
     @cached_property
     def life_mixing(self) -> Mixing:
         """Of the MTTF and the effects, which cost little to check."""
-        return self._mixing_of("mttf", "effect")
+        return self._mixing_of("mttf", "effect", FACTOR)
 
     @cached_property
     def figure_mixing(self) -> Mixing:

@@ -40,6 +40,8 @@ class Step(BlockedStep):
         return super().__new__(cls, model=model)
 
     def __init__(self, *, model: Any = None, rng: Any = None) -> None:
+        if not pymc_model.is_built(pm.modelcontext(model)):
+            raise ValueError("This model does not come from plals_bayes.build_model. Leave out Step, and use NUTS.")
         self._model = model = pymc_model.built_in(pm.modelcontext(model))
         self._design = pymc_model.design_of(model)
         if self._design.chances is None:

@@ -127,7 +127,7 @@ def render(findings: Findings, drawn: Charts) -> str:
             fit_misfit=findings.fit_misfit,
             notices=_notices(findings),
             stated_priors=posterior is not None
-            and any(posterior.settings["priors"][name] for name in ("mttf", "gamma")),
+            and any(posterior.settings["priors"].get(name) for name in ("mttf", "gamma")),
             versions=_versions(posterior is not None),
         )
     )

@@ -44,6 +44,16 @@ def tabulate(spells: Spells | DenseSpells, edges: Floats, on_age: bool = False) 
     return Tables(sums[EVENTS].reshape(edges.shape), sums[EXPOSURE].reshape(edges.shape))
 
 
+def tabulate_by_system(spells: Spells, edges: Floats) -> Tables:
+    """``(n, S, N)``, for one system of each row."""
+    n_rows, spells = len(spells.weights), spells.up_to(len(edges))
+    cells, shares = spells.system * len(edges) + spells.stratum, spells.at_risk / spells.working[spells.stratum]
+    edges = np.tile(edges, (n_rows, 1))
+    sums = np.zeros((3, *edges.shape))
+    tally(*map(for_kernel, (cells, spells.begin, spells.stop, 1.0 * spells.failed, shares, edges)), sums)  # type: ignore[call-arg, arg-type]
+    return Tables(*(sums[row].reshape(n_rows, -1, edges.shape[-1]) for row in (EVENTS, EXPOSURE)))
+
+
 def _of_plain_samples(spells: DenseSpells, edges: Floats, on_age: bool) -> Tables:
     shape = (*spells.length.shape[:-2], *edges.shape[-2:])
     lengths, censored, starts = (

@@ -62,6 +62,8 @@ def log_likelihoods(model: LoadShareModel, spells: Watched) -> Floats:
         return by_factors.log_likelihoods(model, spells).reshape(*model.shape, -1)
 
     def given_the_past(draws: LoadShareModel, flat: Spells) -> Floats:
+        if draws._own is not None:
+            return _with_own_factors(draws, flat, draws._own.of_rows())
         logs = _evaluate(draws, flat.from_new(), 0.0)[:, 0]
         if flat.resolution is not None:
             logs -= np.outer(np.broadcast_to(draws.common_cause, draws.shape), flat.in_service)
@@ -70,6 +72,17 @@ def log_likelihoods(model: LoadShareModel, spells: Watched) -> Floats:
         return (logs - _evaluate(draws, flat.past, 0.0)[:, 0]) * flat.was_at_risk
 
     return _by_rule(model, spells, given_the_past).reshape(*model.shape, -1)
+
+
+def _with_own_factors(model: LoadShareModel, spells: Spells, factors: Floats) -> Floats:
+    """The spells have all the rows of the data. Such a model has no spread, so a system's past says nothing more."""
+    spells = spells._replace(past=None, resolution=None)
+    logs, spared = (
+        _evaluate(model, each, 0.0)[:, 0] for each in (spells, spells._replace(failed=spells.failed & False))
+    )
+    return (
+        logs + (factors - 1) * spared + np.bincount(spells.system, spells.failed, len(spells.weights)) * np.log(factors)
+    )
 
 
 def draw_speeds(

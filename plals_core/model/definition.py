@@ -24,6 +24,7 @@ from plals_core.life.stages import Stages
 from plals_core.limits import MAX_COMPONENTS, MAX_PIECES
 from plals_core.model import resizing
 from plals_core.model.effects import Effects, in_words
+from plals_core.model.own_factors import OwnFactors
 from plals_core.model.unlike import Unlike
 from plals_core.options import choice, floats, stages_survived, whole
 from plals_core.remedies import spell
@@ -95,6 +96,7 @@ class LoadShareModel(Frozen):
     _effects: Effects = field(init=False)
     _slopes: Floats = field(init=False)  # (..., P): the effects' coefficients
     _unlike: Unlike | None = field(init=False)  # figures of life are for factors of 1
+    _own: OwnFactors | None = field(init=False)  # likewise
 
     def __init__(
         self,
@@ -132,6 +134,7 @@ class LoadShareModel(Frozen):
             _effects=Effects(),
             _slopes=np.empty(0),
             _unlike=None,
+            _own=None,
         )
         self._check()
 
@@ -229,7 +232,7 @@ class LoadShareModel(Frozen):
             for name, value in self.parameters().items()
         }
         model = LoadShareModel(**parts, n_components=self.n_components)._with(self._history)
-        model._set(_unlike=self._unlike and self._unlike.take(where))
+        model._set(_unlike=self._unlike and self._unlike.take(where), _own=self._own and self._own.take(where))
         return model._affected(self._effects, self._slopes[where]) if self._effects else model
 
     def _with(self, history: History) -> "LoadShareModel":
@@ -248,9 +251,20 @@ class LoadShareModel(Frozen):
         model._set(_unlike=unlike)
         return model
 
+    def _with_own(self, factors: OwnFactors | None) -> "LoadShareModel":
+        model = copy.copy(self)
+        model._set(_own=factors)
+        return model
+
+    def _times(self, factors: Floats) -> "LoadShareModel":
+        """With each draw's hazard so many times as high, for all the systems."""
+        model = self._with_own(self._own and self._own.as_stated())
+        model._set(b=self.b * factors[..., None])
+        return model
+
     def _like(self, parameters: dict[str, Any], n_components: int) -> "LoadShareModel":
         """Another model, with this one's effects and factors."""
-        model = LoadShareModel(**parameters, n_components=n_components)._differing(self._unlike)
+        model = LoadShareModel(**parameters, n_components=n_components)._differing(self._unlike)._with_own(self._own)
         return model._affected(self._effects, self._slopes) if self._effects else model
 
     def _for(self, spells: Spells) -> "LoadShareModel":

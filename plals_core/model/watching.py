@@ -50,9 +50,18 @@ class Watching:
         return cls(spells, spells.past(), since, groups, visits)
 
     def replicate(
-        self, stages: Stages, on_age: bool, speeds: Floats, rng: np.random.Generator, shock: float = 0.0
+        self,
+        stages: Stages,
+        on_age: bool,
+        speeds: Floats,
+        rng: np.random.Generator,
+        shock: float = 0.0,
+        factors: Floats | None = None,
     ) -> DenseSpells:
-        """One sample, from ``stages (S, N)``, each row's speed, and the rate of a common cause."""
+        """One sample, from ``stages (S, N)``, each row's speed, and the rate of a common cause.
+
+        ``factors`` on each row's hazard are for spells that have no counts.
+        """
         size, n_stages = self.spells.length.shape
         ends, reach, rows = np.empty(size), np.full(size, n_stages), np.arange(size)
         for members, follow_up in self.groups:
@@ -68,6 +77,8 @@ class Watching:
         levels = rng.standard_exponential(begun.length.shape)
         with np.errstate(divide="ignore"):  # those that were picked to fail must do so in time, and the others not
             levels[begun.censored] = np.where(risks > 0, -np.log1p(risks * np.expm1(-levels[begun.censored])), np.inf)
+        if factors is not None:
+            levels /= factors[:, None]
         length, censored, ends = begun.length, begun.censored, ends[rows]
         live(*map(for_kernel, (*stages, speeds[rows], levels, ends, reach[rows])), on_age, length, censored)  # type: ignore[arg-type, call-arg]
         if shock_ages is not None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plals_core.arrays import Floats
+from plals_core.cautions import caution, issue
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.options import check_level
 from plals_core.results.base import Result
@@ -39,6 +40,9 @@ def checked(result: Result) -> Result:
 def evidence_of(result: Result, level: float | None, most: int = _DRAWS) -> Evidence:
     """The result's draws on one axis, evenly thinned. A fit without a band is not bootstrapped."""
     model = checked(result).model
+    if model._own is not None:
+        message = "The model's curve is for one factor on the hazard, but any data that are drawn are all the systems'."
+        issue([caution("one-of-many", message)])
     if level is not None:
         check_level(level)
     elif not model.shape:

@@ -43,6 +43,8 @@ class Rerun:
         listed = log.parts.rows_of(systems, np.arange(len(systems)) - log.first_parts[systems], log.end[systems])
         if model._patterns.roles:
             draws = draws._replace(part_factors=model._patterns.of_listed(data)[None, listed])
+        if model._own is not None:
+            draws = draws._replace(system_factors=model._own.of_rows())
         if (of_parts := model._effects.of_parts(data)) is not None:
             own = of_parts[listed] - model._effects.covariates(data)[systems]
             draws = draws._replace(part_speeds=np.exp(model._log_speeds(own)))

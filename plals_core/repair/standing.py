@@ -73,6 +73,9 @@ class Standing(NamedTuple):
             parts["is_any"] |= is_unknown
             traits = traits._replace(system_factors=of_systems, part_factors=of_parts)
             traits = self._with_link(model, whole, traits, rng)
+        if model._own is not None:
+            alike = np.ones((1, len(places)), np.float32)
+            traits = traits._replace(system_factors=model._own.of_rows(self.rows), part_factors=alike)
         if model._patterns.roles:
             own = traits.part_factors if len(traits.part_factors) else np.ones((1, len(places)), np.float32)
             traits = traits._replace(

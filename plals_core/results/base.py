@@ -22,6 +22,7 @@ from plals_core.errors import PlalsWarning
 from plals_core.jupyter import MOST_ROWS
 from plals_core.life.history import History
 from plals_core.limits import MAX_COMPONENTS
+from plals_core.model import own_factors
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.resizing import for_unseen_load
 from plals_core.options import ONE, Unstated, check_level, ignored, whole
@@ -100,20 +101,23 @@ class Result(Frozen, ABC):
         Parameters
         ----------
         conditions
-            A value for each effect, such as ``{"stress": 60}``. Outside the tested range, it warns.
+            A value for each effect, such as ``{"stress": 60}``. Outside the tested range, it warns. For a model
+            that gave `plals_bayes.Lives` a factor: ``{"system": name}`` or ``{"factor": 1.5}``.
 
         Returns
         -------
         Fit, Bootstrap or Posterior
             Its figures, plots and b are for those conditions. Its forecast moves the running systems to them.
         """
-        result = self._under(self._fitted._effects.checked(conditions))
+        check = self._fitted._effects.checked if self.model._own is None else own_factors.checked
+        result = self._under(check(conditions))
         issue(result.warnings[len(result._source.warnings) :])
         return result
 
     def _under(self, stated: Mapping[str, Any]) -> Self:
         source: Any = self._source or self
-        general, cautions = source.model._recentred(stated), source.model._effects.cautions(stated)
+        model, cautions = source.model, source.model._effects.cautions(stated)
+        general = model._recentred(stated) if model._own is None else model._times(model._own.chosen(stated, self.data))
         result = replace(source, model=general._centred, warnings=(*source.warnings, *cautions))
         result._set(_stated=dict(stated), _general=general, _source=source, _required=self._required)
         return result
@@ -167,7 +171,8 @@ class Result(Frozen, ABC):
             The ``conditions`` in words, with the factor's ``estimate``, ``lower``, ``upper``, ``method`` and ``level``.
         """
         self.model._refuse_effects()
-        other = None if against is None and self._stated else self._fitted._effects.checked(against or {})
+        effects = self._fitted._effects
+        other = None if against is None and self._stated and effects else effects.checked(against or {})
         return acceleration(self._draws(), self.data, other, check_level(level))
 
     @abstractmethod

@@ -11,6 +11,7 @@ from plals_core.data.dataset import LoadShareData, longest_record, spells_of
 from plals_core.errors import PlalsWarning
 from plals_core.life.history import History
 from plals_core.model.definition import LoadShareModel, thinned
+from plals_core.model.own_factors import CHOOSE
 from plals_core.remedies import spell
 from plals_core.wording import exact, listing
 
@@ -91,11 +92,21 @@ def for_fleet(model: LoadShareModel, data: LoadShareData) -> Iterator[PlalsWarni
             "Systems or parts differ, and these figures of life are for a system that fails at the fleet's average "
             "rate. One picked at random is less reliable early in life. Outages and forecasts allow for that.",
         )
+    yield from for_own_factors(model)
     if model._unlike is not None and model._unlike.has_moved:
         yield caution(
             "average-level",
             "The fleet's failure rate has changed, and these figures of life are for its average through the log. "
             "Outages and forecasts start from today's.",
+        )
+
+
+def for_own_factors(model: LoadShareModel) -> Iterator[PlalsWarning]:
+    if model._own is not None and not model._own.is_stated:
+        yield caution(
+            "one-of-many",
+            f"Each system has its own factor on the hazard, and these figures are for a factor of 1. Choose "
+            f"with {CHOOSE}.",
         )
 
 

@@ -230,7 +230,7 @@ def forecast(evidence: Evidence, data: LoadShareData, asked: Asked, rng: Seed, s
     if not 0 < horizon < np.inf:
         raise ValueError(f"horizon is {horizon}. Give a positive time, in the unit of the data.")
     check_level(level)
-    model, outlook = evidence.draws, Outlook(evidence.draws, required, horizon, moved=bool(stated))
+    model = evidence.draws
     model.stages(required)  # it refuses a life that the model does not reach
     spells = data._spells._replace(covariates=with_covariates(model, data).covariates)
     failed, elapsed = data.states()
@@ -247,9 +247,11 @@ def forecast(evidence: Evidence, data: LoadShareData, asked: Asked, rng: Seed, s
     n_draws = int(np.prod(evidence.draws.shape))
     counts = np.zeros((-(-_SIMULATIONS // n_draws), n_draws), dtype=np.int64)
     columns = np.empty((3, len(running)))
-    for stage in np.unique(failed).tolist():
-        here = failed == stage
-        found = outlook.chances(spells.select(running[here]), level)
+    groups = np.zeros_like(running) if model._own is None else model._own.group[running]
+    for stage, group in np.unique(np.c_[failed, groups], axis=0).tolist():
+        here = (failed == stage) & (groups == group)
+        own = model if model._own is None else model._times(model._own.values[..., group])
+        found = Outlook(own, required, horizon, moved=bool(stated)).chances(spells.select(running[here]), level)
         columns[:, here] = found.figures
         for repeat in counts:
             repeat += generator.binomial(found.sizes, found.by_draw).sum(axis=1)

@@ -58,6 +58,8 @@ def for_lives(evidence: Evidence, data: LoadShareData, required: int) -> Iterato
 
     if data._by_part is not None or evidence.draws.n_components != data.n_components:
         return
+    if evidence.draws._own is not None:  # the lives are then of systems with other factors
+        return
     lower, upper, counts = lives_of(data, required)
     if not len(counts):
         return

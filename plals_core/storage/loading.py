@@ -22,7 +22,9 @@ def load(path: PathLike) -> LoadShareModel:
     if envelope.is_netcdf(path):
         from plals_core.storage.netcdf import read_posterior
 
-        model, _, _, document = read_posterior(path)
+        model, data, _, document, _ = read_posterior(path)
+        if document["under"] and model._own is not None:
+            return model._times(model._own.chosen(document["under"], data))
     else:
         with envelope.reading(path):
             model = decode_model((document := envelope.read_json(path))["model"])

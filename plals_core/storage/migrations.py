@@ -130,6 +130,11 @@ def _to_version_12(content: dict[str, Any]) -> None:
         content["settings"]["priors"]["drift"] = 0.0
 
 
+def _to_version_13(content: dict[str, Any]) -> None:
+    """Until then no posterior came from `Lives`, nor kept a user's own variables."""
+    content["lives"] = None
+
+
 _STEPS = (
     _to_version_2,
     _to_version_3,
@@ -142,6 +147,7 @@ _STEPS = (
     _to_version_10,
     _to_version_11,
     _to_version_12,
+    _to_version_13,
 )
 
 

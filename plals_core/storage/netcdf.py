@@ -18,6 +18,7 @@ from plals_core.drift.draws import Drift
 from plals_core.files import PathLike, check_name, replacing
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import Effects
+from plals_core.model.own_factors import OwnFactors
 from plals_core.model.unlike import FACTORS, Unlike
 from plals_core.storage import envelope
 from plals_core.storage.encoding import OF_A_STOP, decode_data, decode_effects, encode_data
@@ -25,9 +26,10 @@ from plals_core.storage.envelope import Document
 from plals_core.storage.migrations import upgraded
 
 Groups = dict[str, xr.Dataset]
-# In a file for stated conditions, a group that they change is kept as it was fitted too, with this before its name.
+# A group that stated conditions or a user's own variables change is kept as it was too, with this before its name.
 AS_FITTED = "fitted_"
 DRIFT = ("fleet_level", "fleet_trend", "drift")  # the variables that hold its fields
+FACTOR, FACTOR_GROUP = "factor", "factor_group"  # those of a user's own model
 _MESSAGES = "divergence_message"  # nutpie's
 
 
@@ -36,6 +38,7 @@ class SavedPosterior(NamedTuple):
     data: LoadShareData
     groups: Groups
     notes: Document
+    own: Groups  # the user's, from PyMC
 
 
 def model_of(
@@ -77,6 +80,8 @@ def model_of(
         patterns = Patterns("repair_leaves_age" in constants, roles, _level_in(constants))
         drift = Drift(*(draws[name].to_numpy() for name in DRIFT)) if DRIFT[0] in draws else None
         model = model._differing(Unlike(sds, old_b, old_cuts, patterns, drift))
+    if FACTOR in draws:
+        model = model._with_own(OwnFactors(draws[FACTOR].to_numpy(), constants[f"{FACTOR_GROUP}_of"].to_numpy()))
     return model._affected(effects, draws["effect"].to_numpy()) if effects else model
 
 
@@ -105,7 +110,7 @@ def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, effects
 
 def _with_text(group: xr.Dataset) -> xr.Dataset:
     """Objects, such as a sampler's messages, become text. netCDF would make numbers of some, and refuse others."""
-    objects = {name: values for name, values in group.data_vars.items() if values.dtype == object}
+    objects = {name: values for name, values in group.variables.items() if values.dtype == object}
     return group.assign({name: values.fillna("").astype(str) for name, values in objects.items()})
 
 
@@ -129,6 +134,7 @@ def read_posterior(path: PathLike) -> SavedPosterior:
         notes = {str(name): json.loads(value) for name, value in attributes.items() if name not in outer}
         if attributes["checksum"] != _checksum(groups, notes):
             raise envelope.damaged(path)
+        own = {name: groups.pop(name)[variables] for name, variables in notes.get("own", {}).items()}
         for name in [name for name in groups if name.startswith(AS_FITTED)]:
             restated = name.removeprefix(AS_FITTED)
             groups[restated] = groups.pop(name)
@@ -137,7 +143,7 @@ def read_posterior(path: PathLike) -> SavedPosterior:
         model = model_of(
             groups["posterior"], groups["constant_data"], data.n_components, decode_effects(notes["effects"])
         )
-        return SavedPosterior(model, data, groups, notes)
+        return SavedPosterior(model, data, groups, notes, own)
 
 
 def _checksum(groups: Groups, notes: Document) -> str:
