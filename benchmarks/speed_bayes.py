@@ -1,7 +1,10 @@
 """Sampling on the tables, against one term for each observation."""
 
+import subprocess
+import sys
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from harness import Row, extra_data, peak_bytes, timed
@@ -67,6 +70,31 @@ def effective_draws() -> Row:
     )
 
 
+def by_hand(data: LoadShareData) -> plals_bayes.Posterior:
+    """What a user would write, with the draws and the sampler of `fit`."""
+    import pymc as pm
+
+    with warnings.catch_warnings(action="ignore"), pm.Model():
+        gamma, b = pm.LogNormal("gamma", 1, 1), pm.LogNormal("b", -3, 2, shape=2)
+        plals_bayes.Lives("life", data, gamma=gamma, b=b, cuts=TRUTH.cuts)
+        options = {"tune": 500, "chains": 4, "target_accept": 0.9, "nuts_sampler": "nutpie"}
+        return plals_bayes.from_pymc(pm.sample(**options, random_seed=1, progressbar=False))
+
+
+def own_model() -> Row:
+    """Each is run in a new process, since `fit` keeps its compiled model and ``pm.sample`` does not."""
+
+    def in_a_process(name: str) -> float:
+        code = f"import speed_bayes as s; print(s.{name}(s.TRUTH.simulate(10_000, rng=1)).model.gamma.mean())"
+        done = subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parent, capture_output=True, check=True)
+        return float(done.stdout)
+
+    (ours, gamma), (theirs, their_gamma) = (timed(partial(in_a_process, name)) for name in ("by_hand", "fit"))
+    assert abs(gamma / their_gamma - 1) < 0.003
+    work = "a model on `Lives`, sampled by nutpie and given to `from_pymc`, n = 10,000"
+    return Row(work, "`fit(cuts=...)`", ours, theirs, None, note="each in a new process, with imports and compiling")
+
+
 def sampling_a_million() -> Row:
     small, large = (TRUTH.simulate(n, rng=1) for n in (1000, 1_000_000))
     (theirs, _), (seconds, post) = timed(lambda: fit(small)), timed(lambda: fit(large))
@@ -114,4 +142,4 @@ def maintenance() -> Row:
     return Row("the comparison of renewal policies for the motors", "the default fit itself", seconds, theirs, None)
 
 
-ROWS = [maintenance, draws_motors, draws_kim_kvam, draws_thousand, effective_draws, sampling_a_million]
+ROWS = [maintenance, draws_motors, draws_kim_kvam, draws_thousand, effective_draws, own_model, sampling_a_million]

@@ -1,6 +1,8 @@
 """RMT, MRT and MTTF as expressions in a PyMC model. The reliability module works them out, so they agree with it."""
 
 import copy
+import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,8 @@ from plals_bayes.model.pymc_model import design_of, parameters_of
 from plals_core.arrays import Floats
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.repaired import refuse_without_downtime
+from plals_core.life import evaluation
+from plals_core.life.stages import Stages
 from plals_core.model.definition import LoadShareModel
 from plals_core.model.own_factors import row_named
 from plals_core.options import mission_times
@@ -98,7 +102,6 @@ def _expression(kind: str, t: Any, required: int | None, system: Any, factor: Ar
         factor = subject.factor[row_named(system, data)]
     required = int(data._required) if required is None else required
     refuse_without_downtime(data, required)
-    template.stages(required)  # it refuses a life that the model does not reach
 
     factors = pt.as_tensor_variable(1.0 if factor is None else factor).astype("float64")
     shapes = {name: np.shape(template.parameters()[name]) for name in parameters}
@@ -126,22 +129,39 @@ class _Curve:
         self, kind: str, times: Floats, required: int, template: LoadShareModel, shapes: dict[str, tuple[int, ...]]
     ) -> None:
         self.kind, self.times, self.required, self.template, self.shapes = kind, times, required, template, shapes
-        self.ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes.values()])
+        ends = np.cumsum([0, *map(math.prod, shapes.values())]).tolist()
+        self.places = {name: slice(*span) for name, span in zip(shapes, pairwise(ends), strict=True)}
+        self.unit_stages, self.on_age = template.stages(required), bool(template._on_age)
 
     def at(self, packed: Floats, factors: Floats) -> Floats:
         """``(points, factors, times)``, from ``packed (points, P)`` and ``factors (points, factors)``."""
         rows = packed.repeat(factors.shape[1], axis=0)
-        parts = zip(self.shapes.items(), np.split(rows, self.ends[:-1], axis=1), strict=True)
-        given = {name: values.reshape(len(rows), *shape) for (name, shape), values in parts}
+        given = {name: rows[:, place].reshape(len(rows), *self.shapes[name]) for name, place in self.places.items()}
         given["b"] = given["b"] * factors.reshape(-1, 1)
-        if not all(((given[name] > _LEAST_RATE) & (given[name] < _MOST_RATE)).all() for name in ("gamma", "b")):
+        rates = np.concatenate([given["gamma"], given["b"]], axis=1)
+        if not _LEAST_RATE < rates.min() <= rates.max() < _MOST_RATE:
             return np.full((*factors.shape, len(self.times)), np.nan)
+        values = self._of_any(given) if given.keys() - {"gamma", "b"} else self._of_the_papers(**given)
+        return values.reshape(*factors.shape, -1)
+
+    def _of_any(self, given: dict[str, Floats]) -> Floats:
         model = copy.copy(self.template)
         model._set(**given)
         life = model._life(self.required)
         if self.kind == "mttf":
-            return life.mean().reshape(*factors.shape, 1)
-        return getattr(life.curves(self.times, with_mrt=self.kind == "mrt"), self.kind).reshape(*factors.shape, -1)
+            return life.mean()
+        return getattr(life.curves(self.times, with_mrt=self.kind == "mrt"), self.kind)
+
+    def _of_the_papers(self, gamma: Floats, b: Floats) -> Floats:
+        """The same kernels with less around them, since NUTS asks at every step."""
+        edges, rates = self.unit_stages
+        rates = rates * b[:, None]
+        rates[:, 1:] *= gamma[:, : len(edges) - 1, None]
+        stages = Stages(edges[None].repeat(len(b), axis=0), rates)
+        if self.kind == "mttf":
+            return evaluation.mean(stages, self.on_age)
+        times = self.times[None].repeat(len(b), axis=0)
+        return getattr(evaluation.evaluate(stages, self.on_age, times, self.times[:0]), self.kind)
 
 
 class _Figure(Op):
@@ -183,7 +203,7 @@ class _Slopes(Op):
         packed, factors, weights = inputs
         nudges = _STEP * np.eye(len(packed) + 1)  # the last is of all the factors, since each has figures of its own
         scales = 1 + np.concatenate([nudges, -nudges])
-        above, below = np.split(self.curve.at(packed * scales[:, :-1], factors * scales[:, -1:]), 2)
+        above, below = self.curve.at(packed * scales[:, :-1], factors * scales[:, -1:]).reshape(2, -1, *weights.shape)
         by_log = ((above - below) / (2 * _STEP) * weights).sum(axis=-1)
         outputs[0][0] = np.divide(by_log[:-1].sum(axis=1), packed, out=np.zeros(len(packed)), where=packed != 0)
         outputs[1][0] = by_log[-1] / factors

@@ -26,7 +26,7 @@ class _EachDotted(Op):
 
     def pullback(self, inputs: list[Array], _outputs: Any, slopes: list[Array]) -> list[Array]:
         table, vector = inputs
-        return [pt.outer(slopes[0], vector), slopes[0] @ table]
+        return [pt.outer(slopes[0], vector), (slopes[0][:, None] * table).sum(axis=0)]
 
     L_op = pullback  # its name before PyTensor 3
 

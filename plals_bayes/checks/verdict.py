@@ -167,7 +167,7 @@ class Verdict:
             yield caution(
                 "divergences",
                 f"The sampler diverged in {self.divergences:,} draws, so it may have missed part of the posterior. "
-                "Raise target_accept to 0.99, or give the cuts.",
+                f"Raise target_accept to 0.99{self._or_cuts}.",
             )
 
     def _on_mixing(self) -> Iterator[PlalsWarning]:
@@ -182,7 +182,7 @@ class Verdict:
             yield caution(
                 "not-converged",
                 f"The chains have not mixed on the reliability figures ({figures}; {wanted}), so the intervals may "
-                f"move from one seed to another. {longer}, or give the cuts.",
+                f"move from one seed to another. {longer}{self._or_cuts}.",
             )
         elif not gammas.enough:
             named = [
@@ -207,7 +207,8 @@ class Verdict:
     def __str__(self) -> str:
         lines = [str(caution) for caution in self._cautions()]
         if self.converged:
-            ending = ", no divergences." if self.sampler == "nuts" else ". Divergences do not apply to this sampler."
+            is_ours = self.sampler == "metropolis"
+            ending = ". Divergences do not apply to this sampler." if is_ours else ", no divergences."
             lines.append(f"The sampler converged: {Mixing(self.r_hat, self.ess)}{ending}")
         if self.misfit is None:
             lines.append(self._on_fit())
@@ -223,6 +224,10 @@ class Verdict:
             self._on_common_cause(),
         )
         return "\n".join([*lines, *filter(None, findings)])
+
+    @property
+    def _or_cuts(self) -> str:
+        return "" if self.sampler == "pymc" else ", or give the cuts"
 
     @property
     def _p(self) -> str:

@@ -30,6 +30,7 @@ from plals_core.reliability.repaired import on_part_ages
 from plals_core.results import outages, repair_forecast
 from plals_core.results.conditions import acceleration, at_centre
 from plals_core.results.evidence import Evidence
+from plals_core.results.extrapolation import for_own_factors
 from plals_core.results.figure_table import Question, figure_table
 from plals_core.results.forecast import Asked, Forecast, forecast
 from plals_core.results.maintenance import Terms, compare
@@ -64,7 +65,8 @@ class Result(Frozen, ABC):
         """The same for the stated conditions, if there are any."""
         evidence = self._draws()
         if not self._stated:
-            return evidence
+            more = [each for each in for_own_factors(self.model) if str(each) not in map(str, evidence.warnings)]
+            return evidence._replace(warnings=(*evidence.warnings, *more))
         return evidence.centred._replace(warnings=(*evidence.warnings, *self._fitted._effects.cautions(self._stated)))
 
     @property

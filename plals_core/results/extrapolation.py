@@ -92,7 +92,6 @@ def for_fleet(model: LoadShareModel, data: LoadShareData) -> Iterator[PlalsWarni
             "Systems or parts differ, and these figures of life are for a system that fails at the fleet's average "
             "rate. One picked at random is less reliable early in life. Outages and forecasts allow for that.",
         )
-    yield from for_own_factors(model)
     if model._unlike is not None and model._unlike.has_moved:
         yield caution(
             "average-level",

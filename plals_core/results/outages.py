@@ -168,7 +168,6 @@ def _cautions(model: LoadShareModel, data: LoadShareData, group: Group) -> Itera
     yield from for_no_service(data, request.values("service"))
     if standing is None:
         yield from extrapolation.for_entry(data, of_outages=True)
-        yield from extrapolation.for_own_factors(model)
         oldest = max(option.replace_at or np.inf for option in request.options)
         yield from for_old_parts(model, data, min(oldest, request.horizon))
     else:

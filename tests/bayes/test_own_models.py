@@ -95,7 +95,8 @@ def test_a_named_system_and_a_stated_factor_have_their_own_figures(sites):
         assert_allclose(table["estimate"][1:], medians, rtol=1e-10)
         assert_allclose(own.idata["posterior"]["rmt"].sel(time=100), reliability.rmt(expected, 100), rtol=1e-10)
         assert not {"one-of-many", "lives-misfit"} & {each.code for each in table.attrs["warnings"]}
-    assert "factor of 1" in str(post.reliability([100]).attrs["warnings"])
+    for table in (post.reliability([100]), post.maintenance(1, 10), post.resized(3).reliability()):
+        assert str(table.attrs["warnings"]).count("factor of 1") == 1
     for wrong, words in (({"system": "nowhere"}, "not in the data"), ({"factor": 0}, "above zero"), ({}, "Name a")):
         with pytest.raises(ValueError, match=words):
             post.under(wrong)
@@ -243,7 +244,6 @@ def assert_weighted(plain, extended, claim):
     weights /= weights.mean()
     means = (before * weights).mean(axis=1)
     errors = np.hypot(error_of_mean(after), error_of_mean((before - means[:, None]) * weights))
-    print(after.mean(axis=1), means, before.mean(axis=1), errors)
     assert (abs(after.mean(axis=1) - means) < 4 * errors).all()
     assert abs(before[0].mean() - means[0]) > 8 * errors[0]  # so the evidence does move it
 
@@ -255,7 +255,11 @@ def test_evidence_on_the_default_models_rmt_agrees_with_importance_weights_on_th
         post = plals_bayes.from_pymc(pm.sample(1000, tune=200, step=plals_bayes.Step(), cores=2, **QUIETLY))
     assert_allclose(post.idata["posterior"]["early"], reliability.rmt(post.model, 100), rtol=1e-4)
     assert post.idata["observed_data"]["vendor"] == 0.99
-    assert_weighted(plals_bayes.fit(post.data, **post.settings | {"draws": 5000, "rng": 1}).model, post.model, 0.99)
+    assert_weighted(
+        plals_bayes.fit(post.data, **post.settings | {"draws": 5000, "rng": 1, "progress": False}).model,
+        post.model,
+        0.99,
+    )
 
 
 @pytest.mark.parametrize("data", [datasets.two_motors(), datasets.pump_stations()], ids=["lives", "log"])
@@ -290,5 +294,4 @@ def test_the_model_of_sites_is_calibrated():
         pairs = zip(names, truths, strict=True)
         ranks.append(np.hstack([(draws[name].to_numpy()[0, ::4] < truth[run]).sum(axis=0) for name, truth in pairs]))
     pvalues = [stats.chisquare(np.bincount(each // 10, minlength=10)).pvalue for each in np.transpose(ranks)]
-    print(np.round(pvalues, 3))
     assert min(pvalues) > 0.01 / len(pvalues)

@@ -235,6 +235,14 @@ def test_format_version_12_keeps_the_fleets_level_and_the_warning_of_a_trend():
     assert "calendar-misfit" in [each.code for each in plals_mle.load(SAVED / "drift-v12.json").warnings]
 
 
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+def test_format_version_13_keeps_a_users_variables_and_factors():
+    post, expected = plals_bayes.load(SAVED / "lives-v13.nc"), json.loads((SAVED / "figures-v13.json").read_text())
+    assert_allclose(post.under({"system": 2}).reliability([100])["estimate"], expected["figures"], rtol=1e-8)
+    assert_allclose(post.idata["posterior"]["by_site"].mean(["chain", "draw"]), expected["by_site"], rtol=1e-8)
+    assert {"pairs", "vendor"} <= set(post.idata["observed_data"])
+
+
 def test_a_mapping_of_version_1_reads_its_file():
     log = HERE.parent / "reading" / "files" / "fleets" / "cancelled.csv"
     with pytest.warns(DataWarning, match="as no stop: 3 rows|taken to make the part new"):
