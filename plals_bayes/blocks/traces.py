@@ -60,9 +60,8 @@ def _for_each_draw(statistic: np.ndarray) -> np.ndarray:
 
 
 def _of_lives(posterior: xr.Dataset, subject: Subject, model: pm.Model, stats: Arrays) -> Run:
-    if not np.array_equal(
-        getattr(model.root.rvs_to_values[model.root[subject.name]], "data", None), subject.tallies.observed
-    ):
+    seen = model.root.rvs_to_values[model.root[subject.name]]
+    if not np.array_equal(getattr(seen, "data", ()), subject.tallies.observed):
         raise ValueError(f'"{subject.name}" is observed with other values than its data. Give those to a new Lives.')
     design, shape = subject.tallies.design, (posterior.sizes["chain"], posterior.sizes["draw"])
 
