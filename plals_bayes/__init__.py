@@ -7,7 +7,8 @@ from plals_bayes.backtesting import backtest
 from plals_bayes.checks.verdict import Verdict
 from plals_bayes.fitting import build_model, fit, from_pymc, prior_predictive
 from plals_bayes.model.priors import Priors
-from plals_bayes.posterior import Posterior, load
+from plals_bayes.posterior import Posterior
+from plals_bayes.saving import load
 
 if TYPE_CHECKING:
     from plals_bayes.blocks.figures import mrt, mttf, rmt

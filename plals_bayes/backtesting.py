@@ -1,7 +1,6 @@
 """Would the forecast have held? Each past date gets a fit of its own."""
 
 import inspect
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,12 @@ import pandas as pd
 
 from plals_bayes import groups
 from plals_bayes.drifting import with_drift
-from plals_bayes.fitting import fit, uses_nuts
+from plals_bayes.fitting import fit, refuse_for_modes, uses_nuts
 from plals_bayes.model.options import Options
+from plals_bayes.model.priors import checked
 from plals_bayes.sampler.run import Figures, Plan, first_design, sample_until_mixed
 from plals_core import progress
-from plals_core.cautions import caution, issue
+from plals_core.cautions import caution, held_back, issue
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.estimable import check_type
 from plals_core.errors import DataError, PlalsWarning
@@ -22,6 +22,7 @@ from plals_core.options import check_level, flag, ignored
 from plals_core.reliability.repaired import positive_time
 from plals_core.remedies import spell
 from plals_core.results.backtest import Trial, as_text, checked_dates, for_misses, in_words
+from plals_core.results.by_mode import for_each_mode, joined, of_the_modes
 from plals_core.storage.netcdf import model_of
 from plals_core.wording import level_percent
 
@@ -95,9 +96,14 @@ def _draws(
     data: LoadShareData, settings: dict[str, Any], rng: np.random.Generator
 ) -> tuple[LoadShareModel, list[PlalsWarning]]:
     """Those of `fit`, without its figures of life and its checks."""
+    if data._by_mode:
+        refuse_for_modes(checked(settings["priors"]))
+        found = for_each_mode(data._by_mode, lambda each: _draws(each, settings, rng))
+        model = joined([own for own, _ in found.values()], data)
+        return model, list(of_the_modes({name: tuple(own) for name, (_, own) in found.items()}))
     by_nuts = uses_nuts(settings["sampler"], settings["cuts"], settings["n_pieces"])
     plan = Plan.checked(by_nuts, **{name: settings[name] for name in _OF_THE_PLAN})._replace(is_rough=True)
-    with warnings.catch_warnings(action="ignore", category=PlalsWarning):
+    with held_back():
         options = Options.checked(data, by_nuts=by_nuts, **{name: settings[name] for name in _OF_THE_MODEL})
     designs = [first_design(options, name) for name in options.variants]
     sample, _ = sample_until_mixed(options, designs, plan, Figures(np.empty(0), data.n_components), rng)

@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 import plals_core.progress
 from plals_bayes import groups, own_groups, second_core
 from plals_bayes.assembly import PRIOR_DRAWS, assemble, model_settings, prior_group, required_by
+from plals_bayes.by_mode import PosteriorByMode
 from plals_bayes.model.design import design_for
 from plals_bayes.model.importing import quietly
 from plals_bayes.model.options import Options
-from plals_bayes.model.priors import Priors
+from plals_bayes.model.priors import Priors, checked
+from plals_bayes.model.priors import Unstated as UnstatedChance
 from plals_bayes.posterior import Posterior
 from plals_bayes.sampler.run import (
     TARGET_ACCEPT,
@@ -30,10 +32,15 @@ from plals_core.cautions import issue
 from plals_core.data.cuts import Origin
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.estimable import check_type
+from plals_core.data.repaired import refuse_without_downtime
 from plals_core.limits import MAX_DRAWS
-from plals_core.options import choice, flag, ignored, mission_times, whole
+from plals_core.options import Unstated, choice, flag, ignored, mission_times, whole
 from plals_core.remedies import spell
+from plals_core.results.by_mode import for_each_mode
 from plals_core.storage.netcdf import model_of
+
+_DRAWS, _TUNE = Unstated(USUAL_DRAWS), Unstated(500)
+_OF_A_MODE = {"draws": 250, "tune": 250}  # no forecast uses more draws than four chains then have
 
 
 def fit(
@@ -50,8 +57,8 @@ def fit(
     priors: Priors | Mapping[str, Any] | None = None,
     times: ArrayLike = (),
     required: int | None = None,
-    draws: int = USUAL_DRAWS,
-    tune: int = 500,
+    draws: int = _DRAWS,
+    tune: int = _TUNE,
     chains: int = 4,
     max_draws: int | None = None,
     sampler: Literal["auto", "nuts"] = "auto",
@@ -97,7 +104,7 @@ def fit(
     required
         For those variables, the system works while this many components do. By default, the fewest that the data reach.
     draws
-        How many each chain keeps, evenly spaced along it.
+        How many each chain keeps, evenly spaced along it. Where a log has modes, 250 of each unless stated.
     tune
         How many each chain takes first, and discards.
     chains
@@ -119,9 +126,12 @@ def fit(
     Posterior
         The draws, with their verdict.
     """
+    arguments = dict(locals())
     by_nuts = uses_nuts(sampler, cuts, n_pieces)
     plan, generator = Plan.checked(by_nuts, draws, tune, chains, max_draws, target_accept), np.random.default_rng(rng)
     check_type(data)
+    if data._by_mode and clock != "stage":
+        return _by_mode(arguments.pop("data"), arguments, generator)
     second_core.will_need(*(("factors", "figures") if data._has_repairs else ("figures",)))
     with plals_core.progress.shown("Setting up the model", flag("progress", progress)):
         options = Options.checked(
@@ -146,6 +156,34 @@ def fit(
     post = replace(post, warnings=(*post.warnings, *unused))
     issue(post.warnings)
     return post._requiring(required or post.data._required)
+
+
+def _by_mode(data: LoadShareData, arguments: dict[str, Any], rng: np.random.Generator) -> Posterior:
+    """The usual fit, for each mode. Their own figures are of the first failure, which costs least."""
+    refuse_for_modes(checked(arguments["priors"]))
+    lengths = {name: usual for name, usual in _OF_A_MODE.items() if isinstance(arguments[name], Unstated)}
+    own: dict[str, Any] = arguments | lengths | {"times": (), "required": data.n_components, "rng": rng}
+    required = arguments["required"]
+    if required is not None:
+        refuse_without_downtime(data, required)
+    with plals_core.progress.shown("Fitting each mode", flag("progress", arguments["progress"])):
+        modes = for_each_mode(data._by_mode, lambda each: fit(each, **own))
+    settings = next(iter(modes.values())).settings
+    settings |= {"times": np.unique(mission_times(arguments["times"])).tolist(), "max_draws": arguments["max_draws"]}
+    settings["rng"] = int(arguments["rng"]) if isinstance(arguments["rng"], int | np.integer) else None
+    post = PosteriorByMode.joining(data, modes, settings)
+    settings["required"] = data.n_components - post.model.n_stages + 1 if required is None else int(required)
+    post.model.stages(settings["required"])  # it refuses a life that the data do not reach
+    issue(post.warnings)
+    return post._requiring(required or data._required)
+
+
+def refuse_for_modes(priors: Priors) -> None:
+    if priors.mttf is not None or (priors.spread and not isinstance(priors.spread, UnstatedChance)):
+        raise ValueError(
+            f"Each mode has a fit of its own, so there can be no prior for the MTTF or the spread. Leave that out, or "
+            f"read the log without {spell('mode')}."
+        )
 
 
 def uses_nuts(sampler: str, cuts: ArrayLike | None, n_pieces: int | None) -> bool:

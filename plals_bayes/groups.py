@@ -188,13 +188,18 @@ def observed(data: LoadShareData, whole_log: bool) -> xr.Dataset:
 
 def pointwise(model: LoadShareModel, data: LoadShareData) -> xr.Dataset:
     """Of each system's whole record, which is the unit that cross-validation must leave out."""
-    values = np.repeat(log_likelihoods(model, watched(model, data)), data.counts, axis=-1)
+    return by_system(log_likelihoods(model, watched(model, data)), data)
+
+
+def by_system(scores: Floats, data: LoadShareData) -> xr.Dataset:
+    """From the log-likelihood of each row, ``(chain, draw, n)``."""
+    values = np.repeat(scores, data.counts, axis=-1)
     # A system that was never at risk scores zero in every draw, and ArviZ cannot fit a tail to equal weights. An even
     # ramp below any digit that is shown keeps it among the systems, so that models can still be compared.
     values[..., ~values.reshape(-1, data.n_systems).any(axis=0)] = np.linspace(-_RAMP, 0, values[..., 0].size).reshape(
-        *model.shape, 1
+        *scores.shape[:-1], 1
     )
-    return labelled({"life": (("system",), values)}, _coords(data, model.n_stages))
+    return labelled({"life": (("system",), values)}, {"system": system_labels(data)})
 
 
 def predictive(model: LoadShareModel, data: LoadShareData, rng: np.random.Generator) -> xr.Dataset:

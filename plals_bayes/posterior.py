@@ -42,8 +42,9 @@ from plals_core.results.extrapolation import figure_names
 from plals_core.results.figure_table import Question, figure_cautions
 from plals_core.results.parameter_table import parameter_names, parameter_values, summary_table
 from plals_core.results.repairs import favoured_repair, systems_in_words
-from plals_core.storage import envelope, netcdf
-from plals_core.storage.encoding import decode_warnings, encode_warnings, tupled
+from plals_core.results.trend import Trend
+from plals_core.storage import netcdf
+from plals_core.storage.encoding import encode_warnings
 from plals_core.wording import printable
 
 # Draws times gaps, up to which the groups with a value for every system are made unasked, and are saved.
@@ -259,10 +260,12 @@ class Posterior(Result):
             those, and averages 1. ``trend``, with its bounds, is the same without the season and the period's own
             noise. ``attrs["answer"]`` has the answer in words.
         """
-        found = trend_in(self._fitted, self.data, self._groups["constant_data"])
-        if found is None:
+        if (found := self._trend()) is None:
             raise ValueError(f"This posterior has no drift: {self._why_no_drift()}")
         return found.table(check_level(level))
+
+    def _trend(self) -> Trend | None:
+        return trend_in(self._fitted, self.data, self._groups["constant_data"])
 
     def _why_no_drift(self) -> str:
         if self.model.repair is None:
@@ -388,8 +391,11 @@ class Posterior(Result):
         path
             The file to write. An old one is replaced only once the new one is whole.
         """
+        netcdf.write_posterior(path, self._as_saved(_POINTWISE_ON_DISK))
+
+    def _as_saved(self, most_pointwise: int) -> xr.DataTree:
         trees = joined(self._groups | self._restated, self._own_groups)
-        if self._pointwise_size <= _POINTWISE_ON_DISK:
+        if self._pointwise_size <= most_pointwise:
             trees = {name: child.to_dataset() for name, child in self.pointwise().children.items()}
         changed = self._groups.keys() & {*self._restated, *self._own_groups}
         trees |= {netcdf.AS_FITTED + name: self._groups[name] for name in sorted(changed)}
@@ -404,7 +410,7 @@ class Posterior(Result):
             "own": {name: list(group.data_vars) for name, group in self._own_groups.items()},
             "lives": self._lives,
         }
-        netcdf.write_posterior(path, trees, self.data, (self._source or self).model._effects, notes)
+        return netcdf.tree_of(trees, self.data, (self._source or self).model._effects, notes)
 
     def _headlines(self) -> list[str]:
         return [repr(self).splitlines()[0], *on_effects(self._draws()), *str(self.verdict).splitlines()]
@@ -434,31 +440,3 @@ class Posterior(Result):
 def _either(active: Flags, chances: Any) -> tuple[float, float]:
     """The posterior and prior probability that any of some terms is not zero."""
     return float(active.any(axis=tuple(range(1, active.ndim))).mean()), float(1 - np.prod(1 - chances))
-
-
-def load(path: PathLike) -> Posterior:
-    """Read a saved posterior. It needs no PyMC.
-
-    Parameters
-    ----------
-    path
-        A file that `Posterior.save` wrote.
-
-    Returns
-    -------
-    Posterior
-        The whole result, with its data.
-    """
-    if not envelope.is_netcdf(path):
-        envelope.read_json(path)
-        raise DataError(f"{path} holds a maximum-likelihood result, not a posterior. Use plals_mle.load.")
-    model, data, trees, notes, own = netcdf.read_posterior(path)
-    with envelope.reading(path):
-        verdict, cautions = Verdict(**tupled(notes["verdict"])), decode_warnings(notes["warnings"])
-        if verdict.sampler == "metropolis" and "energy" not in trees["sample_stats"]:  # format versions 5 to 7
-            trees["sample_stats"] = groups.as_from_nuts(trees["sample_stats"])
-        table = pd.DataFrame.from_dict(notes["clocks"], "index").rename_axis("clock") if notes.get("clocks") else None
-        settings, seed = notes["settings"], notes["predictive_seed"]
-        post = Posterior(data, model, verdict, cautions, settings, trees, seed, table, own, notes["lives"])
-        post = post._requiring(notes["required"])
-        return post._under(notes["under"]) if notes["under"] else post

@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import FrameType
 
 from plals_core import errors
@@ -20,7 +21,7 @@ _CODES = {
     "few-draws gamma-not-converged",
     errors.ExtrapolationWarning: "beyond-data elapsed-beyond-data horizon-beyond-data stage-unseen piece-unreached "
     "too-rare figures-missing before-entry beyond-conditions load-rule-extrapolates if-not-repaired "
-    "load-unseen one-of-many average-level",
+    "load-unseen one-of-many average-level no-start-left-out",
     errors.FitWarning: "lives-misfit hazard-falls count-misfit timing-misfit systems-differ wear-carried "
     "cuts-out-of-step clock-misfit clocks-disagree load-rule-misfit condition-explains remaining-life-off "
     "joint-failures repair-misfit stage-clock-left-out calendar-misfit backtest-missed",
@@ -40,6 +41,12 @@ def caution(code: str, message: str) -> PlalsWarning:
 
 
 _PACKAGES = ("plals_core", "plals_mle", "plals_bayes")
+
+
+@contextmanager
+def held_back() -> Iterator[None]:
+    with warnings.catch_warnings(action="ignore", category=PlalsWarning):
+        yield
 
 
 def issue(cautions: Iterable[PlalsWarning]) -> None:

@@ -167,6 +167,18 @@ READING = (
         hint="one time for every stop",
         metavar="COLUMN|TIME",
     ),
+    Option("mode", Kind.COLUMN, "In a repair log: how each part failed, such as a problem code.", "Modes of failure"),
+    Option(
+        "mode_names",
+        Kind.PAIRS,
+        'The name of a code in that column, such as "Ragging=Blockage". Codes with one name are one mode.',
+        "Codes that are one mode",
+        hint="such as Ragging=Blockage",
+        metavar="CODE=NAME",
+        word="=",
+        flag="--mode-name",
+    ),
+    Option("cost", Kind.COLUMN, "In a repair log: what each stop cost.", "Costs"),
     Option("count", Kind.COLUMN, "How many like systems each row stands for.", "Like systems in a row"),
     Option(
         "last_working",

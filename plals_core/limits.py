@@ -10,6 +10,7 @@ MAX_COUNT = 10**12  # of like systems in one row: sums of them stay exact
 MAX_EFFECTS = 40  # coefficients, of which a group has one for each label but the first
 MAX_RUNS = 50_000_000  # spells of the parts in a repair log
 MAX_PIECES = 100
+MAX_MODES = 8  # that are fitted apart. Any more are pooled
 MAX_REPLICATES = 1_000_000
 MAX_DRAWS = 100_000
 

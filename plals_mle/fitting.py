@@ -3,16 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from plals_core.arrays import Floats, Ints
-from plals_core.cautions import issue
+from plals_core.cautions import caution, issue
 from plals_core.data.cuts import Origin, resolve_cuts, resolve_origin
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.estimable import check_clock, check_estimable, check_gaps_vary, check_type, checked_rule
+from plals_core.data.repaired import for_pooled_modes
 from plals_core.data.spells import Spells
 from plals_core.errors import DataError
 from plals_core.limits import MAX_PIECES
@@ -20,6 +22,8 @@ from plals_core.model.effects import Effects
 from plals_core.model.likelihood import log_likelihood
 from plals_core.options import choice, flag, floats, ignored, whole
 from plals_core.remedies import spell
+from plals_core.results.by_mode import for_each_mode
+from plals_mle.by_mode import FitByMode
 from plals_mle.checks.common_cause import checked_own_failures, for_fit
 from plals_mle.checks.constraints import for_load_rule, for_maximum
 from plals_mle.checks.cuts_in_step import for_search
@@ -104,7 +108,12 @@ def fit(
     >>> fit(datasets.two_motors()).model.cuts.tolist()
     [[207.0], [55.0]]
     """
-    check_type(data)
+    arguments = dict(locals())
+    check_type(arguments.pop("data"))
+    if data._by_mode and clock != "stage":
+        whole_log = FitByMode.joining(data, for_each_mode(data._by_mode, partial(_of_one_mode, arguments)))
+        issue(whole_log.warnings)
+        return whole_log
     kind, on_repair = chosen_repair(data, clock, repair)
     if kind is None:
         check_estimable(data)
@@ -136,7 +145,12 @@ def fit(
     in_step = procedure.search == "together" and not procedure.on_age
     totals = empty_totals(data.n_stages, len(data.gaps)) if in_step else None
     result = _fit_best(data, procedure, origins) if procedure.auto else run(data, procedure, origins, totals=totals)
-    cautions = [*on_repair, *unused, *for_maximum(result._problem, result._procedure, result.model)]
+    cautions = [
+        *on_repair,
+        *for_pooled_modes(data),
+        *unused,
+        *for_maximum(result._problem, result._procedure, result.model),
+    ]
     cautions += for_load_rule(result._problem)
     if totals is not None:
         cautions += for_search(*totals, procedure.rules_for(data), result.model)
@@ -148,6 +162,17 @@ def fit(
     result = _with_common_cause(result, whole_data) if common_cause else result
     issue(cautions)
     return replace(result, warnings=tuple(cautions))
+
+
+def _of_one_mode(arguments: dict[str, Any], data: LoadShareData) -> Fit:
+    try:
+        return fit(data, **arguments)
+    except DataError:
+        if arguments["n_pieces"] is not None or arguments["cuts"] is not None:
+            raise
+    found = fit(data, **dict(arguments, n_pieces=1))
+    message = "Too few failures have a known age to place a cut, so the hazard is taken as constant."
+    return replace(found, warnings=(*found.warnings, caution("few-failures", message)))
 
 
 def _with_common_cause(own: Fit, data: LoadShareData) -> Fit:

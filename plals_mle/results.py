@@ -551,11 +551,14 @@ class Bootstrap(Result):
         path
             The file to write. An old one is replaced only once the new one is whole.
         """
+        envelope.write_json(path, "bootstrap", self._content())
+
+    def _content(self) -> Document:
         content = self.fit._content()
         content["fit"] = {name: content.pop(name) for name in ("model", "loglik", "warnings")}
         source = self._source or self
         own = {"model": encode_model(source.model), "warnings": encode_warnings(source.warnings)}
-        envelope.write_json(path, "bootstrap", content | own | {"n_failed": self.n_failed, "required": self._required})
+        return content | own | {"n_failed": self.n_failed, "required": self._required}
 
     def _draws(self) -> Evidence:
         return Evidence(self._fitted, self.fit._fitted, _PERCENTILE)

@@ -27,6 +27,7 @@ from plals_core.data.repaired import (
     for_first_repair,
     for_joint_stops,
     for_log,
+    for_pooled_modes,
     kinds_of_repair,
     uses_the_log,
     whole_log,
@@ -123,7 +124,7 @@ class Options:
             effect_prior=EffectPrior.of(found.balanced(data), data, next(iter(repairs), None)) if found else None,
             repairs=repairs,
             takes_old_parts=bool(repairs) and takes_old_parts,
-            cautions=on_repair,
+            cautions=(*on_repair, *for_pooled_modes(data)),
         )
         options = options._with_clocks(clock)._with_factors(by_nuts)._with_spread(by_nuts)._with_common_cause(by_nuts)
         options = options._with_drift()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data.calendar import SECONDS_IN, has_dates
-from plals_core.data.log import BY_STOP, JUST_BEFORE, Log, Parts, seats
+from plals_core.data.log import BY_STOP, JUST_BEFORE, TAG, Log, Parts, seats
 from plals_core.data.mapping import FileMapping
 from plals_core.data.ties import with_ties_open, with_ties_settled
 from plals_core.errors import DataError
@@ -117,6 +117,8 @@ def _with_the_parts_of_then(log: Log, ages: Floats, lists: Lists) -> tuple[Log, 
     absences = parts.absences_within(log.entry, log.end)
     both = zip(BY_STOP, (*absences, np.full(len(absences[0]), ABSENT)), strict=True)
     log = log._replace(**{name: np.r_[getattr(log, name), more] for name, more in both})
+    if log.tags is not None:
+        log = log._replace(tags=np.append(log.tags, np.zeros(len(absences[0]), TAG)))
     return log.with_stops(np.lexsort((log.position, log.kind, log.down, log.system))), rows
 
 

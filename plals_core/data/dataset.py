@@ -19,6 +19,7 @@ from plals_core.data.dense_spells import DenseSpells, Endings
 from plals_core.data.description import Source, first_rows, how_watched
 from plals_core.data.log import Log
 from plals_core.data.mapping import FileMapping
+from plals_core.data.modes import ANY_FAILURE, Modes
 from plals_core.data.plans import Plans
 from plals_core.data.records import Records
 from plals_core.data.rounding import recording_step, step_of_log
@@ -84,6 +85,7 @@ class LoadShareData(Frozen):
     _find_conditions: Callable[[], Conditions] | Conditions = field(init=False)  # a file's are parsed only if asked for
     mapping: FileMapping | None = field(init=False, default=None)
     _has_repairs: bool = field(init=False, default=False)  # so the records end before the history does
+    _is_of_one_mode: bool = field(init=False, default=False)  # so its other stops include the other modes' failures
     _without_shocks: bool = field(init=False, default=False)  # the log's joint failures count as suspensions
     _by_part: Spells | None = field(init=False, default=None)  # the spells of a fit to the whole history
 
@@ -298,6 +300,22 @@ class LoadShareData(Frozen):
     def _plans(self) -> Plans:
         return Plans.of(self._log, self._runs) if self._has_repairs else Plans.none(self._log.sizes)
 
+    @cached_property
+    def _modes(self) -> Modes | None:
+        has_tags = self._has_repairs and self._log.tags is not None
+        return Modes.of(self._log, self._runs, self.unit) if has_tags else None
+
+    @cached_property
+    def _by_mode(self) -> dict[str, Self]:
+        """The data as each mode is fitted to them. Empty if one fit serves."""
+        modes, found = self._modes, {}
+        for mode in range(modes.n_modes if modes and modes.is_split else 0):
+            assert modes is not None
+            log = modes.log_of(self._log, mode)
+            records = log.until_first_repair()._replace(resolution=self._records.resolution)
+            found[modes.names[mode]] = self._with(records, log)._changed(_is_of_one_mode=True)
+        return found
+
     def _stages_reached(self, whole_log: bool) -> int:
         return self._runs.n_stages if whole_log else self.n_stages
 
@@ -324,7 +342,10 @@ class LoadShareData(Frozen):
 
     @property
     def stops(self) -> pd.DataFrame:
-        """A row for each time that a ``part`` stopped: its system's age when it went ``down`` and was ``up`` again."""
+        """A row for each time that a ``part`` stopped: its system's age when it went ``down`` and was ``up`` again.
+
+        It has the ``kind`` of stop, and any ``mode`` and ``cost`` that were read.
+        """
         earliest = None if self._spells.earliest is None else self._spells.earliest[self.failed]
         return frames.of_stops(self._log, self.names, earliest)
 
@@ -441,6 +462,8 @@ class LoadShareData(Frozen):
         else:
             head += f", with repairs: {log_description.totals(self._log)}."
             watching = log_description.how_repaired(self._log, self._runs, self.unit)
+            if self._modes is not None and self._modes.names != (ANY_FAILURE,):
+                watching.append(self._modes.in_words(self._log))
         unit = f" Times in {self.unit}." if self.unit else ""
         if self._records.resolution is not None:
             unit += f" Failures were recorded in steps of {self._records.resolution:g}."

@@ -26,4 +26,10 @@ def of_stops(log: Log, names: list[str], earliest: Floats | None) -> pd.DataFram
     columns = {"system": np.array(names, object)[log.system], "part": np.array([*log.parts.name, None], object)[parts]}
     columns |= {} if earliest is None else {"earliest": earliest}
     columns |= {"down": log.down - zero, "up": np.where(np.isinf(log.up), np.nan, log.up - zero)}
-    return pd.DataFrame(columns | {"kind": pd.Series(log.kind).map(KINDS)})
+    stops = pd.DataFrame(columns | {"kind": pd.Series(log.kind).map(KINDS)})
+    if log.tags is None:
+        return stops
+    is_failure = log.kind == FAILURE
+    stops.loc[is_failure & log.tags["no_start"], "kind"] = "no start"
+    stops["mode"] = np.where(is_failure, np.array(log.mode_names, object)[log.tags["mode"]], None)  # type: ignore[call-overload]
+    return stops if np.isnan(log.tags["cost"]).all() else stops.assign(cost=log.tags["cost"])

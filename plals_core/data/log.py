@@ -15,6 +15,8 @@ from plals_core.kernels.walk import FAILURE, seat
 from plals_core.limits import MAX_COMPONENTS
 
 BY_STOP = ("system", "position", "down", "up", "kind")
+# What else may be known of a stop. Its cost may be NaN.
+TAG = np.dtype([("mode", np.int64), ("no_start", bool), ("cost", float)])
 BY_SYSTEM = ("end", "entry", "counts", "lost", "sizes", "required", "aged", "dates")
 # The age at entry of a system whose start is unknown. An entry at zero would say that it was new.
 JUST_BEFORE = 2.0**-20
@@ -83,6 +85,8 @@ class Log(NamedTuple):
     placed: bool = True  # whether the log says which part stopped
     from_register: bool = False  # it had a row for each part's life, and so gives the ages at entry
     parts: Parts = NO_PARTS
+    tags: np.ndarray | None = None  # for each stop, where the log has modes, failures to start or costs
+    mode_names: tuple[str, ...] = ()
 
     @classmethod
     def of_records(cls, records: Records, spells: DenseSpells, n_components: int, required: int) -> Self:
@@ -152,7 +156,8 @@ class Log(NamedTuple):
         return self.with_stops(np.lexsort((self.kind, self.down, self.system)))
 
     def with_stops(self, chosen: Any) -> "Log":
-        return self._replace(**{name: getattr(self, name)[chosen] for name in BY_STOP})
+        tags = None if self.tags is None else self.tags[chosen]
+        return self._replace(tags=tags, **{name: getattr(self, name)[chosen] for name in BY_STOP})
 
     def of_systems(self, rows: Ints) -> "Log":
         """Those rows, in their order. One may be taken several times."""

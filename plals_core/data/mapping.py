@@ -9,18 +9,19 @@ from plals_core.errors import DataError
 from plals_core.files import PathLike, check_name, replacing
 from plals_core.wording import printable
 
-VERSION = 1
+VERSION = 2  # the first had no modes
 _FORMAT = "plals mapping"
 LIVES, STOPS, STATES = FORMS = "lives", "stops", "changes of state"
 
 # What a value may say of its row. Where the columns of a row disagree, the earliest of these counts.
-NO_STOP, END, BACK, RENEWAL, UPKEEP, STOP, FAILURE, RUNNING, OPEN, NO_SAY = MEANINGS = (
+NO_STOP, END, BACK, RENEWAL, UPKEEP, STOP, NO_START, FAILURE, RUNNING, OPEN, NO_SAY = MEANINGS = (
     "no stop",
     "end",
     "back",
     "renewal",
     "upkeep",
     "stop",
+    "no start",
     "failure",
     "running",
     "open",
@@ -56,12 +57,15 @@ class FileMapping:
         The role and unit of each column of the file, and of its register.
     meanings : dict
         For each column that has a say in what a row is, the meaning of each value.
+    modes : dict
+        The name that each code in the column of modes goes by. Codes with one name are one mode.
     """
 
     settings: dict[str, Entry]
     columns: dict[str, Use]
     meanings: dict[str, dict[str, Entry]] = field(default_factory=dict)
     register: dict[str, Use] = field(default_factory=dict)
+    modes: dict[str, Entry] = field(default_factory=dict)
 
     def save(self, path: PathLike) -> None:
         """Write it as JSON, for ``read(..., mapping=path)``.
@@ -86,13 +90,15 @@ class FileMapping:
             "columns": _written(self.columns),
             "meanings": {name: _written(values) for name, values in self.meanings.items()},
             "register": _written(self.register),
+            "modes": _written(self.modes),
         }
 
     @classmethod
     def _of(cls, content: dict[str, Any]) -> Self:
         meanings = {name: _entries(Entry, values) for name, values in content.get("meanings", {}).items()}
         columns, register = (_entries(Use, content.get(name, {})) for name in ("columns", "register"))
-        return cls(_entries(Entry, content.get("settings", {})), columns, meanings, register)
+        settings, modes = (_entries(Entry, content.get(name, {})) for name in ("settings", "modes"))
+        return cls(settings, columns, meanings, register, modes)
 
 
 def load_mapping(path: PathLike) -> FileMapping:

@@ -125,6 +125,12 @@ def for_first_repair(data: LoadShareData, repair: str | None) -> Iterator[PlalsW
     )
 
 
+def for_pooled_modes(data: LoadShareData) -> list[PlalsWarning]:
+    """For a model that is not fitted by mode."""
+    why = "this model pools all failures. Only fit, on the whole log, takes each mode and any failure to start apart."
+    return ignored(why, **{spell("mode"): bool(data._by_mode)})
+
+
 def for_log(
     data: LoadShareData, kinds: tuple[str, ...], asked: str | None, takes_old_parts: bool
 ) -> Iterator[PlalsWarning]:

@@ -4,7 +4,8 @@ A few scouts find how many are commonly down. Paths then run plainly to the hori
 while that many are. Copies are taken at even steps of that hazard and made to fail, so that they stand for all such
 failures. Each runs until fewer are down again, and adds up the hazard of a further failure, and so on. The copies that
 are outages give their expected number, without bias, however rare they are. A shock's copies are outages at once.
-A planned stop has no hazard, so a path that it takes past that number is copied by its weight.
+A call has its chance of a failure in the place of a hazard. A planned stop has neither, so a path that it
+takes past that number is copied by its weight.
 """
 
 import math
@@ -14,12 +15,13 @@ import numpy as np
 
 from plals_core.arrays import Floats
 from plals_core.compiled import inner, lean_kernel, outlined, pasted
-from plals_core.kernels.cases import HORIZON, PART, SHOCK, SYSTEM, Case
+from plals_core.kernels.cases import CALL, HORIZON, PART, SHOCK, SYSTEM, Case
 from plals_core.kernels.dice import as_fraction, mixed
 from plals_core.kernels.references import refer
 from plals_core.kernels.service import (
     WORK_OF_A_HAZARD,
     begin,
+    blame,
     change,
     clear_tallies,
     draw_future,
@@ -27,10 +29,13 @@ from plals_core.kernels.service import (
     failure_time,
     hazard_until,
     key_of,
+    mode_of_a_shock,
+    n_modes,
     next_change,
 )
 
 OUTAGES, BY_SHOCK, FIRSTS, SPARED, DOWNTIME, FAILURES, REPLACEMENTS, PLANNED_OUTAGES, WORK = range(N_TOTALS := 9)
+# Where there are several causes, the totals go on with the outages in which each has a part.
 _COPIES = 4  # for each path of a batch, at each number down
 _PATHS_FOR_A_SCOUT = 16
 _SLIGHT = 1e-4  # of the outages found so far. Copies that would weigh less are fewer instead, which adds no bias
@@ -46,14 +51,15 @@ class Room(NamedTuple):
     system_words: np.ndarray  # the same memory. Numba would copy a record one byte at a time
     part_words: np.ndarray
     crowds: np.ndarray
+    n_modes: int
     least_weight: float  # of a copy: figures far below this come out as zero
 
     @classmethod
-    def of(cls, n_paths: int, n_components: int, least_weight: float) -> "Room":
+    def of(cls, n_paths: int, n_components: int, n_modes: int, least_weight: float) -> "Room":
         shape = (_RUNNING + 1, _COPIES * n_paths + 1)
-        systems, parts = np.empty(shape, SYSTEM), np.empty((*shape, n_components), PART)
+        systems, parts = np.empty(shape, SYSTEM), np.empty((*shape, n_components * n_modes), PART)
         words = systems.view(np.uint64).reshape(*shape, -1), parts.view(np.uint64).reshape(*shape, -1)
-        return cls(systems, parts, *words, np.zeros(shape[0], _CROWD), least_weight)
+        return cls(systems, parts, *words, np.zeros(shape[0], _CROWD), n_modes, least_weight)
 
 
 @lean_kernel
@@ -64,7 +70,7 @@ def run_batches(whole: Case, jobs: np.ndarray, speeds: Floats, weights: Floats, 
         key, totals, row = key_of(case, jobs[j]), out[j], case.fleet.rows[jobs[j].row]
         for path in range(n_paths):
             own = mixed(mixed(key, _BEGINNING), path)
-            begin(case, jobs[j], own, speeds[j, path], room.systems[_RUN, path], room.parts[_RUN, path, : row.size])
+            begin(case, jobs[j], own, speeds[j, path], room.systems[_RUN, path], room.parts[_RUN, path])
             room.systems[_RUN, path].weight = weights[j, path]
         room.crowds[_RUN].size, room.crowds[_STRUCK].step = n_paths, 0.0
 
@@ -136,19 +142,19 @@ def _follow(case: Case, room: Room, fewest: int, level: int, totals: Floats) -> 
         time, who = next_change(case, system, parts)
         n_down, earlier, had_outage = system.n_down, system.failures, system.has_been_down
         if n_down <= level:
-            failures += _sift_shocks(case, room, time) * (len(parts) - n_down)
+            failures += _sift_shocks(case, room, time) * (system.size - n_down)
         if n_down == level:
-            failures += _sift_failures(case, room, time)
+            failures += _sift_a_call(case, room) if who == CALL else _sift_failures(case, room, time)
         change(case, system, parts, time, who)
         if n_down < level and who != SHOCK:
             failures += system.failures - earlier
         if n_down <= level < system.n_down and system.failures == earlier:
-            _copy_after_a_planned_stop(room, level, had_outage)
+            _copy_after_a_planned_stop(case, room, level, had_outage)
     return failures
 
 
 @outlined
-def _copy_after_a_planned_stop(room: Room, level: int, had_outage: bool) -> None:
+def _copy_after_a_planned_stop(case: Case, room: Room, level: int, had_outage: bool) -> None:
     system = room.systems[_RUNNING, 0]
     crowd = _STRUCK if system.n_down >= system.fatal > level + 1 else _OWN
     sieve = room.crowds[crowd]
@@ -156,6 +162,8 @@ def _copy_after_a_planned_stop(room: Room, level: int, had_outage: bool) -> None
     while sieve.mark < sieve.hazard:
         copy = room.systems[crowd, _take(room, crowd)]
         copy.outages, copy.has_been_down_before = copy.is_out, had_outage
+        if copy.is_out:
+            blame(case, copy, _parts(room))
 
 
 @inner
@@ -163,28 +171,40 @@ def _sift_failures(case: Case, room: Room, until: float) -> float:
     """Return the hazard of all the working parts until then."""
     system, parts, own = room.systems[_RUNNING, 0], _parts(room), room.crowds[_OWN]
     total = 0.0
-    for p in range(len(parts)):
-        part = parts[p]
-        if not part.works:
-            continue
-        used = hazard_until(case, system, part, until)
-        total += used
-        own.hazard += system.weight * used
-        while own.mark < own.hazard:
-            when = failure_time(case, system, part, system.n_down, used - (own.hazard - own.mark) / system.weight)
-            _take_and_fail(case, room, _OWN, min(max(when, system.now), until), p)
-    system.work += WORK_OF_A_HAZARD * len(parts) / 2
+    for mode in range(room.n_modes):
+        for p in range(system.size):
+            if not parts[p].works:
+                continue
+            wear = parts[mode * system.size + p]
+            used = hazard_until(case, system, wear, mode, until)
+            total += used
+            own.hazard += system.weight * used
+            while own.mark < own.hazard:
+                level = used - (own.hazard - own.mark) / system.weight
+                when = failure_time(case, system, wear, mode, system.n_down, level)
+                _take_and_fail(case, room, _OWN, min(max(when, system.now), until), p, mode)
+    system.work += WORK_OF_A_HAZARD * system.size * room.n_modes / 2
     return total
+
+
+@inner
+def _sift_a_call(case: Case, room: Room) -> float:
+    """Return the chance that the part fails to start."""
+    system, own = room.systems[_RUNNING, 0], room.crowds[_OWN]
+    own.hazard += system.weight * system.call
+    while own.mark < own.hazard:
+        _take_and_fail(case, room, _OWN, system.now, CALL, n_modes(case))
+    return system.call
 
 
 @inner
 def _sift_shocks(case: Case, room: Room, until: float) -> float:
     """Return their hazard until then."""
     system, struck = room.systems[_RUNNING, 0], room.crowds[_STRUCK]
-    rate = case.hazards.shocks[system.draw]
+    rate = case.hazards.shocks[system.draw, -1]
     struck.hazard += system.weight * rate * (until - system.now)
     while struck.mark < struck.hazard:
-        _take_and_fail(case, room, _STRUCK, until - (struck.hazard - struck.mark) / (system.weight * rate), SHOCK)
+        _take_and_fail(case, room, _STRUCK, until - (struck.hazard - struck.mark) / (system.weight * rate), SHOCK, 0)
     return rate * (until - system.now)
 
 
@@ -204,6 +224,8 @@ def _finish(case: Case, room: Room, crowd: int, fewest: int, key: np.uint64, tot
         totals[DOWNTIME] += system.weight * system.downtime
         totals[FAILURES] += system.weight * system.failures
         totals[WORK] += system.work
+        for cause in range(len(totals) - N_TOTALS):
+            totals[N_TOTALS + cause] += system.weight * system.outages_by[cause]
 
 
 @inner
@@ -220,15 +242,18 @@ def _start(case: Case, room: Room, crowd: int, row: int, key: np.uint64) -> None
 @pasted
 def _parts(room: Room) -> np.ndarray:
     """Of the system that is being run."""
-    return room.parts[_RUNNING, 0, : room.systems[_RUNNING, 0].size]
+    return room.parts[_RUNNING, 0]
 
 
 @outlined
-def _take_and_fail(case: Case, room: Room, crowd: int, when: float, who: int) -> None:
+def _take_and_fail(case: Case, room: Room, crowd: int, when: float, who: int, cause: int) -> None:
     row = _take(room, crowd)
     copy = room.systems[crowd, row]
     copy.now = when
-    fail(case, copy, room.parts[crowd, row, : copy.size], who)
+    if who == SHOCK and room.n_modes > 1:
+        copy.dice = mixed(copy.dice, row)
+        cause = mode_of_a_shock(case, copy)
+    fail(case, copy, room.parts[crowd, row], who, cause)
     copy.failures = 0  # their hazard has counted them
 
 
@@ -250,5 +275,5 @@ def _take(room: Room, crowd: int) -> int:
 def _copy(room: Room, crowd: int, row: int, to_crowd: int, to_row: int) -> None:
     for word in range(room.system_words.shape[2]):
         room.system_words[to_crowd, to_row, word] = room.system_words[crowd, row, word]
-    for word in range(room.systems[crowd, row].size * _WORDS_OF_A_PART):
+    for word in range(room.systems[crowd, row].size * room.n_modes * _WORDS_OF_A_PART):
         room.part_words[to_crowd, to_row, word] = room.part_words[crowd, row, word]

@@ -21,9 +21,10 @@ from plals_core.life.distribution import Life
 from plals_core.life.history import NEW, History
 from plals_core.life.lifetime import Lifetime
 from plals_core.life.stages import Stages
-from plals_core.limits import MAX_COMPONENTS, MAX_PIECES
+from plals_core.limits import MAX_COMPONENTS, MAX_MODES, MAX_PIECES
 from plals_core.model import resizing
 from plals_core.model.effects import Effects, in_words
+from plals_core.model.no_start import NoStart
 from plals_core.model.own_factors import OwnFactors
 from plals_core.model.unlike import Unlike
 from plals_core.options import choice, floats, stages_survived, whole
@@ -97,6 +98,8 @@ class LoadShareModel(Frozen):
     _slopes: Floats = field(init=False)  # (..., P): the effects' coefficients
     _unlike: Unlike | None = field(init=False)  # figures of life are for factors of 1
     _own: OwnFactors | None = field(init=False)  # likewise
+    _modes: tuple["LoadShareModel", ...] = field(init=False, default=())  # as in `ModelByMode`
+    _no_start: NoStart | None = field(init=False, default=None)
 
     def __init__(
         self,
@@ -114,7 +117,7 @@ class LoadShareModel(Frozen):
         repair: ArrayLike | None = None,
     ) -> None:
         self._set(gamma=np.atleast_1d(floats("gamma", gamma)), b=np.atleast_1d(floats("b", b)))
-        n_stages, n_pieces = self.n_stages, whole("The length of b", self.n_pieces, 1, MAX_PIECES)
+        n_stages, n_pieces = self.n_stages, whole("The length of b", self.n_pieces, 1, MAX_PIECES * MAX_MODES)
         places = floats("cuts", [] if cuts is None else cuts)
         spreads = floats("spread", spread)
         self._set(clock=_words("clock", clock, "stage", "age"), spread=spreads if spreads.ndim else float(spreads))
@@ -163,6 +166,10 @@ class LoadShareModel(Frozen):
             raise ValueError("On the age clock all stages share one list of cuts, such as [170], and have no origins.")
         if self.repair is not None and not self._on_age.all():
             raise ValueError(f"With repair, the pieces divide each part's own age. Give {spell('clock', 'age')} too.")
+
+    @property
+    def _each_mode(self) -> tuple["LoadShareModel", ...]:
+        return self._modes or (self,)
 
     @property
     def _patterns(self) -> Patterns:

@@ -36,6 +36,8 @@ class _View(NamedTuple):
 
     @classmethod
     def of(cls, result: Result, stage: int, level: float | None) -> Self:
+        if result.modes:
+            raise ValueError(f"Each mode has its own ages. Plot one, as in result.modes[{next(iter(result.modes))!r}].")
         repair, parts = favoured_repair(result.model), result._seen._by_part
         assert parts is not None
         evidence = bands.evidence_of(result, level)

@@ -16,7 +16,7 @@ _SEVERAL = (Kind.COLUMN, Kind.COLUMNS, Kind.TEXTS)
 # Only a mapping has these: the form; whether times are dates; whether the columns of times are the failures in order,
 # or are places in a system; and whether a failure with no inspection before it has an exact time.
 FACTS = ("form", "dated", "in_order", "are_places", "blank_is_exact")
-_NOT_SETTINGS = (*_SEVERAL, Kind.MEANINGS, Kind.FILE)  # a mapping has those in its other parts
+_NOT_SETTINGS = (*_SEVERAL, Kind.MEANINGS, Kind.PAIRS, Kind.FILE)  # a mapping has those in its other parts
 SETTINGS = (*(option.name for option in READING if option.kind not in _NOT_SETTINGS), "required")
 
 

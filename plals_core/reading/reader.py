@@ -64,6 +64,9 @@ def read(
     meanings: Mapping[str, Mapping[Any, str]] | None = None,
     register: str | os.PathLike[str] | pd.DataFrame | None = None,
     mapping: str | os.PathLike[str] | FileMapping | None = None,
+    mode: str | int | None = None,
+    mode_names: Mapping[Any, str] | None = None,
+    cost: str | int | None = None,
 ) -> LoadShareData:
     """Read failure records from a CSV, TSV, text or xlsx file, or from a DataFrame.
 
@@ -136,6 +139,12 @@ def read(
         For a log, its systems or their parts: a path, a frame, or the name of a sheet in the same workbook.
     mapping
         One that was saved, or ``data.mapping``. Nothing is then guessed, and the other options override it.
+    mode
+        In a repair log, the column that says how each part failed. Each mode then gets a fit of its own.
+    mode_names
+        Names for its codes, as in ``{"Ragging": "Blockage"}``. Codes with one name are one mode.
+    cost
+        In a repair log, the column with the cost of each stop. Beside ``mode``, one that is headed "Cost" is found.
 
     Returns
     -------

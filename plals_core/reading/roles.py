@@ -48,6 +48,8 @@ class Roles:
     failed_so_far: list[Column] = _role("failed_so_far", "failed so far")
     count: list[Column] = _role("count", "count")
     status: list[Column] = _role("status", "status")
+    mode: list[Column] = _role("mode", "failure mode")  # its values may have meanings too
+    cost: list[Column] = _role("cost", "cost")
     system_status: list[Column] = _role("system_status", "system status")
     as_of: list[Column] = _role("as_of", "last seen")
     removed: list[Column] = _role("removed", "removed")  # in a register

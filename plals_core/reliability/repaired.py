@@ -16,8 +16,9 @@ from plals_core.options import stages_survived
 from plals_core.remedies import spell
 from plals_core.repair.batches import Outages, efforts_for, until_sure
 from plals_core.repair.effort import TRIAL_DRAWS
-from plals_core.repair.outset import Care, Outset, Traits, one_key
+from plals_core.repair.outset import Care, Outset, one_key
 from plals_core.repair.simulation import Simulation
+from plals_core.repair.starts import Start
 
 
 def outages(
@@ -78,7 +79,7 @@ def outages(
     outset, generator = Outset.new(np.array([model.n_components]), np.array([required])), np.random.default_rng(rng)
 
     def simulation(draws: LoadShareModel, key: int = 0) -> Simulation:
-        return outset.simulation(draws, Traits.of_any(draws), care, one_key(draws, key))
+        return Start.new(draws, outset).simulation(draws, care, one_key(draws, key))
 
     n_draws = math.prod(model.shape)
     _, (effort,) = efforts_for([partial(simulation, thinned(model, TRIAL_DRAWS))], n_draws, n_draws)

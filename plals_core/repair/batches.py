@@ -73,6 +73,7 @@ class Outages:
     downtime_error: Floats
     part_failures_error: Floats
     planned_outages: Floats | float = 0.0
+    _by_cause: Floats | None = None  # on a last axis: the part of ``count`` in which each has a part
 
 
 class Effort(NamedTuple):
@@ -132,7 +133,7 @@ def until_sure(
     totals = totals_of(simulation, draws, rows, range(effort.n_first), effort.n_paths, rng)
     while (more := _still_needed(totals, aim, effort.most_work)).any():
         some, done = np.flatnonzero(more), totals.shape[1]
-        new = np.full((len(totals), more.max(), N_TOTALS), np.nan)  # for batches that a draw does not need
+        new = np.full((len(totals), more.max(), totals.shape[-1]), np.nan)  # for batches that a draw does not need
         new[some] = totals_of(simulation, draws[some], rows[some], range(done, done + more.max()), effort.n_paths, rng)
         totals = np.concatenate([totals, new], axis=1)
 
@@ -152,7 +153,8 @@ def until_sure(
         "downtime_error": errors[:, DOWNTIME],
         "part_failures_error": errors[:, FAILURES],
     }
-    return Outages(**{name: values.reshape(shape)[()] for name, values in found.items()})
+    by_cause = means[:, N_TOTALS:].reshape(*shape, -1) if simulation.n_causes > 1 else None
+    return Outages(**{name: values.reshape(shape)[()] for name, values in found.items()}, _by_cause=by_cause)
 
 
 def _error(by_batch: Floats) -> Floats:

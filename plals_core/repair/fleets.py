@@ -22,6 +22,7 @@ from plals_core.repair.simulation import Simulation, jobs_of
 
 DRAWS, _FEWEST_DRAWS = 1_000, 200  # for the fleet's totals
 TOTALS = {"outages": OUTAGES, "failures": FAILURES, "downtime": DOWNTIME}  # those, in their order
+_OF_A_CAUSE = 3  # totals
 _MOST_FACTORS = 5_000_000  # draws times parts
 _SYSTEMS_SIMULATED, _MOST_FLEETS = 2_000_000, 10_000
 _SYSTEMS_AT_ONCE = 200_000  # it bounds the memory
@@ -77,26 +78,32 @@ class Plan(NamedTuple):
 
 
 def fleet_totals(simulation: Simulation, counts: Floats, n_fleets: int, rng: np.random.Generator) -> Floats:
-    """``(draws, repeats, TOTALS)``, in about so many futures of the whole fleet."""
+    """``(draws, repeats, totals)``, in about so many futures of the whole fleet: the `TOTALS`, and then `of_causes`."""
     n_draws, is_crowd = len(simulation.speeds), counts > _MOST_ALIKE
     repeats = max(round(n_fleets / n_draws), 1)
     rows = np.repeat(np.flatnonzero(~is_crowd), counts[~is_crowd].astype(np.int64))
-    totals: Floats = np.zeros((n_draws * repeats, len(TOTALS)))
+    totals: Floats = np.zeros((n_draws * repeats, len(TOTALS) + _OF_A_CAUSE * simulation.n_causes))
     step = max(_SYSTEMS_AT_ONCE // max(len(rows), 1), 1)
     for first in range(0, len(totals) if len(rows) else 0, step):
         fleets = np.arange(first, min(first + step, len(totals)))[:, None]
         numbers = fleets % repeats * len(rows) + np.arange(len(rows))
         totals[first : first + step] = _plain_totals(simulation, jobs_of(fleets // repeats, rows, numbers)).sum(axis=1)
-    totals = totals.reshape(n_draws, repeats, len(TOTALS))
+    totals = totals.reshape(n_draws, repeats, -1)
     for row in np.flatnonzero(is_crowd).tolist():
         totals += _of_a_crowd(simulation, row, counts[row], repeats, rng)
     return totals
 
 
+def of_causes(totals: Floats) -> Floats:
+    """``(..., causes, 3)``: each one's failed parts, their time down, and the outages in which it has a part."""
+    return totals[..., len(TOTALS) :].reshape(*totals.shape[:-1], -1, _OF_A_CAUSE)
+
+
 def _plain_totals(simulation: Simulation, jobs: np.ndarray, by_part: Floats | None = None) -> Floats:
-    outcomes = simulation.cut_short_at(MOST_IN_A_JOB).plainly(jobs, by_part)
+    by_cause = np.zeros((jobs.size, simulation.n_causes, _OF_A_CAUSE))
+    outcomes = simulation.cut_short_at(MOST_IN_A_JOB).plainly(jobs, by_part, by_cause)
     refuse_unfinished(outcomes["work"])
-    return np.stack([outcomes[name] for name in TOTALS], axis=-1)
+    return np.concatenate([*(outcomes[name][..., None] for name in TOTALS), by_cause.reshape(*jobs.shape, -1)], axis=-1)
 
 
 def _of_a_crowd(simulation: Simulation, row: int, count: float, repeats: int, rng: np.random.Generator) -> Floats:
@@ -109,7 +116,13 @@ def _of_a_crowd(simulation: Simulation, row: int, count: float, repeats: int, rn
     scatters = np.where(sums >= _ENOUGH_EVENTS, squares / np.maximum(sums, 1), 1.0)
     outages, failures = (_counts(means[..., k], scatters[k], rng) for k in range(2))
     length = means[..., 2] / np.maximum(means[..., 0], 1e-300)  # of an outage, each of which is taken as exponential
-    return np.stack([outages, failures, rng.gamma(outages, length)], axis=-1)
+    # The causes share those as they do in the plain runs.
+    n_failed, time_down, n_outages = of_causes(sums).T + 1e-300
+    failed = rng.multinomial(failures, n_failed / n_failed.sum())
+    by_cause = np.stack(
+        [failed, failed * time_down / n_failed, outages[..., None] * n_outages / max(sums[0], 1)], axis=-1
+    )
+    return np.dstack([outages, failures, rng.gamma(outages, length), by_cause.reshape(*failures.shape, -1)])
 
 
 def _counts(means: Floats, scatter: float, rng: np.random.Generator) -> Ints:
@@ -125,7 +138,8 @@ def by_system(simulation: Simulation, plan: Plan, fleets: Floats, rng: np.random
     fleet, rows = simulation.case.fleet, np.arange(len(simulation.sizes))
     risks = np.log(fleets[..., :2].mean(axis=1) @ (1, 1e-3) + 1e-300)[:, None]  # failures settle a tie in outages
     if len(fleet.system_factors):
-        own = fleet.system_factors * np.add.reduceat(fleet.part_factors, fleet.rows["first_part"], axis=1)
+        # The commonest mode stands for all.
+        own = fleet.system_factors[:, 0] * np.add.reduceat(fleet.part_factors[:, 0], fleet.rows["first_part"], axis=1)
         risks = risks + fleet.rows["fatal"] * np.log(own + 1e-300)
     count = min(plan.n_own_draws, len(risks))
     ranks = (np.arange(count)[:, None] + rng.random(risks.shape[1:] if risks.shape[1] > 1 else ())) * len(risks) / count

@@ -27,6 +27,9 @@ class Care(NamedTuple):
     replace_at: float | None = None  # in the place of any renewals that are planned. Infinite for never
     service: bool = True  # whether the planned stops go on
     size: int | None = None  # if the load is to be shared by another number of parts
+    by_cause: tuple[tuple[Floats, Floats], ...] = ()  # each one's own repair times and scales, if those differ
+    factors: tuple[float, ...] = ()  # on each cause's rate
+    renew_at: tuple[float, ...] = ()  # as in `Upkeep`
 
 
 class Traits(NamedTuple):
@@ -85,7 +88,8 @@ class Outset(NamedTuple):
         scales = _ALIKE
         if len(care.repair_scales):
             scales = traits.repair_scales if len(traits.repair_scales) else care.repair_scales[:, self.rows]
-        fleet = Fleet(rows, self._parts_at(sources, sizes, plans, care), traits.system_factors, *own, scales)  # type: ignore[call-arg]
+        by_mode = (each[:, None] for each in (traits.system_factors, *own, scales))
+        fleet = Fleet(rows, self._parts_at(sources, sizes, plans, care)[None], *by_mode)
         return case_of(self._hazards(model, kinds, keys, care.horizon), fleet, _upkeep(plans, care, len(rows)))
 
     def _plans_under(self, care: Care) -> Plans:
@@ -130,8 +134,18 @@ class Outset(NamedTuple):
         shocks = np.array(np.broadcast_to(model.common_cause, model.shape), dtype=float).ravel()
         variances = np.zeros((len(shocks), 2)) if unlike is None else unlike.variances
         ahead = unlike.ahead(horizon, np.random.default_rng(keys[0])) if unlike and horizon else NO_DRIFT
-        rules = model._minimal.ravel(), leaves_age
-        return Hazards(edges[:, :, 0], rates, used, *rules, shocks, variances, keys.astype(np.uint64), *ahead)
+        return Hazards(
+            edges=edges[:, None, :, 0],
+            rates=rates[:, None],
+            used=used[:, None],
+            minimal=model._minimal.reshape(-1, 1),
+            leaves_age=np.array([leaves_age]),
+            shocks=shocks[:, None],
+            variances=variances[:, None],
+            keys=keys.astype(np.uint64),
+            level_ends=ahead.ends,
+            levels=ahead.levels[:, None],
+        )
 
 
 def _new(count: int) -> np.ndarray:
@@ -154,7 +168,7 @@ def _upkeep(plans: Plans, care: Care, n_rows: int) -> Upkeep:
     restarts = np.array([plans.renewal.by_age, plans.renewal.by_age and care.replace_at is None])
     others = np.empty(0, STOP), np.zeros(n_rows + 1, np.int64)
     rules = restarts, float(plans.heedless), int(plans.shutdown_kind)
-    return Upkeep(float(care.inspect_every), care.repair_times, gaps, lengths, *rules, *others)
+    return Upkeep(float(care.inspect_every), care.repair_times[:, None], gaps, lengths, *rules, *others)
 
 
 def one_part(model: LoadShareModel, count: int) -> Stages:

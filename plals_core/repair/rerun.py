@@ -106,7 +106,7 @@ class Rerun:
         by_stop: dict[str, Any] = {name: stops[name].copy() for name in BY_STOP}
         by_system: dict[str, Any] = {name: getattr(self.log, name)[rows] for name in BY_SYSTEM}
         by_system["counts"] = np.r_[np.ones(len(jobs)), n_idle]
-        return self.log._replace(**by_stop, **by_system, parts=NO_PARTS)
+        return self.log._replace(**by_stop, **by_system, parts=NO_PARTS, tags=None)
 
 
 def _renewals(plans: Plans, log: Log) -> Plans:
@@ -131,8 +131,8 @@ def _one_by_one(counts: Floats) -> Ints:
 
 def _first_failures(case: Case, row: int, count: float, speed: float, rng: np.random.Generator) -> np.ndarray:
     """The starts of those systems of a crowd that have a failure. None had a planned stop, so none has one before."""
-    own, shock = case.fleet.rows[row], case.hazards.shocks[0]
-    edges, rates = case.hazards.edges[0, 0] / speed, case.hazards.rates[0, 0, own["first_stage"]]
+    own, shock = case.fleet.rows[row], case.hazards.shocks[0, 0]
+    edges, rates = case.hazards.edges[0, 0, 0] / speed, case.hazards.rates[0, 0, 0, own["first_stage"]]
     times = np.append(edges[edges < own["horizon"]], own["horizon"])
     hazards = own["size"] * speed * rates[: len(times) - 1] + shock  # of any failure, on each piece
     used = np.r_[0, np.cumsum(hazards * np.diff(times))]

@@ -45,10 +45,19 @@ def starts_at(speeds: Floats) -> np.ndarray:
     return starts
 
 
-def run(case: Case, jobs: np.ndarray, starts: np.ndarray, out: np.ndarray, by_part: Floats | None = None) -> int:
+def run(
+    case: Case,
+    jobs: np.ndarray,
+    starts: np.ndarray,
+    out: np.ndarray,
+    by_part: Floats | None = None,
+    by_cause: Floats | None = None,
+) -> int:
     """As `service.run_plainly`."""
-    room = np.empty(1, SYSTEM), np.empty(case.fleet.rows["size"].max(), PART)
-    return service.run_plainly(case, jobs, starts, room, out, np.empty((0, 2)) if by_part is None else by_part)
+    room = np.empty(1, SYSTEM), np.empty(case.fleet.rows["size"].max() * len(case.fleet.parts), PART)
+    by_part = np.empty((0, 2)) if by_part is None else by_part
+    by_cause = np.empty((0, 1, 3)) if by_cause is None else by_cause
+    return service.run_plainly(case, jobs, starts, room, out, by_part, by_cause)
 
 
 class Simulation(NamedTuple):
@@ -65,15 +74,20 @@ class Simulation(NamedTuple):
     def sizes(self) -> Ints:
         return self.case.fleet.rows["size"]
 
-    def plainly(self, jobs: np.ndarray, by_part: Floats | None = None) -> np.ndarray:
-        """Each job's `OUTCOME`. ``by_part`` is as in `service.run_plainly`."""
+    @property
+    def n_causes(self) -> int:
+        return self.case.upkeep.repair_times.shape[1]
+
+    def plainly(self, jobs: np.ndarray, by_part: Floats | None = None, by_cause: Floats | None = None) -> np.ndarray:
+        """Each job's `OUTCOME`. ``by_part`` and ``by_cause`` are as in `service.run_plainly`."""
         flat, out = jobs.ravel(), np.empty(jobs.size, OUTCOME)
         firsts = np.empty(0, np.int64) if by_part is None else np.r_[0, np.cumsum(self.sizes[flat["row"]])]
 
         def work(some: slice) -> None:
             own = flat[some]
             rest = None if by_part is None else by_part[firsts[some.start] :]
-            run(self.case, own, starts_at(self._speeds(own, own["number"])), out[some], rest)
+            causes = None if by_cause is None else by_cause[some]
+            run(self.case, own, starts_at(self._speeds(own, own["number"])), out[some], rest, causes)
 
         in_chunks(work, len(flat), min(_RUNS_AT_ONCE, -(-len(flat) // _CHUNKS)))
         return out.reshape(jobs.shape)
@@ -82,7 +96,8 @@ class Simulation(NamedTuple):
         """Each job's totals. Fast systems have most of the outages, so more of them are run, with less weight."""
         from scipy.special import ndtri  # slow to import
 
-        flat, out, paths = jobs.ravel(), np.zeros((jobs.size, N_TOTALS)), np.arange(n_paths)
+        n_totals = N_TOTALS + self.n_causes * (self.n_causes > 1)
+        flat, out, paths = jobs.ravel(), np.zeros((jobs.size, n_totals)), np.arange(n_paths)
         numbers, places = np.unique(flat["number"], return_inverse=True)
         normals = ndtri((paths + rng.random((len(numbers), n_paths))) / n_paths)
 
@@ -92,11 +107,11 @@ class Simulation(NamedTuple):
             shifts = np.minimum(_FASTER_BY * spreads, _FASTER_AT_MOST)
             speeds = self._speeds(own, own["number"] * n_paths + paths) * np.exp(spreads * (z + shifts))
             weights = np.exp(-shifts * z - shifts**2 / 2) / n_paths
-            room = Room.of(n_paths, self.sizes.max(), self.least_weight)
+            room = Room.of(n_paths, self.sizes.max(), len(self.case.fleet.parts), self.least_weight)
             splitting.run_batches(self.case, flat[some], speeds, weights, room, out[some])
 
         in_chunks(work, len(flat), min(_BATCHES_AT_ONCE, -(-len(flat) // _CHUNKS)))
-        return out.reshape(*jobs.shape, N_TOTALS)
+        return out.reshape(*jobs.shape, n_totals)
 
     def _speeds(self, jobs: np.ndarray, members: Ints) -> Floats:
         first, after = self.first_columns[jobs["row"]], self.first_columns[jobs["row"] + 1]

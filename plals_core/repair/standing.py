@@ -60,7 +60,10 @@ class Standing(NamedTuple):
         """Those of their parts, among the positions of all the systems."""
         return belonging(self.present.systems, self.rows)[1]
 
-    def outset(self, model: LoadShareModel, rng: np.random.Generator) -> tuple[Outset, Traits]:
+    def outset(
+        self, model: LoadShareModel, rng: np.random.Generator, plans: Plans | None = None
+    ) -> tuple[Outset, Traits]:
+        """In one mode. Its data's own ``plans`` would count the other modes' failures, so those are given."""
         places, whole = self.places, log_of(model, self.data)
         parts, is_any = self.present.parts[:, places], self.counts > 1
         parts["is_any"] = is_any.repeat(self.sizes)
@@ -81,7 +84,7 @@ class Standing(NamedTuple):
             traits = traits._replace(
                 part_factors=own * model._patterns.of_listed(self.data)[self.listed].astype(np.float32)
             )
-        plans = self.data._plans
+        plans = plans or self.data._plans
         of_these = _some(plans.service, places), _some(plans.renewal, places), _some(plans.shutdown, self.rows)
         is_mixed = model.repair is not None and self.data._strata is not None
         return Outset(

@@ -34,6 +34,7 @@ from plals_core.results.extrapolation import for_own_factors
 from plals_core.results.figure_table import Question, figure_table
 from plals_core.results.forecast import Asked, Forecast, forecast
 from plals_core.results.maintenance import Terms, compare
+from plals_core.results.mode_options import ByMode
 from plals_core.results.outage_options import Choices, Request
 from plals_core.results.outage_subjects import kinds_of
 from plals_core.results.repairs import as_used, on_part_life
@@ -55,7 +56,13 @@ class Result(Frozen, ABC):
     _stated: ClassVar[Mapping[str, Any]] = {}
     _general: ClassVar[LoadShareModel | None] = None
     _source: ClassVar[Any] = None
+    _by_mode: ClassVar[Mapping[str, Any]] = {}
     _required: ClassVar[int] = 1  # as stated when it was fitted. The command's later questions start from it
+
+    @property
+    def modes(self) -> Mapping[str, Self]:
+        """Each mode's own result, by its name. It is empty unless a log was fitted by mode."""
+        return self._by_mode
 
     @abstractmethod
     def _draws(self) -> Evidence:
@@ -244,6 +251,7 @@ class Result(Frozen, ABC):
         rng: Seed = 0,
         repair_time: Any = None,
         service: bool = True,
+        mode_factors: Mapping[str, float] | None = None,
     ) -> Forecast:
         """Forecast which of the systems still running in the data will fail, and how many.
 
@@ -265,6 +273,8 @@ class Result(Frozen, ABC):
             data without repairs, it asks what happens if they start now.
         service
             False leaves out the log's service stops and planned renewals, which otherwise go on as they did.
+        mode_factors
+            What if some modes were more or less frequent: ``{"Blockage": 0.5}`` halves that one.
 
         Returns
         -------
@@ -276,14 +286,15 @@ class Result(Frozen, ABC):
             required, more = self.data.n_components, (caution("no-downtime", _EVERY_FAILURE_COUNTS),)
         of_all, required = self._of_all(required), self._needed(required)
         refuse_without_downtime(self.data, required)
-        asked = Asked(horizon, required, level)
+        asked, factors = Asked(horizon, required, level), ByMode.of_factors(mode_factors, self.data)
+        self._refuse_modes(is_by_mode=factors is not None)
         more += tuple(ignored("the data hold no planned stops.", service=not (service or self.data._plans.has_any)))
         if self.model.repair is None and repair_time is None:
             result = forecast(self._draws(), self.data, asked, rng, self._stated)
         else:
             self._refuse_stage_clock()
             standing = repair_forecast.standing_of(self.data, self._fitted, of_all, bool(self._stated))
-            question = asked, repair_time, service, np.random.default_rng(rng)
+            question = asked, repair_time, service, factors, np.random.default_rng(rng)
             result = repair_forecast.forecast(self._draws(), standing, *question)
             more += tuple(self._fitted._effects.cautions(self._stated) if self._stated else ())
         if result.systems["failed"].any():
@@ -351,6 +362,7 @@ class Result(Frozen, ABC):
         inspect_every: Any = None,
         replace_at: Any = None,
         service: Any = None,
+        mode_factors: Any = None,
         required: int = ONE,
         at_most: float | None = None,
         costs: Mapping[str, float] | None = None,
@@ -359,7 +371,7 @@ class Result(Frozen, ABC):
     ) -> pd.DataFrame:
         """Say how often a system will be down if its parts are repaired, and compare ways to change that.
 
-        Each of the five choices is one value or a list, and there is a row for each combination. In a list, None is
+        Each of the six choices is one value or a list, and there is a row for each combination. In a list, None is
         the choice's default. With a target or costs, further rows follow: the system as it is, and each change that
         has a price.
 
@@ -378,8 +390,11 @@ class Result(Frozen, ABC):
             Failures stay hidden until the next multiple of this time, or an outage. By default, they are seen at once.
         replace_at
             A working part is renewed at this age of its own; at infinity, never. By default, as planned in the log.
+            ``{"Bearing": 900}`` renews only what fails in that mode, at that age, beside any plans in the log.
         service
             False leaves out the log's service stops and planned renewals, which otherwise go on as they did.
+        mode_factors
+            What if some modes were more or less frequent: ``{"Blockage": 0.5}`` halves that one.
         required
             The system works while this many parts do.
         at_most
@@ -408,8 +423,9 @@ class Result(Frozen, ABC):
         self._refuse_stage_clock()
         is_named, generator = system is not None, np.random.default_rng(rng)
         seen = as_used(self.data, self.model) if is_named else self._seen
-        given = dict(zip(Choices._fields, (size, repair_time, inspect_every, replace_at, service), strict=True))
-        choices = Choices.checked(given, self.data, generator, is_named)
+        given = size, repair_time, inspect_every, replace_at, service, mode_factors
+        choices = Choices.checked(dict(zip(Choices._fields, given, strict=True)), self.data, generator, is_named)
+        self._refuse_modes(any(isinstance(each, ByMode) for each in (*choices.replace_at, *choices.mode_factors)))
         kinds, groups = list(kinds_of(self.data, self._fitted, system, of_all, bool(self._stated))), []
         for own_size, needed, standing in kinds:
             options = choices.options(own_size, needed, is_alone=len(kinds) == 1)
@@ -425,6 +441,14 @@ class Result(Frozen, ABC):
             table.attrs["warnings"] += tuple(self._fitted._effects.cautions(self._stated))
         issue(table.attrs["warnings"])
         return table
+
+    def _refuse_modes(self, is_by_mode: bool) -> None:
+        if self.data._is_of_one_mode:
+            raise ValueError(
+                "This is the fit of one mode, and outages need them all. Ask the result that it is part of."
+            )
+        if is_by_mode and self.data._by_mode and not self.model._modes:
+            raise ValueError("This result pools the modes. For a what-if by mode, fit the whole log with fit.")
 
     def _refuse_stage_clock(self) -> None:
         """Before any bootstrap is run."""

@@ -40,6 +40,7 @@ def for_figures(
     yield from for_origin(model, data, required, failed, elapsed, names[early].tolist())
     yield from for_stages(model, data, required, failed)
     yield from for_fleet(model, data)
+    yield from for_no_start(model, required)
     if not history:
         yield from for_entry(data)
     failed = _stage_in_data(model, data, failed)
@@ -86,17 +87,27 @@ def for_fleet(model: LoadShareModel, data: LoadShareData) -> Iterator[PlalsWarni
             f"The systems differ in size, and figures of life are for the largest, of {model.n_components} parts. "
             "In Python, resized gives those of another size.",
         )
-    if model._unlike is not None and model._unlike.differ:
+    if any(mode._unlike is not None and mode._unlike.differ for mode in model._each_mode):
         yield caution(
             "one-of-many",
             "Systems or parts differ, and these figures of life are for a system that fails at the fleet's average "
             "rate. One picked at random is less reliable early in life. Outages and forecasts allow for that.",
         )
-    if model._unlike is not None and model._unlike.has_moved:
+    if any(mode._unlike is not None and mode._unlike.has_moved for mode in model._each_mode):
         yield caution(
             "average-level",
             "The fleet's failure rate has changed, and these figures of life are for its average through the log. "
             "Outages and forecasts start from today's.",
+        )
+
+
+def for_no_start(model: LoadShareModel, required: int) -> Iterator[PlalsWarning]:
+    if model._no_start is not None and required < model.n_components:
+        yield caution(
+            "no-start-left-out",
+            "These figures take it that a waiting part always starts. In the log, about "
+            f"{np.median(model._no_start.chance):.1%} of calls found one that did not, so early failures of the system "
+            "are likelier than they say. Outages and forecasts allow for that.",
         )
 
 

@@ -24,6 +24,7 @@ from plals_core.results.chances import Outlook
 from plals_core.results.clocks import for_clocks
 from plals_core.results.conditions import at_centre
 from plals_core.results.evidence import Evidence
+from plals_core.results.mode_forecast import Cost, Demand
 from plals_core.wording import counted, exact, level_percent, number, percent
 
 _NOT_FOLLOWED = (
@@ -78,6 +79,12 @@ class Forecast:
         interval, and its failures in the ``past``. The worst come first.
     downtime : Downtime or None
         With repair: the fleet's time in those outages, as ``expected``, ``lower`` and ``upper``.
+    modes : DataFrame or None
+        If the log has modes or failures to start: each ``mode``'s ``failures`` with a prediction interval; the
+        ``downtime`` of the parts that it fails; its ``outage_share``, which is of those in which it has a part; and
+        any ``cost``.
+    cost : Cost or None
+        If the log has costs: that of all the failures, as ``expected``, ``lower`` and ``upper``.
     """
 
     horizon: float
@@ -94,11 +101,35 @@ class Forecast:
     repairs: str | None = None
     parts: pd.DataFrame | None = None
     downtime: Downtime | None = None
+    modes: pd.DataFrame | None = None
+    cost: Cost | None = None
+    _demand: Demand | None = None
+    _causes: str = ""  # of the outages, in words
 
     @property
     def n_running(self) -> int:
         """The number of systems still running."""
         return int(self.systems["count"].sum()) if "count" in self.systems else len(self.systems)
+
+    def stock(self, lead_time: float, chance: float = 0.95) -> pd.DataFrame:
+        """Say how many spares to hold for the whole fleet, if each failure uses one and another is ordered at once.
+
+        Parameters
+        ----------
+        lead_time
+            How long an order takes to arrive.
+        chance
+            That with which a failure is to find a spare on the shelf.
+
+        Returns
+        -------
+        DataFrame
+            For each ``mode``: the mean ``demand`` within a lead time, the ``stock`` to hold or have on order, and the
+            ``chance`` that this gives. It is for the horizon's average rate, so a season or a burst needs more.
+        """
+        if self._demand is None:
+            raise ValueError(f"This forecast replaces no part, so it needs no spares. Give {spell('repair_time')}.")
+        return self._demand.stock(lead_time, chance)
 
     def to_csv(self, path: PathLike) -> None:
         """Write ``systems``. A name that a spreadsheet would run as a formula gets a leading apostrophe.
@@ -120,11 +151,15 @@ class Forecast:
         """
         if self.spares is not None:
             return (
-                f"Within {self.horizon:g} {self.unit or 'time units'}, with {self.repairs}, the "
-                f"{counted(self.n_running, 'system')} can expect {number(self.expected, 2)} outages "
-                f"({self.lower:,} to {self.upper:,}) and {number(self.spares.expected)} failed parts "
-                f"({self.spares.lower:,} to {self.spares.upper:,}; {self.method})."
-            ) + self._on_downtime()
+                (
+                    f"Within {self.horizon:g} {self.unit or 'time units'}, with {self.repairs}, the "
+                    f"{counted(self.n_running, 'system')} can expect {number(self.expected, 2)} outages "
+                    f"({self.lower:,} to {self.upper:,}) and {number(self.spares.expected)} failed parts "
+                    f"({self.spares.lower:,} to {self.spares.upper:,}; {self.method})."
+                )
+                + self._on_downtime()
+                + self._on_modes()
+            )
         return (
             f"Of {self.n_running:,} systems still running, expect {self.expected:.3g} to fail within "
             f"{self.horizon:g} {self.unit or 'time units'}: {self.lower:,} to {self.upper:,} ({self.method})."
@@ -138,6 +173,13 @@ class Forecast:
         if "planned_outages" in self.systems:
             n_planned = (self.systems["planned_outages"] * self.systems.get("count", 1)).sum()
             words += f" There will also be about {number(n_planned, 2)} planned outages."
+        return words
+
+    def _on_modes(self) -> str:
+        words = f" {self._causes}" * bool(self._causes)
+        if self.cost is not None:
+            expected, lower, upper = (number(each, 2) for each in self.cost)
+            words += f" The failures will cost about {expected} ({lower} to {upper}), apart from planned work."
         return words
 
     def __repr__(self) -> str:

@@ -168,6 +168,7 @@ def compare(evidence: Evidence, data: LoadShareData, terms: Terms) -> pd.DataFra
         *misfit.for_lives(evidence, data, required),
         *extrapolation.for_stages(model, data, required, 0),
         *extrapolation.for_entry(data),
+        *extrapolation.for_no_start(model, required),
         *extrapolation.for_origin(evidence.reference, data, required, 0, 0, ["the planned policies' costs"]),
         *for_clocks(model, ["the recommended cost rate"], rows[chosen].costs),
         *_cautions(rows, chosen, curves, data, terms),

@@ -130,13 +130,15 @@ def _unpriced(table: pd.DataFrame, request: Request) -> Iterator[str]:
     if (costs := request.costs) is None:
         return
     has_hidden = table["inspect_every"].notna().any()
+    renews = request.varies("replace_at") or request.varies("mode_ages")
     unpriced = {
         "another part": request.varies("size") and not costs.extra_part,
         "a quicker repair": request.varies("repair_time"),
         "seeing a failure at once": has_hidden,
         "an inspection": has_hidden and not costs.inspection,
-        "a planned replacement": request.varies("replace_at") and not costs.planned,
-        "a failed part": request.varies("replace_at") and not costs.part,
+        "a planned replacement": renews and not costs.planned,
+        "a failed part": renews and not costs.part,
+        "a change in a mode's rate": request.varies("mode_factors"),
         "a service stop": request.varies("service"),
     }
     if names := [name for name, is_free in unpriced.items() if is_free]:

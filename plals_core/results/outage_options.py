@@ -4,7 +4,7 @@ import math
 import re
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from numbers import Real
@@ -24,6 +24,7 @@ from plals_core.remedies import spell
 from plals_core.repair.batches import Outages
 from plals_core.repair.outset import Care
 from plals_core.repair.simulation import mean_repair
+from plals_core.results.mode_options import ByMode
 from plals_core.wording import counted, exact, number
 
 MOST_OPTIONS = 200
@@ -45,6 +46,7 @@ class RepairTime:
     mean: float
     source: str  # "log", "distribution" or "exact"
     scales: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (tables, n), where each system has its own
+    by_cause: tuple["RepairTime", ...] = ()  # if those differ
 
     @classmethod
     def of(cls, given: Any, data: LoadShareData, rng: np.random.Generator, by_system: bool = False) -> Self:
@@ -56,6 +58,15 @@ class RepairTime:
             raise ValueError(
                 f"The data do not show how long a repair takes. Give {spell('repair_time')}, in their unit."
             )
+        pooled, modes = cls._logged(downtimes, data, rng, by_system), data._modes
+        if modes is None or not modes.is_split:
+            return pooled
+        own = [Downtimes.of(modes.log_of(data._log, cause), FAILURE) for cause in range(len(modes.names))]
+        by_cause = [cls._logged(each, data, rng, by_system) if each.ended.any() else pooled for each in own]
+        return replace(pooled, by_cause=tuple(by_cause))
+
+    @classmethod
+    def _logged(cls, downtimes: Downtimes, data: LoadShareData, rng: np.random.Generator, by_system: bool) -> Self:
         # Rubin's Bayesian bootstrap: each table weighs the repairs anew.
         size = len(downtimes.ended)
         n_tables = int(np.clip(_RESAMPLED_REPAIRS // size, 1, _MOST_RESAMPLES))
@@ -69,6 +80,11 @@ class RepairTime:
         tables = np.array([downtimes.in_terms_of(each).table(rng.standard_exponential(size)) for each in scales])
         return cls(tables, mean, "log", scales)
 
+    def care(self, horizon: float) -> Care:
+        return Care(
+            horizon, self.tables, self.scales, by_cause=tuple((each.tables, each.scales) for each in self.by_cause)
+        )
+
     @cached_property
     def _means(self) -> Floats:
         return np.array([mean_repair(table[None]) for table in self.tables]) @ self.scales / len(self.scales)
@@ -80,6 +96,8 @@ class RepairTime:
     def in_words(self, unit: str, row: int | None = None) -> str:
         if self.source == "exact":
             return f"repairs of {exact(self.mean)} {unit}"
+        if self.by_cause:
+            return "each mode's repairs as in the log"
         on_average = f"{number(self.mean_at(row))} {unit} on average"
         return f"repairs as in the log ({on_average})" if self.source == "log" else f"repairs of {on_average}"
 
@@ -96,16 +114,25 @@ class Option(NamedTuple):
     inspect_every: float | None
     replace_at: float | None  # None for any renewals that the log has, and infinite for none instead of those
     service: bool = True
+    mode_factors: ByMode | None = None  # on each cause's rate
+    mode_ages: ByMode | None = None  # at which only what fails in that mode is renewed
 
     @property
     def effort(self) -> tuple[float, ...]:
         """Less is fewer parts; then later replacement, rarer inspection and slower repair. Service stays if it can."""
         later = -(self.replace_at or sys.float_info.max)
-        return self.size, not self.service, later, -(self.inspect_every or 0), -self.repair_time.mean
+        by_mode = bool(self.mode_factors), bool(self.mode_ages)
+        return self.size, *by_mode, not self.service, later, -(self.inspect_every or 0), -self.repair_time.mean
 
     def care(self, horizon: float) -> Care:
-        repairs = self.repair_time.tables, self.repair_time.scales
-        return Care(horizon, *repairs, self.inspect_every or 0.0, self.replace_at, self.service, self.size)
+        return self.repair_time.care(horizon)._replace(
+            inspect_every=self.inspect_every or 0.0,
+            replace_at=self.replace_at,
+            service=self.service,
+            size=self.size,
+            factors=self.mode_factors.values if self.mode_factors else (),
+            renew_at=self.mode_ages.values if self.mode_ages else (),
+        )
 
     def in_words(self, data: LoadShareData, row: int | None = None) -> str:
         unit = data.unit or "time units"
@@ -116,6 +143,7 @@ class Option(NamedTuple):
             words.append(f"replacement at {exact(self.replace_at)} {unit}")
         elif self.replace_at and self.service:
             words.append("no planned replacement")
+        words += [each.words for each in (self.mode_factors, self.mode_ages) if each]
         if not self.service:
             words.append("no other planned stops" if self.replace_at not in (None, math.inf) else "no planned stops")
         return ", ".join(words)
@@ -175,8 +203,9 @@ class Choices(NamedTuple):
     size: list[Any]
     repair_time: list[RepairTime]
     inspect_every: list[float | None]
-    replace_at: list[float | None]
+    replace_at: list[float | ByMode | None]
     service: list[bool]
+    mode_factors: list[ByMode | None]
 
     @classmethod
     def checked(cls, given: Mapping[str, Any], data: LoadShareData, rng: np.random.Generator, by_system: bool) -> Self:
@@ -190,19 +219,27 @@ class Choices(NamedTuple):
             inspect_every=[
                 None if each is None else positive_time("inspect_every", each) for each in lists["inspect_every"]
             ],
-            replace_at=[
-                each if each is None else never if each == math.inf else positive_time("replace_at", each)
-                for each in lists["replace_at"]
-            ],
+            replace_at=[_age_of_renewal(each, never, data) for each in lists["replace_at"]],
             service=[each is None or flag("service", each) or not data._plans.has_any for each in lists["service"]],
+            mode_factors=[ByMode.of_factors(each, data) for each in lists["mode_factors"]],
         )
 
     def options(self, size: int, required: int, is_alone: bool) -> tuple[Option, ...]:
         """For systems of that size. Among others, they skip a size that is too small for them."""
         sizes = [_size(each, size) for each in self.size]
         whole("required", required, 1, min(sizes) if is_alone else size)
-        rest = self.repair_time, self.inspect_every, self.replace_at, self.service
-        return tuple(dict.fromkeys(Option(*each) for each in product(sizes, *rest) if each[0] >= required))
+        return tuple(dict.fromkeys(_option(*each) for each in product(sizes, *self[1:]) if each[0] >= required))
+
+
+def _option(size: int, repairs: RepairTime, every: float | None, age: Any, service: bool, factors: Any) -> Option:
+    whole_part, by_mode = (None, age) if isinstance(age, ByMode) else (age, None)
+    return Option(size, repairs, every, whole_part, service, factors, by_mode)
+
+
+def _age_of_renewal(given: Any, never: float | None, data: LoadShareData) -> float | ByMode | None:
+    if given is None or isinstance(given, Mapping):
+        return ByMode.of_ages(given, data)
+    return never if given == math.inf else positive_time("replace_at", given)
 
 
 def _size(given: Any, present: int) -> int:
@@ -271,4 +308,4 @@ def _listed(name: str, value: Any) -> list[Any]:
     values = list(value) if isinstance(value, list | tuple | range) or np.ndim(value) == 1 else [value]
     if not values:
         raise ValueError(f"{name} is an empty list. Give at least one value, or leave it out.")
-    return list(dict.fromkeys(values))
+    return [each for place, each in enumerate(values) if each not in values[:place]]

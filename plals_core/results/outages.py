@@ -19,16 +19,18 @@ from plals_core.reliability.repaired import check_reach, on_part_ages
 from plals_core.remedies import spell
 from plals_core.repair.batches import Effort, Outages, efforts_for, until_sure
 from plals_core.repair.effort import TRIAL_DRAWS, for_fewer_draws
-from plals_core.repair.outset import Outset, Traits, one_key
+from plals_core.repair.outset import Outset, one_key
 from plals_core.repair.simulation import Simulation
 from plals_core.repair.standing import Standing
+from plals_core.repair.starts import Start
 from plals_core.results import extrapolation, outage_advice
 from plals_core.results.evidence import Evidence
+from plals_core.results.mode_forecast import on_causes
 from plals_core.results.outage_options import Option, Request
 from plals_core.results.outage_rivals import with_rivals
 from plals_core.results.outage_table import Row, ranked, table_of
 from plals_core.results.repair_forecast import for_standing
-from plals_core.results.repairs import for_assumed_repair, for_no_service, for_old_parts
+from plals_core.results.repairs import each_mode, for_assumed_repair, for_no_service, for_old_parts
 from plals_core.wording import level_percent, listing
 
 DRAWS, _FEWEST_DRAWS = 500, 40
@@ -42,29 +44,24 @@ class Group(NamedTuple):
     request: Request
     standing: Standing | None  # None for an average one that starts new
 
-    def start(self, model: LoadShareModel, data: LoadShareData, seed: int) -> tuple[Outset, Traits]:
+    def start(self, model: LoadShareModel, data: LoadShareData, seed: int) -> Start:
         if self.standing is not None:
-            return self.standing.outset(model, np.random.default_rng(seed))
+            return Start.of(model, self.standing, np.random.default_rng(seed))
         model._refuse_effects()
         sizes, required = np.array([self.request.size]), np.array([self.request.required])
-        traits = Traits.of_any(model)
-        if model._patterns.roles:
-            traits = traits._replace(part_factors=model._patterns.of_an_average(data, self.request.size)[None])
-        return Outset.new(sizes, required, data._plans, is_mixed(model, data)), traits
+        return Start.new(model, Outset.new(sizes, required, data._plans, is_mixed(model, data)), data)
 
-    def simulation(self, start: tuple[Outset, Traits], model: LoadShareModel, option: Option, key: int) -> Simulation:
-        outset, traits = start
-        if self.standing is None and outset.is_mixed and not len(traits.part_factors):
+    def simulation(self, start: Start, model: LoadShareModel, option: Option, key: int) -> Simulation:
+        outset, has_roles = start.by_mode[0][0], any(len(traits.part_factors) for _, traits in start.by_mode)
+        if self.standing is None and outset.is_mixed and not has_roles:
             # It is then the fleet's own kind of that size.
-            outset = Outset.new(np.array([option.size]), outset.required, outset.plans, is_mixed=True)
+            start = Start.new(model, Outset.new(np.array([option.size]), outset.required, outset.plans, is_mixed=True))
         keys = one_key(model, key)
         if self.standing is not None:  # only its mean is given, in which the draws' errors then cancel
             keys = np.random.default_rng(key).integers(2**63, size=len(keys))
-        return outset.simulation(model, traits, option.care(self.request.horizon), keys)
+        return start.simulation(model, option.care(self.request.horizon), keys)
 
-    def simulate(
-        self, start: tuple[Outset, Traits], model: LoadShareModel, option: Option, seed: int, effort: Effort
-    ) -> Outages:
+    def simulate(self, start: Start, model: LoadShareModel, option: Option, seed: int, effort: Effort) -> Outages:
         rng = np.random.default_rng(seed)
         simulation = self.simulation(start, model, option, int(rng.integers(2**63)))
         return until_sure(simulation, (math.prod(model.shape), len(simulation.sizes)), rng, effort)
@@ -99,6 +96,11 @@ def compare(evidence: Evidence, data: LoadShareData, groups: Sequence[Group], rn
         found = rows[0][place].draws
         shares = np.ravel(found.by_common_cause / np.maximum(found.count, 1e-300)) if model._allows_shocks else None
         cause = outage_advice.on_the_cause(request.options[place].size, shares, request)
+        if found._by_cause is not None and data._modes is not None:
+            by_cause = found._by_cause.mean(axis=(0, 1)) / max(found.count.mean(), 1e-300)
+            cause = " ".join(
+                [on_causes(data._modes, by_cause), *[cause] * bool(shares is not None and np.median(shares) > 0.1)]
+            )
     on_the_simulation = (
         *for_fewer_draws("these figures", math.prod(model.shape), n_usual),
         *_for_error(rows[0], request, data),
@@ -161,7 +163,13 @@ def _sized(model: LoadShareModel, data: LoadShareData, size: int) -> LoadShareMo
 def _cautions(model: LoadShareModel, data: LoadShareData, group: Group) -> Iterator[PlalsWarning]:
     request, standing = group
     own, largest = _sized(thinned(model, TRIAL_DRAWS), data, request.size), max(request.values("size"))
-    if standing is not None or not is_mixed(model, data):
+    if model._no_start is not None and largest > request.size and (standing or not is_mixed(model, data)):
+        yield caution(
+            "load-unseen",
+            "Where a system has a standby, an added part is taken to wait too, and so to add no failures. Elsewhere "
+            "the lighter load gets no more credit than the log shows, which errs on the safe side.",
+        )
+    elif standing is not None or not is_mixed(model, data):
         yield from for_unseen_load(own.parameters() | {"clock": "age"}, request.size, largest, is_mixed(model, data))
     yield from extrapolation.for_stages(own._resized(largest), data, request.required, 0)
     yield from for_assumed_repair(model)
@@ -169,7 +177,8 @@ def _cautions(model: LoadShareModel, data: LoadShareData, group: Group) -> Itera
     if standing is None:
         yield from extrapolation.for_entry(data, of_outages=True)
         oldest = max(option.replace_at or np.inf for option in request.options)
-        yield from for_old_parts(model, data, min(oldest, request.horizon))
+        for mode, own_data in each_mode(model, data):
+            yield from for_old_parts(mode, own_data, min(oldest, request.horizon))
     else:
         yield from for_standing(standing, model, request.horizon)
     if request.costs is not None:

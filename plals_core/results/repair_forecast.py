@@ -10,10 +10,13 @@ import pandas as pd
 
 from plals_core.cautions import caution
 from plals_core.data.dataset import LoadShareData
+from plals_core.data.modes import ANY_FAILURE
+from plals_core.data.present import Present
 from plals_core.data.repaired import is_untimed
 from plals_core.data.spells import MINIMAL
 from plals_core.errors import DataError, PlalsWarning
-from plals_core.kernels.splitting import DOWNTIME, FAILURES, OUTAGES, PLANNED_OUTAGES
+from plals_core.kernels.service import N_FAILED
+from plals_core.kernels.splitting import DOWNTIME, FAILURES, N_TOTALS, OUTAGES, PLANNED_OUTAGES
 from plals_core.kernels.walk import FAILURE
 from plals_core.model.definition import LoadShareModel, thinned
 from plals_core.options import check_level, flag, stages_survived
@@ -22,14 +25,23 @@ from plals_core.remedies import spell
 from plals_core.repair import fleets
 from plals_core.repair.batches import chance_of
 from plals_core.repair.effort import TRIAL_DRAWS, for_fewer_draws
-from plals_core.repair.outset import Care
 from plals_core.repair.simulation import Simulation
 from plals_core.repair.standing import Standing
+from plals_core.repair.starts import Start
 from plals_core.results import extrapolation
 from plals_core.results.evidence import Evidence, bounds
 from plals_core.results.forecast import Asked, Downtime, Forecast, Running, assembled, prediction_bounds
+from plals_core.results.mode_forecast import Demand, by_mode, on_causes, outage_shares
+from plals_core.results.mode_options import ByMode
 from plals_core.results.outage_options import RepairTime
-from plals_core.results.repairs import as_used, favoured_repair, for_assumed_repair, for_no_service, for_old_parts
+from plals_core.results.repairs import (
+    as_used,
+    each_mode,
+    favoured_repair,
+    for_assumed_repair,
+    for_no_service,
+    for_old_parts,
+)
 from plals_core.wording import counted, level_percent
 
 _LEAST_WEIGHT = 1e-12  # a forecast shows no smaller chance
@@ -71,16 +83,17 @@ class Setup(NamedTuple):
         service: bool,
         rng: np.random.Generator,
         most_draws: int = fleets.DRAWS,
+        factors: ByMode | None = None,
     ) -> Self:
         if repair_time is None and is_untimed(standing.data):
             repair_time = 0.0
         repairs = RepairTime.of(repair_time, standing.data, rng, by_system=model.repair is not None)
-        care = Care(horizon, repairs.tables, repairs.scales, service=service)
+        care = repairs.care(horizon)._replace(service=service, factors=factors.values if factors else ())
 
         def simulation_of(draws: LoadShareModel) -> Simulation:
-            outset, traits = standing.outset(draws, rng)
+            start = Start.of(draws, standing, rng)
             keys = rng.integers(2**63, size=math.prod(draws.shape))
-            return outset.simulation(draws, traits, care, keys)._replace(least_weight=_LEAST_WEIGHT)
+            return start.simulation(draws, care, keys)._replace(least_weight=_LEAST_WEIGHT)
 
         n_usual = min(math.prod(model.shape), fleets.usual_draws(int(standing.sizes.sum())), most_draws)
         plan = fleets.Plan.of(simulation_of(thinned(model, TRIAL_DRAWS)), standing.counts, n_usual)
@@ -89,13 +102,19 @@ class Setup(NamedTuple):
 
 
 def forecast(
-    evidence: Evidence, standing: Standing, asked: Asked, repair_time: Any, service: bool, rng: np.random.Generator
+    evidence: Evidence,
+    standing: Standing,
+    asked: Asked,
+    repair_time: Any,
+    service: bool,
+    factors: ByMode | None,
+    rng: np.random.Generator,
 ) -> Forecast:
     """The forecast that `Result.forecast` returns where parts are repaired."""
     check_level(asked.level)
     data, present, rows, counts = standing.data, standing.present, standing.rows, standing.counts
     horizon, (model, for_clock) = positive_time("horizon", asked.horizon), on_part_ages(evidence.draws)
-    setup = Setup.of(model, standing, horizon, repair_time, flag("service", service), rng)
+    setup = Setup.of(model, standing, horizon, repair_time, flag("service", service), rng, factors=factors)
     simulation, model, plan, n_usual, repairs = setup
     totals = fleets.fleet_totals(simulation, counts, plan.n_fleets, rng)
     by_draw = fleets.by_system(simulation, plan, totals, rng)
@@ -120,13 +139,32 @@ def forecast(
     )
     in_words = repairs.in_words(data.unit or "time units")
     in_words += f" and {'planned stops as before' if service else 'no planned stops'}" * data._plans.has_any
+    in_words += f", and {factors.words}" if factors else ""
     found = assembled(evidence, data, asked, running, figures, totals[..., :2], cautions, in_words)
+    found = _with_modes(found, data, totals, counts @ means, rng)
     if repair_time is None and is_untimed(data):
         return replace(found, parts=parts, repairs="repairs that take no time")
     least, _, most = bounds(totals[..., 2].ravel(), asked.level)
     return replace(
         found, parts=parts, downtime=Downtime(float(figures["downtime"] @ counts), float(least), float(most))
     )
+
+
+def _with_modes(
+    found: Forecast, data: LoadShareData, totals: np.ndarray, by_split_paths: np.ndarray, rng: np.random.Generator
+) -> Forecast:
+    """The modes' means are scaled to add up to the fleet's, which the simulation knows better."""
+    assert found.spares is not None
+    futures, modes = fleets.of_causes(totals.reshape(-1, totals.shape[-1])), data._modes
+    names = modes.names if modes is not None and len(modes.names) == futures.shape[1] else (ANY_FAILURE,)
+    shares = outage_shares(futures, totals[..., 0], np.r_[by_split_paths[OUTAGES], by_split_paths[N_TOTALS:]])
+    table, cost = by_mode(data, names, futures, shares, found.level, rng)
+    table["failures"] *= found.spares.expected / max(table["failures"].sum(), 1e-300)
+    demand = Demand.of(names, table["failures"].to_numpy(), futures[..., N_FAILED], found.horizon)
+    if modes is None:
+        return replace(found, _demand=demand)
+    causes = on_causes(modes, shares) if len(names) > 1 else ""
+    return replace(found, modes=table.assign(method=found.method), cost=cost, _demand=demand, _causes=causes)
 
 
 def _scaled(failures: np.ndarray, counts: np.ndarray, totals: np.ndarray, plan: fleets.Plan) -> np.ndarray:
@@ -180,8 +218,18 @@ def _for_outages_now(standing: Standing) -> Iterator[PlalsWarning]:
 
 def for_standing(standing: Standing, model: LoadShareModel, horizon: float) -> Iterator[PlalsWarning]:
     """The cautions for any figures that start from the present."""
+    yield from (each for each in standing.data.warnings if each.code == "long-open")
+    found: dict[str, PlalsWarning] = {}
+    for mode, data in each_mode(model, standing.data):
+        own = standing
+        if model._modes:
+            own = standing._replace(data=data, present=Present.of(data, mode._unlike is not None))
+        found = {each.code: each for each in _for_ages(own, mode, horizon)} | found
+    yield from found.values()
+
+
+def _for_ages(standing: Standing, model: LoadShareModel, horizon: float) -> Iterator[PlalsWarning]:
     data, parts = standing.data, standing.present.parts[int(favoured_repair(model) == MINIMAL), standing.places]
-    yield from (each for each in data.warnings if each.code == "long-open")
     n_unknown = int(standing.counts.repeat(standing.sizes) @ (parts["is_old"] & np.isnan(parts["begun"])))
     if n_unknown and model._unlike is None:
         yield caution(

@@ -34,6 +34,12 @@ def as_used(data: LoadShareData, model: LoadShareModel) -> LoadShareData:
     return data if model.repair is None else data._changed(_by_part=parts_of(data, favoured_repair(model)))
 
 
+def each_mode(model: LoadShareModel, data: LoadShareData) -> Iterator[tuple[LoadShareModel, LoadShareData]]:
+    """Its own model, and the data `as_used` by that."""
+    for mode, own in zip(model._each_mode, data._by_mode.values() if model._modes else [data], strict=True):
+        yield mode, as_used(own, mode) if model._modes else data
+
+
 def part_life(model: LoadShareModel) -> Floats:
     """For each draw, a new part's mean life while the others work, apart from a common cause."""
     return unloaded_part(model)._life().mean()

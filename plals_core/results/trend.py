@@ -2,12 +2,13 @@
 
 import math
 from calendar import month_name
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from plals_core.arrays import Floats
+from plals_core.data.calendar import Calendar
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.level import Level
 from plals_core.drift.draws import Drift
@@ -56,6 +57,25 @@ class Trend(NamedTuple):
     drift: Drift  # with its draws on one axis
     seen: Floats  # in each period, as the fit counted them: in its sample of systems, and without joint failures
     expected: Floats  # the same, at a level of 1
+
+    @classmethod
+    def of_all(cls, by_mode: list["Trend"], data: LoadShareData) -> Self:
+        """The modes' levels, weighed by their failures. It has no season and no memory, since each has its own."""
+        calendar = Calendar.of(data._log, data.unit)
+        assert calendar is not None
+        expected, sums = np.zeros(calendar.n_periods), np.zeros((2, len(by_mode[0].drift.terms), calendar.n_periods))
+        for trend in by_mode:
+            own, edges = trend.fitted.calendar, calendar.edges
+            overlaps = np.diff(np.clip(edges, own.edges[:-1, None], own.edges[1:, None])) / np.diff(own.edges)[:, None]
+            weights = trend.expected * own.failures_in(trend.data._log).sum() / trend.expected.sum()
+            expected += weights @ overlaps
+            for total, draws in zip(sums, trend.drift[:2], strict=True):
+                total += draws / np.average(draws, 1, weights)[:, None] * weights @ overlaps
+        levels, trends = sums / np.maximum(expected, 1e-300)
+        drift = Drift(levels, trends, np.zeros_like(by_mode[0].drift.terms))
+        return cls(
+            data, Level(calendar, levels.mean(axis=0)), drift, calendar.failures_in(data._log).astype(float), expected
+        )
 
     def findings(self, level: float = 0.95) -> Findings:
         return Findings(level_now(self.drift, self.expected, level), self._season(), self._half_life(), self._by_age())

@@ -13,8 +13,9 @@ from plals_core.cautions import CLASS_OF, caution
 from plals_core.data.conditions import checked_conditions
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.description import Source, Value
-from plals_core.data.log import BY_STOP, Log, Parts
+from plals_core.data.log import BY_STOP, TAG, Log, Parts
 from plals_core.data.mapping import FileMapping
+from plals_core.data.modes import Modes
 from plals_core.data.records import ARRAYS, Records
 from plals_core.data.validation import checked_times
 from plals_core.declared import OPTIONS
@@ -26,6 +27,7 @@ from plals_core.storage.envelope import Document
 
 OF_A_STOP = "stop_"  # before the name of an array that has a value for each stop in a repair log
 _OF_A_SYSTEM = {"end": float, "lost": bool, "sizes": np.int64, "required": np.int64, "aged": bool, "dates": float}
+_OF_A_TAG = ("mode", "no_start", "cost")
 _OF_THE_LOG = ("timed", "placed", "from_register")
 
 
@@ -68,6 +70,7 @@ def encode_data(data: LoadShareData, effects: Effects) -> tuple[Document, dict[s
         "names": None if data.labels is None else data.names,
         "components": None if components is None else components.tolist(),
         "are_gaps": are_gaps,
+        "is_of_one_mode": data._is_of_one_mode,
         "resolution": data._records.resolution,
         "unit": data.unit,
         "source": None if data.source is None else asdict(data.source),
@@ -77,7 +80,7 @@ def encode_data(data: LoadShareData, effects: Effects) -> tuple[Document, dict[s
         "mapping": None if data.mapping is None else data.mapping._content(),
     }
     arrays = {name: array for name in ARRAYS if (array := getattr(data._records, name)) is not None}
-    description["log"] = None
+    description["log"] = description["modes"] = None
     if data._has_repairs:
         log = data._log._replace(up=np.where(np.isinf(data._log.up), np.nan, data._log.up))  # JSON has no infinity
         description["log"] = {name: getattr(log, name) for name in _OF_THE_LOG}
@@ -86,6 +89,10 @@ def encode_data(data: LoadShareData, effects: Effects) -> tuple[Document, dict[s
         }
         arrays |= {OF_A_STOP + name: getattr(log, name) for name in BY_STOP}
         arrays |= {f"log_{name}": getattr(log, name) for name in _OF_A_SYSTEM}
+        if (modes := data._modes) is not None:
+            description["modes"] = modes._asdict() | {"of_stops": None, "as_read": log.mode_names}
+            arrays |= {OF_A_STOP + name: log.tags[name].astype(float) for name in _OF_A_TAG}  # type: ignore[index]
+            arrays[OF_A_STOP + "cause"] = modes.of_stops
     return description, arrays
 
 
@@ -115,7 +122,17 @@ def decode_data(content: Document) -> LoadShareData:
     cautions = decode_warnings(content["warnings"])
     data = LoadShareData._of(records, content["n_components"], names, content["unit"], source, cautions, conditions)
     data._set(mapping=content["mapping"] and FileMapping._of(content["mapping"]))
-    return data if content["log"] is None else data._with(records, _decode_log(content, data))
+    if content["log"] is None:
+        return data
+    log, modes = _decode_log(content, data), tupled(content["modes"])
+    if modes is None:
+        return data._with(records, log)._changed(_is_of_one_mode=content["is_of_one_mode"])
+    tags = np.zeros(len(log.down), TAG)
+    for name in _OF_A_TAG:
+        tags[name] = np.array(content[OF_A_STOP + name], dtype=float)
+    log = log._replace(tags=tags, mode_names=modes.pop("as_read"))
+    modes["of_stops"] = np.array(content[OF_A_STOP + "cause"], np.int64)
+    return data._with(records, log)._changed(_modes=Modes(**modes))
 
 
 def _decode_log(content: Document, data: LoadShareData) -> Log:

@@ -12,7 +12,7 @@ from plals_core.files import ENDINGS, PathLike, check_name, replacing
 from plals_core.storage.migrations import upgraded
 from plals_core.version import __version__
 
-FORMAT_VERSION = 13
+FORMAT_VERSION = 14
 Document = dict[str, Any]
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

@@ -2,8 +2,9 @@
 
 from plals_core.files import PathLike
 from plals_core.model.definition import LoadShareModel
+from plals_core.results.by_mode import joined
 from plals_core.storage import envelope
-from plals_core.storage.encoding import decode_model
+from plals_core.storage.encoding import decode_data, decode_model
 
 
 def load(path: PathLike) -> LoadShareModel:
@@ -22,10 +23,12 @@ def load(path: PathLike) -> LoadShareModel:
     if envelope.is_netcdf(path):
         from plals_core.storage.netcdf import read_posterior
 
-        model, data, _, document, _ = read_posterior(path)
+        model, data, _, document, *_ = read_posterior(path)
         if document["under"] and model._own is not None:
             return model._times(model._own.chosen(document["under"], data))
     else:
         with envelope.reading(path):
-            model = decode_model((document := envelope.read_json(path))["model"])
+            document = envelope.read_json(path)
+            models = [decode_model(each["model"]) for each in document.get("modes") or [document]]
+            model = joined(models, decode_data(document["data"])) if "modes" in document else models[0]
     return model.under(document["under"]) if document["under"] else model

@@ -135,6 +135,11 @@ def _to_version_13(content: dict[str, Any]) -> None:
     content["lives"] = None
 
 
+def _to_version_14(content: dict[str, Any]) -> None:
+    """Until then a log had no modes, failures to start or costs."""
+    content.get("data", {}).update(modes=None, is_of_one_mode=False)
+
+
 _STEPS = (
     _to_version_2,
     _to_version_3,
@@ -148,6 +153,7 @@ _STEPS = (
     _to_version_11,
     _to_version_12,
     _to_version_13,
+    _to_version_14,
 )
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from plals_core.model.definition import LoadShareModel
 from plals_core.model.effects import Effects
 from plals_core.model.own_factors import OwnFactors
 from plals_core.model.unlike import FACTORS, Unlike
+from plals_core.results.by_mode import joined
 from plals_core.storage import envelope
 from plals_core.storage.encoding import OF_A_STOP, decode_data, decode_effects, encode_data
 from plals_core.storage.envelope import Document
@@ -30,6 +32,7 @@ Groups = dict[str, xr.Dataset]
 AS_FITTED = "fitted_"
 DRIFT = ("fleet_level", "fleet_trend", "drift")  # the variables that hold its fields
 FACTOR, FACTOR_GROUP = "factor", "factor_group"  # those of a user's own model
+_MODE = "mode_"
 _MESSAGES = "divergence_message"  # nutpie's
 
 
@@ -39,6 +42,7 @@ class SavedPosterior(NamedTuple):
     groups: Groups
     notes: Document
     own: Groups  # the user's, from PyMC
+    modes: list[Any]  # each is one of these
 
 
 def model_of(
@@ -93,19 +97,26 @@ def _level_in(constants: xr.Dataset) -> Level | None:
     return Level(calendar, constants["fitted_level"].to_numpy(), memory)
 
 
-def write_posterior(path: PathLike, groups: Groups, data: LoadShareData, effects: Effects, notes: Document) -> None:
+def write_posterior(path: PathLike, tree: xr.DataTree) -> None:
     check_name(path, "netCDF")
+    packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+    encoding = {node.path: dict.fromkeys(node.data_vars, packing) for node in tree.subtree}
+    with replacing(path) as temporary:
+        tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+
+
+def tree_of(
+    groups: Groups, data: LoadShareData, effects: Effects, notes: Document, modes: Sequence[xr.DataTree] = ()
+) -> xr.DataTree:
+    """Each mode has a whole tree of its own within it."""
     description, arrays = encode_data(data, effects)
     tables = {name: (_axes_of(name)[: array.ndim], array) for name, array in arrays.items()}
     groups = {name: _with_text(group) for name, group in groups.items()} | {"records": xr.Dataset(tables)}
     notes = notes | {"data": description, "effects": effects}
     attributes = {name: json.dumps(value, allow_nan=False) for name, value in notes.items()}
-    tree = xr.DataTree.from_dict(groups)
+    tree = xr.DataTree.from_dict(groups | {f"{_MODE}{place}": each for place, each in enumerate(modes)})
     tree.attrs = envelope.header("posterior") | attributes | {"checksum": _checksum(groups, notes)}
-    packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-    encoding = {f"/{name}": dict.fromkeys(group.data_vars, packing) for name, group in groups.items()}
-    with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+    return tree
 
 
 def _with_text(group: xr.Dataset) -> xr.Dataset:
@@ -123,27 +134,34 @@ def _axes_of(name: str) -> tuple[str, ...]:
 def read_posterior(path: PathLike) -> SavedPosterior:
     with envelope.reading(path):
         # From the bytes, since HDF5 will not open by name a file that another program has locked.
-        with xr.open_datatree(io.BytesIO(Path(path).expanduser().read_bytes()), engine="h5netcdf") as tree:
-            attributes = dict(tree.attrs)
-            envelope.check_header(path, attributes)
-            groups = {name: child.to_dataset().load().drop_encoding() for name, child in tree.children.items()}
-        stats = groups["sample_stats"]
-        if _MESSAGES in stats:  # up to version 7, a run with no message was written as NaN, but not summed so
-            groups["sample_stats"] = _with_text(stats.assign({_MESSAGES: stats[_MESSAGES].astype(object)}))
-        outer = {*envelope.header(""), "checksum"}
-        notes = {str(name): json.loads(value) for name, value in attributes.items() if name not in outer}
-        if attributes["checksum"] != _checksum(groups, notes):
-            raise envelope.damaged(path)
-        own = {name: groups.pop(name)[variables] for name, variables in notes.get("own", {}).items()}
-        for name in [name for name in groups if name.startswith(AS_FITTED)]:
-            restated = name.removeprefix(AS_FITTED)
-            groups[restated] = groups.pop(name)
-        notes["data"] |= {name: array.to_numpy() for name, array in groups.pop("records").items()}
-        data = decode_data(upgraded(notes, attributes["format_version"]).pop("data"))
-        model = model_of(
-            groups["posterior"], groups["constant_data"], data.n_components, decode_effects(notes["effects"])
-        )
-        return SavedPosterior(model, data, groups, notes, own)
+        content = io.BytesIO(Path(path).expanduser().read_bytes())
+        with xr.open_datatree(content, engine="h5netcdf") as tree:
+            return _posterior_in(tree, path)
+
+
+def _posterior_in(tree: xr.DataTree, path: PathLike) -> SavedPosterior:
+    attributes = dict(tree.attrs)
+    envelope.check_header(path, attributes)
+    of_modes = sorted(name for name, child in tree.children.items() if "checksum" in child.attrs)
+    children = {name: child for name, child in tree.children.items() if name not in of_modes}
+    groups = {name: child.to_dataset().load().drop_encoding() for name, child in children.items()}
+    stats = groups["sample_stats"]
+    if _MESSAGES in stats:  # up to version 7, a run with no message was written as NaN, but not summed so
+        groups["sample_stats"] = _with_text(stats.assign({_MESSAGES: stats[_MESSAGES].astype(object)}))
+    outer = {*envelope.header(""), "checksum"}
+    notes = {str(name): json.loads(value) for name, value in attributes.items() if name not in outer}
+    if attributes["checksum"] != _checksum(groups, notes):
+        raise envelope.damaged(path)
+    own = {name: groups.pop(name)[variables] for name, variables in notes.get("own", {}).items()}
+    for name in [name for name in groups if name.startswith(AS_FITTED)]:
+        restated = name.removeprefix(AS_FITTED)
+        groups[restated] = groups.pop(name)
+    notes["data"] |= {name: array.to_numpy() for name, array in groups.pop("records").items()}
+    data = decode_data(upgraded(notes, attributes["format_version"]).pop("data"))
+    if modes := [_posterior_in(tree.children[name], path) for name in of_modes]:
+        return SavedPosterior(joined([each.model for each in modes], data), data, groups, notes, own, modes)
+    model = model_of(groups["posterior"], groups["constant_data"], data.n_components, decode_effects(notes["effects"]))
+    return SavedPosterior(model, data, groups, notes, own, [])
 
 
 def _checksum(groups: Groups, notes: Document) -> str:

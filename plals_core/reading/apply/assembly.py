@@ -11,6 +11,7 @@ from plals_core.data.conditions import NONE
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.description import Source
 from plals_core.data.mapping import END, FORMS, LIVES, NO_STOP, RUNNING, Entry, FileMapping
+from plals_core.declared import READING, Kind
 from plals_core.errors import DataError
 from plals_core.options import choice, ignored
 from plals_core.reading.apply.assets import Sheet
@@ -32,7 +33,7 @@ from plals_core.remedies import spell
 from plals_core.wording import listing
 
 Review = Callable[[Table, Roles, Options, Times], None]  # it may ask or warn, but changes nothing
-_OF_COLUMNS = ("system", "position", "time", "status", "restored", "count", "last_working", "failed_so_far", "ignore")
+_OF_COLUMNS = [option.name for option in READING if option.kind in (Kind.COLUMN, Kind.COLUMNS)]
 _OF_ONE_COLUMN = ("start", "entry", "as_of", "downtime")
 
 
@@ -51,9 +52,11 @@ def apply(table: Table, register: Table | None, mapping: FileMapping, review: Re
         table, roles, fleet = _read_lives(table, roles, options, says, review)
         sheets, of_parts = [Sheet(table, roles, fleet.codes)], None
     else:
-        fleet, assets = read_log(table, roles, options, says, listed)
+        fleet, assets = read_log(table, roles, options, says, listed, mapping.modes)
         sheets, of_parts = assets.sheets, assets.listed
     table.settle()
+    if fleet.log is None or roles.form == LIVES:
+        _refuse_tags(table, roles)
 
     described = {
         column: role
@@ -78,6 +81,17 @@ def apply(table: Table, register: Table | None, mapping: FileMapping, review: Re
     found = {name: Entry(value, False) for name, value in table.found.items()}
     data._set(mapping=replace(mapping, settings=found | mapping.settings))
     return data
+
+
+def _refuse_tags(table: Table, roles: Roles) -> None:
+    for column in roles.mode:
+        table.stop(
+            f"modes are for a log of repairs, with a row for each stop. Leave out {spell('mode')}: figures of life are "
+            f"the same whichever way the parts failed. If it is repairs that {column} is about, give when each part "
+            f"was back, with {spell('restored', 'COLUMN')}."
+        )
+    if roles.cost:
+        table.stop(f"costs are for a log of repairs, with a row for each stop. Leave out {spell('cost')}.")
 
 
 def _options_of(mapping: FileMapping) -> Options:

@@ -16,6 +16,7 @@ from plals_core.data.mapping import (
     LIVES,
     MEANINGS,
     NO_SAY,
+    NO_START,
     NO_STOP,
     OPEN,
     RENEWAL,
@@ -34,12 +35,12 @@ from plals_core.reading.roles import Roles, mapped
 from plals_core.remedies import spell
 from plals_core.wording import counted, listing
 
-_OF_A_LOG = (FAILURE, RENEWAL, STOP, NO_STOP, END, UPKEEP, OPEN, NO_SAY)
+_OF_A_LOG = (FAILURE, NO_START, RENEWAL, STOP, NO_STOP, END, UPKEEP, OPEN, NO_SAY)
 _ALLOWED = {LIVES: (FAILURE, RUNNING, NO_STOP, END, NO_SAY), STOPS: _OF_A_LOG, STATES: (BACK, *_OF_A_LOG)}
 _IN_WORDS = {
     LIVES: '"failure", or "running" for a part that had not failed',
-    STOPS: '"failure"; "renewal" if the part was made new on purpose; "stop" if it came back as it was; '
-    '"no stop" if it ran on; or "no say" if other columns decide',
+    STOPS: '"failure"; "no start" if it failed when it was called; "renewal" if the part was made new on purpose; '
+    '"stop" if it came back as it was; "no stop" if it ran on; or "no say" if other columns decide',
     STATES: '"failure", "renewal" or "stop" for a going down; "back" for a coming back; or "no stop"',
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 from plals_core.arrays import Flags, Floats, Ints
 from plals_core.data import mapping
 from plals_core.data.cutting import NOT_LISTED
-from plals_core.data.log import Log, Parts
+from plals_core.data.log import BY_STOP, Log, Parts
 from plals_core.kernels.walk import ABSENT, FAILURE, OTHER, PLANNED
 from plals_core.limits import MAX_COMPONENTS
 from plals_core.options import ignored
@@ -24,6 +24,7 @@ from plals_core.reading.apply.log_checks import finished, warn_of_silent_parts
 from plals_core.reading.apply.log_clock import LogTimes, from_gaps, read_log_times
 from plals_core.reading.apply.meanings import Rows, Say
 from plals_core.reading.apply.stops import BACK, UPKEEP, Stops
+from plals_core.reading.apply.tags import costs_in, tags_of
 from plals_core.reading.apply.times import Fleet
 from plals_core.reading.apply.window import Window, ask_for_window, window_of
 from plals_core.reading.cells.table import Column, Table, row_list
@@ -38,7 +39,12 @@ _KINDS = {mapping.RENEWAL: PLANNED, mapping.STOP: OTHER, mapping.UPKEEP: UPKEEP,
 
 
 def read_log(
-    table: Table, roles: Roles, options: Options, says: list[Say], register: tuple[Table, Roles] | None
+    table: Table,
+    roles: Roles,
+    options: Options,
+    says: list[Say],
+    register: tuple[Table, Roles] | None,
+    modes: dict[str, mapping.Entry],
 ) -> tuple[Fleet, Assets]:
     rows = Rows.of(says, len(table.rows))
     rows.point_out(table, mapping.NO_STOP, rows.are(mapping.NO_STOP), "left out, as no stop", "meaning-guessed")
@@ -68,8 +74,9 @@ def read_log(
         installed=window.ages(parts.installed, parts.system), removed=window.ages(parts.removed, parts.system)
     )
     stops = _stops(assets, options, times, rows, window, is_stop, sizes, parts)
+    tags, mode_names = tags_of(table, roles, rows, stops, modes)
     log = Log(
-        *stops[1:],
+        **{name: getattr(stops, name) for name in BY_STOP},
         end=window.end,
         entry=window.entry,
         counts=np.ones(len(sizes)),
@@ -81,6 +88,8 @@ def read_log(
         timed=bool((stops.up > stops.down)[stops.kind != ABSENT].any()),
         placed=bool(roles.component or sizes.max() == 1),
         parts=parts,
+        tags=tags,
+        mode_names=mode_names,
     )
     log, names = _with_the_unlisted(assets, options, log, lists_all=register is not None or not is_stop.all())
     log = finished(table, log, stops.row, times.unit, times.step)
@@ -135,7 +144,8 @@ def _stops(
     down, up = (window.ages(each, systems) for each in (times.stopped, _returns(table, roles, times, rows, is_stop)))
     if roles.dated:  # what happened on the first day is in the log
         down = np.where((down == entry[systems]) & (down > 0), np.nextafter(down, np.inf), down)
-    stops = Stops(np.arange(len(systems)), systems, assets.positions, down, np.maximum(up, down), kinds).take(is_stop)
+    up, costs = np.maximum(up, down), costs_in(table, roles, options)
+    stops = Stops(np.arange(len(systems)), systems, assets.positions, down, up, kinds, costs).take(is_stop)
     is_timed, is_placed = roles.are_states or times.restored is not None, bool(roles.component) or sizes.max() == 1
     if roles.are_states:
         stops = steps.from_states(table, roles, stops, entry, is_placed)
@@ -187,6 +197,7 @@ def _one_for_each_part(table: Table, roles: Roles, options: Options, stops: Stop
     wanted = "1, though the row names one part" if roles.component else f"a number of parts from 0 to {most}"
     problem = f"is not {wanted}. Correct it, or {options.set_aside('count', column.name)}."
     table.refuse(column, stops.row[~np.isin(counts, np.arange(bool(roles.component), most + 1))], problem)
+    stops = stops._replace(cost=stops.cost / np.maximum(counts, 1))
     return stops.take(np.repeat(np.arange(len(counts)), counts.astype(np.int64)))
 
 

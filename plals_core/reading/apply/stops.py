@@ -26,6 +26,7 @@ class Stops(NamedTuple):
     down: Floats
     up: Floats  # infinite while it is open
     kind: Ints
+    cost: Floats
 
     def take(self, chosen: Flags | Ints) -> "Stops":
         return Stops(*(part[chosen] for part in self))  # type: ignore[arg-type]
@@ -129,7 +130,8 @@ def with_absences(table: Table, roles: Roles, stops: Stops, parts: Parts, entry:
         )
         stops = stops._replace(up=np.minimum(stops.up, parts.removed[own]))
     system, position, since, until = parts.absences_within(entry, end)
-    empty = Stops(np.zeros(len(since), np.int64), system, position, since, until, np.full(len(since), ABSENT))
+    kinds, costs = np.full(len(since), ABSENT), np.full(len(since), np.nan)
+    empty = Stops(np.zeros(len(since), np.int64), system, position, since, until, kinds, costs)
     return Stops._make(map(np.concatenate, zip(stops, empty, strict=True)))
 
 
@@ -160,7 +162,12 @@ def merged(table: Table, roles: Roles, stops: Stops) -> Stops:
         f"({row_list(table.rows[np.sort(stops.row[joins])])})."
     )
     up, kind = np.maximum.reduceat(stops.up, firsts), np.minimum.reduceat(stops.kind, firsts)
-    return stops.take(firsts)._replace(up=up, kind=kind)
+    # The row of the first failure gives the mode. A row that only repeats another adds no cost.
+    stop_of = np.cumsum(~joins)
+    row = stops.row[np.lexsort((stops.kind, stop_of))[firsts]]
+    is_repeated = is_copy & (stops.cost == np.roll(stops.cost, 1))
+    cost = pd.Series(np.where(is_repeated, 0.0, stops.cost)).groupby(stop_of).sum(min_count=1).to_numpy()
+    return stops.take(firsts)._replace(row=row, up=up, kind=kind, cost=cost)
 
 
 def with_downtime(stops: Stops, assumed: float, is_placed: bool) -> Stops:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from plals_core.data.mapping import ANY_OTHER, BACK, END, FAILURE, NO_SAY, NO_STOP, OPEN, RENEWAL, STOP, Entry
+from plals_core.data.mapping import ANY_OTHER, BACK, END, FAILURE, NO_SAY, NO_START, NO_STOP, OPEN, RENEWAL, STOP, Entry
 from plals_core.reading.cells.shapes import code, kind_of
 from plals_core.reading.cells.table import Column, Table, listed, rivals, row_list
 from plals_core.reading.options import Options
@@ -23,7 +23,7 @@ _KINDS = (FAILURE, END, *PLANNED_WORK)
 
 def guess(table: Table, roles: Roles, options: Options, stated: Meanings) -> Meanings:
     """It gives ``roles`` its statuses. A value that gets no meaning is asked about when the mapping is applied."""
-    rest = [column for column in roles.rest(table) if column.named]
+    rest = [column for column in roles.rest(table) if column.named and not only_says_no_start(column, roles, stated)]
     few = [column for column in rest if column.kind != "date" and len(set(column.sample)) <= MOST_STATUSES]
     guesses = {column: guesses_for(column, roles) for column in (*roles.status, *few)}
     roles.status = list(dict.fromkeys([*roles.status, *(column for column in rest if column in stated)]))
@@ -42,6 +42,13 @@ def guess(table: Table, roles: Roles, options: Options, stated: Meanings) -> Mea
             _doubt(table, roles, column, guesses.get(column, {}), has_kinds)
     found = {column: entries(guesses.get(column, {})) for column in roles.status}
     return with_codes(table, roles, options, found)
+
+
+def only_says_no_start(column: Column, roles: Roles, stated: Meanings) -> bool:
+    """Of a column of causes, whose other values are then no doubt."""
+    if {entry.value for entry in stated.get(column, {}).values()} != {NO_START}:
+        return False
+    return not _tells_of_planned_work(column, guesses_for(column, roles))
 
 
 def entries(guesses: Guesses) -> dict[str, Entry]:

@@ -7,7 +7,7 @@ from plals_core.data.mapping import LIVES, UNUSED, Entry, FileMapping, Use
 from plals_core.reading.cells.shapes import code, plain
 from plals_core.reading.cells.table import Table
 from plals_core.reading.options import SETTINGS, Options
-from plals_core.reading.propose import lives, log_meanings, statuses
+from plals_core.reading.propose import lives, log_meanings, modes, statuses
 from plals_core.reading.propose.log_roles import log_roles, sample_of
 from plals_core.reading.propose.registers import register_roles
 from plals_core.reading.propose.statuses import Meanings, stated_meanings
@@ -27,7 +27,9 @@ def propose(table: Table, register: Table | None, options: Options) -> FileMappi
 
     if found := log_roles(table, roles, options, listed):
         roles, facts = found
+        modes.find_cost(table, roles)
         guessed = log_meanings.guess(table, roles, options, meanings)
+        guessed |= modes.meanings_of(roles, guessed, meanings)
     else:
         facts = lives.assign(table, roles := given(table, options), options, meanings)
         guessed = statuses.of_lives(table, roles, options)
@@ -36,7 +38,8 @@ def propose(table: Table, register: Table | None, options: Options) -> FileMappi
     facts |= {"form": roles.form, "dated": bool(roles.dated)}
     settings = {name: Entry(value, False) for name, value in facts.items()} | _settings(table, register, options)
     of_register = {} if register is None or listed is None else _uses(register, listed, given(register, options, table))
-    return FileMapping(settings, _uses(table, roles, stated), _keyed(table, _joined(guessed, meanings)), of_register)
+    columns, names = _uses(table, roles, stated), modes.names_of(table, roles, options, {})
+    return FileMapping(settings, columns, _keyed(table, _joined(guessed, meanings)), of_register, names)
 
 
 def revise(saved: FileMapping, table: Table, register: Table | None, options: Options) -> FileMapping:
@@ -53,12 +56,14 @@ def revise(saved: FileMapping, table: Table, register: Table | None, options: Op
         kept[column] = log_meanings.entries(log_meanings.guesses_for(column, roles))
     if roles.form != LIVES:
         kept = log_meanings.with_codes(table, roles, options, kept)
+        kept = modes.meanings_of(stated, kept, stated_meanings(table, options)) | kept
     elif options.failure_code or options.status:
         kept = statuses.of_lives(table, roles, options)
     meanings = {key: own for key, own in saved.meanings.items() if not table.lookup(key)}  # which will be refused
     meanings |= _keyed(table, _joined(kept, stated_meanings(table, options)))
     settings = {name: entry for name, entry in saved.settings.items() if not getattr(options, name, None)}
-    return FileMapping(settings | _settings(table, register, options), columns, meanings, of_register)
+    names = modes.names_of(table, roles, options, saved.modes)
+    return FileMapping(settings | _settings(table, register, options), columns, meanings, of_register, names)
 
 
 def _settings(table: Table, register: Table | None, options: Options) -> dict[str, Entry]:
