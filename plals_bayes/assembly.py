@@ -20,7 +20,7 @@ from plals_bayes.model.design import Design
 from plals_bayes.model.options import Options
 from plals_bayes.model.prior_draws import prior_draws
 from plals_bayes.posterior import Posterior
-from plals_bayes.sampler.run import USUAL_DRAWS, Figures, Sample
+from plals_bayes.sampler.run import FEW_DRAWS, USUAL_DRAWS, Figures, Sample
 from plals_core import progress
 from plals_core.arrays import Floats, evenly_spaced
 from plals_core.data.dataset import with_resolution
@@ -81,7 +81,8 @@ def assemble(
         for name, group in drawn.items()
     }
     if sample.runs[0].given is None:
-        trees["prior"] = prior_group(designs, settings["required"], PRIOR_DRAWS, rng)
+        n_draws = FEW_DRAWS if options.data._is_of_one_mode else PRIOR_DRAWS
+        trees["prior"] = prior_group(designs, settings["required"], n_draws, rng)
     trees["constant_data"] = groups.constants(*designs).merge(sample.runs[0].own_constants)
     trees = with_drift(trees, options, rng)
     model = model_of(trees["posterior"], trees["constant_data"], options.data.n_components, options.effects)

@@ -19,6 +19,7 @@ from plals_bayes.model.priors import Priors, checked
 from plals_bayes.model.priors import Unstated as UnstatedChance
 from plals_bayes.posterior import Posterior
 from plals_bayes.sampler.run import (
+    FEW_DRAWS,
     TARGET_ACCEPT,
     USUAL_DRAWS,
     Figures,
@@ -27,8 +28,9 @@ from plals_bayes.sampler.run import (
     first_design,
     sample_until_mixed,
 )
-from plals_core.arrays import Seed
+from plals_core.arrays import Seed, streams
 from plals_core.cautions import issue
+from plals_core.compiled import n_threads
 from plals_core.data.cuts import Origin
 from plals_core.data.dataset import LoadShareData
 from plals_core.data.estimable import check_type
@@ -40,7 +42,7 @@ from plals_core.results.by_mode import for_each_mode
 from plals_core.storage.netcdf import model_of
 
 _DRAWS, _TUNE = Unstated(USUAL_DRAWS), Unstated(500)
-_OF_A_MODE = {"draws": 250, "tune": 250}  # no forecast uses more draws than four chains then have
+_OF_A_MODE = {"draws": FEW_DRAWS, "tune": 160}
 
 
 def fit(
@@ -106,7 +108,7 @@ def fit(
     draws
         How many each chain keeps, evenly spaced along it. Where a log has modes, 250 of each unless stated.
     tune
-        How many each chain takes first, and discards.
+        How many each chain takes first, and discards. Where a log has modes, 160 unless stated.
     chains
         How many chains to run.
     max_draws
@@ -130,9 +132,9 @@ def fit(
     by_nuts = uses_nuts(sampler, cuts, n_pieces)
     plan, generator = Plan.checked(by_nuts, draws, tune, chains, max_draws, target_accept), np.random.default_rng(rng)
     check_type(data)
+    second_core.will_need(*(("factors", "figures") if data._has_repairs else ("figures",)))
     if data._by_mode and clock != "stage":
         return _by_mode(arguments.pop("data"), arguments, generator)
-    second_core.will_need(*(("factors", "figures") if data._has_repairs else ("figures",)))
     with plals_core.progress.shown("Setting up the model", flag("progress", progress)):
         options = Options.checked(
             data, cuts, n_pieces, clock, origin, ordered, effects, load_rule, priors, by_nuts, repair
@@ -162,12 +164,16 @@ def _by_mode(data: LoadShareData, arguments: dict[str, Any], rng: np.random.Gene
     """The usual fit, for each mode. Their own figures are of the first failure, which costs least."""
     refuse_for_modes(checked(arguments["priors"]))
     lengths = {name: usual for name, usual in _OF_A_MODE.items() if isinstance(arguments[name], Unstated)}
-    own: dict[str, Any] = arguments | lengths | {"times": (), "required": data.n_components, "rng": rng}
+    own: dict[str, Any] = arguments | lengths | {"times": (), "required": data.n_components}
     required = arguments["required"]
     if required is not None:
         refuse_without_downtime(data, required)
     with plals_core.progress.shown("Fitting each mode", flag("progress", arguments["progress"])):
-        modes = for_each_mode(data._by_mode, lambda each: fit(each, **own))
+        # While one fit is in Python, another's chains can use the cores. PyMC is not safe on threads.
+        n_at_once = 1 if uses_nuts(own["sampler"], own["cuts"], own["n_pieces"]) else n_threads() + 1
+        seeds = streams(rng, len(data._by_mode))
+        seeded = {name: own | {"data": each, "rng": seeds.pop()} for name, each in data._by_mode.items()}
+        modes = for_each_mode(seeded, lambda each: fit(**each), n_at_once)
     settings = next(iter(modes.values())).settings
     settings |= {"times": np.unique(mission_times(arguments["times"])).tolist(), "max_draws": arguments["max_draws"]}
     settings["rng"] = int(arguments["rng"]) if isinstance(arguments["rng"], int | np.integer) else None

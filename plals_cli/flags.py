@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -87,19 +88,21 @@ class _Named(click.ParamType):
 
     def __init__(self, option: Option) -> None:
         self.sign, self.example, self.name = option.word, option.hint.partition(";")[0], str(option.metavar)
+        self.kind = float if option.kind is Kind.NUMBERS_BY_NAME else str
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[str, str]:
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[str, Any]:
         name, _, word = value.rpartition(":") if self.sign == ":" else value.partition(self.sign)
-        if not (name and word):
-            self.fail(f"{value!r} is not {self.name}, {self.example}.", param, ctx)
-        return name.strip(), word.strip()
+        if name and word:
+            with suppress(ValueError):
+                return name.strip(), self.kind(word.strip())
+        self.fail(f"{value!r} is not {self.name}, {self.example}.", param, ctx)
 
 
 def _by_name(
     context: click.Context, param: click.Parameter, pairs: tuple[tuple[str, str], ...]
 ) -> dict[str, str] | None:
     if len(dict(pairs)) < len(pairs):
-        raise click.BadParameter("a condition is named twice. Give each once.", context, param)
+        raise click.BadParameter("a name comes twice. Give each once.", context, param)
     return dict(pairs) or None
 
 
@@ -153,7 +156,7 @@ def flag_of(name: str, **more: Any) -> Decorator:
         settings["type"] = click.Choice(list(option.choices))
     elif option.kind is Kind.RIVALS:
         settings["type"] = Choices(option)
-    elif option.kind is Kind.PAIRS:
+    elif option.kind in (Kind.PAIRS, Kind.NUMBERS_BY_NAME):
         settings |= {"type": _Named(option), "multiple": True, "callback": _by_name}
     elif option.kind is Kind.ON:
         (value,) = option.choices
@@ -202,6 +205,16 @@ table_option = click.option(
     help="Write the results: a workbook if the name ends in .xlsx, and otherwise CSV.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def as_choices(given: dict[str, Any]) -> dict[str, Any]:
+    """For `Result.outages`, from `outage_options`. A what-if by mode is compared with things as they are."""
+    choices = dict(given)
+    if ages := choices.pop("mode_ages", None):
+        choices["replace_at"] = [*choices.get("replace_at", [None]), ages]
+    if "mode_factors" in choices:
+        choices["mode_factors"] = [None, choices["mode_factors"]]
+    return choices
 
 
 def check_output(path: Path | None, kind: str | None) -> None:

@@ -67,7 +67,9 @@ def outages(
         Costs.checked(outage_costs)  # before a bootstrap is run
     result, _ = load_result(saved, level, seed, under)
     required = flags.required_for(result)
-    table = result.outages(horizon, **choices, required=required, costs=outage_costs or None, level=level, rng=seed)
+    table = result.outages(
+        horizon, **flags.as_choices(choices), required=required, costs=outage_costs or None, level=level, rng=seed
+    )
     if plot is not None:
         from plals_core import plots
 
@@ -135,6 +137,8 @@ def _choices(table: pd.DataFrame) -> dict[str, list[str]]:
             time(each) if each > 0 else "none" if "no planned" in words else "log"
             for each, words in zip(table["replace_at"], table["option"], strict=True)
         ]
+    if "by_mode" in table:
+        columns["What if"] = [each or "–" for each in table["by_mode"]]
     if "service" in table and not table["service"].all():
         columns["Service"] = ["on" if each else "off" for each in table["service"]]
     return columns

@@ -171,9 +171,11 @@ def show(
         parts.append(text.section(f"Times as fast as at {stated}", (factors["method"].iloc[0], rows)))
     if len(parameters):
         ruled = parameters.index.str.startswith("gamma_") & (result.model.load_exponent is not None)
-        parameters = parameters[~ruled | (parameters.index == "gamma_1")]  # the exponent gives the others
-        rows = text.parameter_rows(parameters, in_full)
-        parts.append(text.section("Parameter", (parameters["method"].iloc[0], rows)))
+        parameters = parameters[
+            ~ruled | parameters.index.str.fullmatch(r"gamma_1(\[.*)?")
+        ]  # the exponent gives the rest
+        for method, some in parameters.groupby("method", sort=False):
+            parts.append(text.section("Parameter", (str(method), text.parameter_rows(some, in_full))))
     parts.append(tail)
     if len(figures):
         parts.append("\n" + wrapped(text.LEGEND))

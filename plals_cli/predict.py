@@ -37,6 +37,9 @@ _SYSTEMS_SHOWN, _PARTS_SHOWN = 10, 5
     "--service", type=click.BOOL, metavar="on|off", help="For the forecast: whether planned stops go on.  [default: on]"
 )
 @click.option("--forecast-level", default=0.9, show_default=True, help="The level of the forecast's intervals.")
+@flags.flag_of("mode_factors")
+@flags.flag_of("spares_lead_time")
+@flags.flag_of("spares_chance")
 @flags.table_option
 @flags.seed_option
 @flags.json_option
@@ -53,6 +56,9 @@ def predict(
     repair_time: float | None,
     service: bool | None,
     forecast_level: float,
+    mode_factors: dict[str, float] | None,
+    spares_lead_time: float | None,
+    spares_chance: float,
     table_file: Path | None,
     seed: int,
     as_json: bool,
@@ -72,8 +78,12 @@ def predict(
         "--forecast-level": forecast_level != 0.9,
         "--repair-time": repair_time is not None,
         "--service": service is not None,
+        "--mode-factor": mode_factors,
+        "--spares-lead-time": spares_lead_time is not None,
     }
     unused = ignored("it is for --horizon.", **given) if horizon is None else []
+    if spares_lead_time is None:
+        unused += ignored("it is for --spares-lead-time.", **{"--spares-chance": flags.was_given("spares_chance")})
     result, parameters = load_result(saved, question["level"], seed, under)
     question["required"] = flags.required_for(result)
     wants_figures = flags.asks_for_figures() or horizon is None
@@ -96,22 +106,27 @@ def predict(
             rng=seed,
             repair_time=repair_time,
             service=service is not False,
+            mode_factors=mode_factors,
         )
+        stock = None if spares_lead_time is None else forecast.stock(spares_lead_time, spares_chance)
         if table_file is not None and not is_workbook:
             forecast.to_csv(table_file)
         tables["Forecast"] = forecast.systems.assign(horizon=horizon)
-        if forecast.parts is not None:
-            tables["Parts"] = forecast.parts.assign(horizon=horizon)
+        more = {"parts": forecast.parts, "modes": forecast.modes, "stock": stock}
+        found_more = {name: table for name, table in more.items() if table is not None}
+        tables |= {name.capitalize(): table.assign(horizon=horizon) for name, table in found_more.items()}
         answers.append(forecast.describe())
         fields = ("horizon", "expected", "lower", "upper", "level", "method")
         content["forecast"] = {name: getattr(forecast, name) for name in fields}
-        for name, total in (("spares", forecast.spares), ("downtime", forecast.downtime)):
+        for name, total in (("spares", forecast.spares), ("downtime", forecast.downtime), ("cost", forecast.cost)):
             content["forecast"] |= {} if total is None else {name: total._asdict()}
-        if as_json and forecast.parts is not None:
-            content["forecast"]["parts"] = forecast.parts.to_dict("records")
         if as_json:
+            content["forecast"] |= {name: table.to_dict("records") for name, table in found_more.items()}
             content["forecast"]["systems"] = forecast.systems.to_dict("records")
-        sources, tail = [*sources, forecast], _ranking(forecast) + _worst_parts(forecast)
+        sources, tail = (
+            [*sources, forecast],
+            _ranking(forecast) + _worst_parts(forecast) + _by_mode(forecast) + _spares(stock),
+        )
     found = [*unused, *output.cautions(*sources)]
     if not as_json:
         parameters, found = parameters.iloc[:0], output.on_figures(found)
@@ -164,3 +179,23 @@ def _worst_parts(forecast: Forecast) -> str:
     return "\n\n" + text.aligned(
         [["System", "Part", "Past", f"Failures to expect, {forecast.parts['method'][0]}"], *rows]
     )
+
+
+def _by_mode(forecast: Forecast) -> str:
+    if (modes := forecast.modes) is None:
+        return ""
+    columns = {
+        "Mode": modes["mode"],
+        "Failures": [f"{number(row.failures, 2)} ({row.lower} to {row.upper})" for row in modes.itertuples()],
+        f"Parts' {forecast.unit or 'time'} down": [number(each, 2) for each in modes["downtime"]],
+        "In outages": [f"{each:.0%}" for each in modes["outage_share"]],
+        **({"Cost": [number(each, 2) for each in modes["cost"]]} if "cost" in modes else {}),
+    }
+    return "\n\n" + text.aligned([list(columns), *zip(*columns.values(), strict=True)])
+
+
+def _spares(stock: pd.DataFrame | None) -> str:
+    if stock is None:
+        return ""
+    rows = [[row.mode, number(row.demand, 2), str(row.stock), f"{row.chance:.1%}"] for row in stock.itertuples()]
+    return "\n\n" + text.aligned([["Mode", "Used in a lead time", "Spares to hold", "Chance of having one"], *rows])

@@ -48,7 +48,7 @@ def mean_life(figures: pd.DataFrame, result: Result) -> str:
 
 
 def assumed(result: Result) -> str:
-    if result.model._unlike is not None and result.model._unlike.sds.any():
+    if any(mode._unlike is not None and mode._unlike.sds.any() for mode in result.model._each_mode):
         return (
             "It assumes that systems and parts differ only as much as these do, and that the hazard stops changing "
             "past the longest record."

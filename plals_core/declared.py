@@ -33,6 +33,7 @@ class Kind(Enum):
     SWITCHES = auto()  # on, off, or both to compare them
     ON = auto()  # its flag gives it the one value in ``choices``
     PAIRS = auto()  # a dict. In a flag, ``word`` stands between a key and its value
+    NUMBERS_BY_NAME = auto()  # the same, with numbers for its values
     MEANINGS = auto()  # a dict of dicts
     FILE = auto()
 
@@ -396,6 +397,26 @@ OUTAGES = (
         hint="such as on, off",
     ),
     Option(
+        "mode_factors",
+        Kind.NUMBERS_BY_NAME,
+        'What if a mode were so many times as frequent, such as "Blockage=0.5". Repeat for each.',
+        "What if a mode were more or less frequent",
+        hint="such as Blockage=0.5",
+        metavar="MODE=FACTOR",
+        word="=",
+        flag="--mode-factor",
+    ),
+    Option(
+        "mode_ages",
+        Kind.NUMBERS_BY_NAME,
+        'Also compare renewing only what fails in one mode, at this age, such as "Bearing=900". Repeat for each.',
+        "Renew only what wears, at an age",
+        hint="such as Bearing=900",
+        metavar="MODE=AGE",
+        word="=",
+        flag="--renew-mode",
+    ),
+    Option(
         "at_most",
         Kind.NUMBER,
         "A target for a system's mean number of outages.",
@@ -443,6 +464,16 @@ _OTHERS = (
         Kind.NUMBER,
         "Forecast the running systems, and count outages, within this time.",
         "How far ahead to look",
+    ),
+    Option(
+        "spares_lead_time",
+        Kind.NUMBER,
+        "Also say how many spares to hold, if an order takes this long.",
+        "Time for a spare to arrive",
+        metavar="TIME",
+    ),
+    Option(
+        "spares_chance", Kind.NUMBER, "That with which a failure is to find a spare.  [default: 0.95]", default=0.95
     ),
     Option("age", Kind.NUMBER, "Instead of --elapsed: its age now."),
     Option(

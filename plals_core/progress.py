@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 
 from numba.core import event
@@ -65,6 +66,20 @@ class _Display:
 
 
 _display: _Display | None = None
+_is_stopping = threading.Event()
+
+
+@contextmanager
+def stoppable(pool: Executor) -> Iterator[Executor]:
+    """After an error or Ctrl-C, the pool's long tasks end when they next report progress."""
+    try:
+        yield pool
+    except BaseException:
+        _is_stopping.set()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+        _is_stopping.clear()
 
 
 @contextmanager
@@ -90,6 +105,8 @@ def doing(task: str) -> None:
 
 def advance(done: int, total: int) -> None:
     """It suits the library's ``progress`` options too."""
+    if _is_stopping.is_set():
+        raise CancelledError
     if (display := _display) is not None:
         display.share = done / total
 

@@ -170,7 +170,8 @@ def _of_one_mode(arguments: dict[str, Any], data: LoadShareData) -> Fit:
     except DataError:
         if arguments["n_pieces"] is not None or arguments["cuts"] is not None:
             raise
-    found = fit(data, **dict(arguments, n_pieces=1))
+    constant: dict[str, Any] = arguments | {"n_pieces": 1}
+    found = fit(data, **constant)
     message = "Too few failures have a known age to place a cut, so the hazard is taken as constant."
     return replace(found, warnings=(*found.warnings, caution("few-failures", message)))
 

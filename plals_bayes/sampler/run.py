@@ -31,9 +31,12 @@ from plals_core.options import whole
 from plals_core.storage.netcdf import FACTOR, model_of
 
 USUAL_DRAWS = 1000  # from four chains, enough to place the ends of a 95% interval
+FEW_DRAWS = 250  # for each of several modes: four chains then have as many as any forecast uses
 TARGET_ACCEPT = 0.9  # above the usual 0.8, since the data are often few
 LEAST_WEIGHT = 0.005  # a clock with less gives no draws, so its chains need not go on
 _LEAST_SHARE = 0.2  # of the leader's steps, for a clock with little weight, which is known only roughly at first
+_MARGIN = 2  # R-hat needs about so many times the least effective size to pass
+_OF_A_MODE = 1.2, 500  # that margin and the draws that are judged, where there are several fits to wait for
 _MANY_SYSTEMS = 400  # with a failure: enough to show any spread that would move a figure
 _CHECKED_RELIABILITIES = np.array([0.98, 0.9, 0.5, 0.1])
 
@@ -91,7 +94,9 @@ class Run:
 
     @cached_property
     def left_out(self) -> Floats:
-        return clocks.left_out(self.model, self.scored, self.design.options.repairs)
+        options = self.design.options
+        model = thinned(self.model, FEW_DRAWS) if options.data._is_of_one_mode else self.model
+        return clocks.left_out(model, self.scored, options.repairs)
 
 
 def scored_records(options: Options) -> Scored:
@@ -158,7 +163,7 @@ class Sample:
         return groups.curves(self.model, np.union1d(self._spanning_times, self._figures.times), self._figures.required)
 
 
-def more_steps(sample: Sample, patience: int, limit: int) -> int | None:
+def more_steps(sample: Sample, patience: int, limit: int, margin: float) -> int | None:
     """How long the chains should be, or None if they are long enough.
 
     They go on until the figures have mixed, up to the ``limit``. For gamma, the spread and the hazard's shape, on which
@@ -169,8 +174,7 @@ def more_steps(sample: Sample, patience: int, limit: int) -> int | None:
             continue
         found: Mixing = getattr(sample, f"{mixing}_mixing")
         if not found.enough or sample.divergences:
-            # R-hat needs about twice the least effective size to pass.
-            return min(sample.steps * int(np.clip(np.ceil(2 * LEAST_ESS / found.ess), 2, 8)), most)
+            return min(sample.steps * int(np.clip(np.ceil(margin * LEAST_ESS / found.ess), 2, 8)), most)
     return None
 
 
@@ -192,6 +196,7 @@ def sample_until_mixed(
     steps, patience, limit = leader.lengths(plan.draws)
     if plan.max_draws is not None and plan.max_draws != limit:  # a user's own limit is for gamma and the shape too
         steps, patience, limit = min(steps, plan.max_draws), plan.max_draws, plan.max_draws
+    margin, most_judged = _OF_A_MODE if options.data._is_of_one_mode else (_MARGIN, USUAL_DRAWS)
     count, finished = plan.draws, set()
     while True:
         counted = [variant for variant in samplers if table is None or table["weight"][variant] >= LEAST_WEIGHT]
@@ -205,11 +210,11 @@ def sample_until_mixed(
             continue
         progress.doing("Checking that the chains have mixed")
         sample = Sample([runs[variant] for variant in counted], table, figures, steps, rng)
-        longer = _more_for_totals(sample, limit) if plan.is_rough else more_steps(sample, patience, limit)
+        longer = _more_for_totals(sample, limit) if plan.is_rough else more_steps(sample, patience, limit, margin)
         if longer is None:
             return sample, limit
         steps, finished = longer, set()
-        count = max(plan.draws, min(steps, USUAL_DRAWS))  # too few draws could never show that they have mixed
+        count = max(plan.draws, min(steps, most_judged))  # too few draws could never show that they have mixed
 
 
 def _share(table: pd.DataFrame | None, variant: str) -> float:

@@ -84,7 +84,7 @@ class Modes(NamedTuple):
             np.bincount(cells, each * log.watched, 2 * len(log.end)).reshape(-1, 2)
             for each in (np.minimum(n_failed + 1, n_waiting), n_failed)
         )
-        return Calls(made, failed)
+        return Calls(made.astype(float), failed.astype(float))
 
     def place_of(self, name: object) -> int:
         if name in self.names:

@@ -380,7 +380,7 @@ def _stop_as_planned(case: Case, system: np.void, parts: np.ndarray, who: int) -
     else:
         plan = ALL_AT_ONCE if who == SHUTDOWN else RENEWAL if now >= parts[who].renewal_on else SERVICE
         kind = upkeep.shutdown_kind if who == SHUTDOWN else PLANNED if plan == RENEWAL else OTHER
-        first, after = (0, np.int64(system["size"])) if who == SHUTDOWN else (who, who + 1)
+        first, after = (0, int(system["size"])) if who == SHUTDOWN else (who, who + 1)
         until = now + _drawn(upkeep.lengths[plan], 0.0, system)
         later = _time_to_wait_for(case, system, parts, after - first) if until > now else now
         if later > now:

@@ -69,7 +69,7 @@ class Plan(NamedTuple):
 
         # Where factors make each draw of a system differ, many small batches do better than a few full ones.
         n_paths = SMALL if len(trial.case.fleet.system_factors) else FULL
-        n_wanted = _BATCHES * (1 if n_paths == FULL else 2)
+        n_wanted = _BATCHES * (1 if n_paths == FULL else 2) // len(trial.case.fleet.parts)  # each mode adds to the work
         affordable = budget / price.batch / n_rows  # small batches of each system
         n_own = int(min(np.clip(n_wanted // n_rows, FEWEST_FOR_A_SYSTEM, _MOST_FOR_A_SYSTEM), n_used, affordable))
         n_afforded = int(affordable / n_own * SMALL / n_paths)

@@ -100,7 +100,7 @@ class Start(NamedTuple):
 
 
 def _with_idle_parts(hazards: Hazards, present_sizes: Ints, rows: np.ndarray) -> Hazards:
-    """A part that is added beside a standby waits too. So more parts share the hazard, and there are no more failures."""
+    """A part that is added beside a standby waits too. So more parts share the hazard, and no more fail."""
     shares = np.ones((hazards.rates.shape[-2], 1))
     for first, size, present in np.unique(np.c_[rows["first_stage"], rows["size"], present_sizes], axis=0).tolist():
         shares[first : first + size, 0] = np.minimum(present / np.arange(size, 0, -1), 1)

@@ -1,8 +1,8 @@
 """A log that is fitted mode by mode. The likelihood splits, so each mode has the usual fit."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 from typing import Any, NoReturn, Self, TypeVar
 
@@ -28,22 +28,20 @@ _DRAWS = 2_000
 _CLEAR = 0.7  # the weight of a kind of repair from which it is named
 
 
-def for_each_mode(given: Mapping[str, Any], work: Callable[[Any], T]) -> dict[str, T]:
+def for_each_mode(given: Mapping[str, Any], work: Callable[[Any], T], n_at_once: int = 1) -> dict[str, T]:
     """Cautions are not issued, since `of_the_modes` gives them with their modes' names."""
-    found = {}
-    for name, each in given.items():
-        progress.doing(f"Working on {printable(name, 40)}")
-        with held_back(), _naming(name):
-            found[name] = work(each)
-    return found
 
+    def named(name: str) -> T:
+        try:
+            return work(given[name])
+        except DataError as error:
+            raise DataError(f'For the mode "{printable(name, 60)}": {error}') from None
 
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except DataError as error:
-        raise DataError(f'For the mode "{printable(name, 60)}": {error}') from None
+    with held_back():
+        if n_at_once == 1:
+            return {name: named(name) for name in given}
+        with progress.stoppable(ThreadPoolExecutor(n_at_once)) as pool:
+            return dict(zip(given, pool.map(named, given), strict=True))
 
 
 def of_the_modes(cautions: Mapping[str, tuple[PlalsWarning, ...]]) -> tuple[PlalsWarning, ...]:

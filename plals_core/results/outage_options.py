@@ -124,6 +124,11 @@ class Option(NamedTuple):
         by_mode = bool(self.mode_factors), bool(self.mode_ages)
         return self.size, *by_mode, not self.service, later, -(self.inspect_every or 0), -self.repair_time.mean
 
+    @property
+    def by_mode(self) -> str:
+        """Its what-ifs for some modes, in words."""
+        return ", ".join(each.words for each in (self.mode_factors, self.mode_ages) if each)
+
     def care(self, horizon: float) -> Care:
         return self.repair_time.care(horizon)._replace(
             inspect_every=self.inspect_every or 0.0,
@@ -143,7 +148,7 @@ class Option(NamedTuple):
             words.append(f"replacement at {exact(self.replace_at)} {unit}")
         elif self.replace_at and self.service:
             words.append("no planned replacement")
-        words += [each.words for each in (self.mode_factors, self.mode_ages) if each]
+        words += filter(None, [self.by_mode])
         if not self.service:
             words.append("no other planned stops" if self.replace_at not in (None, math.inf) else "no planned stops")
         return ", ".join(words)

@@ -76,6 +76,7 @@ def _choices(data: LoadShareData, request: Request, standing: Standing | None) -
         "replace_at": [np.nan if each.replace_at in (None, np.inf) else each.replace_at for each in options]
         * len(rows),
         **({"service": [option.service for option in options] * len(rows)} if data._plans.has_any else {}),
+        **({"by_mode": by_mode * len(rows)} if any(by_mode := [option.by_mode for option in options]) else {}),
         "is_asked": [place < request.n_shown for place in range(len(options))] * len(rows),
         "as_it_is": [option == request.as_it_is for option in options] * len(rows),
     }
