@@ -1,7 +1,7 @@
 """Whether next year's forecast by mode holds for simulated utilities.
 
-Run `python benchmarks/mode_coverage.py`. Each utility is added to benchmarks/results/modes.csv as it finishes, and a new
-run goes on from there.
+Run `python benchmarks/mode_coverage.py`. Each utility is added to benchmarks/results/modes.csv as it finishes, and a
+new run goes on from there.
 """
 
 import warnings

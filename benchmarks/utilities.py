@@ -1,7 +1,7 @@
 """A simulated water utility, which shares no code with plals and breaks several of its assumptions.
 
-Only pumps that run can fail, and they age by the time that they run. A standby takes over when a running pump stops, and
-may fail to start. Stations differ, blockages grow, and a repair makes only its own mode new.
+Only pumps that run can fail, and they age by the time that they run. A standby takes over when a running pump stops,
+and may fail to start. Stations differ, blockages grow, and a repair makes only its own mode new.
 """
 
 import copy

@@ -20,6 +20,6 @@ ON_EDGE = 1 + 1e-10
 # Gaps are differences of ages, so equal ones can differ by rounding error. This share of the ages counts as a tie.
 TIE = 1e-12
 
-GRID_PIECES = (
-    24  # of the default posterior. Loops that know this number when they are compiled run several times faster
-)
+# Of the default posterior. Loops that know this number when they are compiled run several times faster.
+GRID_PIECES = 24
+GRID_TAIL = 4  # of those, that lie past nearly all the failures

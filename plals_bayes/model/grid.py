@@ -10,6 +10,7 @@ from plals_core.data.nonparametric import Durations, nelson_aalen
 from plals_core.data.spells import Spells
 from plals_core.data.strata import rule_loads
 from plals_core.data.tables import tabulate
+from plals_core.limits import GRID_TAIL
 from plals_mle.kernels.solver import solve
 
 # Every stage uses the same quantiles of its failures, which is what keeps gamma identified. They crowd towards zero,
@@ -18,11 +19,10 @@ _BODY = (np.arange(1, 20) / 20) ** 1.5
 # Further cuts lie past the failures, so that the hazard may go on changing where censoring hides it.
 # They start close together, since a hazard that wears leaves few systems far out.
 _REACH = np.array([0.08, 0.2, 0.45, 1])
-_TAIL = len(_REACH)
 # Their share of the jumps tends to the first as more systems outlast the failures, and is half that at the second.
 _MOST_FOR_TAIL, _MUCH_UNSEEN = 3.3, 0.25
 _TIE = 1e-9  # of the longest time: closer ones differ by rounding error alone
-LEVELS = np.concatenate([_BODY, np.ones(_TAIL)])
+LEVELS = np.concatenate([_BODY, np.ones(GRID_TAIL)])
 
 
 class Grid(NamedTuple):
@@ -108,10 +108,10 @@ def _row(stays: Durations, start: float, n_systems: float) -> tuple[Floats, Floa
     steps = nelson_aalen(np.round(times / tick), ended, None if begun is None else np.round(begun / tick), counts)
     hazard = max(float(steps.at(np.round((start + body[-1]) / tick))), 0.5 / n_systems)
     # The tail reaches to where a constant hazard would leave 2% of the systems.
-    tail, unseen = np.maximum((4 / hazard) ** _REACH, 1.08 ** np.arange(1, _TAIL + 1)), np.exp(-hazard)
+    tail, unseen = np.maximum((4 / hazard) ** _REACH, 1.08 ** np.arange(1, GRID_TAIL + 1)), np.exp(-hazard)
     # Nothing can rule a change out where much is unseen, and a surprise there would be costly, so it gets more.
     for_tail = _MOST_FOR_TAIL * unseen**3 / (unseen**3 + _MUCH_UNSEEN**3)
-    shares = np.repeat([(1 - unseen) / len(_BODY), for_tail / _TAIL], [len(_BODY), _TAIL])
+    shares = np.repeat([(1 - unseen) / len(_BODY), for_tail / GRID_TAIL], [len(_BODY), GRID_TAIL])
     return np.concatenate([body, body[-1] * tail]), shares
 
 

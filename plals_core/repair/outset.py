@@ -11,10 +11,12 @@ from plals_core.drift.draws import NO_DRIFT
 from plals_core.kernels.cases import AT_START, RENEWAL, ROW, SERVICE, STOP, Case, Fleet, Hazards, Upkeep
 from plals_core.kernels.walk import ABSENT
 from plals_core.life.stages import Stages
+from plals_core.limits import GRID_PIECES, GRID_TAIL
 from plals_core.model.definition import LoadShareModel
 from plals_core.repair.simulation import Simulation, case_of
 
 _ALIKE = np.empty((0, 0))
+_STEEPEST_WEAR, _MOST_RISE = 6, 10  # a power of the age, and a factor
 
 
 class Care(NamedTuple):
@@ -128,6 +130,7 @@ class Outset(NamedTuple):
         leaves_age = model._patterns.leaves_age
         if unlike is not None and unlike.has_old_parts and (leaves_age or self.parts["is_old"].any()):
             clocks.append(unlike.old_stages(clocks[0].rates[..., 0] / unloaded[..., 0]))
+        clocks[0] = _without_runaways(model, clocks[0])
         edges, rates = (np.stack(each, axis=1) for each in zip(*clocks, strict=True))
         used = np.zeros(rates.shape)
         np.cumsum(rates[..., :-1] * np.diff(edges), axis=-1, out=used[..., 1:])
@@ -146,6 +149,18 @@ class Outset(NamedTuple):
             level_ends=ahead.ends,
             levels=ahead.levels[:, None],
         )
+
+
+def _without_runaways(model: LoadShareModel, stages: Stages) -> Stages:
+    """Past nearly all the failures, the default prior lets a rare draw's hazard leap a thousandfold. Under minimal
+    repair such a part would fail without end, and swamp every mean. So there the rise is limited."""
+    if model.stage_shape is None or model.n_pieces != GRID_PIECES or not model._minimal.any():
+        return stages
+    edges, rates = stages
+    last_seen = slice(-GRID_TAIL - 1, -GRID_TAIL)
+    rises = np.minimum((edges[..., -GRID_TAIL:] / edges[..., last_seen]) ** _STEEPEST_WEAR, _MOST_RISE)
+    most = np.where(model._minimal.reshape(-1, 1, 1), rates[..., last_seen] * rises, np.inf)
+    return Stages(edges, np.concatenate([rates[..., :-GRID_TAIL], np.minimum(rates[..., -GRID_TAIL:], most)], axis=-1))
 
 
 def _new(count: int) -> np.ndarray:

@@ -23,7 +23,7 @@ HORIZON = 1000.0
 
 
 def markov(rates, means, size, required, chance=0.0):
-    """``rates[mode][down]`` is one part's, and ``means`` are each cause's repairs. A state counts the parts down by cause.
+    """``rates[mode][down]`` is one part's, and ``means`` are of the repairs. A state counts the parts down by cause.
 
     It gives the outages, their time, each cause's failures, and the outages in which each has a part.
     """
