@@ -130,6 +130,19 @@ def backtest() -> Row:
     return Row("a back-test of the German power plants at five dates", "their default fit", seconds, theirs, None)
 
 
+def five_modes() -> Row:
+    folder = Path(datasets.__file__).parent
+    window = {"register": folder / "utility-register.csv", "entry": "2019-01-01", "as_of": "2025-01-01"}
+
+    def work(mode: str | None) -> float:
+        data = read(folder / "utility-orders.csv", **window, mode=mode)
+        return plals_bayes.fit(data, rng=1, progress=False).forecast(365, rng=1).spares.expected
+
+    (theirs, pooled), (seconds, by_mode) = timed(lambda: work(None)), timed(lambda: work("Problem Code"))
+    assert abs(by_mode / pooled - 1) < 0.15
+    return Row("read, fit and forecast the utility in its five modes", "the same log, pooled", seconds, theirs, None)
+
+
 def _ours(plant: Plant) -> tuple[float, float, float]:
     """The time, the count and its error, with the Weibull in 60 pieces."""
     edges = DAYS * np.linspace(0, 1, 61) ** 2
@@ -181,4 +194,4 @@ COMMANDS = [
     busy_fleet,
     small_busy_fleet,
 ]
-ROWS = [million_row_log, one_option, backtest, rare_outages, independent_outages]
+ROWS = [million_row_log, one_option, backtest, five_modes, rare_outages, independent_outages]

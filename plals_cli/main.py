@@ -13,6 +13,7 @@ import click
 from plals_cli.app import app
 from plals_cli.backtest import backtest
 from plals_cli.bayes import bayes
+from plals_cli.example import example
 from plals_cli.fit import fit
 from plals_cli.maintain import maintain
 from plals_cli.outages import outages
@@ -62,7 +63,7 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[app, read, fit, bayes, report, predict, backtest, outages, maintain, study],
+    commands=[app, example, read, fit, bayes, report, predict, backtest, outages, maintain, study],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="plals")

@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from plals_core import read
+from plals_core import datasets, read
 from plals_core.results.base import Result
 from plals_core.results.evidence import Evidence
 
 FOLDER = Path(__file__).parent / "reading" / "files" / "repairs"
 WINDOW = {"n_components": 2, "fleet_size": 13, "start": "2021-01-04", "as_of": "2024-01-05"}
+ORDERS, REGISTER = (Path(datasets.__file__).with_name(f"utility-{name}.csv") for name in ("orders", "register"))
+UTILITY = {"register": REGISTER, "entry": "2019-01-01", "as_of": "2025-01-01"}
 ROLES = {"system": "Station", "position": "Pump", "time": "Failed", "restored": "Restored", "gaps": False}
 
 

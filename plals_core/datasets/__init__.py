@@ -8,7 +8,7 @@ import numpy as np
 from plals_core.data.dataset import LoadShareData
 from plals_core.reading.reader import read
 
-__all__ = ["pump_stations", "two_motors"]
+__all__ = ["pump_stations", "two_motors", "utility"]
 
 
 def two_motors() -> LoadShareData:
@@ -39,3 +39,26 @@ def pump_stations() -> LoadShareData:
         data = read(path, n_components=2, fleet_size=12, as_of="2024-12-29")
     assert data.source is not None
     return data._changed(source=replace(data.source, name="the simulated pump stations"))
+
+
+def utility() -> LoadShareData:
+    """Give six years of a simulated water utility's work orders, read with its register. No real plant is behind it.
+
+    Blockages are frequent, short and growing; seals and bearings wear; and a standby fails to start at 5% of its calls.
+    Preventive work renews nothing.
+
+    Returns
+    -------
+    LoadShareData
+        40 stations of two to four pumps, by mode, in days.
+    """
+    folder = files(__name__)
+    with as_file(folder / "utility-orders.csv") as orders, as_file(folder / "utility-register.csv") as register:
+        return read(
+            orders,
+            register=register,
+            entry="2019-01-01",
+            as_of="2025-01-01",
+            mode="Problem Code",
+            meanings={"Order Type": {"Preventive": "stop"}},
+        )

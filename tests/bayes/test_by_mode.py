@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from logs import ORDERS, UTILITY
 from numpy.testing import assert_allclose
 
 import plals_bayes
@@ -15,8 +16,6 @@ import plals_mle
 from plals_cli import main
 from plals_core import OptionWarning, datasets, plots, read
 
-FLEETS = Path(__file__).parents[1] / "reading" / "files" / "fleets"
-WINDOW = {"register": FLEETS / "utility-register.csv", "entry": "2019-01-01", "as_of": "2025-01-01"}
 # Next year's means, from 600 simulations of the utility that made that log.
 TRUTH = {"Blockage": 131, "Seal": 18, "Bearing": 11, "Electrical": 10, "Failed to start": 6}
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
@@ -24,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 
 @pytest.fixture(scope="module")
 def data():
-    return read(FLEETS / "utility-orders.csv", **WINDOW, mode="Problem Code")
+    return read(ORDERS, **UTILITY, mode="Problem Code")
 
 
 @pytest.fixture(scope="module")

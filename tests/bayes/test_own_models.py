@@ -1,12 +1,11 @@
 """Models that a user writes on `Lives`: their posteriors, and what `from_pymc` keeps of them."""
 
-from pathlib import Path
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
 import xarray as xr
+from logs import ORDERS, UTILITY
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -23,7 +22,6 @@ pytestmark = pytest.mark.filterwarnings(
 QUICK = {"mode": "FAST_COMPILE"}
 QUIETLY = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 1, "chains": 4}
 CUTS = {"cuts": [170], "clock": "age"}
-FLEETS = Path(__file__).parents[1] / "reading" / "files" / "fleets"
 
 
 def of_sites(rng, factors, n_each, end=260, gamma=3.0, b=(0.002, 0.008)):
@@ -163,8 +161,7 @@ def test_its_pointwise_log_likelihood_is_ours(form, motors):
         watching = {"counts": rng.integers(1, 4, 18), "entry": rng.uniform(0, 0.9, 18) * np.minimum(ages[:, 1], 260)}
         data, options = LoadShareData.from_failure_times(np.minimum(ages, 260), ages > 260, **watching), CUTS
     if form == "mixed sizes":
-        window = {"register": FLEETS / "utility-register.csv", "entry": "2019-01-01", "as_of": "2025-01-01"}
-        data, options = read(FLEETS / "utility-orders.csv", **window), {"cuts": [170]}
+        data, options = read(ORDERS, **UTILITY), {"cuts": [170]}
     with pm.Model() as model:
         load = {"load_exponent" if form == "mixed sizes" else "gamma": pm.HalfNormal("gamma")}
         Lives("life", data, **load, b=pm.HalfNormal("b", shape=2), **options)

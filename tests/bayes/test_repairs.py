@@ -231,7 +231,7 @@ def test_without_downtime_there_is_no_gamma():
 @pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 def test_rare_draws_do_not_swamp_a_forecast_past_the_oldest_age():
     """Every part is as old as the log, and the hazard is constant, so either kind of repair fits."""
-    log = logs.simulated(lambda age: 0.2, 30, 10, np.random.default_rng(1), gamma=1.0, repair_time=0.001)
-    spares = plals_bayes.fit(logs.as_data(log, 30, 10), repair="minimal", rng=1, progress=False).forecast(2).spares
+    log = simulated(lambda age: 0.2, 30, 10, np.random.default_rng(1), gamma=1.0, repair_time=0.001)
+    spares = plals_bayes.fit(as_data(log, 30, 10), repair="minimal", rng=1, progress=False).forecast(2).spares
     assert spares.lower < spares.expected < spares.upper
     assert spares.expected == pytest.approx(60 * 0.2 * 2, rel=0.3)

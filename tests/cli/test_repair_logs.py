@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import as_json, run, section
-from logs import FOLDER
+from logs import FOLDER, ORDERS, REGISTER
 
 from plals_cli import main
 
@@ -134,8 +134,8 @@ def test_a_file_name_is_never_taken_for_a_pattern(monkeypatch):
 
 @pytest.mark.slow
 def test_a_mixed_fleet_goes_from_its_two_files_to_where_a_part_would_pay(tmp_path):
-    folder, saved, page = FOLDER.parent / "fleets", tmp_path / "fleet.nc", tmp_path / "fleet.html"
-    files = folder / "utility-orders.csv", "--register", folder / "utility-register.csv"
+    saved, page = tmp_path / "fleet.nc", tmp_path / "fleet.html"
+    files = ORDERS, "--register", REGISTER
     window = "--entry", "2019-01-01", "--as-of", "2025-01-01"
     run("report", *files, *window, "--horizon", 365, "--size", 2, "--save", saved, "-o", page)
     assert "Each system needs its own number of components" in page.read_text(encoding="utf-8")

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from logs import ORDERS
 from numpy.testing import assert_allclose
 from surface import public, run_examples
 
@@ -241,6 +242,24 @@ def test_format_version_13_keeps_a_users_variables_and_factors():
     assert_allclose(post.under({"system": 2}).reliability([100])["estimate"], expected["figures"], rtol=1e-8)
     assert_allclose(post.idata["posterior"]["by_site"].mean(["chain", "draw"]), expected["by_site"], rtol=1e-8)
     assert {"pairs", "vendor"} <= set(post.idata["observed_data"])
+
+
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+@pytest.mark.parametrize(("name", "load"), [("modes-v14.json", plals_mle.load), ("modes-v14.nc", plals_bayes.load)])
+def test_format_version_14_keeps_each_modes_fit_and_the_costs(name, load):
+    result, expected = load(SAVED / name), json.loads((SAVED / "figures-v14.json").read_text())[name]
+    assert list(result.modes) == ["Blockage", "Wear"]
+    assert result.summary()["estimate"].to_dict() == pytest.approx(expected["summary"], rel=1e-8)
+    if name.endswith(".nc"):  # the other would need a bootstrap
+        forecast = result.forecast(365, rng=1)
+        assert_allclose(forecast.modes["failures"], expected["failures"], rtol=0.15)
+        assert forecast.cost.expected == pytest.approx(expected["cost"], rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
+def test_a_mapping_of_version_2_keeps_the_modes_names():
+    modes = read(ORDERS, mapping=SAVED / "mapping-v2.json").stops["mode"]
+    assert set(modes.dropna()) == {"Blockage", "Wear", "Failed to start"}
 
 
 def test_a_mapping_of_version_1_reads_its_file():

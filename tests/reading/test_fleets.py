@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from logs import ORDERS, UTILITY
 
 import plals_bayes
 import plals_mle
@@ -16,7 +17,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 FLEETS = Path(__file__).with_name("files") / "fleets"
 WINDOW = {"entry": "2021-01-01", "as_of": "2023-01-01"}
 THREE, TWO = (WINDOW | {"n_components": 2, "fleet_size": size} for size in (3, 2))
-UTILITY = {"register": FLEETS / "utility-register.csv", "entry": "2019-01-01", "as_of": "2025-01-01"}
 ANSWERS = {
     "sizes": (WINDOW | {"n_components": "named"}, {"failures": 12, "outages": 5, "downtime": 20, "size": 6}),
     "cancelled": (THREE, {"failures": 7, "others": 1, "outages": 0}),
@@ -50,8 +50,12 @@ def totals(data):
     return found | dict(data.systems.drop(columns="system").sum())
 
 
+def path_of(name):
+    return ORDERS if name == ORDERS.stem else FLEETS / f"{name}.csv"
+
+
 def frame(name):
-    return pd.read_csv(FLEETS / f"{name}.csv", dtype=str, keep_default_na=False)
+    return pd.read_csv(path_of(name), dtype=str, keep_default_na=False)
 
 
 def reading(data):
@@ -65,7 +69,7 @@ def codes(data):
 @pytest.mark.parametrize("name", ANSWERS)
 def test_each_file_gives_its_answer(name):
     options, expected = ANSWERS[name]
-    found = totals(read(FLEETS / f"{name}.csv", **options))
+    found = totals(read(path_of(name), **options))
     for key, value in expected.items():
         assert found[key] == pytest.approx(value, abs=0.05 if key == "downtime" else 1e-6), key
 
@@ -114,9 +118,9 @@ def test_shuffling_and_idle_columns_change_no_reading(name, seed, header, value,
 
 @pytest.mark.parametrize("name", ANSWERS)
 def test_a_saved_mapping_reads_the_same_with_no_option(name, tmp_path):
-    data = read(FLEETS / f"{name}.csv", **ANSWERS[name][0])
+    data = read(path_of(name), **ANSWERS[name][0])
     data.mapping.save(tmp_path / "ours.json")
-    again = read(FLEETS / f"{name}.csv", mapping=tmp_path / "ours.json")
+    again = read(path_of(name), mapping=tmp_path / "ours.json")
     assert (reading(again), again.mapping) == (reading(data), data.mapping)
 
 
@@ -161,7 +165,7 @@ def test_what_is_stated_must_fit(options, words):
 
 @pytest.mark.parametrize(("name", "count"), [("cancelled", 4), ("derated", 7), ("kept-running", 4)])
 def test_a_guess_that_takes_failures_away_says_how_many(name, count):
-    said = codes(read(FLEETS / f"{name}.csv", **ANSWERS[name][0]))["meaning-guessed"]
+    said = codes(read(path_of(name), **ANSWERS[name][0]))["meaning-guessed"]
     assert f"as no stop: {count} rows" in said
 
 
@@ -211,7 +215,7 @@ def test_repeated_headers_are_passed_over(read_text):
 
 def test_a_size_that_leaves_parts_silent_draws_a_warning():
     orders = {"entry": "2019-01-01", "as_of": "2025-01-01", "fleet_size": 40}
-    assert "parts-silent" in codes(read(FLEETS / "utility-orders.csv", **orders, n_components=4))
+    assert "parts-silent" in codes(read(ORDERS, **orders, n_components=4))
     assert "parts-silent" not in codes(read(FLEETS / "check-valve.csv", **THREE))
 
 
@@ -253,7 +257,7 @@ def test_a_register_of_systems_on_another_sheet(workbook):
 
 def test_a_log_of_tags_alone_gets_its_systems_from_the_register():
     log = frame("utility-orders").drop(columns="Location")
-    assert reading(read(log, **UTILITY)) == reading(read(FLEETS / "utility-orders.csv", **UTILITY))
+    assert reading(read(log, **UTILITY)) == reading(read(ORDERS, **UTILITY))
     log.loc[[3, 8], "Asset Tag"] = "SPS99-P1"
     with pytest.raises(DataError, match=r'row 4.*"SPS99-P1" matches nothing in utility-register.csv.*Also row 9'):
         read(log, **UTILITY)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from logs import ORDERS, REGISTER
 
 import plals_mle
 from plals_cli import main
@@ -61,7 +62,7 @@ def test_an_edit_counts_as_stated(saved):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"format_version": 1', '"format_version": 2', "Upgrade plals"),
+        ('"format_version": 2', '"format_version": 3', "Upgrade plals"),
         ('"plals mapping"', '"other"', "is not a mapping"),
         ('"meanings"', '"meaning"', 'no such part as "meaning"'),
         ('"Rejected"', '"Cancelled"', '"Cancelled" stands twice'),
@@ -93,7 +94,7 @@ def test_the_command_lists_the_values_and_keeps_the_mapping(tmp_path):
 
 
 def utility(pumps, needed):
-    orders, register = (pd.read_csv(FLEETS / f"utility-{name}.csv", dtype=str) for name in ("orders", "register"))
+    orders, register = (pd.read_csv(path, dtype=str) for path in (ORDERS, REGISTER))
     register = register[(register["Pumps"] == pumps) & (register["Pumps Needed"] == needed)]
     return orders[orders["Location"].isin(register["Station"])], register
 

@@ -1,21 +1,18 @@
 """Modes, failures to start and costs, as a log gives them."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
+from logs import ORDERS, UTILITY
 
 from plals_core import DataError, read
 
-FLEETS = Path(__file__).parent / "files" / "fleets"
-WINDOW = {"register": FLEETS / "utility-register.csv", "entry": "2019-01-01", "as_of": "2025-01-01"}
 COUNTS = {"Blockage": 582, "Seal": 123, "Bearing": 69, "Electrical": 62, "Failed to start": 24}
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.DataWarning")
 
 
 def utility(**options):
-    return read(FLEETS / "utility-orders.csv", **WINDOW | options)
+    return read(ORDERS, **UTILITY | options)
 
 
 def small(rows, size=2, **options):
@@ -28,7 +25,7 @@ def fitted(data):
 
 
 def test_the_utilitys_modes_and_costs_are_its_files():
-    data, orders = utility(mode="Problem Code"), pd.read_csv(FLEETS / "utility-orders.csv")
+    data, orders = utility(mode="Problem Code"), pd.read_csv(ORDERS)
     assert data.stops["mode"].value_counts().to_dict() == fitted(data) == COUNTS
     assert data.stops["kind"].value_counts()["no start"] == 24
     costs = orders.groupby("Problem Code")["Cost"].sum().to_dict()
@@ -57,7 +54,7 @@ def test_codes_with_one_name_are_one_mode_and_the_mapping_keeps_that(tmp_path):
 
 
 def test_an_earlier_log_has_the_modes_of_its_own_rows():
-    orders = pd.read_csv(FLEETS / "utility-orders.csv")
+    orders = pd.read_csv(ORDERS)
     early = orders[pd.to_datetime(orders["Reported"], dayfirst=True) < "2021-01-01"]
     found = utility(mode="Problem Code").until("2021-01-01").stops
     assert found["mode"].value_counts().to_dict() == early["Problem Code"].value_counts().to_dict()
