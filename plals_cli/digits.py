@@ -35,6 +35,18 @@ def percentage(chance: float, lower: float, upper: float) -> str:
     return f"< {10.0**-places:.{places}f}%" if chance < 0.5 else f"> {100 - 10.0**-places:.{places}f}%"
 
 
+def count(expected: float) -> str:
+    """A mean number of events: two digits, or all before the point."""
+    return number(expected, 2) if expected < 100 else f"{expected:,.0f}"
+
+
+def whole_percent(chance: float) -> str:
+    """For a ranking. Small chances keep two digits."""
+    if chance >= 0.995:
+        return "> 99%"
+    return f"{number(100 * chance, 2)}%" if chance > 0 else "0%"
+
+
 def with_range(value: float, lower: float, upper: float, is_chance: bool = False) -> str:
     written = percentage if is_chance else amount
     return "{} ({} to {})".format(*(written(each, lower, upper) for each in (value, lower, upper)))

@@ -222,9 +222,9 @@ def check_output(path: Path | None, kind: str | None) -> None:
     if path is None:
         return
     target, flags = writable(path), click.get_current_context().params
-    source = flags.get("file") or flags.get("saved")
-    if source and target.exists() and source.expanduser().exists() and target.samefile(source.expanduser()):
-        raise ValueError(f"{path} is the input, and writing there would destroy it. Choose another name.")
+    for source in (Path(flags[name]).expanduser() for name in ("file", "saved", "register") if flags.get(name)):
+        if target.exists() and source.exists() and target.samefile(source):
+            raise ValueError(f"{path} is the input, and writing there would destroy it. Choose another name.")
     if kind is not None:
         check_name(path, kind)
 

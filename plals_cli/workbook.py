@@ -17,7 +17,7 @@ from plals_core.results.base import Result
 _MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767  # that a sheet and a cell can hold
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")  # a spreadsheet would show _x0041_ as A
-_TIMES = "at age elapsed horizon downtime repair_time inspect_every replace_at mtbf mtbf_lower mtbf_upper"
+_TIMES = "at age elapsed horizon downtime repair_time inspect_every replace_at lead_time mtbf mtbf_lower mtbf_upper"
 _FIGURES = {"mttf": "MTTF", "rmt": "RMT", "mrt": "MRT", "quantile": "quantile"}
 
 
@@ -109,6 +109,8 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     from openpyxl.utils import get_column_letter
 
     def cell(value: Any, is_header: bool = False) -> Any:
+        if value is pd.NaT:
+            return None
         if isinstance(value, float) and not math.isfinite(value):
             value = None if math.isnan(value) else "infinite"
         if not isinstance(value, str):
@@ -125,6 +127,7 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     widest = 110 if len(table.columns) <= 2 else 60
     for place, name in enumerate(table, 1):
         lengths = [len(value) for value in (name, *table[name].head(200)) if isinstance(value, str)]
+        lengths += [len("2025-01-01 12:00:00")] * (table[name].dtype.kind == "M")
         sheet.column_dimensions[get_column_letter(place)].width = min(max(11, *lengths) + 2, widest)
     sheet.freeze_panes = "A2"
     sheet.append([cell(name, is_header=True) for name in table])

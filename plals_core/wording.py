@@ -50,6 +50,21 @@ def counted(count: SupportsInt, noun: str) -> str:
     return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 
+def lasting(time: float, unit: str | None) -> str:
+    """A length of time with its unit.
+
+    >>> lasting(1, "days"), lasting(1500, "h"), lasting(1, "ms"), lasting(2, None)
+    ('1 day', '1,500 h', '1 ms', '2 time units')
+    """
+    unit = unit or "time units"
+    is_singular = time == 1 and len(unit) > len("ms")
+    return f"{exact(time)} {unit.removesuffix('s') if is_singular else unit}"
+
+
+def joined(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def several(values: Iterable[float]) -> str:
     return listing([f"{value:.6g}" for value in values], 8)
 

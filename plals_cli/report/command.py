@@ -1,35 +1,34 @@
 """``plals report``: fit, write the page, and say where it is."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-import plals_mle
 from plals_cli import flags, no_failure, output, workbook
 from plals_cli.backtest import as_saved
 from plals_cli.input_flags import input_options
-from plals_cli.report.findings import Request, gather
-from plals_cli.report.sheets import write_workbook
+from plals_cli.report import fits
+from plals_cli.report.findings import Findings, gather
+from plals_cli.report.kept import Kept
+from plals_cli.report.request import Request
 from plals_cli.workbook import is_workbook
-from plals_core import progress
+from plals_core import PlalsWarning, progress
 from plals_core.data.dataset import LoadShareData
-from plals_core.errors import DataError
 from plals_core.files import writable
+from plals_core.options import ignored
 from plals_core.remedies import spell
 from plals_core.results.base import Result
 from plals_core.results.maintenance import Terms
 from plals_core.results.outage_options import Costs
 from plals_core.wording import printable
-from plals_mle.results import Fit
 
-# The other settings are for the likelihood fit alone.
-_FOR_BOTH = {"ordered", "clock", "effects", "load_rule", "repair"}
-_AFTER_A_FIT = "figures", "likelihood"
-_AFTER_A_LOGS_FIT = "factors", "figures", "outages", "likelihood_of_a_log"
+# In the context's object, where the page runs the command: what earlier runs left, and whether this one is brief.
+KEPT, IS_BRIEF = "kept", "is_brief"
+_NOT_OF_A_FIT = {"required"}  # among the options of reading
 
 
 @click.command()
@@ -47,7 +46,9 @@ _AFTER_A_LOGS_FIT = "factors", "figures", "outages", "likelihood_of_a_log"
 @click.option("--no-bayes", is_flag=True, help="The quick page, from maximum likelihood alone.")
 @click.option("--no-backtest", is_flag=True, help="For a repair log: do not try the forecast on its own past.")
 @flags.question_options
-@flags.flag_of("horizon")
+@flags.flag_of("horizon", help="How far ahead to forecast, and to count outages.  [default for a repair log: a year]")
+@flags.flag_of("spares_lead_time", help="For a repair log: how long a spare takes to arrive.  [default: about a month]")
+@flags.flag_of("spares_chance")
 @flags.cost_options
 @flags.outage_options
 @flags.other_outage_cost_options
@@ -64,12 +65,14 @@ _AFTER_A_LOGS_FIT = "factors", "figures", "outages", "likelihood_of_a_log"
 @flags.save_option
 @flags.json_option
 def report(
-    read_data: Callable[..., LoadShareData],
+    read_data: partial[LoadShareData],
     outputs: tuple[Path, ...],
     no_bayes: bool,
     no_backtest: bool,
     question: dict[str, Any],
     horizon: float | None,
+    spares_lead_time: float | None,
+    spares_chance: float,
     costs: dict[str, Any],
     choices: dict[str, Any],
     outage_costs: dict[str, float],
@@ -78,93 +81,132 @@ def report(
     requirement: float | None,
     search: str | None,
     common_cause: bool | None,
-    priors: dict[str, Any],
     seed: int,
     save: Path | None,
     as_json: bool,
-    **sampler: Any,
+    **sampling: Any,
 ) -> None:
     """Write one HTML page to hand over: the answers in plain words, plots and checks.
 
+    FILE holds the records, or a result that was saved with --save. What you ask comes first. Otherwise a repair log's
+    page is about the fleet's next year, and any other about a new system's life.
+
     The answers come from the default posterior. --pieces, --cuts, --search, --origin and --common-cause set the
-    likelihood fit that stands beside it; the model's other flags set both. Without --at, round mission times are
-    chosen. With the costs of outages or --replace-at, and no --failure-cost, --planned-cost is that of one part.
+    likelihood fit that stands beside it; the model's other flags set both. With the costs of outages or --replace-at,
+    and no --failure-cost, --planned-cost is that of one part.
 
     \b
       plals report motors.csv -o report.html --unit days --at 100,250
+      plals report fleet.nc --for-system North --size +1
     """
-    sampler = {name: value for name, value in sampler.items() if value is not None}
-    if no_bayes and (priors or sampler):
+    (file, reading), of_the_page = read_data.args, click.get_current_context().obj or {}
+    sampling = {name: value for name, value in sampling.items() if value not in (None, {})}
+    model_settings |= {name: value for name, value in (("search", search), ("common_cause", common_cause)) if value}
+    if no_bayes and sampling:
         raise click.UsageError(
             "Priors and the sampler's flags are for the posterior. Leave out either them or --no-bayes."
         )
-    if horizon is not None and not 0 < horizon < math.inf:
-        raise ValueError(f"{spell('horizon')} is {horizon:g}. Give a positive time, in the unit of the data.")
-    for path in outputs:
-        flags.check_output(path, None if is_workbook(path) else "HTML")
-        if save is not None and writable(save) == writable(path):
-            raise ValueError(f"-o and --save both name {path}. Give the saved result a name of its own.")
-    flags.check_output(save, "JSON" if no_bayes else "netCDF")
-
+    _check_numbers(horizon, spares_lead_time, spares_chance)
+    _check_outputs(outputs, save)
+    choices = flags.as_choices(choices)
     costs, outage_costs = _sorted_costs(costs, outage_costs, "replace_at" in choices)
     if outage_costs:
         Costs.checked(outage_costs)  # before any fit is made
-        choices = choices | {"costs": outage_costs}
-    terms = Terms.checked(**costs, required=question["required"], level=question["level"]) if costs else None
-    data = read_data(effects := model_settings.get("effects", {}))
-    if not data.n_failures:
-        return _without_failures(data, question, requirement, outputs, as_json)
-    flags.settle_required(question, data)
-    request = Request(**question, horizon=horizon, seed=seed, under=under, terms=terms, choices=choices)
-    request.check(data, "load_rule" in model_settings)
-    flags.check_conditions(data, effects, under, needed=False)
-    for_both = {name: model_settings[name] for name in _FOR_BOTH & set(model_settings)}
-    if not no_bayes:
-        import plals_bayes
-        from plals_bayes import second_core
+        choices["costs"] = outage_costs
 
-        second_core.will_need(*(_AFTER_A_LOGS_FIT if data._has_repairs else _AFTER_A_FIT))
-        model_settings = {name: value for name, value in model_settings.items() if value != "both"}
-        if data._has_repairs and "clock" not in model_settings and not model_settings.keys() - _FOR_BOTH:
-            model_settings["clock"] = "age"  # so that both fits use a register's whole history
-    progress.doing("Fitting")
-    by_likelihood = {name: value for name, value in (("search", search), ("common_cause", common_cause)) if value}
-    fit, posterior = _likelihood_fit(data, model_settings | by_likelihood, no_bayes), None
-    if not no_bayes:
-        asked: dict[str, Any] = {"times": () if effects else request.times, "required": request.required}
-        posterior = plals_bayes.fit(data, **asked, **for_both, priors=priors, rng=seed, **sampler)
-        if posterior.model.repair is not None and not no_backtest:
-            request = replace(request, backtest=for_both | {"priors": priors} | sampler)
+    kept = of_the_page.get(KEPT, Kept()).only_for((file, reading, model_settings, sampling, no_bayes, seed))
+    saved, effects = None, model_settings.get("effects", {})
+    if fits.is_saved(file):
+        if reading.keys() - _NOT_OF_A_FIT or model_settings or sampling or no_bayes:
+            raise ValueError(
+                f"{file} is a saved result, so it is not read or fitted again. Leave out the flags for that, or give "
+                "the file of records."
+            )
+        saved = fits.load(file)
+        data, effects, under = saved.data, saved._fitted._effects.forms(), under or dict(saved._stated) or None
+        no_bayes, question["required"] = not hasattr(saved, "verdict"), flags.required_for(saved)
+    else:
+        data = kept.of("data", lambda: read_data(effects))
+        if not data.n_failures:
+            return _without_failures(data, question, requirement, outputs, as_json)
+        flags.settle_required(question, data)
+    flags.check_output(save, "JSON" if no_bayes else "netCDF")
+
+    request = Request(
+        **question,
+        horizon=horizon,
+        seed=seed,
+        under=under,
+        terms=Terms.checked(**costs, required=question["required"], level=question["level"]) if costs else None,
+        choices=choices,
+        spares_lead_time=spares_lead_time,
+        spares_chance=spares_chance,
+        is_brief=of_the_page.get(IS_BRIEF, False),
+    )
+    request.check(data, "load_rule" in model_settings or (saved is not None and saved.model.load_exponent is not None))
+    if saved is not None:
+        fit, posterior, settings = fits.of_saved(saved)
+    else:
+        flags.check_conditions(data, effects, under, needed=False)
+        asked = {"times": () if effects else request.times, "required": request.required, "rng": seed}
+        fit, posterior, settings = kept.of(
+            "fits",
+            lambda: fits.quick(data, model_settings) if no_bayes else fits.both(data, model_settings, sampling, asked),
+        )
+    if posterior is not None and posterior.model.repair is not None and not (no_backtest or posterior._own_groups):
+        request = replace(request, backtest=settings)
     if isinstance(finished := posterior or fit, Result):
         _save(finished, request, save)  # now, since all that follows may be interrupted
-    findings = gather(fit, posterior, request)
-    main = findings.methods[0]
+    findings = gather(fit, posterior, request, kept)
     if posterior is None:
-        _save(main.result._source or main.result, request, save)  # again, with its bootstrap
+        bootstrap = findings.methods[0].result
+        _save(bootstrap._source or bootstrap, request, save)
 
     progress.doing("Drawing the page")
     from plals_cli.report.page import write_page  # matplotlib is slow to import
+    from plals_cli.report.sheets import write_workbook
 
     for path in outputs:
         (write_workbook if is_workbook(path) else write_page)(findings, path)
     unused = no_failure.unused(requirement)
-    output.print_cautions(findings.cautions_on_answers + unused)
+    if findings.fleet is None:
+        given = {"--spares-lead-time": spares_lead_time, "--spares-chance": flags.was_given("spares_chance")}
+        unused += ignored("spares are for the forecast of a repair log.", **given)
+    output.print_cautions(findings.cautions_on_answers() + unused)
     if as_json:
-        content = output.document(main.result, main.parameters, main.figures, request.level) | {
-            "report": str(outputs[0])
-        }
-        content["required"] = request.required
-        if (policies := findings.policies) is not None:
-            content |= {"recommendation": policies.attrs["recommendation"], "policies": policies.to_dict("records")}
-            content["notes"] = policies.attrs["notes"]
-        if (outages := findings.outages) is not None:
-            content["options"] = outages.to_dict("records")
-        if findings.trend is not None:
-            content["trend"] = findings.trend.attrs["answer"]
-        if findings.backtest is not None:
-            content["backtest"] = as_saved(findings.backtest).to_dict("records")
-        output.print_json(content, findings.cautions + unused)
+        _print_json(findings, outputs[0], unused)
     _say_where(outputs, as_json)
+
+
+def _check_numbers(horizon: float | None, lead_time: float | None, chance: float) -> None:
+    for name, time in (("horizon", horizon), ("spares_lead_time", lead_time)):
+        if time is not None and not 0 < time < math.inf:
+            raise ValueError(f"{spell(name)} is {time:g}. Give a positive time, in the unit of the data.")
+    if not 0 < chance < 1:
+        raise ValueError(f"{spell('spares_chance')} is {chance:g}. Give a number between 0 and 1, such as 0.95.")
+
+
+def _check_outputs(outputs: tuple[Path, ...], save: Path | None) -> None:
+    for path in outputs:
+        flags.check_output(path, None if is_workbook(path) else "HTML")
+        if save is not None and writable(save) == writable(path):
+            raise ValueError(f"-o and --save both name {path}. Give the saved result a name of its own.")
+
+
+def _print_json(findings: Findings, page: Path, unused: list[PlalsWarning]) -> None:
+    main, request = findings.methods[0], findings.request
+    content = output.document(main.result, main.parameters, main.figures, request.level)
+    content |= {"report": str(page), "required": request.required}
+    if (policies := findings.policies) is not None:
+        content |= {"recommendation": policies.attrs["recommendation"], "policies": policies.to_dict("records")}
+        content["notes"] = policies.attrs["notes"]
+    if findings.outages is not None:
+        content["options"] = findings.outages.to_dict("records")
+    if findings.trend is not None:
+        content["trend"] = findings.trend.attrs["answer"]
+    if findings.backtest is not None:
+        content["backtest"] = as_saved(findings.backtest).to_dict("records")
+    output.print_json(content, findings.cautions + unused)
 
 
 def _save(result: Any, request: Request, path: Path | None) -> None:
@@ -205,13 +247,3 @@ def _without_failures(
             write_bounds(data, table, found, path)
     no_failure.show(data, table, found, as_json, report=str(outputs[0]))
     _say_where(outputs, as_json)
-
-
-def _likelihood_fit(data: LoadShareData, settings: dict[str, Any], needed: bool) -> Fit | DataError:
-    """The fit, or why the default one cannot be made. A fit that the user specified must succeed."""
-    try:
-        return plals_mle.fit(data, **settings)
-    except DataError as error:
-        if needed or settings.keys() - _FOR_BOTH:
-            raise
-        return error

@@ -14,10 +14,9 @@ from markupsafe import Markup
 
 from plals_cli import digits, maintain, no_failure, outages, output
 from plals_cli.remedies import worded
-from plals_cli.report import charts
+from plals_cli.report import charts, sentences
 from plals_cli.report.charts import Charts
 from plals_cli.report.findings import Findings, Method
-from plals_cli.text import works_while
 from plals_core import ConvergenceWarning, __version__, wording
 from plals_core.data import log_description
 from plals_core.data.dataset import LoadShareData, longest_record
@@ -30,6 +29,7 @@ from plals_core.plots.weibull_paper import WHY_IT_DIFFERS
 from plals_core.remedies import spell
 from plals_core.results.figure_table import disagree
 from plals_core.results.outage_advice import ASK_FOR_ADVICE
+from plals_core.results.outage_table import shown
 from plals_core.wording import level_percent
 from plals_mle.checks.monte_carlo import SIGNIFICANT
 
@@ -110,7 +110,11 @@ def render(findings: Findings, drawn: Charts) -> str:
             unit=data.unit or "time units",
             level=level_percent(request.level),
             last_stage=last_stage,
-            works_while=works_while(request.required, lead),
+            asked=findings.asked,
+            own_stops=findings.stops,
+            say=sentences,
+            modes=list(lead.modes),
+            shown=shown,
             n_stages=lead.model.n_stages,
             of_parts=lead.model.repair is not None,
             part_life=lead._on_part_life(request.level),
@@ -150,6 +154,7 @@ def _notices(findings: Findings) -> dict[str, list[PlalsWarning]]:
         "misfit": findings.misfit.cautions,
         "sampler": [each for each in first.cautions if isinstance(each, ConvergenceWarning) and not settled],
         "shape": [each for each in first.cautions if each.code in output.OF_THE_SHAPE],
+        "fleet": findings.cautions_on_the_fleet,
         "answers": first.cautions,
         "likelihood": [caution for other in others for caution in other.cautions],
         "tests": output.cautions(*(test for test in (findings.goodness, findings.sharing) if test is not None)),
@@ -171,11 +176,6 @@ def _versions(bayesian: bool) -> dict[str, str]:
     }
 
 
-def _datum(value: float, name: str, text: str) -> Markup:
-    """A number as it reads, with its name and all its digits for a program."""
-    return Markup('<data data-name="{}" value="{!r}">{}</data>').format(name, float(value), text)
-
-
 def _field(row: Row, field: str) -> Markup:
     value = getattr(row, field)
     if row.quantity != "rmt":
@@ -184,7 +184,12 @@ def _field(row: Row, field: str) -> Markup:
         text = "100%"
     else:
         text = digits.percentage(value, row.lower, row.upper)
-    return _datum(value, f"{row.source} {row.key} {field}", text)
+    return sentences.datum(value, f"{row.source} {row.key} {field}", text)
+
+
+def _moment(value: Any) -> str:
+    """A date, or an age."""
+    return f"{value.day} {value:%b %Y}" if isinstance(value, pd.Timestamp) else wording.exact(float(f"{value:.6g}"))
 
 
 def _setting(value: Any) -> str:
@@ -206,11 +211,15 @@ def _templates() -> jinja2.Environment:
     environment.filters |= {
         "number": wording.number,
         "exact": wording.exact,
+        "lasting": wording.lasting,
+        "moment": _moment,
+        "as_count": digits.count,
+        "whole_percent": digits.whole_percent,
         "percent": wording.percent,
         "amount": digits.amount,
         "percentage": digits.percentage,
         "remedy": worded,
-        "datum": _datum,
+        "datum": sentences.datum,
         "policy": maintain.policy_name,
         "mtbf_range": maintain.mtbf_range,
         "field": _field,

@@ -57,6 +57,7 @@ class Result(Frozen, ABC):
     _general: ClassVar[LoadShareModel | None] = None
     _source: ClassVar[Any] = None
     _by_mode: ClassVar[Mapping[str, Any]] = {}
+    _outage_draws: ClassVar[int] = outages.DRAWS
     _required: ClassVar[int] = 1  # as stated when it was fitted. The command's later questions start from it
 
     @property
@@ -134,6 +135,11 @@ class Result(Frozen, ABC):
     def _requiring(self, required: int) -> Self:
         result = copy.copy(self)
         result._set(_required=int(required))
+        return result
+
+    def _with_outage_draws(self, most: int) -> Self:
+        result = copy.copy(self)
+        result._set(_outage_draws=most)
         return result
 
     def _on_part_life(self, level: float) -> str:
@@ -431,7 +437,8 @@ class Result(Frozen, ABC):
             options = choices.options(own_size, needed, is_alone=len(kinds) == 1)
             request = Request.checked(self.data, options, (own_size, needed), is_named, horizon, level, at_most, costs)
             groups.append(outages.Group(request, standing))
-        table = outages.compare(self._draws() if is_named else self._evidence(), seen, groups, generator)
+        evidence = self._draws() if is_named else self._evidence()
+        table = outages.compare(evidence, seen, groups, self._outage_draws, generator)
         no_plans = not self.data._plans.has_any and False in np.ravel(service).tolist()
         table.attrs["warnings"] += (
             *self._for_required(required),

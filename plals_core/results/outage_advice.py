@@ -13,7 +13,7 @@ from plals_core.results.choices import as_the_cheapest, on_the_likeliest
 from plals_core.results.common_cause import share_in_words
 from plals_core.results.evidence import bounds
 from plals_core.results.outage_options import PRICED, Request
-from plals_core.wording import counted, exact, level_percent, number, printable
+from plals_core.wording import counted, exact, joined, lasting, level_percent, number, printable
 
 ASK_FOR_ADVICE = f"For advice, give a target with {spell('at_most')}, or costs such as {spell('outage_cost')}."
 ASK_FOR_A_CHANGE = (
@@ -30,17 +30,17 @@ def in_a_sentence(table: pd.DataFrame, data: LoadShareData, request: Request) ->
     if request.at_most is not None:
         return (
             f"No option meets the target of {exact(request.at_most)} outages with probability "
-            f"{level_percent(request.level)}. The nearest is {row['option']}: {who} can then expect {outages}, and "
+            f"{level_percent(request.level)}. The nearest is {_change(row)}: {who} can then expect {outages}, and "
             f"the target is met with probability {row['chance_met']:.0%}."
         )
     if request.costs is not None:
         return (
-            f"With {row['option']}, {who} can expect {outages}, at a cost of {number(row['cost'])}. There is no "
+            f"{_with(row, request)}, {who} can expect {outages}, at a cost of {number(row['cost'])}. There is no "
             "advice, since no change was listed or given a price."
         )
     best = table.loc[table["outages"][table["is_asked"]].idxmin()]
-    fewest = f"; the fewest, {number(best['outages'], 2)}, come with {best['option']}" * (best.name != row.name)
-    return f"With {row['option']}, {who} can expect {outages}{fewest}." + "".join(
+    fewest = f" With {_change(best)}, that falls to {number(best['outages'], 2)}." * (best.name != row.name)
+    return f"{_with(row, request)}, {who} can expect {outages}.{fewest}" + "".join(
         f" {each}" for each in _against_the_present(table, request) if not table["is_asked"].all()
     )
 
@@ -67,10 +67,21 @@ def for_many(table: pd.DataFrame, data: LoadShareData, request: Request) -> str:
         saved += f", and lowers the cost by {number(best['cost_saved'])}"
     return " ".join(
         [
-            f"{words} The most is gained at {_who(best)}, with {best['option']}: that saves {saved}.",
+            f"{words} The most is gained at {_who(best)}, with {_change(best)}: that saves {saved}.",
             *_unpriced(table, request),
         ]
     )
+
+
+def _change(row: pd.Series) -> str:
+    return row["change"] or "no change"
+
+
+def _with(row: pd.Series, request: Request) -> str:
+    """Without a log, nothing but the option says how long a repair takes."""
+    if request.options[row.name].repair_time.source != "log":
+        return f"With {row['option']}"
+    return f"With {row['change']}" if row["change"] else "As things are"
 
 
 def _who(row: pd.Series) -> str:
@@ -78,7 +89,7 @@ def _who(row: pd.Series) -> str:
 
 
 def _within(data: LoadShareData, request: Request) -> str:
-    return f"in {'the next ' * request.is_named}{exact(request.horizon)} {data.unit or 'time units'}"
+    return f"in {'the next ' * request.is_named}{lasting(request.horizon, data.unit)}"
 
 
 def _outages(row: pd.Series) -> str:
@@ -96,8 +107,8 @@ def _advice(row: pd.Series, outages: str, request: Request) -> str:
         reasons.append(as_the_cheapest(row["chance_best"], rivals))
     why = " and ".join(reasons)
     if request.options[row.name] == request.as_it_is:
-        return f"Keep the system as it is, with {row['option']}. That {why}: {_who(row)} can expect {outages}."
-    return f"Choose {row['option']}, which {why}: {_who(row)} can then expect {outages}."
+        return f"Keep the system as it is. That {why}: {_who(row)} can expect {outages}."
+    return f"Choose {_change(row)}, which {why}: {_who(row)} can then expect {outages}."
 
 
 def _against_the_present(table: pd.DataFrame, request: Request) -> Iterator[str]:
@@ -123,7 +134,7 @@ def _free(table: pd.DataFrame, request: Request) -> Iterator[str]:
         if request.costs is None:
             yield "This advice takes it that failures are seen at once."
         else:
-            yield f"If failures do stay hidden, the cheapest is {hidden['option'][hidden['cost'].idxmin()]}."
+            yield f"If failures do stay hidden, the cheapest is {_change(hidden.loc[hidden['cost'].idxmin()])}."
 
 
 def _unpriced(table: pd.DataFrame, request: Request) -> Iterator[str]:
@@ -142,11 +153,7 @@ def _unpriced(table: pd.DataFrame, request: Request) -> Iterator[str]:
         "a service stop": request.varies("service"),
     }
     if names := [name for name, is_free in unpriced.items() if is_free]:
-        yield f"This advice takes {_joined(names)} as free."
-
-
-def _joined(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+        yield f"This advice takes {joined(names)} as free."
 
 
 def on_the_cause(size: int, shock_shares: Floats | None, request: Request) -> str:
@@ -203,7 +210,7 @@ def notes(table: pd.DataFrame, data: LoadShareData, request: Request) -> Iterato
         return
     prices = [f"{exact(price)} for {PRICED[name]}" for name, price in costs.prices.items()]
     yield (
-        f"The costs are {_joined(prices)}. So that they add up, each estimate here is a mean over the uncertainty, "
+        f"The costs are {joined(prices)}. So that they add up, each estimate here is a mean over the uncertainty, "
         "which is usually above the median that is given without costs."
     )
     if request.n_shown == 1:

@@ -25,7 +25,7 @@ from plals_core.repair.batches import Outages
 from plals_core.repair.outset import Care
 from plals_core.repair.simulation import mean_repair
 from plals_core.results.mode_options import ByMode
-from plals_core.wording import counted, exact, number
+from plals_core.wording import counted, joined, lasting, number
 
 MOST_OPTIONS = 200
 # The column of the amount that each of the `Costs` is paid for, and one of it in words.
@@ -95,7 +95,7 @@ class RepairTime:
 
     def in_words(self, unit: str, row: int | None = None) -> str:
         if self.source == "exact":
-            return f"repairs of {exact(self.mean)} {unit}"
+            return f"repairs of {lasting(self.mean, unit)}"
         if self.by_cause:
             return "each mode's repairs as in the log"
         on_average = f"{number(self.mean_at(row))} {unit} on average"
@@ -140,18 +140,28 @@ class Option(NamedTuple):
         )
 
     def in_words(self, data: LoadShareData, row: int | None = None) -> str:
-        unit = data.unit or "time units"
-        words = [counted(self.size, "part"), self.repair_time.in_words(unit, row)]
+        repairs = self.repair_time.in_words(data.unit or "time units", row)
+        return ", ".join([counted(self.size, "part"), repairs, *self._on_upkeep(data.unit)])
+
+    def changes(self, data: LoadShareData, size: int, with_repairs: bool) -> str:
+        """Only what differs from a system of that size as it is. It is empty if nothing does."""
+        words = [counted(self.size, "part")] if self.size != size else []
+        if with_repairs and self.repair_time.source != "log":
+            words.append(self.repair_time.in_words(data.unit or "time units"))
+        return joined([*words, *self._on_upkeep(data.unit)])
+
+    def _on_upkeep(self, unit: str | None) -> list[str]:
+        words = []
         if self.inspect_every:
-            words.append(f"inspection every {exact(self.inspect_every)} {unit}")
+            words.append(f"inspection every {lasting(self.inspect_every, unit)}")
         if self.replace_at and self.replace_at < math.inf:
-            words.append(f"replacement at {exact(self.replace_at)} {unit}")
+            words.append(f"replacement at {lasting(self.replace_at, unit)}")
         elif self.replace_at and self.service:
             words.append("no planned replacement")
         words += filter(None, [self.by_mode])
         if not self.service:
             words.append("no other planned stops" if self.replace_at not in (None, math.inf) else "no planned stops")
-        return ", ".join(words)
+        return words
 
 
 class Costs(NamedTuple):

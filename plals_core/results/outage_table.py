@@ -10,7 +10,7 @@ from plals_core.data.dataset import LoadShareData
 from plals_core.repair.batches import Outages
 from plals_core.repair.standing import Standing
 from plals_core.results.choices import WORTH_IT, chances_best, with_interval
-from plals_core.results.outage_options import Request, amounts_of
+from plals_core.results.outage_options import Request, amounts_of, logged_repairs
 
 _MOST_SHOWN = 20  # rows of named systems, in which the first have the most to gain
 
@@ -23,7 +23,7 @@ class Row(NamedTuple):
 
 
 def table_of(rows: list[Row], data: LoadShareData, request: Request, standing: Standing | None) -> pd.DataFrame:
-    """A row for each option of each system. ``is_asked`` and ``as_it_is`` are for the words, and are then dropped."""
+    """A row for each option of each system. ``change``, ``is_asked`` and ``as_it_is`` are only for the words."""
     options, level, horizon = request.options, request.level, request.horizon
     n_draws, n_systems = rows[0].draws.count.shape
 
@@ -68,8 +68,10 @@ def table_of(rows: list[Row], data: LoadShareData, request: Request, standing: S
 
 def _choices(data: LoadShareData, request: Request, standing: Standing | None) -> pd.DataFrame:
     options, rows = request.options, np.zeros(1, np.int64) if standing is None else standing.rows
+    names_repairs = request.varies("repair_time") or logged_repairs(data) is not None
     columns = {
         "option": [option.in_words(data, row) for row in rows for option in options],
+        "change": [option.changes(data, request.size, names_repairs) for option in options] * len(rows),
         "size": [option.size for option in options] * len(rows),
         "repair_time": [option.repair_time.mean_at(row) for row in rows for option in options],
         "inspect_every": [option.inspect_every or np.nan for option in options] * len(rows),

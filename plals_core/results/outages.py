@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -71,11 +72,13 @@ def is_mixed(model: LoadShareModel, data: LoadShareData) -> bool:
     return model.repair is not None and data._strata is not None
 
 
-def compare(evidence: Evidence, data: LoadShareData, groups: Sequence[Group], rng: np.random.Generator) -> pd.DataFrame:
+def compare(
+    evidence: Evidence, data: LoadShareData, groups: Sequence[Group], most_draws: int, rng: np.random.Generator
+) -> pd.DataFrame:
     """The table that `Result.outages` returns."""
     model, for_clock = on_part_ages(evidence.draws)
     n_systems = sum(len(group.standing.rows) for group in groups if group.standing is not None)
-    model = thinned(model, int(np.clip(_DRAWS_OF_ALL // max(n_systems, 1), _OF_ONE_AMONG_MANY, DRAWS)))
+    model = thinned(model, min(max(_DRAWS_OF_ALL // max(n_systems, 1), _OF_ONE_AMONG_MANY), most_draws))
     groups = [group._replace(request=with_rivals(group.request, model, data, rng)) for group in groups]
     n_usual, (model, rows) = math.prod(model.shape), _simulated(model, evidence.point, data, groups, rng)
 
@@ -106,12 +109,14 @@ def compare(evidence: Evidence, data: LoadShareData, groups: Sequence[Group], rn
         *_for_error(rows[0], request, data),
     )
     cautions = {str(each): each for group in groups for each in _cautions(model, data, group)}.values()
-    table = table.drop(columns=["is_asked", "as_it_is"])[table["is_asked"]].reset_index(drop=True)
+    changes = tuple(table["change"][table["is_asked"]])
+    table = table.drop(columns=["change", "is_asked", "as_it_is"])[table["is_asked"]].reset_index(drop=True)
     table.attrs = {
         "horizon": request.horizon,
         "unit": data.unit,
         "at_most": request.at_most,
         "prices": {} if request.costs is None else request.costs.prices,
+        "changes": changes,
         "recommendation": advice,
         "cause": cause,
         "notes": (*outage_advice.on_the_floor(request, is_raised), *outage_advice.notes(table, data, request)),
@@ -177,8 +182,8 @@ def _cautions(model: LoadShareModel, data: LoadShareData, group: Group) -> Itera
     if standing is None:
         yield from extrapolation.for_entry(data, of_outages=True)
         oldest = max(option.replace_at or np.inf for option in request.options)
-        for mode, own_data in each_mode(model, data):
-            yield from for_old_parts(mode, own_data, min(oldest, request.horizon))
+        by_mode = (for_old_parts(*each, min(oldest, request.horizon)) for each in each_mode(model, data))
+        yield from islice(chain.from_iterable(by_mode), 1)
     else:
         yield from for_standing(standing, model, request.horizon)
     if request.costs is not None:

@@ -15,8 +15,9 @@ import plals_bayes
 import plals_mle
 from plals_cli.remedies import worded
 from plals_cli.report import charts, report
-from plals_cli.report.findings import Request, gather
+from plals_cli.report.findings import gather
 from plals_cli.report.page import render
+from plals_cli.report.request import Request
 from plals_core import DataError, LoadShareData, LoadShareModel, read
 from plals_core.errors import PlalsWarning
 

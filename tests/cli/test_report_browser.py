@@ -11,8 +11,9 @@ from click.testing import CliRunner
 import plals_mle
 from plals_cli.report import report
 from plals_cli.report.charts import draw
-from plals_cli.report.findings import Request, gather
+from plals_cli.report.findings import gather
 from plals_cli.report.page import render
+from plals_cli.report.request import Request
 from plals_core import read
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
