@@ -43,7 +43,7 @@ class Option:
     name: str
     kind: Kind
     help: str  # of its flag
-    label: str = ""  # of its field, if the page has one
+    label: str = ""  # of its field on the page, or of its place in the list above a column
     hint: str = ""  # an example, in the empty field
     metavar: str | None = None
     choices: Mapping[Any, str] = field(default_factory=dict)  # each with its words on the page
@@ -86,7 +86,6 @@ def _prior(name: str, kind: Kind, help: str) -> Option:
 
 
 _DATE_OR_AGE: dict[str, Any] = {"hint": "a date, or an age", "metavar": "COLUMN|DATE|AGE"}
-_STATUSES: dict[str, Any] = {"hint": "several: with ; between", "metavar": "VALUE"}
 
 READING = (
     Option(
@@ -130,36 +129,30 @@ READING = (
         hint="such as days",
         metavar="UNIT",
     ),
-    Option(
-        "system", Kind.COLUMNS, "The column that names each system. Repeat if it takes several.", "Names of the systems"
-    ),
-    Option("position", Kind.COLUMNS, "The column that names the part.", "Names of the parts"),
-    Option("time", Kind.COLUMNS, "A column of times or failure dates. Repeat for each.", "Times of failure"),
-    Option("status", Kind.COLUMNS, "A column that says failed or running. Repeat for each.", "Statuses"),
+    Option("system", Kind.COLUMNS, "The column that names each system. Repeat if it takes several.", "system"),
+    Option("position", Kind.COLUMNS, "The column that names the part.", "part"),
+    Option("time", Kind.COLUMNS, "A column of times or failure dates. Repeat for each.", "time of failure"),
+    Option("status", Kind.COLUMNS, "A column that says failed or running. Repeat for each.", "status"),
     Option(
         "failure_code",
         Kind.TEXTS,
         "A status that means a failure; all others mean running.",
-        "Status of a failure",
-        **_STATUSES,
+        metavar="VALUE",
     ),
     Option(
         "planned_code",
         Kind.TEXTS,
         "A status that means a planned replacement.",
-        "Status of a planned replacement",
-        **_STATUSES,
+        metavar="VALUE",
     ),
     Option(
         "meanings",
         Kind.MEANINGS,
         'What a value means, such as "Status=Cancelled:no stop". Repeat for each.',
-        "What values mean",
-        hint="such as Status=Cancelled:no stop; Type=PM:renewal",
         metavar="COLUMN=VALUE:MEANING",
         flag="--mean",
     ),
-    Option("restored", Kind.COLUMN, "In a repair log: when the part was back in service.", "When a part was back"),
+    Option("restored", Kind.COLUMN, "In a repair log: when the part was back in service.", "back in service"),
     Option(
         "downtime",
         Kind.COLUMN_OR_TEXT,
@@ -168,27 +161,27 @@ READING = (
         hint="one time for every stop",
         metavar="COLUMN|TIME",
     ),
-    Option("mode", Kind.COLUMN, "In a repair log: how each part failed, such as a problem code.", "Modes of failure"),
+    Option("mode", Kind.COLUMN, "In a repair log: how each part failed, such as a problem code.", "failure mode"),
     Option(
         "mode_names",
         Kind.PAIRS,
         'The name of a code in that column, such as "Ragging=Blockage". Codes with one name are one mode.',
-        "Codes that are one mode",
+        "Counts as",
         hint="such as Ragging=Blockage",
         metavar="CODE=NAME",
         word="=",
         flag="--mode-name",
     ),
-    Option("cost", Kind.COLUMN, "In a repair log: what each stop cost.", "Costs"),
-    Option("count", Kind.COLUMN, "How many like systems each row stands for.", "Like systems in a row"),
+    Option("cost", Kind.COLUMN, "In a repair log: what each stop cost.", "cost"),
+    Option("count", Kind.COLUMN, "How many like systems each row stands for.", "count of like systems"),
     Option(
         "last_working",
         Kind.COLUMNS,
         "The inspection before a failure was found. Repeat for each.",
-        "Last inspection before a failure",
+        "last seen working",
     ),
-    Option("failed_so_far", Kind.COLUMN, "The number found failed at each inspection.", "Failures found so far"),
-    Option("ignore", Kind.COLUMNS, "A column that does not change the times.", "Columns to set aside"),
+    Option("failed_so_far", Kind.COLUMN, "The number found failed at each inspection.", "failures so far"),
+    Option("ignore", Kind.COLUMNS, "A column that does not change the times.", "not used"),
     Option(
         "gaps",
         Kind.SWITCH,
@@ -234,6 +227,7 @@ READING = (
         "register",
         Kind.FILE,
         "The systems or parts of a log: a file, or a sheet of its workbook.",
+        "Register",
         metavar="FILE|SHEET",
     ),
     Option("mapping", Kind.FILE, "Read as a saved mapping says. The other flags override it.", metavar="FILE"),
@@ -256,7 +250,7 @@ QUESTION = (
         Kind.WHOLE_OR_COLUMN,
         "The system works while K components do. For a log, it may be a column.  [default: 1, or as read or saved]",
         "Parts that a system needs",
-        hint="1",
+        hint="1, unless a column says",
         metavar="K",
         default=1,
     ),
@@ -298,7 +292,7 @@ MODEL = (
         "effects",
         Kind.PAIRS,
         "How a column changes a system's speed: power, exponential, arrhenius or group. Repeat for each.",
-        "Column that changes life, and how",
+        "How it changes life",
         hint="such as stress:power; kelvin:arrhenius",
         metavar="NAME:FORM",
         word=":",
@@ -352,8 +346,7 @@ OUTAGES = (
         "subject",
         Kind.TEXTS,
         "Start from this system of the data as it stands, and not from a new one. Repeat for several, or give all.",
-        "Systems to ask about",
-        hint="a name, or all; empty for a new one",
+        "System",
         metavar="NAME",
         keyword="system",
         flag="--for-system",
@@ -370,7 +363,7 @@ OUTAGES = (
         Kind.RIVALS,
         "How long a failed part is down.",
         "Repair times to compare",
-        hint="such as log, 3",
+        hint="such as 3, 7",
         words={"log": None},
     ),
     Option(
@@ -378,7 +371,7 @@ OUTAGES = (
         Kind.RIVALS,
         "Renew a working part at this age of its own.  [default: log, for any renewals that it has]",
         "Ages of planned replacement",
-        hint="such as none, 500",
+        hint="such as 500, 900",
         words={"none": math.inf, "log": None},
     ),
     Option(
@@ -394,13 +387,12 @@ OUTAGES = (
         Kind.SWITCHES,
         "Whether the log's service stops and planned renewals go on.  [default: on]",
         "Planned stops",
-        hint="such as on, off",
     ),
     Option(
         "mode_factors",
         Kind.NUMBERS_BY_NAME,
         'What if a mode were so many times as frequent, such as "Blockage=0.5". Repeat for each.',
-        "What if a mode were more or less frequent",
+        "Times as frequent",
         hint="such as Blockage=0.5",
         metavar="MODE=FACTOR",
         word="=",
@@ -410,7 +402,7 @@ OUTAGES = (
         "mode_ages",
         Kind.NUMBERS_BY_NAME,
         'Also compare renewing only what fails in one mode, at this age, such as "Bearing=900". Repeat for each.',
-        "Renew only what wears, at an age",
+        "Renew at the age",
         hint="such as Bearing=900",
         metavar="MODE=AGE",
         word="=",
@@ -454,7 +446,7 @@ _OTHERS = (
         "under",
         Kind.PAIRS,
         "With effects: the conditions that the figures are for. Repeat for each.",
-        "Conditions to answer for",
+        "Answer for",
         hint="such as stress=60; kelvin=300",
         metavar="NAME=VALUE",
         word="=",
@@ -470,6 +462,7 @@ _OTHERS = (
         Kind.NUMBER,
         "Also say how many spares to hold, if an order takes this long.",
         "Time for a spare to arrive",
+        hint="about a month",
         metavar="TIME",
     ),
     Option(

@@ -40,6 +40,12 @@ def spell(name: str, value: Any = None) -> str:
     return words
 
 
+def briefly(name: str, value: str) -> str:
+    """As in ``as_of=2024-01-05``, where a value stands in the place of a column."""
+    _spelled[words := f"{name}={value}"] = Remedy(name, value)
+    return words
+
+
 def remedies_in(message: object) -> dict[str, Remedy]:
     """By their words, the longest first."""
     text = str(message)

@@ -1,8 +1,9 @@
 """The form's fields. Each is a declared option, and stands for its flag of ``plals report``."""
 
+import json
 import re
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import click
 
@@ -10,116 +11,130 @@ from plals_core import declared
 from plals_core.declared import OPTIONS, Kind, Option
 from plals_core.remedies import PLACEHOLDERS, Remedy, remedies_in, reworded, spell
 
-Form = Mapping[str, list[str]]  # what each input holds, by its name
+Form = Mapping[str, str]  # what each input holds, by its name. An empty one is left out
+ROLE, GUESS = "role", "guess"  # of a column: the one that was picked, and the one in which it was last read
+_ONLY_A_ROLE = Kind.COLUMN, Kind.COLUMNS
+ROLES = {
+    option.name: option.label
+    for option in (*declared.READING, OPTIONS["required"])
+    if option.kind in (*_ONLY_A_ROLE, Kind.COLUMN_OR_TEXT, Kind.WHOLE_OR_COLUMN)
+}
+_ADDED_TO = "time", "status", "last_working"  # in a table of lives, picking one more column keeps those that it has
+_LISTS = Kind.TIMES, Kind.RIVALS, Kind.SIZES
+_COMPARED_WITH_NOW = {"size": "+0", "repair_time": "log", "replace_at": "log", "inspect_every": "none"}
 
 
-class Field(NamedTuple):
-    option: Option
-
-    @property
-    def id(self) -> str:
-        return self.option.flag.strip("-").replace("-", "_")
-
-    @property
-    def column_id(self) -> str:
-        """Of the list of columns, for a field that also takes text."""
-        return f"{self.id}_column"
-
-    @property
-    def quoted(self) -> str:
-        return f"“{self.option.label}”"
-
-    @property
-    def choices(self) -> dict[str, str]:
-        """The arguments that each stands for, and its words."""
-        option = self.option
-        return {" ".join(option.arguments(value)[0]): words for value, words in option.choices.items() if words}
-
-    def arguments(self, form: Form) -> list[str]:
-        """A ValueError says why there are none."""
-        values, columns = (
-            [each.strip() for each in form.get(name, ()) if each.strip()] for name in (self.id, self.column_id)
-        )
-        if values and columns:
-            raise ValueError(f"{self.quoted} has both a value and a column. Clear one of them.")
-        values += columns
-        if self.choices:
-            return [word for value in values if value in self.choices for word in value.split()]
-        if self.option.kind in (Kind.TEXTS, Kind.PAIRS, Kind.MEANINGS):
-            values = [each.strip() for value in values for each in value.split(";") if each.strip()]
-        if self.option.kind in (Kind.TIMES, Kind.RIVALS, Kind.SWITCHES):
-            values = list(map(self._times, values))
-        return [f"{self.option.flag}={each}" for each in values]
-
-    def _times(self, text: str) -> str:
-        """As the flag takes them."""
-        if found := re.search(r"[\d.]+,[\d,.]*\d|\d+ \d{3}\b", text):
-            raise ValueError(
-                f"In {self.quoted}, {found[0]} could be one number or several. Write a number with no commas or "
-                "spaces in it, as in 1000 or 1.5. Put a comma and a space between numbers, as in 100, 250."
-            )
-        return ",".join(re.split(r"[\s,;]+", text.strip(",; ")))
+def keyed(*key: str) -> str:
+    """The name of an input that is one of several for its option: the option's, then a column's, a value and so on."""
+    return json.dumps(key)
 
 
-def _fields(*names: str) -> tuple[Field, ...]:
-    return tuple(Field(OPTIONS[name]) for name in names)
+def entries(form: Form, first: str) -> Iterator[tuple[Any, ...]]:
+    """Each such input's other keys, and last its value."""
+    for name, value in form.items():
+        if name.startswith("[") and (key := json.loads(name))[0] == first:
+            yield *key[1:], value
 
 
-READING = tuple(Field(option) for option in declared.READING if option.label)
-REQUIRED = Field(OPTIONS["required"])
-KNOWN = _fields("clock", "repair")  # and otherwise weighed by the data
+def items(text: str) -> list[str]:
+    """Of a list that was typed."""
+    return re.split(r"[\s,;]+", text.strip(",; "))
 
 
 class Question(NamedTuple):
     words: str
-    fields: tuple[Field, ...]
-    needs: tuple[Field, ...] = ()  # without which the report would answer something else
-
-    @property
-    def asked(self) -> tuple[Field, ...]:
-        return *self.fields, REQUIRED, *KNOWN
+    options: tuple[str, ...]
+    needs: tuple[str, ...] = ()  # without which the report would answer something else
 
 
-_OUTAGE_COSTS = "outage_cost", "downtime_cost", "part_cost", "planned_cost", "inspection_cost", "extra_part_cost"
-QUESTIONS = {
-    "life": Question("How long will it last?", _fields("times")),
+_CHANGES = "size", "repair_time", "replace_at", "inspect_every"
+PRICES = "at_most", *(option.name for option in declared.OUTAGE_COSTS)
+BY_MODE = "mode_factors", "mode_ages"
+OF_THE_FIT = "clock", "repair", "effects", "under"  # and otherwise weighed by the data, or left out
+_RENEWAL = Question(
+    "When should the whole system be renewed?",
+    ("planned_cost", "failure_cost", "lead_time"),
+    needs=("planned_cost", "failure_cost"),
+)
+OF_A_LOG = {
+    "fleet": Question("What lies ahead for this fleet?", ("horizon", "spares_lead_time")),
     "outages": Question(
-        "How often will it be down, and what would change that?",
-        (*map(Field, declared.OUTAGES), *_fields(*_OUTAGE_COSTS, "horizon")),
+        "How often will one system be down, and what would change that?",
+        ("subject", "horizon", *_CHANGES, "service", *BY_MODE, *PRICES),
     ),
-    "forecast": Question("Which systems will fail next?", _fields("horizon"), needs=_fields("horizon")),
-    "renewal": Question(
-        "When should the whole system be renewed?",
-        _fields("planned_cost", "failure_cost", "lead_time"),
-        needs=_fields("planned_cost", "failure_cost"),
-    ),
-    "conditions": Question(
-        "How long will it last at another load or temperature?",
-        _fields("effects", "under", "times"),
-        needs=_fields("effects", "under"),
-    ),
+    "life": Question("How long would a system last with no repairs?", ("times",), needs=("times",)),
+    "renewal": _RENEWAL,
 }
-OF_SOME_QUESTIONS = tuple(dict.fromkeys(field for question in QUESTIONS.values() for field in question.fields))
+OF_LIVES = {
+    "life": Question("How long will a new system last?", ("times",)),
+    "forecast": Question("Which systems will fail next?", ("horizon",), needs=("horizon",)),
+    "outages": Question(
+        "If parts were repaired, how often would a system be down?",
+        ("horizon", *_CHANGES, *PRICES),
+        needs=("repair_time",),
+    ),
+    "renewal": _RENEWAL,
+}
+READING = (*(option.name for option in declared.READING if option.label), "required", "meanings")
 
 
-def arguments(chosen: Iterable[Field], form: Form) -> tuple[str, ...]:
-    return tuple(word for field in chosen for word in field.arguments(form))
+def option_of(name: str) -> str:
+    """That which an input is for."""
+    return json.loads(name)[0] if name.startswith("[") else name
+
+
+def is_of_reading(name: str) -> bool:
+    return option_of(name) in (*READING, ROLE, GUESS, "of_lives")
+
+
+def has_repairs(form: Form) -> bool:
+    return "has_repairs" in form
 
 
 def question_of(form: Form) -> Question:
-    return QUESTIONS[form.get("question", ["life"])[0]]
+    return (OF_A_LOG if has_repairs(form) else OF_LIVES).get(form.get("question", ""), Question("", ()))
 
 
-def refuse_blanks(form: Form, shows_repairs: bool) -> None:
-    """``shows_repairs`` says whether the file has how long they take."""
-    question = question_of(form)
-    needs = _fields("repair_time") if question is QUESTIONS["outages"] and not shows_repairs else question.needs
-    if blank := [field.quoted for field in needs if not field.arguments(form)]:
-        raise ValueError(f"This question needs {' and '.join(blank)}.")
+def of_reading(form: Form) -> tuple[str, ...]:
+    picked = dict(entries(form, ROLE))
+    if "of_lives" in form:
+        added_to = set(picked.values()) & set(_ADDED_TO)
+        picked = {column: role for column, role in entries(form, GUESS) if role in added_to} | picked
+    roles = [word for column, role in picked.items() if role in ROLES for word in (OPTIONS[role].flag, column)]
+    return *_arguments(READING, form), *roles
 
 
-def named_in(message: str) -> list[Field]:
-    return [Field(remedy.option) for remedy in remedies_in(message).values() if remedy.option.label]
+def of_question(form: Form) -> tuple[str, ...]:
+    return tuple(_arguments((*question_of(form).options, *OF_THE_FIT), form))
+
+
+def _arguments(names: Iterable[str], form: Form) -> Iterator[str]:
+    for option in map(OPTIONS.__getitem__, names):
+        for *key, value in entries(form, option.name):
+            joined = f"{key[0]}={key[1]}:{value}" if option.kind is Kind.MEANINGS else f"{key[0]}{option.word}{value}"
+            yield from (option.flag, joined)
+        if (value := form.get(option.name)) is None:
+            continue
+        if option.choices:
+            yield from value.split() if value in choices_of(option) else ()
+        else:
+            yield from (option.flag, ",".join(_listed(option, value, form)) if option.kind in _LISTS else value)
+
+
+def _listed(option: Option, text: str, form: Form) -> list[str]:
+    """A change is compared with the system as it is, where a log shows that."""
+    now = _COMPARED_WITH_NOW.get(option.name) if has_repairs(form) else None
+    return list(dict.fromkeys([now, *items(text)] if now else items(text)))
+
+
+def choices_of(option: Option) -> dict[str, str]:
+    """The arguments that each stands for, and its words."""
+    return {" ".join(option.arguments(value)[0]): words for value, words in option.choices.items() if words}
+
+
+def named_in(message: str) -> list[str]:
+    """The options that it asks for."""
+    return [remedy.name for remedy in remedies_in(message).values() if remedy.value is not None]
 
 
 def in_form_terms(message: object) -> str:
@@ -128,14 +143,27 @@ def in_form_terms(message: object) -> str:
 
 def as_a_field(remedy: Remedy) -> str:
     option, value = remedy.option, remedy.value
-    if option.kind is Kind.FILE:
-        return "a second file, which only the command takes"
+    if option.name in ("meanings", "failure_code", "planned_code"):
+        return _as_meanings(value if isinstance(value, dict) else {})
     if not option.label:
         return f"{remedy.as_flags()} (in the command)"
     if option.choices and value is not None:
         return f"“{option.label}: {option.choices[value] or 'left empty'}”"
-    values = [flag[1] for flag in option.arguments(value) if value is not None and flag[1] not in PLACEHOLDERS]
-    return Field(option).quoted + f" as {' and '.join(f'“{each}”' for each in values)}" * bool(values)
+    given = [] if value is None else [flag[1] for flag in option.arguments(value) if flag[1] not in PLACEHOLDERS]
+    quoted = " and ".join(f"“{each}”" for each in given)
+    if option.kind in _ONLY_A_ROLE:
+        return f"“{option.label}” in the list above {quoted or 'its column'}"
+    return f"“{option.label}”" + f" as {quoted}" * bool(given)
+
+
+def _as_meanings(by_column: dict[str, dict[str, str]]) -> str:
+    said = [
+        f"“{meaning}” beside {'the other values' if value == '*' else f'“{value}”'}"
+        for own in by_column.values()
+        for value, meaning in own.items()
+        if meaning not in PLACEHOLDERS and value not in PLACEHOLDERS
+    ]
+    return " and ".join(said) or "a meaning in the list beside each value"
 
 
 def in_words(error: click.ClickException) -> str:

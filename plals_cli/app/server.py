@@ -1,201 +1,182 @@
-"""What the page does when it is used. All that it knows of the fields is the form that form.js last sent."""
+"""What the page does when it is used."""
 
-import asyncio
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+import time
+from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
 from typing import Any
 
 from shiny import App, Inputs, Outputs, Session, reactive, render
 
-from plals_cli.app import fields, views, work
-from plals_cli.app.fields import Form
-from plals_cli.app.work import Answer, Asked, Reading, Source
-from plals_core.results.outage_options import logged_repairs
+from plals_cli.app import fields, mistakes, question_view, reading_view, views
+from plals_cli.app.fields import Form, keyed
+from plals_cli.app.sources import File, Files
+from plals_cli.app.state import State
+from plals_cli.app.worker import FIT, PAGE, WORKBOOK
 
-_EXAMPLES: dict[str, tuple[str, Form]] = {
-    "motors": ("two_motors.csv", {"unit": ["days"]}),
-    "pumps": ("pump_stations.csv", {"components": ["2"], "fleet_size": ["12"], "as_of": ["2024-12-29"]}),
+_EXAMPLES: dict[str, Form] = {
+    "motors": {"unit": "days"},
+    "utility": {
+        "entry": "2019-01-01",
+        "as_of": "2025-01-01",
+        keyed(fields.ROLE, "Problem Code"): "mode",
+        keyed("meanings", "Order Type", "Preventive"): "stop",
+    },
 }
 _LOOK_AGAIN = 0.5  # seconds, at the progress
-_reader = ThreadPoolExecutor(1)  # so a reading that was overtaken before it began never begins
 
 
 def make_app() -> App:
     return App(views.page(), _serve, static_assets={"/form.js": Path(__file__).with_name("form.js")})
 
 
-def _asked(source: Source, form: Form) -> Asked:
-    question = fields.question_of(form)
-    return Asked(source, question.words, fields.arguments([*fields.READING, *question.asked], form))
-
-
-async def _read(source: Source, form: Form) -> Reading:
-    try:
-        arguments = fields.arguments(fields.READING, form)
-    except ValueError as error:
-        return Reading(None, str(error))
-    try:
-        return await asyncio.get_running_loop().run_in_executor(_reader, work.read, source, arguments)
-    except Exception as error:  # a fault of ours must not leave an earlier reading on the page
-        return Reading(None, f"plals failed on it, with {error!r}. Please report that.")
-
-
-def _of_reading(form: Form) -> list[list[str]]:
-    names = (name for field in fields.READING for name in (field.id, field.column_id))
-    return [[each for each in form.get(name, ()) if each] for name in names]
-
-
 def _serve(inputs: Inputs, _outputs: Outputs, session: Session) -> None:
-    source: reactive.Value[Source | None] = reactive.value(None)
-    n_files = reactive.value(0)  # each file's fields carry its number, so that none of an earlier file's counts
-    form: reactive.Value[Form] = reactive.value({})
-    read_with: reactive.Value[Form] = reactive.value({})  # the form as it was when the file was last read
-    last_reading: reactive.Value[Reading | None] = reactive.value(None)
-    columns: reactive.Value[tuple[str, ...] | None] = reactive.value(None)
-    first_question = reactive.value("")  # once the file has been read
-    refusal = reactive.value("")  # of a drop
-    has_asked = reactive.value(False)  # about this file
-    lines: list[str] = []  # of progress
+    state = State()
+    session.on_ended(state.end)
+    _take_files(inputs, state)
+    _take_forms(inputs, session, state)
+    _show_reading(state)
+    _show_answer(state)
 
-    reading_task = reactive.extended_task(_read)
 
-    @reactive.extended_task
-    async def answering(file: Source, held: Form, read_already: Reading | None) -> Answer:
-        asked = Asked(file, fields.question_of(held).words, ())
+def _take_files(inputs: Inputs, state: State) -> None:
+    def take(uploads: list[dict[str, Any]], is_register: bool) -> None:
+        paths = {Path(each["datapath"]): each["name"] for each in uploads}
         try:
-            asked = _asked(file, held)
-            found = read_already or await _read(file, held)
-            if found.data is None:
-                raise ValueError(f"The file could not be read. {found.error}")
-            fields.refuse_blanks(held, logged_repairs(found.data) is not None)
+            dropped = Files.dropped([File.uploaded(name, path) for path, name in paths.items()])
+            if is_register and dropped.register is None:
+                dropped = dropped._replace(records=None, register=dropped.records)
+            state.take(dropped)
         except ValueError as error:
-            return Answer(asked, error=str(error))
-        return await work.answer(asked, lines.append)
+            state.refusal.set(str(error))
+        finally:
+            for path in paths:
+                path.unlink()
 
-    def read(file: Source) -> None:
-        reading_task.cancel()
-        read_with.set(form())
-        reading_task(file, form())
+    def swap() -> None:
+        files = state.files()
+        state.start_on(files._replace(records=files.register, register=files.records), {})
 
-    def take(file: Source | None, values: Form, why_not: str = "") -> None:
-        answering.cancel()
-        reading_task.cancel()
-        source.set(file)
-        n_files.set(n_files() + 1)
-        form.set(values)
-        last_reading.set(None)
-        columns.set(None)
-        first_question.set("")
-        has_asked.set(False)
-        refusal.set(why_not)
-        if file is not None:
-            read(file)
+    actions = {
+        "upload": lambda: take(inputs.upload(), is_register=False),
+        "upload_register": lambda: take(inputs.upload_register(), is_register=True),
+        "motors": lambda: state.start_on(Files.of_example("motors"), _EXAMPLES["motors"]),
+        "utility": lambda: state.start_on(Files.of_example("utility"), _EXAMPLES["utility"]),
+        "swap": swap,
+        "clear": lambda: state.start_on(Files(), {}),
+        "stop": state.answering.cancel,
+    }
+    for name, action in actions.items():
+        reactive.effect(reactive.event(inputs[name])(action))
 
-    @reactive.effect
-    @reactive.event(inputs.upload)
-    def _take_upload() -> None:
-        uploads = {Path(each["datapath"]): each["name"] for each in inputs.upload()}
-        if len(uploads) == 1:
-            ((path, name),) = uploads.items()
-            take(Source.uploaded(name, path), {})
-        else:
-            take(None, {}, f"That was {len(uploads)} files, and plals reads one at a time. Drop one of them.")
-        for path in uploads:
-            path.unlink()
 
-    def offer(example: str) -> None:
-        @reactive.effect
-        @reactive.event(inputs[example])
-        def _take_example() -> None:
-            name, values = _EXAMPLES[example]
-            take(Source.example(name), values)
-
-    for example in _EXAMPLES:
-        offer(example)
-
+def _take_forms(inputs: Inputs, session: Session, state: State) -> None:
     @reactive.effect
     @reactive.event(inputs.form)
-    def _take_form() -> None:
-        action, values, file = inputs.form()["action"], inputs.form()["values"], source()
-        if file is None or set(values.get("file", ())) != {str(n_files())}:
+    async def _take_form() -> None:
+        action, form = inputs.form()["action"], inputs.form()["values"]
+        number = str(state.number())
+        if form.get("file") != number or form.get("asked_of", number) != number:
             return
-        form.set(values)
-        is_read = _of_reading(values) == _of_reading(read_with())
-        if action != "type" and not is_read:
-            read(file)
-        if action == "ask":
-            answering.cancel()
-            lines[:] = ["Starting"]
-            has_asked.set(True)
-            answering(file, values, reading_task.result() if is_read and reading_task.status() == "success" else None)
+        if "asked_of" not in form:  # what was typed for a question waits until the files can be read
+            form = {name: each for name, each in state.form().items() if not fields.is_of_reading(name)} | form
+        state.form.set(form)
+        if action != "type":
+            state.read()
+        in_view = *fields.READING, *fields.question_of(form).options, *fields.OF_THE_FIT
+        found = mistakes.in_fields(form, in_view) | (mistakes.blanks(form) if action == "ask" else {})
+        await session.send_custom_message("mistakes", {"found": found, "is_refused": action == "ask"})
+        if action == "ask" and not found:
+            state.ask()
 
     @reactive.effect
-    def _follow_reading() -> None:
-        if reading_task.status() != "success":
-            return
-        last_reading.set(found := reading_task.result())
-        with reactive.isolate():
-            if columns() is None or (found.columns and found.columns != columns()):
-                columns.set(found.columns)
-            if found.data is not None and not first_question():
-                first_question.set("life" if not found.data._has_repairs else "outages")
+    async def _follow_reading() -> None:
+        if state.reading_task.status() == "success":
+            found = state.reading_task.result()
+            with reactive.isolate():
+                state.follow(found)
+            await session.send_custom_message("needed", {"names": fields.named_in(found.error)})
 
-    @reactive.effect
-    @reactive.event(inputs.stop)
-    def _stop() -> None:
-        answering.cancel()
 
-    session.on_ended(answering.cancel)
+def _show_reading(state: State) -> None:
+    @render.ui
+    def files() -> Any:
+        return views.in_use(state.files(), state.refusal(), state.carried() is not None and state.reading() is not None)
 
     @render.ui
     def reading() -> Any:
-        if (file := source()) is None:
-            return views.problem("One file, please", refusal()) if refusal() else None
-        return views.reading(file.name, last_reading(), is_busy=reading_task.status() == "running")
+        return views.reading() if state.files().records else None
+
+    @render.text
+    def reading_line() -> str:
+        if state.reading_task.status() != "running":
+            return ""
+        reactive.invalidate_later(_LOOK_AGAIN)
+        return f"Reading… {time.monotonic() - state.began_reading:.0f} s"
 
     @render.ui
-    def reading_form() -> Any:
-        if (names := columns()) is None:
-            return None
-        with reactive.isolate():
-            return views.reading_form(n_files(), names, form())
+    def outcome() -> Any:
+        return (found := state.reading()) and reading_view.outcome(found)
 
+    @render.ui
+    def typed() -> Any:
+        number = state.drawn_for()
+        with reactive.isolate():
+            return reading_view.typed(number, state.form()) if number else None
+
+    @render.ui
+    def lists() -> Any:
+        found, layout = state.reading(), state.layout()
+        with reactive.isolate():
+            has_register = state.files().register is not None
+            return found and reading_view.lists(layout, state.sheets, has_register, state.form())
+
+    @render.ui
+    def saving() -> Any:
+        return views.saving() if (found := state.reading()) and found.data is not None else None
+
+    @render.download_link(filename="mapping.json")
+    def mapping_file() -> Iterator[str]:
+        if (found := state.reading()) and found.data is not None:
+            yield f"{found.data.mapping!r}\n"
+
+
+def _show_answer(state: State) -> None:
     @render.ui
     def asking() -> Any:
-        return views.asking(n_files(), first_question()) if first_question() else None
+        subject = state.subject()
+        with reactive.isolate():
+            return subject and question_view.asking(state.number(), subject, state.form())
 
     @render.ui
     def progress() -> Any:
-        return views.working() if answering.status() == "running" else None
+        return views.working() if state.answering.status() == "running" else None
 
     @render.text
     def progress_line() -> str:
         reactive.invalidate_later(_LOOK_AGAIN)
-        return lines[-1]
-
-    @reactive.calc
-    def last_answer() -> Answer | None:
-        return answering.result() if has_asked() and answering.status() in ("success", "error") else None
+        return f"{state.worker.step or 'Starting'} ({time.monotonic() - state.began_answering:.0f} s)"
 
     @render.ui
     def outdated() -> Any:
-        found, file = last_answer(), source()
-        if found is None or found.error or file is None:
-            return None
-        try:
-            return None if _asked(file, form()) == found.asked else views.outdated()
-        except ValueError:
-            return views.outdated()
+        return views.outdated() if state.is_outdated() else None
 
     @render.ui
     def answer() -> Any:
-        return (found := last_answer()) and views.answer(found)
+        if state.has_asked() and state.answering.status() == "cancelled":
+            return views.stopped()
+        return (found := state.answer()) and views.answer(found)
 
-    @render.download_link(filename=work.PAGE)
-    def page() -> Iterator[bytes]:
-        yield answering.result().page
+    async def made(output: str) -> bytes:
+        return await state.worker.make(state.answering.result().asked, output)
 
-    @render.download_link(filename=work.WORKBOOK)
-    def workbook() -> Iterator[bytes]:
-        yield answering.result().workbook
+    @render.download_link(filename=PAGE)
+    async def page_file() -> AsyncIterator[bytes]:
+        yield await made(PAGE)
+
+    @render.download_link(filename=WORKBOOK)
+    async def workbook_file() -> AsyncIterator[bytes]:
+        yield await made(WORKBOOK)
+
+    @render.download_link(filename=FIT)
+    async def fit_file() -> AsyncIterator[bytes]:
+        yield await made(FIT)

@@ -257,5 +257,6 @@ def _backtest(data: LoadShareData, request: Request, kept: Kept) -> pd.DataFrame
     import plals_bayes
 
     horizon = spans.backtest_horizon(data)
-    asked = {"at": checked_dates(data, horizon, None, most=1), "level": request.level, "rng": request.seed}
+    at = checked_dates(data, horizon, None, most=1)
+    asked: dict[str, Any] = {"at": at, "level": request.level, "rng": request.seed}
     return kept.of(("backtest", asked), partial(plals_bayes.backtest, data, horizon, **asked, **request.backtest))

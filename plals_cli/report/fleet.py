@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from plals_cli.report import history, options, ranking, spans
+from plals_cli.report import history, ranking, spans
 from plals_cli.report.kept import Kept
 from plals_cli.report.request import Request
 from plals_core import LoadShareData, progress
@@ -42,7 +42,7 @@ def fleet_of(result: Result, request: Request, kept: Kept) -> Fleet:
         try:
             gains = kept.of("gains", lambda: _gains(result, forecast_for(usual), request))
             if not forecast._causes:
-                cause = kept.of("cause", lambda: options.quickly(result, usual, **request.shared).attrs["cause"])
+                cause = kept.of("cause", lambda: result._quickly().outages(usual, **request.shared).attrs["cause"])
         except ValueError as error:
             why_no_gains = str(error)
     return Fleet(
@@ -62,7 +62,7 @@ def _gains(result: Result, forecast: Forecast, request: Request) -> pd.DataFrame
     """The share of its outages that a system would be spared, applied to the forecast, so that the two agree."""
     worst = forecast.systems.nlargest(MOST_TRIED, "outages").drop_duplicates("system").set_index("system")["outages"]
     own = result if request.under else result._source or result
-    tried = options.quickly(own, forecast.horizon, system=list(worst.index), size="+1", **request.shared)
+    tried = own._quickly().outages(forecast.horizon, system=list(worst.index), size="+1", **request.shared)
     rows = tried.drop_duplicates("system").set_index("system")
     share = (rows["outages_saved"] / (rows["outages"] + rows["outages_saved"])).fillna(0.0)
     table = pd.DataFrame({"outages": worst, "with_another_part": worst * (1 - share), "outages_saved": worst * share})

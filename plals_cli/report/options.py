@@ -12,19 +12,13 @@ from plals_core.limits import MAX_COMPONENTS
 from plals_core.results.base import Result
 from plals_core.results.outage_options import Option, RepairTime
 
-DRAWS = 160  # a report asks for several tables, and gives two digits
-
 
 def table_of(result: Result, request: Request) -> pd.DataFrame:
     is_named = "system" in request.choices
     usual_span = spans.usual_horizon(result.data) if is_named else spans.time_watched(result._seen)
     usual = {} if _asks_for_a_change(request) else _usual_choices(result.data, request.seed)
-    table = quickly(result, request.horizon or usual_span, **usual, **request.choices, **request.shared)
+    table = result._quickly().outages(request.horizon or usual_span, **usual, **request.choices, **request.shared)
     return table if request.choices and not usual else _with_notes_for_warnings(table)
-
-
-def quickly(result: Result, horizon: float, **question: Any) -> pd.DataFrame:
-    return result._with_outage_draws(DRAWS).outages(horizon, **question)
 
 
 def _asks_for_a_change(request: Request) -> bool:

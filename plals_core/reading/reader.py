@@ -156,23 +156,34 @@ def read(
     >>> read(pd.DataFrame({"Motor A": [102, 84], "Motor B": [65, "250+"]})).gaps.tolist()
     [[65.0, 37.0], [84.0, 166.0]]
     """
-    options = Options(**locals())
-    saved = mapping if mapping is None or isinstance(mapping, FileMapping) else load_mapping(mapping)
-    kept = {} if saved is None else {name: entry.value for name, entry in saved.settings.items()}
-    encoding = kept.get("encoding") if encoding is None else encoding
-    sheet = kept.get("sheet") if sheet is None else sheet
-    if register is None and saved is not None and saved.register:
-        register = _kept_register(kept.get("register"), source, mapping)
-    assets, register_name = _register(register, source, encoding)
-    table = without_labelled_summaries(_table(source, encoding, sheet, register_name))
-    assets = assets and replace(assets, questions=table.questions, cautions=table.cautions)
-    # Absurd numbers may overflow while columns are compared. Those that are times are then refused by name.
-    with np.errstate(over="ignore", invalid="ignore"):
-        found = propose(table, assets, options) if saved is None else revise(saved, table, assets, options)
-        found.settings.update({"register": Entry(register_name, True)} if register_name else {})
-        data = apply(table, assets, found, review if saved is None else None)
+    data = Steps().take(source, Options(**locals()))
     issue(data.warnings)
     return data
+
+
+class Steps:
+    """What each step has found stays here, even if a later one refuses."""
+
+    table: Table | None = None
+    register: Table | None = None
+    mapping: FileMapping | None = None
+
+    def take(self, source: Any, options: Options) -> LoadShareData:
+        given, register = options.mapping, options.register
+        saved = given if given is None or isinstance(given, FileMapping) else load_mapping(given)
+        kept = {} if saved is None else {name: entry.value for name, entry in saved.settings.items()}
+        encoding = kept.get("encoding") if options.encoding is None else options.encoding
+        sheet = kept.get("sheet") if options.sheet is None else options.sheet
+        if register is None and saved is not None and saved.register:
+            register = _kept_register(kept.get("register"), source, given)
+        assets, register_name = _register(register, source, encoding)
+        self.table = table = without_labelled_summaries(_table(source, encoding, sheet, register_name))
+        self.register = assets = assets and replace(assets, questions=table.questions, cautions=table.cautions)
+        # Absurd numbers may overflow while columns are compared. Those that are times are then refused by name.
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.mapping = propose(table, assets, options) if saved is None else revise(saved, table, assets, options)
+            self.mapping.settings.update({"register": Entry(register_name, True)} if register_name else {})
+            return apply(table, assets, self.mapping, review if saved is None else None)
 
 
 def _is_a_frame(source: Any) -> bool:
@@ -216,11 +227,6 @@ def _kept_register(name: Any, source: Any, mapping: Any) -> str | Path:
         if isinstance(each, str | os.PathLike)
     ]
     return next((path for path in paths if path.exists()), Path(str(name)).name)
-
-
-def column_names(path: Path, encoding: str | None, sheet: str | int | None) -> list[str]:
-    """For a file that may not be readable yet."""
-    return [column.name for column in find_table(_read_file(path, encoding, sheet)).columns]
 
 
 def _read_file(path: Path, encoding: str | None, sheet: str | int | None, but_for: str | None = None) -> Grid:

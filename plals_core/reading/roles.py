@@ -14,7 +14,7 @@ from plals_core.reading.cells.table import Column, Table, shorten
 from plals_core.reading.cells.units import unit_of
 from plals_core.reading.options import Options
 from plals_core.reading.values.durations import seconds_in
-from plals_core.remedies import spell
+from plals_core.remedies import briefly, spell
 from plals_core.wording import listing
 
 WINDOW = ("start", "entry", "as_of")
@@ -134,6 +134,7 @@ class Roles:
 
 
 _ROLES = [each for each in fields(Roles) if each.metadata]
+IN_WORDS = {role.metadata["name"]: role.metadata["words"] for role in _ROLES}
 
 
 def mapped(table: Table, key: str) -> Column:
@@ -190,11 +191,13 @@ def constant(table: Table, option: str, value: object, length: int) -> Column:
     """An option's one date or age, as a column that has no place in the table."""
     cell = plain(value)
     if kind_of(cell) not in ("number", "date"):
-        table.stop(f"{option} is {value!r}. Give a column's header, a date or an age, with {spell(option)}.")
+        table.stop(f"{spell(option)} is {value!r}. Give a column's header, a date or an age.")
     if isinstance(cell, str) and cell.replace(".", "", 1).isdecimal():
         cell = float(cell)
     cells = objects([cell]) if isinstance(cell, str) else np.array([cell])
-    return Column(f"{option}={as_text(cell)}", -1, cells.repeat(length), typed=not isinstance(cell, str), named=False)
+    return Column(
+        briefly(option, as_text(cell)), -1, cells.repeat(length), typed=not isinstance(cell, str), named=False
+    )
 
 
 def with_constants(table: Table, roles: Roles, options: Options, copies: int = 1) -> Roles:

@@ -82,6 +82,7 @@ class Effort(NamedTuple):
     n_paths: int = FULL
     n_first: int = _USUAL_FIRST
     most_work: float = _AMPLE_WORK
+    share_of_spread: float = SHARE_OF_SPREAD
 
     def for_one_draw(self) -> "Effort":
         return self._replace(n_first=_USUAL_FIRST)
@@ -131,7 +132,7 @@ def until_sure(
     """``shape`` is the figures': the draws', and then the systems' if there are several."""
     draws, rows = np.divmod(np.arange(math.prod(shape)), len(simulation.sizes))
     totals = totals_of(simulation, draws, rows, range(effort.n_first), effort.n_paths, rng)
-    while (more := _still_needed(totals, aim, effort.most_work)).any():
+    while (more := _still_needed(totals, aim, effort)).any():
         some, done = np.flatnonzero(more), totals.shape[1]
         new = np.full((len(totals), more.max(), totals.shape[-1]), np.nan)  # for batches that a draw does not need
         new[some] = totals_of(simulation, draws[some], rows[some], range(done, done + more.max()), effort.n_paths, rng)
@@ -161,7 +162,7 @@ def _error(by_batch: Floats) -> Floats:
     return np.nanstd(by_batch, axis=1, ddof=1) / np.sqrt(np.count_nonzero(~np.isnan(by_batch), axis=1))
 
 
-def _still_needed(totals: Floats, aim: float, most_work: float) -> Ints:
+def _still_needed(totals: Floats, aim: float, effort: Effort) -> Ints:
     """How many more batches each draw is to run. Those that go on all run the same ones."""
     done = np.count_nonzero(~np.isnan(totals[..., WORK]), axis=1)
     watched = totals[..., [OUTAGES, DOWNTIME, FAILURES]]
@@ -170,11 +171,11 @@ def _still_needed(totals: Floats, aim: float, most_work: float) -> Ints:
 
     wanted = done * (np.max(errors / np.maximum(means, 1e-300), axis=1) / aim) ** 2
     if len(totals) >= _DRAWS_FOR_A_SPREAD and (spread := means[:, 0].std()) > 0:
-        for_spread = done * (errors[:, 0] / (SHARE_OF_SPREAD * spread)) ** 2
+        for_spread = done * (errors[:, 0] / (effort.share_of_spread * spread)) ** 2
         wanted = np.minimum(wanted, np.maximum(for_spread, _EASY_WORK / work))
     else:
         wanted = np.full(len(totals), wanted.max())
-    room = min((most_work - np.nansum(totals[..., WORK])) / work, _MOST_JOBS / len(totals) - totals.shape[1])
+    room = min((effort.most_work - np.nansum(totals[..., WORK])) / work, _MOST_JOBS / len(totals) - totals.shape[1])
     goes_on = wanted > done
     if room < 1 or not goes_on.any():
         return np.zeros(len(totals), np.int64)

@@ -57,7 +57,7 @@ class Result(Frozen, ABC):
     _general: ClassVar[LoadShareModel | None] = None
     _source: ClassVar[Any] = None
     _by_mode: ClassVar[Mapping[str, Any]] = {}
-    _outage_draws: ClassVar[int] = outages.DRAWS
+    _is_quick: ClassVar[bool] = False  # its outages rest on fewer draws
     _required: ClassVar[int] = 1  # as stated when it was fitted. The command's later questions start from it
 
     @property
@@ -137,9 +137,9 @@ class Result(Frozen, ABC):
         result._set(_required=int(required))
         return result
 
-    def _with_outage_draws(self, most: int) -> Self:
+    def _quickly(self) -> Self:
         result = copy.copy(self)
-        result._set(_outage_draws=most)
+        result._set(_is_quick=True)
         return result
 
     def _on_part_life(self, level: float) -> str:
@@ -438,7 +438,7 @@ class Result(Frozen, ABC):
             request = Request.checked(self.data, options, (own_size, needed), is_named, horizon, level, at_most, costs)
             groups.append(outages.Group(request, standing))
         evidence = self._draws() if is_named else self._evidence()
-        table = outages.compare(evidence, seen, groups, self._outage_draws, generator)
+        table = outages.compare(evidence, seen, groups, self._is_quick, generator)
         no_plans = not self.data._plans.has_any and False in np.ravel(service).tolist()
         table.attrs["warnings"] += (
             *self._for_required(required),

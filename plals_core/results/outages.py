@@ -35,6 +35,7 @@ from plals_core.results.repairs import each_mode, for_assumed_repair, for_no_ser
 from plals_core.wording import level_percent, listing
 
 DRAWS, _FEWEST_DRAWS = 500, 40
+_QUICK_DRAWS, _QUICK_ERROR = 160, 0.24  # for a report, which asks for several tables and gives two digits
 _DRAWS_OF_ALL, _OF_ONE_AMONG_MANY = 40_000, 100  # for several systems: the draws of all together, and the least of each
 _MOST_ERROR, _FINE_ANYWAY = 0.25, 0.01  # the simulation's error: of the draws' standard deviation, and of their mean
 
@@ -73,14 +74,15 @@ def is_mixed(model: LoadShareModel, data: LoadShareData) -> bool:
 
 
 def compare(
-    evidence: Evidence, data: LoadShareData, groups: Sequence[Group], most_draws: int, rng: np.random.Generator
+    evidence: Evidence, data: LoadShareData, groups: Sequence[Group], is_quick: bool, rng: np.random.Generator
 ) -> pd.DataFrame:
     """The table that `Result.outages` returns."""
     model, for_clock = on_part_ages(evidence.draws)
     n_systems = sum(len(group.standing.rows) for group in groups if group.standing is not None)
+    most_draws = _QUICK_DRAWS if is_quick else DRAWS
     model = thinned(model, min(max(_DRAWS_OF_ALL // max(n_systems, 1), _OF_ONE_AMONG_MANY), most_draws))
     groups = [group._replace(request=with_rivals(group.request, model, data, rng)) for group in groups]
-    n_usual, (model, rows) = math.prod(model.shape), _simulated(model, evidence.point, data, groups, rng)
+    n_usual, (model, rows) = math.prod(model.shape), _simulated(model, evidence.point, data, groups, is_quick, rng)
 
     request, standing = groups[0]
     tables = [table_of(own, data, *group) for own, group in zip(rows, groups, strict=True)]
@@ -130,6 +132,7 @@ def _simulated(
     point: LoadShareModel | None,
     data: LoadShareData,
     groups: Sequence[Group],
+    is_quick: bool,
     rng: np.random.Generator,
 ) -> tuple[LoadShareModel, list[list[Row]]]:
     """The draws that could be afforded, and each group's figures for each of its options."""
@@ -145,6 +148,8 @@ def _simulated(
     n_usual = math.prod(model.shape)
     n_draws, efforts = efforts_for(trials, n_usual, min(n_usual, _FEWEST_DRAWS), 1 if point is None else 2)
 
+    if is_quick:
+        efforts = [effort._replace(share_of_spread=_QUICK_ERROR) for effort in efforts]
     if sum(len(group.standing.rows) for group in groups if group.standing) > 1:
         efforts = [effort.for_many_systems() for effort in efforts]
     model, rows, n_done = thinned(model, n_draws), list[list[Row]](), 0

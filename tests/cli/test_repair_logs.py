@@ -40,7 +40,7 @@ def test_outages_has_a_row_for_each_combination(saved, tmp_path):
     assert [row["recommended"] for row in found["options"]] == [False, True, False, False]
     assert "load-unseen" in found["warning_codes"]
     assert "Outages to expect" in (tmp_path / "options.svg").read_text()
-    assert run("outages", saved, "--horizon", 1000).stdout.startswith("With 2 parts, repairs as in the log")
+    assert run("outages", saved, "--horizon", 1000).stdout.startswith("As things are, a system can expect")
     assert "14,3 or log,3" in run("outages", saved, "--horizon", 1000, "--repair-time", "soon", status=2).stderr
 
 
@@ -51,20 +51,13 @@ def test_predict_forecasts_spares_and_maintain_points_to_outages(saved):
     assert "plals outages" in as_json("maintain", saved, "--planned-cost", 1, "--failure-cost", 10)["recommendation"]
 
 
-def test_the_report_opens_with_outages(tmp_path):
-    run("report", *LOG, "--no-bayes", "-o", page := tmp_path / "page.html")
-    answers = section(page, "answers")
-    assert answers.index("How often will a system be down?") < answers.index("if nothing is repaired?")
-    assert "Parts down now" in section(page, "forecast")
-
-
 @pytest.mark.slow
 def test_the_report_prices_the_options_and_takes_the_planned_cost_for_a_parts(tmp_path):
     asked = "--replace-at", "none,100", "--outage-cost", 1e-6, "--planned-cost", 7
     _, planned = as_json("report", *LOG, "--no-bayes", *asked, "-o", page := tmp_path / "page.html")["options"]
     # Two parts, each renewed up to ten times in the log's three years.
     assert 7 * 2 * 9 < planned["cost"] < 7 * 2 * 11
-    assert "Chance of being the cheapest" in section(page, "answers")
+    assert "Chance of being the cheapest" in section(page, "outages")
     assert "a report for each" in run("report", *LOG, *asked, "--failure-cost", 9, "-o", page, status=2).stderr
 
 
@@ -86,7 +79,7 @@ def test_the_report_and_the_workbook_state_the_costs_and_the_command_and_add_up(
         "-o",
         book,
     )
-    sheets, answers = pd.read_excel(book, sheet_name=None), section(page, "answers")
+    sheets, answers = pd.read_excel(book, sheet_name=None), section(page, "outages")
     for said in (answers, " ".join(sheets["Answer"]["Answer"])):
         assert "Keep the system as it is" in said
         assert "The costs are 1,000 for each outage and 50,000 for keeping one more part" in said
@@ -104,9 +97,8 @@ def test_an_old_fleets_report_is_for_the_time_that_was_asked_or_watched(tmp_path
     found = as_json(
         "report", *window, "--no-bayes", "--repair", "minimal", *horizon, "-o", page := tmp_path / "page.html"
     )
-    answers = section(page, "answers")
-    assert f"outages in {365 if horizon else '1,090'} days" in answers
-    assert ("What will the next 365 days bring?" in answers.partition("How often")[0]) == bool(horizon)
+    assert f"In {365 if horizon else '1,090'} days" in section(page, "outages")
+    assert "In the year from 5 January 2024" in section(page, "fleet")
     assert found["options"][0]["outages"] < 1
 
 
@@ -138,7 +130,7 @@ def test_a_mixed_fleet_goes_from_its_two_files_to_where_a_part_would_pay(tmp_pat
     files = ORDERS, "--register", REGISTER
     window = "--entry", "2019-01-01", "--as-of", "2025-01-01"
     run("report", *files, *window, "--horizon", 365, "--size", 2, "--save", saved, "-o", page)
-    assert "Each system needs its own number of components" in page.read_text(encoding="utf-8")
+    assert "24 need 1 of 2" in section(page, "fleet")
     assert "systems and parts to differ only as much as these do" in page.read_text(encoding="utf-8")
 
     # The simulation that made these files expects 12.6 outages and 176 failures, most at SPS18 and SPS12.
@@ -169,9 +161,7 @@ def test_backtest_prints_saves_and_draws_each_date(tmp_path):
 
 @pytest.mark.slow
 def test_the_report_tries_its_forecast_on_the_logs_past_unless_told_not_to(tmp_path):
-    (tried,) = as_json("report", *LOG, "--horizon", 180, "-o", page := tmp_path / "page.html")["backtest"]
-    assert f"would have been {tried['failures_lower']} to {tried['failures_upper']} failures" in section(
-        page, "answers"
-    )
-    assert "Nothing shows a lasting change" in section(page, "answers")
+    (tried,) = as_json("report", *LOG, "-o", page := tmp_path / "page.html")["backtest"]
+    assert f"would have been {tried['failures_lower']} to {tried['failures_upper']} failures" in section(page, "fleet")
+    assert "Nothing shows a lasting change" in section(page, "fleet")
     assert "backtest" not in as_json("report", *LOG, "--no-backtest", "-o", page)

@@ -31,6 +31,10 @@ def words(page, section=None):
     return " ".join(html.unescape(re.sub(r"<style>.*?</style>|<[^>]*>", "", page, flags=re.DOTALL)).split())
 
 
+def main_part(page):
+    return words(page.partition("<main>")[2])
+
+
 def page_of(fit, posterior=None, **request):
     return render(gather(fit, posterior, Request(**request)), NO_CHARTS)
 
@@ -51,13 +55,14 @@ def run(tmp_path, monkeypatch, motors_csv):
 
 def test_the_answers_come_first_and_from_the_posterior(both, motors_posterior):
     page = render(both, NO_CHARTS)
-    sections = ["answers", "plots", "estimates", "checks", "sampler", "data", "settings"]
+    sections = ["answers", "evidence", "plots", "estimates", "checks", "sampler", "data", "settings"]
     assert re.findall(r'<section id="(\w+)"', page) == sections
     mttf, answers = motors_posterior.reliability().iloc[0], words(page, "answers")
     assert f"On average, {mttf['estimate']:.0f} " in answers
     assert f"{mttf['lower']:.0f} to {mttf['upper']:.0f}" in answers
-    assert "Probably: failures seem to cluster" in answers
-    assert "Read this first" not in answers
+    assert "Probably: failures seem to cluster" in words(page, "evidence")
+    assert "A system needs 1 of its 2 parts to work." in answers
+    assert "Read this first" not in page
 
 
 def test_mission_times_are_round_and_span_the_life(both):
@@ -108,15 +113,15 @@ def test_a_bad_verdict_comes_before_the_answers(change, first, both):
     verdict = replace(both.posterior.verdict, **change)
     posterior = replace(both.posterior, verdict=verdict, warnings=tuple(verdict._cautions()))
     methods = (replace(both.methods[0], result=posterior), *both.methods[1:])
-    answers = words(render(replace(both, posterior=posterior, methods=methods), NO_CHARTS), "answers")
-    assert answers.startswith(f"The answers {first}")
+    answers = main_part(render(replace(both, posterior=posterior, methods=methods), NO_CHARTS))
+    assert answers.startswith(first)
     assert answers.index(worded(posterior.warnings[0])) < answers.index("How long")
     assert ("again with --unordered" in answers) == ("misfit" in change)
 
 
 def test_the_quick_page_warns_first_of_a_falling_hazard(extra_data):
-    answers = words(page_of(plals_mle.fit(read(extra_data / "diabetic_eyes.csv"))), "answers")
-    assert answers.startswith("The answers Read this first")
+    answers = main_part(page_of(plals_mle.fit(read(extra_data / "diabetic_eyes.csv"))))
+    assert answers.startswith("Read this first")
     assert answers.index("--unordered") < answers.index("How long")
 
 
@@ -124,13 +129,13 @@ def test_systems_that_differ_are_warned_of_though_no_stage_shows_it():
     gaps = np.sort(np.random.default_rng(1).exponential(size=(60, 4)), axis=0) / [4, 5, 6, 7]
     findings = gather(plals_mle.fit(LoadShareData.from_gaps(gaps), n_pieces=1, origin="zero"), None, Request())
     assert findings.goodness.pvalue > 0.05
-    assert "does not fit the systems' whole lives" in words(render(findings, NO_CHARTS), "answers")
+    assert "does not fit the systems' whole lives" in main_part(render(findings, NO_CHARTS)).partition("How long")[0]
 
 
 def test_an_ordered_gamma_above_one_is_not_taken_for_load_sharing():
     fit = plals_mle.fit(LoadShareModel([1.0], [0.01]).simulate(30, rng=3), n_pieces=1, origin="zero")
     page = page_of(fit, times=(0.01,))
-    assert "These data do not show it" in words(page, "answers")
+    assert "These data do not show it" in words(page, "evidence")
     assert re.search(r"0\.01 99\.9999\d+%", words(page, "answers"))
     assert "100%" not in words(page)
 
@@ -138,14 +143,14 @@ def test_an_ordered_gamma_above_one_is_not_taken_for_load_sharing():
 def test_the_page_comes_without_the_likelihood_fit_and_says_why(motors_posterior):
     page = page_of(DataError("Too few distinct gaps."), motors_posterior, horizon=30)
     assert "Too few distinct gaps." in words(page, "estimates")
-    assert "It could not be tested" in words(page, "answers")
+    assert "It could not be tested" in words(page, "evidence")
     assert "No system in the data is still running" in words(page, "forecast")
 
 
 def test_data_that_stop_at_the_first_failure_cannot_tell_of_load_sharing(motors):
     fit = plals_mle.fit(LoadShareData.from_gaps(motors.gaps[:, :1], n_components=2))
     findings = gather(fit, None, Request(required=2))
-    assert "These data cannot tell" in words(render(findings, NO_CHARTS), "answers")
+    assert "These data cannot tell" in words(render(findings, NO_CHARTS), "evidence")
 
 
 def test_flags_reach_the_page_the_json_and_the_saved_result(run, tmp_path):
@@ -209,19 +214,37 @@ def test_the_whole_command_samples_and_saves_the_posterior(run, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "It converged" in words(page, "sampler")
     weight = plals_bayes.load(tmp_path / "posterior.nc").clocks()["weight"]["age"]
-    assert f"age clock {weight:.0%}" in words(page, "answers")
+    assert f"age clock {weight:.0%}" in words(page, "evidence")
     assert "Which clock predicts better?" in words(page, "checks")
 
 
 def test_the_quick_page_on_the_age_clock(run, tmp_path):
     assert run("motors.csv --no-bayes --clock age --cuts 200").exit_code == 0
-    answers = words((tmp_path / "report.html").read_text(encoding="utf-8"), "answers")
-    assert "at equal ages, survivors fail at 2.7 times" in answers
-    assert "survivors keep their wear" in answers
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "at equal ages, survivors fail at 2.7 times" in words(page, "evidence")
+    assert "survivors keep their wear" in words(page, "answers")
 
 
 def test_only_the_cautions_on_the_answers_are_printed_and_the_codes_stay_complete(both):
     assert "failure-free-period" in [each.code for each in both.cautions]
-    assert both.cautions_on_answers == []
+    assert both.cautions_on_answers() == []
     late = gather(both.fit, both.posterior, Request(times=(500.0,)))
-    assert "beyond-data" in [each.code for each in late.cautions_on_answers]
+    assert "beyond-data" in [each.code for each in late.cautions_on_answers()]
+
+
+def test_a_mission_time_that_was_asked_is_the_first_sentence(both):
+    page = main_part(page_of(both.fit, both.posterior, times=(100.0,)))
+    assert re.match(r"How long will a system last\? A new one has a chance of 9\d.* after 100 days \(", page)
+
+
+def test_a_saved_result_gives_the_report_without_a_fit_and_refuses_flags_of_one(run, tmp_path, monkeypatch, both):
+    monkeypatch.setattr(plals_bayes, "fit", None)
+    both.posterior._requiring(2).save(tmp_path / "fit.nc")
+    found = json.loads(run("fit.nc --at 102 --json").stdout)
+    expected = both.posterior.reliability([102], [0.1, 0.5, 0.9], required=2)
+    assert [row["estimate"] for row in found["reliability"]] == pytest.approx(expected["estimate"].tolist())
+    assert "needs all of its 2 parts" in words((tmp_path / "report.html").read_text(encoding="utf-8"))
+    for flags in ("--unit weeks", "--clock age", "--prior-early 0", "--no-bayes"):
+        assert "is a saved result" in str(run(f"fit.nc {flags}").exception)
+    both.fit.save(tmp_path / "fit.json")
+    assert "bootstrap" in json.loads(run("fit.json --json").stdout)["reliability"][0]["method"]

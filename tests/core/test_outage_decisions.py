@@ -81,7 +81,7 @@ def test_the_least_option_that_meets_a_target_is_advised(result):
     table = result.outages(3650, size=[3, 2], repair_time=[1, 3, 30], at_most=0.3)
     chosen = table[table["recommended"]].squeeze()
     assert (chosen["size"], chosen["repair_time"]) == (2, 3)
-    assert table.attrs["recommendation"].startswith("Choose 2 parts, repairs of 3 days, which is the least that meets")
+    assert table.attrs["recommendation"].startswith("Choose repairs of 3 days, which is the least that meets")
     assert "overlap" in table.attrs["cause"]
     assert [text.get_text() for text in plots.outages(table).get_legend().get_texts()][-2:] == [
         "Advised",

@@ -104,6 +104,13 @@ def test_a_cost_below_zero_is_refused():
         small([("A", 10, 20, "Seal", -5), ("A", 30, 40, "Seal", 5)])
 
 
+def test_costs_may_have_the_sign_of_one_currency():
+    rows = [("A", 10, 20, "Seal", "$1,200.50"), ("A", 30, 40, "Seal", "$80")]
+    assert small(rows).stops["cost"].tolist() == [1200.5, 80]
+    with pytest.raises(DataError, match="in one currency"):
+        small([*rows, ("B", 50, 60, "Seal", "70 €")])
+
+
 def test_modes_without_repair_are_refused_with_what_works():
     lives = pd.DataFrame({"Motor A": [102, 84, 88], "Motor B": [65, 148, 202], "Cause": ["Seal", "Seal", "Bearing"]})
     with pytest.raises(DataError, match=r"Leave out mode.*figures of life are the same"):

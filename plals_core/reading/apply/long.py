@@ -40,7 +40,9 @@ def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fle
             + (" If it takes two columns to name a system, name both." if options.system else "")
             + options.offer("system", "COLUMN", "If it takes two columns to name a system, give each with {}.")
             + options.offer("start", "COLUMN", "If it was replaced, say when each was put in, with {}.")
-            + options.offer("position", roles.component[0].name, "If each row is a repair, give {} and as_of."),
+            + options.offer(
+                "position", roles.component[0].name, f"If each row is a repair, give {{}} and {spell('as_of')}."
+            ),
         )
     check_rows(table, roles, codes, times.running[:, 0])
     has_status = bool(roles.status or roles.as_of or times.running.any())
@@ -78,7 +80,10 @@ def read_long(table: Table, roles: Roles, options: Options, times: Times) -> Fle
         records = _with_the_unlisted(table, records, short, times, codes, has_status)
     log = (short.any() or options.as_of is not None) and not times.running.any() and options.fleet_size is None
     if log and options.as_of is None and np.median(counts) >= _FAR_FROM_NONE:
-        table.notes.append("A system with no failure would not be listed: as_of and fleet_size can add such.")
+        table.notes.append(
+            "A system with no failure would not be listed. "
+            f"To count such, give {spell('as_of')} and {spell('fleet_size')}."
+        )
     elif log:
         table.warn(
             "fleet-size-unknown",

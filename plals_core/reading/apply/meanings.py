@@ -36,7 +36,7 @@ from plals_core.remedies import spell
 from plals_core.wording import counted, listing
 
 _OF_A_LOG = (FAILURE, NO_START, RENEWAL, STOP, NO_STOP, END, UPKEEP, OPEN, NO_SAY)
-_ALLOWED = {LIVES: (FAILURE, RUNNING, NO_STOP, END, NO_SAY), STOPS: _OF_A_LOG, STATES: (BACK, *_OF_A_LOG)}
+ALLOWED = {LIVES: (FAILURE, RUNNING, NO_STOP, END, NO_SAY), STOPS: _OF_A_LOG, STATES: (BACK, *_OF_A_LOG)}
 _IN_WORDS = {
     LIVES: '"failure", or "running" for a part that had not failed',
     STOPS: '"failure"; "no start" if it failed when it was called; "renewal" if the part was made new on purpose; '
@@ -75,7 +75,7 @@ def says_in(table: Table, mapping: FileMapping, roles: Roles, options: Options) 
 
 def _say(table: Table, column: Column, entries: dict[str, Entry], form: str, options: Options) -> Say:
     for value, entry in entries.items():
-        if entry.value not in _ALLOWED[form]:
+        if entry.value not in ALLOWED[form]:
             table.stop(
                 f'in {column}, "{shorten(value)}" cannot mean "{shorten(str(entry.value))}". Use {_IN_WORDS[form]}.'
             )

@@ -205,7 +205,7 @@ def _with_the_unlisted(assets: Assets, options: Options, log: Log, lists_all: bo
     """With the systems that had no stop, and all the names. ``lists_all`` says that some are listed without one."""
     table, size, n_listed = assets.log.table, options.fleet_size, len(log.end)
     if size is None and not lists_all and np.median(np.bincount(assets.log.systems)) >= _FAR_FROM_NONE:
-        table.notes.append("A system with no stop would not be listed: fleet_size can add such.")
+        table.notes.append(f"A system with no stop would not be listed. To count such, give {spell('fleet_size')}.")
     elif size is None and not lists_all:
         table.warn(
             "fleet-size-unknown",

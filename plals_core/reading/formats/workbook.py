@@ -6,9 +6,10 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import islice
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -41,6 +42,16 @@ def read_workbook(name: str, content: bytes, sheet: Name | None, but_for: str | 
             f"{name} is damaged, or is not an xlsx workbook ({type(error).__name__}). Open it in a spreadsheet and "
             "save it again as xlsx or CSV."
         ) from error
+
+
+def sheet_names(content: bytes) -> list[str]:
+    """There are none if it is not a sound workbook, of which a reading will tell."""
+    with suppress(Exception), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        (settings,) = (each for each in archive.infolist() if each.filename.endswith("workbook.xml"))
+        if settings.file_size <= MAX_UNPACKED_BYTES:
+            sheets = ElementTree.fromstring(archive.read(settings)).iterfind(".//{*}sheet")
+            return [each.attrib["name"] for each in sheets]
+    return []
 
 
 def _read(name: str, content: bytes, wanted: Name | None, but_for: str | None) -> Grid:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Mapping
 
 from plals_core.data.mapping import ANY_OTHER, FAILURE, NO_SAY, NO_START, NO_STOP, Entry
+from plals_core.reading.apply.tags import CURRENCY
 from plals_core.reading.cells.shapes import Cells, code
-from plals_core.reading.cells.table import Table, listed, shorten
+from plals_core.reading.cells.table import Column, Table, listed, shorten
 from plals_core.reading.options import Options
 from plals_core.reading.propose import work
 from plals_core.reading.propose.log_meanings import only_says_no_start
@@ -20,8 +21,12 @@ _COST = re.compile(r"((total|actual) )?costs?( \(.*\))?", re.IGNORECASE)
 
 def find_cost(table: Table, roles: Roles) -> None:
     if roles.mode and not roles.cost:
-        named = [column for column in roles.rest(table) if _COST.fullmatch(column.name) and column.kind == "number"]
+        named = [column for column in roles.rest(table) if _COST.fullmatch(column.name) and _holds_money(column)]
         roles.cost = named if len(named) == 1 else []
+
+
+def _holds_money(column: Column) -> bool:
+    return column.kind == "number" or any(map(CURRENCY.search, column.sample))
 
 
 def meanings_of(roles: Roles, guessed: Meanings, stated: Meanings) -> Meanings:
