@@ -5,6 +5,7 @@ import sys
 import speed_bayes
 import speed_command
 import speed_mle
+import speed_page
 import speed_reliability
 import speed_repairs
 from harness import Row
@@ -13,6 +14,7 @@ from harness import Row
 GROUPS = (
     speed_command.ROWS,
     speed_repairs.COMMANDS,
+    speed_page.ROWS,
     speed_reliability.ROWS,
     speed_repairs.ROWS,
     speed_bayes.ROWS,

@@ -14,10 +14,11 @@ from plals_core.remedies import PLACEHOLDERS, Remedy, remedies_in, reworded, spe
 Form = Mapping[str, str]  # what each input holds, by its name. An empty one is left out
 ROLE, GUESS = "role", "guess"  # of a column: the one that was picked, and the one in which it was last read
 _ONLY_A_ROLE = Kind.COLUMN, Kind.COLUMNS
-ROLES = {
+ROLES = {  # in the order of a column's list
     option.name: option.label
+    for kinds in (_ONLY_A_ROLE, (Kind.COLUMN_OR_TEXT, Kind.WHOLE_OR_COLUMN))
     for option in (*declared.READING, OPTIONS["required"])
-    if option.kind in (*_ONLY_A_ROLE, Kind.COLUMN_OR_TEXT, Kind.WHOLE_OR_COLUMN)
+    if option.kind in kinds
 }
 _ADDED_TO = "time", "status", "last_working"  # in a table of lives, picking one more column keeps those that it has
 _LISTS = Kind.TIMES, Kind.RIVALS, Kind.SIZES

@@ -63,6 +63,9 @@ class Reading(NamedTuple):
     sheets: Sequence[str] = ()
 
 
+NOT_TRIED = Reading(None, "Correct the field that is marked below.")
+
+
 @click.command()
 @input_options
 @flags.flag_of("required")

@@ -6,7 +6,7 @@ from shiny import ui
 
 from plals_cli.app import fields, inputs
 from plals_cli.app.fields import GUESS, ROLE, Form, in_form_terms, keyed
-from plals_cli.app.reading import Head, Layout, Reading, Value
+from plals_cli.app.reading import NOT_TRIED, Head, Layout, Reading, Value
 from plals_cli.read import described
 from plals_core.data import mapping
 from plals_core.data.mapping import ANY_OTHER, LIVES, UNUSED, Use
@@ -41,7 +41,8 @@ _OTHERS = [name for name in fields.READING if OPTIONS[name].kind not in _NOT_TYP
 def outcome(found: Reading) -> ui.TagList:
     """The counts, or the doubt."""
     if (data := found.data) is None:
-        title = "plals needs to know more" if found.layout.heads or found.sheets else "This file cannot be read"
+        is_a_doubt = found.layout.heads or found.sheets or found is NOT_TRIED
+        title = "plals needs to know more" if is_a_doubt else "This file cannot be read"
         return ui.TagList(inputs.alarm(title, found.error, id="doubt"))
     counts, *notes = map(in_form_terms, described(data))
     cautions = [ui.tags.li(in_form_terms(each)) for each in data.warnings]

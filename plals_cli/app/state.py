@@ -29,7 +29,7 @@ class Carried(NamedTuple):
 
 async def _read(files: Files, form: Form) -> Reading:
     if mistakes.in_fields(form, fields.READING):
-        return Reading(None, "Correct the field that is marked below.")
+        return reader.NOT_TRIED
     try:
         return await asyncio.get_running_loop().run_in_executor(_reader, reader.read, files, fields.of_reading(form))
     except Exception as error:  # a fault of ours must not leave an earlier reading on the page

@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from plals_cli import digits, maintain, no_failure, outages, output
 from plals_cli.remedies import worded
-from plals_cli.report import charts, sentences
+from plals_cli.report import charts, ranking, sentences
 from plals_cli.report.charts import Charts
 from plals_cli.report.findings import Findings, Method
 from plals_core import ConvergenceWarning, __version__, wording
@@ -113,6 +113,7 @@ def render(findings: Findings, drawn: Charts) -> str:
             asked=findings.asked,
             own_stops=findings.stops,
             say=sentences,
+            reasons_apart=ranking.apart,
             modes=list(lead.modes),
             shown=shown,
             n_stages=lead.model.n_stages,
@@ -211,6 +212,7 @@ def _templates() -> jinja2.Environment:
     environment.filters |= {
         "number": wording.number,
         "exact": wording.exact,
+        "printable": wording.printable,
         "lasting": wording.lasting,
         "moment": _moment,
         "as_count": digits.count,

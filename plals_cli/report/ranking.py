@@ -10,9 +10,9 @@ from plals_core import LoadShareData
 from plals_core.results.forecast import Forecast
 from plals_core.wording import counted, number, printable
 
-_STANDS_OUT = 1.5  # times the fleet's
+_OFTEN, _SLOW = 1.25, 1.5  # times the fleet's rate of failures, and its length of repairs
 _FEWEST = 3  # failures, from which a system's own record says anything
-_MOST_REASONS = 3
+_MOST_REASONS, _BETWEEN = 3, "; "
 
 
 def ranked(data: LoadShareData, forecast: Forecast) -> pd.DataFrame:
@@ -29,9 +29,17 @@ def ranked(data: LoadShareData, forecast: Forecast) -> pd.DataFrame:
     n_spare = facts["size"] - facts["required"]
     facts["lacks_a_spare"] = _unless_all(n_spare == 0)
     facts["shares_a_spare"] = _unless_all((n_spare == 1) & (facts["required"] > 1))
+    facts["is_large"] = (n_spare == 0) & (facts["size"] > facts["size"].median())
     reasons = [list(_reasons(row))[:_MOST_REASONS] for row in facts.itertuples()]
-    table["why"] = ["; ".join(each) or "nothing sets it apart" for each in reasons]
+    table["why"] = [_BETWEEN.join(each) or "nothing sets it apart" for each in reasons]
     return table.sort_values("outages", ascending=False, kind="stable", ignore_index=True)
+
+
+def apart(whys: pd.Series) -> tuple[str, list[str]]:
+    """The reasons that all these systems share, and each one's others."""
+    reasons = [why.split(_BETWEEN) for why in whys]
+    shared = [each for each in reasons[0] if len(reasons) > 1 and all(each in own for own in reasons)]
+    return _BETWEEN.join(shared), [_BETWEEN.join(each for each in own if each not in shared) for own in reasons]
 
 
 def _unless_all(is_so: pd.Series) -> pd.Series:
@@ -57,11 +65,13 @@ def _reasons(row: Any) -> Iterator[str]:
         yield f"{counted(row.failed, 'part')} down now"
     if row.lacks_a_spare:
         yield "no part to spare"
-    if row.rate >= _STANDS_OUT:
+    if row.rate >= _OFTEN:
         mostly = f", mostly {printable(row.mostly, 40)}" if isinstance(row.mostly, str) else ""
         yield f"fails {number(row.rate, 2)}× as often{mostly}"
-    if row.slowness >= _STANDS_OUT:
+    if row.slowness >= _SLOW:
         yield f"repairs take {number(row.slowness, 2)}× as long"
+    if row.is_large:
+        yield f"{row.size} parts that can fail"
     if row.shares_a_spare:
         yield f"only one spare for {row.required} parts"
     if np.nan_to_num(row.no_starts) > 1:

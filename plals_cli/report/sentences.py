@@ -91,7 +91,7 @@ def headline(fleet: Fleet) -> Markup:
 
 def _count(expected: float, lower: int, upper: int, name: str, things: str) -> Markup:
     shown = datum(expected, f"{name} expected", digits.count(expected))
-    return Markup("about <b>{} {}</b> ({:,} to {:,})").format(shown, things, lower, upper)
+    return Markup('about <b>{} {}</b> <span class="unbroken">({:,} to {:,})</span>').format(shown, things, lower, upper)
 
 
 def consequences(fleet: Fleet) -> str:

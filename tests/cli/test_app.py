@@ -77,6 +77,8 @@ def page(browser, server):
     assert page.locator(".shiny-output-error").count() == 0
     assert trouble == []
     page.close()
+    for _ in range(100):  # a reading may be under way
+        time.sleep(0.1 * bool(files_in(folder)))
     assert files_in(folder) == []
 
 
@@ -135,7 +137,8 @@ def test_from_the_utilitys_two_files_to_a_stations_options_by_keyboard(page, tmp
     doubt = page.locator("#doubt").inner_text()
     assert "“When the records end”" in doubt
     assert not re.search("--|as_of", doubt)
-    tab_to(page, page.get_by_role("textbox", name="When the records begin (needed)")).type("2019-01-01\t2025-01-01\n")
+    tab_to(page, page.get_by_role("textbox", name="When the records begin (needed)")).type("2019-01-01")
+    tab_to(page, page.get_by_role("textbox", name="When the records end (needed)")).type("2025-01-01\n")
     expect(page.locator("#understood")).to_contain_text("860 failures, 142 planned replacements")
 
     tab_to(page, page.get_by_label("Role of Problem Code")).type("f")

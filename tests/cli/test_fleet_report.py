@@ -7,7 +7,7 @@ import pytest
 from commands import run, section
 from logs import FOLDER, ORDERS, UTILITY, stations
 
-from plals_cli.report import history, sentences, spans
+from plals_cli.report import history, ranking, sentences, spans
 from plals_core import read
 
 pytestmark = pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
@@ -40,12 +40,12 @@ def test_it_opens_with_next_year_and_says_what_rows_share_once(made):
 def test_the_workbook_holds_the_same_in_full(made):
     sheets, words = pd.read_excel(made / "book.xlsx", sheet_name=None), section(made / "page.html", "fleet")
     assert sheets["Answer"]["Answer"][0].partition(" Each range")[0] in words
-    totals, ranking = sheets["Totals"].set_index("figure")["expected"], sheets["Forecast"]
-    assert totals["outages"] == pytest.approx(ranking["outages"] @ ranking.get("count", [1] * len(ranking)))
-    assert ranking["outages"].is_monotonic_decreasing
+    totals, systems = sheets["Totals"].set_index("figure")["expected"], sheets["Forecast"]
+    assert totals["outages"] == pytest.approx(systems["outages"] @ systems.get("count", [1] * len(systems)))
+    assert systems["outages"].is_monotonic_decreasing
     assert (sheets["History"]["failures"].sum(), sheets["History"]["outages"].sum()) == (34, 4)
     assert f"hold {sheets['Spares']['stock'][0]} spares" in words
-    gains = sheets["Another part"].merge(ranking, on="system")
+    gains = sheets["Another part"].merge(systems, on="system")
     assert gains["outages_x"].tolist() == pytest.approx(gains["outages_y"].tolist())
     assert (gains["with_another_part"] < gains["outages_x"] / 3).all()
 
@@ -86,6 +86,10 @@ def test_a_first_period_that_is_short_is_marked():
 def test_the_usual_horizon_is_a_year_in_any_unit(unit, year):
     assert spans.usual_horizon(data := stations(unit=unit)) == pytest.approx(year)
     assert sentences.span(data, spans.usual_horizon(data)) == "year"
+
+
+def test_a_reason_that_all_share_is_said_once():
+    assert ranking.apart(pd.Series(["no spare; slow", "often; no spare"])) == ("no spare", ["slow", "often"])
 
 
 def test_a_mixed_fleet_says_what_each_kind_needs():

@@ -83,7 +83,10 @@ def test_the_report_and_the_workbook_state_the_costs_and_the_command_and_add_up(
     for said in (answers, " ".join(sheets["Answer"]["Answer"])):
         assert "Keep the system as it is" in said
         assert "The costs are 1,000 for each outage and 50,000 for keeping one more part" in said
-    for said in (page.read_text(encoding="utf-8"), sheets["Assumptions"]["Assumptions"].iloc[-1]):
+    for said in (
+        re.sub("<[^>]*>", "", page.read_text(encoding="utf-8")),
+        sheets["Assumptions"]["Assumptions"].iloc[-1],
+    ):
         assert re.search("plals report .*outages.csv.* --outage-cost 1000 ", said)
     for amount, cost in re.findall(r"([\d.]+) × 1,000 = ([\d.]+)", page.read_text(encoding="utf-8")):
         assert 1000 * float(amount) == pytest.approx(float(cost), rel=0.005)
