@@ -1,5 +1,6 @@
 """What is wrong with a field, in the page's words, as soon as it is typed."""
 
+import datetime as dt
 import math
 import re
 
@@ -73,4 +74,18 @@ def _in_a_time(option: Option, text: str) -> str:
     kind = kind_of(plain(text))
     if option.name == "downtime":
         return "" if kind == "number" or seconds_in(text) else "Write a length of time, such as 14."
-    return "" if kind in ("number", "date") else "Write a date as 2024-12-31, or an age as a plain number."
+    return (
+        ""
+        if kind == "number" or (kind == "date" and not _is_impossible(text))
+        else "Write a date as 2024-12-31, or an age as a plain number."
+    )
+
+
+def _is_impossible(date: str) -> bool:
+    """Of the usual form. The reader judges the others, by the file's own dates."""
+    try:
+        if usual := re.match(r"\d{4}-\d\d-\d\d", date):
+            dt.date.fromisoformat(usual[0])
+    except ValueError:
+        return True
+    return False

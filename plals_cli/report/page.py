@@ -34,6 +34,7 @@ from plals_core.wording import level_percent
 from plals_mle.checks.monte_carlo import SIGNIFICANT
 
 _SYSTEMS_SHOWN = 25  # of a repair log
+_TECHNICAL = "gamma-not-converged", "weight-capped"  # the fleet's page has a plain sentence for those
 
 
 @dataclass(frozen=True)
@@ -151,10 +152,12 @@ def _notices(findings: Findings) -> dict[str, list[PlalsWarning]]:
     """Every caution, by where it belongs: with the answers, the second method, the tests or the forecast."""
     first, *others = findings.methods
     settled = findings.posterior is None or findings.posterior.verdict.converged
+    is_of_a_fleet = findings.fleet is not None and findings.posterior is not None
+    with_the_sampler = (*output.OF_THE_SHAPE, *(_TECHNICAL if is_of_a_fleet else ()))
     groups: dict[str, Sequence[PlalsWarning]] = {
         "misfit": findings.misfit.cautions,
         "sampler": [each for each in first.cautions if isinstance(each, ConvergenceWarning) and not settled],
-        "shape": [each for each in first.cautions if each.code in output.OF_THE_SHAPE],
+        "shape": [each for each in first.cautions if each.code in with_the_sampler],
         "fleet": findings.cautions_on_the_fleet,
         "answers": first.cautions,
         "likelihood": [caution for other in others for caution in other.cautions],

@@ -146,7 +146,7 @@ def for_log(
     if not log.timed:
         yield caution(
             "no-downtime",
-            "The log holds no downtime, so b is fitted and gamma is not, and nothing can be said of a system that has "
+            "The log holds no downtime, so no load sharing is fitted, and nothing can be said of a system that has "
             f"a part down. {GIVE_DOWNTIME}",
         )
     if kinds[0] in ages_from_entry(data):

@@ -39,7 +39,9 @@ def in_a_sentence(table: pd.DataFrame, data: LoadShareData, request: Request) ->
             "advice, since no change was listed or given a price."
         )
     best = table.loc[table["outages"][table["is_asked"]].idxmin()]
-    fewest = f" With {_change(best)}, that falls to {number(best['outages'], 2)}." * (best.name != row.name)
+    now, then = (number(each["outages"], 2) for each in (row, best))
+    fewest = f" With {_change(best)}, that {'hardly changes' if now == then else f'falls to {then}'}."
+    fewest *= best.name != row.name
     return f"{_with(row, request)}, {who} can expect {outages}.{fewest}" + "".join(
         f" {each}" for each in _against_the_present(table, request) if not table["is_asked"].all()
     )

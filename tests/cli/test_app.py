@@ -249,7 +249,7 @@ def test_a_mistake_is_caught_at_its_field_before_any_fit(page):
         needed = page.get_by_role("textbox", name=re.compile(f"{label}.*needed"))
         expect(needed).to_have_accessible_description("This question needs it.")
         expect(needed).to_be_focused()
-    (end := page.get_by_label("When the records end")).fill("yesterday")
+    (end := page.get_by_label("When the records end")).fill("2024-13-30")
     expect(end).to_have_accessible_description(re.compile("Write a date"))
     expect(page.locator("#working, #answer > *")).to_have_count(0)
 

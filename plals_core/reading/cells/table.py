@@ -167,6 +167,8 @@ class Table:
         self.settle()  # the cell may be bad only by a wrong guess
         shown = [shorten(as_text(cell)) for cell in column.cells[places[:6]].tolist()]
         first = "the cell" if not shown[0] else shown[0] if kind_of(shown[0]) in ("number", "date") else f'"{shown[0]}"'
+        if column.place < 1:  # it stands for an option's value
+            raise DataError(f"{self.name}, {column.name}: {first} {problem}")
         others = [
             f"row {row}" + (f" ({cell})" if cell else "")
             for row, cell in zip(self.rows[places[1:6]], shown[1:], strict=True)
