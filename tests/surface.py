@@ -3,7 +3,6 @@
 import inspect
 import re
 import shlex
-import shutil
 import warnings
 from pathlib import Path
 
@@ -39,12 +38,10 @@ def is_ours(cls, name):
     return not any(name in vars(base) for base in cls.__mro__ if base.__module__.startswith("pymc"))
 
 
-def run_examples(page, motors_csv):
+def run_examples(page):
     """In the current folder, as a user would. Return what the commands printed."""
     from matplotlib import pyplot
 
-    shutil.copy(motors_csv, "motors.csv")
-    shutil.copy(motors_csv.with_name("pump_stations.csv"), "log.csv")
     namespace, printed = {}, ""
     with warnings.catch_warnings():
         for category in (plals_core.PlalsWarning, DeprecationWarning, FutureWarning):

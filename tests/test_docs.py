@@ -22,9 +22,9 @@ OTHERS = [page for page in PAGES if page not in MANUAL and BLOCK.search(page.rea
 
 
 @pytest.mark.slow
-def test_the_manuals_examples_run_in_order_and_its_first_file_draws_no_warning(motors_csv, tmp_path, monkeypatch):
+def test_the_manuals_examples_run_in_order_and_its_first_file_draws_no_warning(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    printed = {page.stem: run_examples(page, motors_csv) for page in MANUAL}
+    printed = {page.stem: run_examples(page) for page in MANUAL}
     assert "Wrote the report" in printed["start"]
     assert "Warning" not in printed["start"] + printed["how-often"]
 
@@ -32,9 +32,9 @@ def test_the_manuals_examples_run_in_order_and_its_first_file_draws_no_warning(m
 @pytest.mark.slow
 @pytest.mark.parametrize("page", OTHERS, ids=lambda page: page.name)
 @pytest.mark.filterwarnings("ignore:PyTensor could not link")
-def test_examples_run(page, motors_csv, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_examples(page, motors_csv)
+    run_examples(page)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -13,7 +13,7 @@ _FEWEST = 3
 
 
 def for_hidden_shocks(data: LoadShareData, verdict: Verdict) -> Iterator[PlalsWarning]:
-    """The prior then sets the rate's upper bound, and docs/reference/bayes.md measures how often that is too low."""
+    """The prior then sets the rate's upper bound, and docs/evidence/checks.md measures how often that is too low."""
     if (
         verdict.common_cause_chance is None
         or verdict.common_cause_chance >= CLEAR

@@ -47,10 +47,18 @@ def outages(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if target is not None:
         ax.axvline(target, color=style.INK, linestyle="--", linewidth=1, label=f"Target: {exact(target)}")
 
-    options = table["system"] + ": " + table["option"] if "system" in table else table["option"]
+    options = _without_what_all_share(table["option"])
+    options = table["system"] + ": " + options if "system" in table else options
     labels = [textwrap.fill(printable(words, 180), _LETTERS) for words in options]
     ax.set_yticks(places, labels, fontsize="small", parse_math=False)
     ax.set(xscale="log", xlim=(lowest / 2, highest * 2), ylim=(len(table) - 0.5, -0.5))
     style.plain_log(ax, "x")
     horizon = f"{exact(table.attrs['horizon'])} {table.attrs['unit'] or 'time units'}"
     return style.finish(ax, "How often a system is down", f"Outages to expect in {horizon}", "")
+
+
+def _without_what_all_share(options: pd.Series) -> pd.Series:
+    """Each keeps its first phrase, which gives its size."""
+    phrases = options.str.split(", ")
+    shared = set.intersection(*(set(own[1:]) for own in phrases)) if len(options) > 1 else set()
+    return phrases.map(lambda own: ", ".join(each for each in own if each not in shared))

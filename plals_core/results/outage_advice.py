@@ -35,14 +35,14 @@ def in_a_sentence(table: pd.DataFrame, data: LoadShareData, request: Request) ->
         )
     if request.costs is not None:
         return (
-            f"{_with(row, request)}, {who} can expect {outages}, at a cost of {number(row['cost'])}. There is no "
+            f"{_with(row, data, request)}, {who} can expect {outages}, at a cost of {number(row['cost'])}. There is no "
             "advice, since no change was listed or given a price."
         )
     best = table.loc[table["outages"][table["is_asked"]].idxmin()]
     now, then = (number(each["outages"], 2) for each in (row, best))
     fewest = f" With {_change(best)}, that {'hardly changes' if now == then else f'falls to {then}'}."
     fewest *= best.name != row.name
-    return f"{_with(row, request)}, {who} can expect {outages}.{fewest}" + "".join(
+    return f"{_with(row, data, request)}, {who} can expect {outages}.{fewest}" + "".join(
         f" {each}" for each in _against_the_present(table, request) if not table["is_asked"].all()
     )
 
@@ -79,11 +79,9 @@ def _change(row: pd.Series) -> str:
     return row["change"] or "no change"
 
 
-def _with(row: pd.Series, request: Request) -> str:
-    """Without a log, nothing but the option says how long a repair takes."""
-    if request.options[row.name].repair_time.source != "log":
-        return f"With {row['option']}"
-    return f"With {row['change']}" if row["change"] else "As things are"
+def _with(row: pd.Series, data: LoadShareData, request: Request) -> str:
+    changes = request.options[row.name].changes(data, request.size, with_repairs=True)
+    return f"With {changes}" if changes else "As things are"
 
 
 def _who(row: pd.Series) -> str:

@@ -84,6 +84,7 @@ def test_it_says_what_belongs_to_one_mode_and_what_leaves_out_failures_to_start(
         plals_bayes.prior_predictive(post.data, draws=2)
 
 
+@pytest.mark.slow
 def test_it_is_saved_whole_and_the_commands_answer_from_it(post, tmp_path):
     post.save(path := tmp_path / "utility.nc")
     loaded = plals_bayes.load(path)

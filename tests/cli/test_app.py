@@ -60,7 +60,8 @@ def connect(page, port):
 
 
 def files_in(folder):
-    return [path for path in folder.rglob("*") if path.is_file()]
+    """The server may remove a folder meanwhile, which this way of looking passes over."""
+    return [name for _, _, names in os.walk(folder) for name in names]
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import dataclasses
 import inspect
 import json
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -45,7 +46,9 @@ def assert_described_alike(data, old):
 @pytest.mark.filterwarnings("ignore:PyTensor could not link")
 def test_its_examples_still_run(page, motors_csv, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_examples(page, motors_csv)
+    shutil.copy(motors_csv, "motors.csv")  # as those releases asked
+    shutil.copy(motors_csv.with_name("pump_stations.csv"), "log.csv")
+    run_examples(page)
 
 
 @pytest.mark.slow
