@@ -75,12 +75,12 @@ def _parse(read_data: partial[LoadShareData], **_: Any) -> tuple[Any, ...]:
 
 def read(files: Files, arguments: Sequence[str]) -> Reading:
     assert files.records is not None
-    steps, data, error, stated = Steps(), None, "", {}
+    steps, data, error, stated = Steps(), None, "", []
     sheets = sheet_names(files.records.content)
     with files.on_disk() as folder, warnings.catch_warnings(action="ignore", category=PlalsWarning):
         try:
             path, options = _parse.main([*files.arguments(folder), *arguments], standalone_mode=False)
-            stated = options.get("meanings", {})
+            stated = [*options.get("meanings", {}), *filter(None, [options.get("mode")])]
             if "mapping" in options and "register" not in options:
                 _refuse_without_register(load_mapping(options["mapping"]), sheets)
             data = steps.take(path, Options(**options))

@@ -119,15 +119,16 @@ def _values(column: str, values: list[Value], layout: Layout, form: Form) -> ui.
     allowed = ALLOWED.get(layout.form or "", _MEANINGS)
     meanings = {meaning: words for meaning, words in _MEANINGS.items() if meaning in allowed}
     use = layout.heads[0].uses.get(column)
-    is_of_modes = use is not None and use.role == "mode"
+    is_of_modes = form.get(keyed(ROLE, column), use and use.role) == "mode"
 
     def row(value: Value) -> list[ui.TagChild]:
         name, shown = keyed("meanings", column, value.text), _SPECIAL.get(value.text, printable(value.text, 60))
-        blank = "pick one" if value.meaning is None else _AS_READ.get(value.meaning, value.meaning)
+        is_in_doubt = value.meaning is None and not is_of_modes and name not in form
+        blank = "pick one" if is_in_doubt else _AS_READ.get(value.meaning or "", "let plals guess")
         if is_of_modes and value.meaning == mapping.NO_SAY:
             blank = "a mode, if the row is a failure"
         said = {"aria_label": f"Meaning of {shown} in {column}", "data_of": column}
-        said |= {"aria_invalid": "true"} if value.meaning is None else {}
+        said |= {"aria_invalid": "true"} if is_in_doubt else {}
         picker = inputs.select(name, meanings, form, "let plals guess" if name in form else blank, **said)
         cells: list[ui.TagChild] = [shown, f"{value.n_rows:,}", picker]
         return [*cells, _mode_name(column, value, values, layout, form)] if is_of_modes else cells
@@ -138,10 +139,10 @@ def _values(column: str, values: list[Value], layout: Layout, form: Form) -> ui.
 
 
 def _mode_name(column: str, value: Value, values: list[Value], layout: Layout, form: Form) -> ui.Tag | None:
-    if value.text in _SPECIAL or layout.mapping is None:
+    if value.text in _SPECIAL:
         return None
     name, others = keyed("mode_names", value.text), [each.text for each in values if each.text not in _SPECIAL]
-    saved = {code(text): entry.value for text, entry in layout.mapping.modes.items()}
+    saved = {code(text): entry.value for text, entry in layout.mapping.modes.items()} if layout.mapping else {}
     blank = value.text if name in form else saved.get(code(value.text), value.text)
     choices = {each: printable(each, 60) for each in others if each != blank}
     return inputs.select(name, choices, form, blank, aria_label=f"{value.text} counts as", data_of=column)

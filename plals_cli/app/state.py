@@ -46,6 +46,7 @@ class State:
     def __init__(self) -> None:
         self.files = reactive.value(Files())
         self.number = reactive.value(0)  # each set of files' fields carry it, so that none of an earlier set counts
+        self.drawn_for = reactive.value(0)  # that number, once the files have been read
         self.form: reactive.Value[Form] = reactive.value({})
         self.refusal = reactive.value("")  # of a drop
         self.carried: reactive.Value[Carried | None] = reactive.value(None)
@@ -53,7 +54,6 @@ class State:
         self.layout = reactive.value(Layout())  # the last that a reading got as far as
         self.subject: reactive.Value[Subject | None] = reactive.value(None)
         self.has_asked = reactive.value(False)  # about these files
-        self.drawn_for = reactive.value(0)  # that number, once the files have been read
         self.sheets: Sequence[str] = ()
         self.read_with: object = None
         self.began_reading = self.began_answering = time.monotonic()
@@ -65,7 +65,8 @@ class State:
         if found.data is None:
             return Answer(asked, f"The files could not be read. {found.error}")
         try:
-            return Answer(asked, page=await self.worker.make(asked, PAGE, is_brief=True))
+            page = await self.worker.make(asked, PAGE, is_brief=True)
+            return Answer(asked, page=page, has_a_fit=found.data.n_failures > 0)
         except ValueError as error:
             return Answer(asked, str(error))
 

@@ -16,6 +16,7 @@ class Answer(NamedTuple):
     asked: Asked
     error: str = ""
     page: bytes = b""
+    has_a_fit: bool = False
 
 
 def page() -> ui.Tag:
@@ -106,7 +107,7 @@ def answer(found: Answer) -> ui.TagList:
         ui.p(
             ui.download_link("page_file", "Download the report"),
             ui.download_link("workbook_file", "Download the workbook"),
-            ui.download_link("fit_file", "Download the fit"),
+            ui.download_link("fit_file", "Download the fit") if found.has_a_fit else None,
             ui.a("Change the question", href="#your-question"),
         ),
         ui.HTML(report[1]),

@@ -74,4 +74,5 @@ def of_saved(result: Any) -> Fits:
     if isinstance(result, plals_mle.Bootstrap | Fit):
         return Fits(result if isinstance(result, Fit) else result.fit, None, {})
     shared = {name: value for name in _FOR_BOTH if (value := result.settings.get(name)) is not None}
-    return Fits(_beside(result.data, shared), result, shared | {"priors": result.settings["priors"]})
+    own = {name: result.settings[name] for name in ("priors", "cuts")}
+    return Fits(_beside(result.data, shared), result, shared | own)
