@@ -26,7 +26,8 @@ def test_the_manuals_examples_run_in_order_and_its_first_file_draws_no_warning(t
     monkeypatch.chdir(tmp_path)
     printed = {page.stem: run_examples(page) for page in MANUAL}
     assert "Wrote the report" in printed["start"]
-    assert "Warning" not in printed["start"] + printed["how-often"]
+    assert "Warning" not in printed["start"]
+    assert re.findall("Warning: (.{16})", printed["how-often"]) == ["In the back-test"]  # of which that page tells
 
 
 @pytest.mark.slow

@@ -23,6 +23,7 @@ import plals_mle
 from plals_cli import main
 from plals_core import DataWarning, read
 from plals_core.life.lifetime import Lifetime
+from plals_core.repair import outset
 from plals_core.repair.batches import Outages
 from plals_core.results.forecast import Forecast, Spares
 
@@ -158,7 +159,7 @@ def test_format_version_7_keeps_the_repair_log(name, load):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::plals_core.PlalsWarning")
 @pytest.mark.parametrize("name", OF_LOGS)
-def test_the_third_releases_fits_to_logs_give_their_old_figures(name, tmp_path):
+def test_the_third_releases_fits_to_logs_give_their_old_figures(name, tmp_path, monkeypatch):
     old, load = OF_LOGS[name], (plals_bayes if name.endswith(".nc") else plals_mle).load
     load(SAVED / name).save(tmp_path / name)
     result, columns = load(tmp_path / name), ["estimate", "lower", "upper"]
@@ -173,6 +174,11 @@ def test_the_third_releases_fits_to_logs_give_their_old_figures(name, tmp_path):
     as_then = {"service": False} if has_plans else {}
     if has_plans:
         assert (result.outages(1000, **options, rng=1)["outages"] > old["outages"]).all()
+
+    # It also let a hazard leap past the oldest age. In this file two draws do so a thousandfold, and swamped the mean.
+    if name == "planned-v7.nc":
+        assert result.forecast(365, rng=1).expected < 0.75 * old["forecast"][0]
+        monkeypatch.setattr(outset, "_without_runaways", lambda _, stages: stages)
 
     # These come from new random numbers, and from resampling 30 repairs.
     table, forecast = result.outages(1000, **options, **as_then, rng=1), result.forecast(365, rng=1)
