@@ -456,6 +456,7 @@ _OTHERS = (
         Kind.NUMBER,
         "Forecast the running systems, and count outages, within this time.",
         "How far ahead to look",
+        hint="such as 365",
     ),
     Option(
         "spares_lead_time",

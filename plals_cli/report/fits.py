@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 # The other settings are for the likelihood fit alone.
 _FOR_BOTH = {"ordered", "clock", "effects", "load_rule", "repair"}
 _AFTER_A_FIT = "figures", "likelihood"
-_AFTER_A_LOGS_FIT = "factors", "figures", "outages", "likelihood_of_a_log"
+_AFTER_A_LOGS_FIT = "factors", "outages", "likelihood_of_a_log", "figures"  # the slowest comes early
 
 
 class Fits(NamedTuple):

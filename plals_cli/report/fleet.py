@@ -10,6 +10,8 @@ from plals_cli.report.request import Request
 from plals_core import LoadShareData, progress
 from plals_core.results.base import Result
 from plals_core.results.forecast import Forecast
+from plals_core.results.outage_options import unseen_shocks
+from plals_core.wording import number
 
 MOST_TRIED = 40  # of the systems with the most outages, for another part
 
@@ -67,5 +69,10 @@ def _gains(result: Result, forecast: Forecast, request: Request) -> pd.DataFrame
     share = (rows["outages_saved"] / (rows["outages"] + rows["outages_saved"])).fillna(0.0)
     table = pd.DataFrame({"outages": worst, "with_another_part": worst * (1 - share), "outages_saved": worst * share})
     table = table.sort_values("outages_saved", ascending=False).reset_index().assign(horizon=forecast.horizon)
-    table.attrs["assumed"] = [each for each in tried.attrs["warnings"] if each.code == "load-unseen"]
+    table.attrs["assumed"] = [str(each) for each in tried.attrs["warnings"] if each.code == "load-unseen"][:1]
+    floor = unseen_shocks(result.data, forecast.horizon, request.level)
+    if result.model._allows_shocks and table["with_another_part"].iloc[0] < floor:
+        table.attrs["assumed"].append(
+            f"The log cannot rule out {number(floor, 2)} outages from a common cause, which no part would prevent."
+        )
     return table

@@ -67,7 +67,7 @@ def _reasons(row: Any) -> Iterator[str]:
         yield "no part to spare"
     if row.rate >= _OFTEN:
         mostly = f", mostly {printable(row.mostly, 40)}" if isinstance(row.mostly, str) else ""
-        yield f"fails {number(row.rate, 2)}× as often{mostly}"
+        yield f"likely to fail {number(row.rate, 2)}× as often{mostly}"
     if row.slowness >= _SLOW:
         yield f"repairs take {number(row.slowness, 2)}× as long"
     if row.is_large:

@@ -9,7 +9,7 @@ from plals_cli.report.fleet import Fleet
 from plals_core import LoadShareData
 from plals_core.data.calendar import Calendar
 from plals_core.options import Unstated
-from plals_core.wording import counted, joined, lasting, number
+from plals_core.wording import counted, lasting, number
 
 _MOST_KINDS = 5
 
@@ -45,7 +45,7 @@ def what_is_needed(data: LoadShareData, required: int) -> str:
         for (needed, size), count in kinds.head(_MOST_KINDS).items()
     ]
     said += ["the rest differ"] * (len(kinds) > _MOST_KINDS)
-    return f"A system is down when too few of its parts work. Of these systems, {joined(said)}."
+    return f"A system is down when too few of its parts work. Of these systems, {'; '.join(said)}."
 
 
 def what_one_needs(data: LoadShareData, required: int, name: str | None) -> str:

@@ -76,7 +76,7 @@ def _fleet(findings: Findings) -> _Part:
         sentences.causes(fleet),
         sentences.spares(fleet, request.spares_chance),
         sentences.gains(fleet),
-        *([] if fleet.gains is None else map(str, fleet.gains.attrs["assumed"])),
+        *([] if fleet.gains is None else fleet.gains.attrs["assumed"]),
         "" if findings.trend is None else findings.trend.attrs["answer"],
     ]
     if (tried := findings.backtest) is not None:

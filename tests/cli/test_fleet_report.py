@@ -94,7 +94,7 @@ def test_a_reason_that_all_share_is_said_once():
 
 def test_a_mixed_fleet_says_what_each_kind_needs():
     data = read(ORDERS, **UTILITY)
-    assert "24 need 1 of 2, 8 need 2 of 3" in sentences.what_is_needed(data, data._required)
+    assert "24 need 1 of 2; 8 need 2 of 3" in sentences.what_is_needed(data, data._required)
 
 
 def test_an_example_is_written_but_never_over_another_file(tmp_path, monkeypatch):
