@@ -105,8 +105,8 @@ def test_a_cost_below_zero_is_refused():
 
 
 def test_costs_may_have_the_sign_of_one_currency():
-    rows = [("A", 10, 20, "Seal", "$1,200.50"), ("A", 30, 40, "Seal", "$80")]
-    assert small(rows).stops["cost"].tolist() == [1200.5, 80]
+    rows = [("A", 10, 20, "Seal", "$1,200.50"), ("A", 30, 40, "Seal", "$80"), ("A", 45, 46, "Seal", "n/a")]
+    assert small(rows).stops["cost"].fillna(-1).tolist() == [1200.5, 80, -1]
     with pytest.raises(DataError, match="in one currency"):
         small([*rows, ("B", 50, 60, "Seal", "70 €")])
 

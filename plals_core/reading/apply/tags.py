@@ -12,7 +12,7 @@ from plals_core.data.modes import ANY_FAILURE
 from plals_core.kernels.walk import FAILURE
 from plals_core.reading.apply.meanings import Rows
 from plals_core.reading.apply.stops import Stops
-from plals_core.reading.cells.shapes import code, objects
+from plals_core.reading.cells.shapes import code, kind_of, objects
 from plals_core.reading.cells.table import Column, Table
 from plals_core.reading.options import Options
 from plals_core.reading.roles import Roles
@@ -23,24 +23,24 @@ NOT_STATED = "not stated"  # the mode of a failure whose cell is empty
 
 
 def costs_in(table: Table, roles: Roles, options: Options) -> Floats:
-    """Of each row. An empty cell is a cost that is not known. All may have one currency's sign."""
+    """Of each row. An empty cell or "n/a" is a cost that is not known. All may have one currency's sign."""
     if not roles.cost:
         return np.full(len(table.rows), np.nan)
-    column = _without_currency(table, roles.cost[0])
+    column = _as_amounts(table, roles.cost[0])
     (costs,) = read_numbers(table, [column], options.decimal, {column: "a cost, or leave the cell empty"})
     problem = f"is not a cost of zero or more. Correct it, or {options.set_aside('cost', column.name)}."
     table.refuse(column, (costs.values < 0) | np.isinf(costs.values), problem)
     return costs.values
 
 
-def _without_currency(table: Table, column: Column) -> Column:
+def _as_amounts(table: Table, column: Column) -> Column:
     signs = sorted({sign for cell in column.groups[1] for sign in CURRENCY.findall(cell)})
     if len(signs) > 1:
         table.stop(f"the costs in {column} are in {' and '.join(signs)}. Give them all in one currency.")
-    if not signs:
+    if column.cells.dtype != object:
         return column
-    cells = [CURRENCY.sub("", cell).strip() if isinstance(cell, str) else cell for cell in column.cells.tolist()]
-    return replace(column, cells=objects(cells))
+    plain = {cell: "" if kind_of(cell) == "missing" else CURRENCY.sub("", cell).strip() for cell in column.groups[1]}
+    return replace(column, cells=objects([plain.get(cell, cell) for cell in column.cells.tolist()]))
 
 
 def tags_of(
