@@ -14,13 +14,12 @@ from harness import Row
 GROUPS = (
     speed_command.ROWS,
     speed_repairs.COMMANDS,
-    speed_page.ROWS,
     speed_reliability.ROWS,
     speed_repairs.ROWS,
     speed_bayes.ROWS,
     speed_mle.ROWS,
 )
-ROWS = {row.__name__: row for group in GROUPS for row in group}
+ROWS = {row.__name__: row for group in GROUPS for row in group} | speed_page.ROWS
 
 
 def line(row: Row) -> str:

@@ -135,16 +135,21 @@ def predict(
     show(result, question["required"], parameters, figures, content, heading, found, as_json, tail)
 
 
+def load(path: Path) -> Any:
+    """A saved result of either method."""
+    if not envelope.is_netcdf(path):
+        return plals_mle.load(path)
+    import plals_bayes
+
+    return plals_bayes.load(path)
+
+
 def load_result(path: Path, level: float, seed: int, under: dict[str, str] | None) -> tuple[Result, Any]:
     """A result with draws, and its parameters."""
-    if envelope.is_netcdf(path):
-        import plals_bayes
-
-        post = plals_bayes.load(path)
-        post = post.under(under) if under else post
-        return post, post.summary(level=level)
-    result = plals_mle.load(path)
+    result = load(path)
     result = result.under(under) if under else result
+    if not isinstance(result, plals_mle.Fit | plals_mle.Bootstrap):
+        return result, result.summary(level=level)
     progress.doing("Working out intervals")
     boot = result.bootstrap(rng=seed) if isinstance(result, plals_mle.Fit) else result
     return boot, boot.fit.summary(level=level)

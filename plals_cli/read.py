@@ -13,6 +13,7 @@ from plals_core.data.mapping import ANY_OTHER
 from plals_core.wording import printable
 
 VALUES = ["Column", "Value", "Rows", "Taken for", "As"]
+SPECIAL = {"": "(empty)", ANY_OTHER: "(any other)"}  # values, as they are shown
 
 
 @click.command()
@@ -72,11 +73,10 @@ def roles_of(data: LoadShareData) -> list[tuple[str, str]]:
 def values_of(data: LoadShareData) -> list[list[str]]:
     """Under the header `VALUES`."""
     assert data.source is not None
-    special = {"": "(empty)", ANY_OTHER: "(any other)"}
     return [
         [
             printable(column, 30),
-            special.get(value) or printable(value, 40),
+            SPECIAL.get(value) or printable(value, 40),
             f"{count:,}",
             meaning,
             "stated" if stated else "guessed",

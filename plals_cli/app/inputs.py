@@ -13,29 +13,26 @@ from plals_core.declared import OPTIONS
 _PLAIN: ui.TagAttrs = {"data-shiny-no-bind-input": ""}  # form.js sends these inputs, all together
 
 
-def field(name: str, form: Form, unit: str | None = None, **attributes: Any) -> ui.Tag:
+def field(name: str, form: Form, unit: str | None = None) -> ui.Tag:
     """A declared option's."""
     option = OPTIONS[name]
     label = f"{option.label} ({unit})" if unit else option.label
     if option.choices:
-        return labelled(label, select(name, fields.choices_of(option), form), **attributes)
-    return labelled(label, text(name, form, option.hint), **attributes)
+        return labelled(label, select(name, fields.choices_of(option), form))
+    return labelled(label, text(name, form, option.hint))
 
 
 def labelled(label: str, control: ui.Tag, **attributes: Any) -> ui.Tag:
     """With a place for form.js to say what is wrong."""
-    needed = ui.span(" (needed)", class_="needed")
-    return ui.div(ui.tags.label(label, needed, for_=control.attrs["id"]), checked(control), attributes, class_="field")
+    mistake = ui.div(id=f"{control.attrs['id']}-mistake", class_="mistake", aria_live="polite")
+    control.attrs["aria-describedby"] = mistake.attrs["id"]
+    named = ui.tags.label(label, ui.span(" (needed)", class_="needed"), for_=control.attrs["id"])
+    return ui.div(named, control, mistake, attributes, class_="field")
 
 
-def checked(control: ui.Tag) -> ui.TagList:
-    control.attrs["aria-describedby"] = place = f"{control.attrs['id']}-mistake"
-    return ui.TagList(control, ui.div(id=place, class_="mistake", aria_live="polite"))
-
-
-def text(name: str, form: Form, hint: str = "", **attributes: Any) -> ui.Tag:
+def text(name: str, form: Form, hint: str = "") -> ui.Tag:
     named = _named(name) | {"value": form.get(name, ""), "placeholder": hint or " "}
-    return ui.tags.input(_PLAIN, named, attributes, type="text")
+    return ui.tags.input(_PLAIN, named, type="text")
 
 
 def select(name: str, choices: Mapping[str, str], form: Form, blank: str = "", **attributes: Any) -> ui.Tag:

@@ -48,11 +48,13 @@ def _in_one(option: Option, text: str) -> str:
         return "" if is_named or re.fullmatch(r"[1-9][0-9]*", text) else "Write a whole number, such as 2."
     if option.kind is Kind.COLUMN_OR_TEXT:
         return _in_a_time(option, text)
-    if option.kind not in (Kind.TIMES, Kind.RIVALS, Kind.SIZES):
-        return ""
     if option.kind is Kind.SIZES:
         are_sizes = all(re.fullmatch(r"\+?[1-9][0-9]*", each) for each in fields.items(text))
         return "" if are_sizes else "Write whole numbers, such as 2, 3; or +1 for one more."
+    return _in_times(option, text) if option.kind in (Kind.TIMES, Kind.RIVALS) else ""
+
+
+def _in_times(option: Option, text: str) -> str:
     if found := _ONE_OR_SEVERAL.search(text):
         return f"{found[0]} could be one number or several. Write 1000 for a thousand, and 100, 250 for two numbers."
     wrong = [each for each in fields.items(text) if each.lower() not in option.words and _in_a_number(option, each)]
@@ -74,11 +76,8 @@ def _in_a_time(option: Option, text: str) -> str:
     kind = kind_of(plain(text))
     if option.name == "downtime":
         return "" if kind == "number" or seconds_in(text) else "Write a length of time, such as 14."
-    return (
-        ""
-        if kind == "number" or (kind == "date" and not _is_impossible(text))
-        else "Write a date as 2024-12-31, or an age as a plain number."
-    )
+    is_a_time = kind == "number" or (kind == "date" and not _is_impossible(text))
+    return "" if is_a_time else "Write a date as 2024-12-31, or an age as a plain number."
 
 
 def _is_impossible(date: str) -> bool:

@@ -61,12 +61,10 @@ def asking(number: int, subject: Subject, form: Form) -> ui.TagList:
         inputs.radio("question", key, each.words, key == chosen, data_needs=" ".join(each.needs))
         for key, each in questions.items()
     ]
-
-    def of(*names: str) -> list[ui.TagChild]:
-        return [ui.div(_field(name, subject, form), _for_questions(name, questions)) for name in names]
-
     asked = dict.fromkeys(name for question in questions.values() for name in question.options)
-    plain = sorted((name for name in asked if name not in (*fields.BY_MODE, *fields.PRICES)), key="subject".__ne__)
+    left_out = {*fields.BY_MODE, *fields.PRICES} | (set() if subject.has_plans else {"service"})
+    names = sorted((name for name in asked if name not in left_out), key=lambda name: name != "subject")
+    plain = [ui.div(_field(name, subject, form), _for_questions(name, questions)) for name in names]
     of_outages = {
         "What if a mode changed": _by_mode(subject, form),
         "A target, or costs, for advice": [inputs.field(name, form) for name in fields.PRICES],
@@ -76,7 +74,7 @@ def asking(number: int, subject: Subject, form: Form) -> ui.TagList:
         inputs.hidden("has_repairs") if subject.has_repairs else None,
         ui.h2("3. Your question", id="your-question", tabindex=-1),
         ui.div(*radios, role="radiogroup", aria_label="Your question"),
-        ui.div(*of(*(name for name in plain if name != "service" or subject.has_plans)), class_="form"),
+        ui.div(*plain, class_="form"),
         *(inputs.folded(title, shown, data_questions="outages") for title, shown in of_outages.items() if shown),
         inputs.folded("What you know about the parts", _known(subject, form)),
         ui.tags.button("Work out the answer", id="ask", type="submit", class_="main"),

@@ -7,9 +7,9 @@ from shiny import ui
 from plals_cli.app import fields, inputs
 from plals_cli.app.fields import GUESS, ROLE, Form, in_form_terms, keyed
 from plals_cli.app.reading import NOT_TRIED, Head, Layout, Reading, Value
-from plals_cli.read import described
+from plals_cli.read import SPECIAL, described
 from plals_core.data import mapping
-from plals_core.data.mapping import ANY_OTHER, LIVES, UNUSED, Use
+from plals_core.data.mapping import LIVES, UNUSED, Use
 from plals_core.declared import OPTIONS, Kind
 from plals_core.reading.apply.meanings import ALLOWED
 from plals_core.reading.cells.shapes import code
@@ -32,7 +32,6 @@ _MEANINGS = {
     mapping.NO_SAY: "no say: other columns decide",
 }
 _AS_READ = _MEANINGS | {mapping.UPKEEP: f"{_MEANINGS[mapping.RENEWAL]} (assumed)"}
-_SPECIAL = {"": "(empty)", ANY_OTHER: "(any other)"}
 _USUAL = "entry", "as_of", "required"
 _NOT_TYPED = Kind.COLUMN, Kind.COLUMNS, Kind.PAIRS, Kind.MEANINGS, Kind.FILE
 _OTHERS = [name for name in fields.READING if OPTIONS[name].kind not in _NOT_TYPED and name not in (*_USUAL, "sheet")]
@@ -122,7 +121,7 @@ def _values(column: str, values: list[Value], layout: Layout, form: Form) -> ui.
     is_of_modes = form.get(keyed(ROLE, column), use and use.role) == "mode"
 
     def row(value: Value) -> list[ui.TagChild]:
-        name, shown = keyed("meanings", column, value.text), _SPECIAL.get(value.text, printable(value.text, 60))
+        name, shown = keyed("meanings", column, value.text), SPECIAL.get(value.text, printable(value.text, 60))
         is_in_doubt = value.meaning is None and not is_of_modes and name not in form
         blank = "pick one" if is_in_doubt else _AS_READ.get(value.meaning or "", "let plals guess")
         if is_of_modes and value.meaning == mapping.NO_SAY:
@@ -139,9 +138,9 @@ def _values(column: str, values: list[Value], layout: Layout, form: Form) -> ui.
 
 
 def _mode_name(column: str, value: Value, values: list[Value], layout: Layout, form: Form) -> ui.Tag | None:
-    if value.text in _SPECIAL:
+    if value.text in SPECIAL:
         return None
-    name, others = keyed("mode_names", value.text), [each.text for each in values if each.text not in _SPECIAL]
+    name, others = keyed("mode_names", value.text), [each.text for each in values if each.text not in SPECIAL]
     saved = {code(text): entry.value for text, entry in layout.mapping.modes.items()} if layout.mapping else {}
     blank = value.text if name in form else saved.get(code(value.text), value.text)
     choices = {each: printable(each, 60) for each in others if each != blank}

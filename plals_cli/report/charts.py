@@ -53,7 +53,7 @@ def draw(findings: Findings) -> Charts:
     if findings.policies is not None and (terms := findings.request.terms) is not None:
         costs = partial(draw_costs, findings.methods[0].result, findings.policies, terms)
         charts.add("cost", "The cost rate by the age at renewal", costs, (5.2, 4.1))
-    if (outages := findings.outages) is not None:
+    if (outages := findings.outages) is not None and not findings.methods[0].result.modes:
         size = _WIDE, 1.3 + 0.45 * len(shown(outages))
         charts.add("outages", "The outages to expect under each option", lambda ax: plots.outages(outages, ax=ax), size)
     if findings.stops is not None and len(findings.stops):
@@ -76,8 +76,6 @@ def _of_the_fit(findings: Findings) -> Charts:
     add, system = charts.plot, dict[str, Any](required=request.required, level=request.level)
 
     add(plots.rmt, "The chance of still working, by mission time", results[:1], **system)
-    add(plots.unreliability, "The chance of having failed, on logarithmic axes", results, **system)
-    add(plots.mrt, "Mean residual time, by age", results, **system)
     if findings.trend is not None:
         add(plots.trend, "The failures in each period", [posterior], level=request.level)
     if of_parts:
@@ -88,6 +86,8 @@ def _of_the_fit(findings: Findings) -> Charts:
             add(plots.hazard, f"One part's hazard in the mode {name}", [mode], level=request.level)
         return charts
 
+    add(plots.unreliability, "The chance of having failed, on logarithmic axes", results, **system)
+    add(plots.mrt, "Mean residual time, by age", results, **system)
     try:
         add(plots.weibull, "The parts' lives on Weibull paper", results[:1], level=request.level)
     except DataError as error:

@@ -11,6 +11,7 @@ import click
 from plals_cli import flags, no_failure, output, workbook
 from plals_cli.backtest import as_saved
 from plals_cli.input_flags import input_options
+from plals_cli.predict import load
 from plals_cli.report import fits
 from plals_cli.report.findings import Findings, gather
 from plals_cli.report.kept import Kept
@@ -122,8 +123,8 @@ def report(
                 f"{file} is a saved result, so it is not read or fitted again. Leave out the flags for that, or give "
                 "the file of records."
             )
-        saved = fits.load(file)
-        data, effects, under = saved.data, saved._fitted._effects.forms(), under or dict(saved._stated) or None
+        saved = load(file)
+        data, under = saved.data, under or dict(saved._stated) or None
         no_bayes, question["required"] = not hasattr(saved, "verdict"), flags.required_for(saved)
     else:
         data = kept.of("data", lambda: read_data(effects))

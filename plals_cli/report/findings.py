@@ -181,8 +181,7 @@ def gather(
             forecast = None if fleet is None else fleet.forecast
         elif (horizon := request.horizon) is not None:
             progress.doing("Forecasting")
-            own = result if request.under else result._source or result
-            forecast = attempt("forecast", lambda: own.forecast(horizon, **request.shared))
+            forecast = attempt("forecast", lambda: request.in_service(result).forecast(horizon, **request.shared))
         has_trend = posterior is not None and posterior.verdict.level_now is not None
         backtest = attempt("backtest", lambda: _backtest(data, request, of_the_fit))
         progress.doing("Comparing policies")

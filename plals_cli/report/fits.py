@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import plals_mle
 from plals_core import DataError, LoadShareData, progress
-from plals_core.results.base import Result
 from plals_core.storage import envelope
 from plals_mle import Fit
 
@@ -59,14 +58,6 @@ def _beside(data: LoadShareData, settings: dict[str, Any]) -> Fit | DataError | 
 def is_saved(path: Path) -> bool:
     """Whether a file holds a result, and not records. A pipe can be read only once, and holds records."""
     return path.expanduser().is_file() and (path.suffix.lower() in (".nc", ".json") or envelope.is_netcdf(path))
-
-
-def load(path: Path) -> Result:
-    if not envelope.is_netcdf(path):
-        return plals_mle.load(path)
-    import plals_bayes
-
-    return plals_bayes.load(path)
 
 
 def of_saved(result: Any) -> Fits:

@@ -13,7 +13,7 @@ from plals_core.results.forecast import Forecast
 from plals_core.results.outage_options import unseen_shocks
 from plals_core.wording import number
 
-MOST_TRIED = 40  # of the systems with the most outages, for another part
+_MOST_TRIED = 40  # of the systems with the most outages, for another part
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,7 @@ def fleet_of(result: Result, request: Request, kept: Kept) -> Fleet:
 
     def forecast_for(span: float) -> Forecast:
         progress.doing("Forecasting")
-        own = result if request.under else result._source or result
-        return kept.of(("forecast", span), lambda: own.forecast(span, **request.shared))
+        return kept.of(("forecast", span), lambda: request.in_service(result).forecast(span, **request.shared))
 
     forecast, cause, gains, why_no_gains = forecast_for(horizon), "", None, ""
     if data._log.timed:
@@ -62,9 +61,9 @@ def fleet_of(result: Result, request: Request, kept: Kept) -> Fleet:
 
 def _gains(result: Result, forecast: Forecast, request: Request) -> pd.DataFrame:
     """The share of its outages that a system would be spared, applied to the forecast, so that the two agree."""
-    worst = forecast.systems.nlargest(MOST_TRIED, "outages").drop_duplicates("system").set_index("system")["outages"]
-    own = result if request.under else result._source or result
-    tried = own._quickly().outages(forecast.horizon, system=list(worst.index), size="+1", **request.shared)
+    worst = forecast.systems.nlargest(_MOST_TRIED, "outages").drop_duplicates("system").set_index("system")["outages"]
+    own = request.in_service(result)._quickly()
+    tried = own.outages(forecast.horizon, system=list(worst.index), size="+1", **request.shared)
     rows = tried.drop_duplicates("system").set_index("system")
     share = (rows["outages_saved"] / (rows["outages"] + rows["outages_saved"])).fillna(0.0)
     table = pd.DataFrame({"outages": worst, "with_another_part": worst * (1 - share), "outages_saved": worst * share})

@@ -1,6 +1,7 @@
 """A log's own past, as tables: the fleet period by period, and one system stop by stop."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,11 @@ from plals_cli.report import spans
 from plals_core import LoadShareData
 from plals_core.arrays import Floats
 from plals_core.data.calendar import SECONDS_IN, Calendar, has_dates
-from plals_core.data.cutting import ages_at
+from plals_core.data.cutting import ages_at, time_of
 from plals_core.results.backtest import Outcome
 
 _MOST_PERIODS = 40
 _SLIVER = 0.05  # of a period: a shorter first one is counted with the next
-_EPOCH = pd.Timestamp(0)
 
 
 def by_period(data: LoadShareData, length: float, required: int | None) -> pd.DataFrame | None:
@@ -23,8 +23,8 @@ def by_period(data: LoadShareData, length: float, required: int | None) -> pd.Da
     if calendar is None:
         return None
     edges, rows = _edges(data, calendar, length), []
-    for since, until in zip(edges, np.r_[edges[1:-1], np.inf], strict=False):  # the last holds its very end
-        outcome = Outcome.of(data, since, min(until, calendar.today + length) - since, required)
+    for since, until in pairwise([*edges[:-1], calendar.today + length]):  # the last holds the log's very end
+        outcome = Outcome.of(data, since, until - since, required)
         is_watched = (log.end > ages_at(log, since) + _SLIVER * length) & (log.entry < ages_at(log, 0) + until)
         rows.append((log.counts[is_watched].sum(), outcome.failures.sum(), outcome.outages.sum()))
     table = pd.DataFrame(rows, columns=["systems", "failures", "outages"]).astype(np.int64)
@@ -40,21 +40,18 @@ def _edges(data: LoadShareData, calendar: Calendar, length: float) -> Floats:
     edges = calendar.today - length * back
     if calendar.is_dated and length == spans.year_of(data):  # leap years must not move the date
         today = pd.Timestamp(calendar.as_shown(calendar.today).item())
-        edges = np.array([(today - pd.DateOffset(years=each) - _EPOCH) / _unit(data) for each in back.tolist()])
+        edges = np.array([time_of(today - pd.DateOffset(years=each), data._log, data.unit) for each in back.tolist()])
     if count <= _MOST_PERIODS:
         edges[0] = calendar.edges[0]
     return edges
 
 
-def _unit(data: LoadShareData) -> pd.Timedelta:
-    return pd.Timedelta(seconds=SECONDS_IN[data.unit or "days"])
-
-
-def as_shown(data: LoadShareData, row: int, ages: pd.Series) -> pd.Series:
+def _as_shown(data: LoadShareData, row: int, ages: pd.Series) -> pd.Series:
     """Dates, if the log has them."""
     if not has_dates(data._log):
         return ages
-    return pd.to_datetime((data._log.dates[row] + ages) * _unit(data).total_seconds(), unit="s").dt.round("min")
+    seconds = (data._log.dates[row] + ages) * SECONDS_IN[data.unit or "days"]
+    return pd.to_datetime(seconds, unit="s").dt.round("min")
 
 
 def stops_of(data: LoadShareData, system: str) -> pd.DataFrame:
@@ -62,6 +59,6 @@ def stops_of(data: LoadShareData, system: str) -> pd.DataFrame:
     row, stops = data.names.index(system), data.stops
     stops = stops[stops["system"] == system].sort_values("down", ascending=False, ignore_index=True)
     stops.insert(4, "downtime", stops["up"] - stops["down"] if data._log.timed else np.nan)
-    stops = stops.assign(down=as_shown(data, row, stops["down"]), up=as_shown(data, row, stops["up"]))
-    stops.attrs["window"] = tuple(as_shown(data, row, pd.Series([data._log.entry[row], data._log.end[row]])))
+    stops = stops.assign(down=_as_shown(data, row, stops["down"]), up=_as_shown(data, row, stops["up"]))
+    stops.attrs["window"] = tuple(_as_shown(data, row, pd.Series([data._log.entry[row], data._log.end[row]])))
     return stops

@@ -8,6 +8,7 @@ from plals_core import LoadShareData
 from plals_core.data.estimable import check_estimable
 from plals_core.data.repaired import refuse_without_downtime
 from plals_core.options import stages_survived
+from plals_core.results.base import Result
 from plals_core.results.figure_table import Question
 from plals_core.results.maintenance import Terms
 
@@ -32,6 +33,10 @@ class Request:
     def shared(self) -> dict[str, Any]:
         """By the forecast and the outages."""
         return {"required": self.required, "level": self.level, "rng": self.seed}
+
+    def in_service(self, result: Result) -> Result:
+        """For the systems in the data. Each keeps its own conditions, unless others were asked for."""
+        return result if self.under else result._source or result
 
     def check(self, data: LoadShareData, ruled: bool = False) -> None:
         """Refuse a question that no fit to these data could answer, before any is made."""

@@ -9,6 +9,7 @@ from plals_cli.report.fleet import Fleet
 from plals_core import LoadShareData
 from plals_core.data.calendar import Calendar
 from plals_core.options import Unstated
+from plals_core.results.outage_subjects import commonest_kind
 from plals_core.wording import counted, lasting, number
 
 _MOST_KINDS = 5
@@ -53,9 +54,12 @@ def what_one_needs(data: LoadShareData, required: int, name: str | None) -> str:
     log = data._log
     if not log.is_mixed:
         return _needs("It", required, data.n_components)
-    kinds = pd.Series(log.counts).groupby([log.sizes, log.required]).sum()
-    size, own = kinds.idxmax() if name is None else (log.sizes[row := data.names.index(name)], log.required[row])  # type: ignore[misc]
-    return _needs("It", int(own if isinstance(required, Unstated) else required), int(size))
+    if name is None:
+        size, own = commonest_kind(data)
+    else:
+        row = data.names.index(name)
+        size, own = int(log.sizes[row]), int(log.required[row])
+    return _needs("It", own if isinstance(required, Unstated) else required, size)
 
 
 def what_life_needs(data: LoadShareData, required: int) -> str:
@@ -95,19 +99,11 @@ def _count(expected: float, lower: int, upper: int, name: str, things: str) -> M
 
 
 def consequences(fleet: Fleet) -> str:
-    forecast, said = fleet.forecast, []
-    if forecast.downtime is not None:
-        expected, lower, upper = (number(each, 2) if each else "0" for each in forecast.downtime)
-        said.append(
-            f"The outages will last about {expected} {forecast.unit or 'time units'} in all ({lower} to {upper})."
-        )
-    if "planned_outages" in forecast.systems:
-        n_planned = (forecast.systems["planned_outages"] * forecast.systems.get("count", 1)).sum()
-        said.append(f"Planned work will stop whole systems about {number(n_planned, 2)} times more.")
-    if forecast.cost is not None:
-        expected, lower, upper = (number(each, 2) for each in forecast.cost)
-        said.append(f"The failures will cost about {expected} ({lower} to {upper}), apart from planned work.")
-    return " ".join(said)
+    forecast, n_planned = fleet.forecast, fleet.forecast._n_planned
+    planned = ""
+    if n_planned is not None:
+        planned = f"Planned work will stop whole systems about {number(n_planned, 2)} times more."
+    return " ".join(filter(None, [forecast._on_downtime(), planned, forecast._on_cost()]))
 
 
 def causes(fleet: Fleet) -> str:

@@ -18,7 +18,9 @@ class _Part(NamedTuple):
 
 
 def write_workbook(findings: Findings, path: Path) -> None:
-    main, (tables, answers) = findings.methods[0], _Part({}, [])
+    main = findings.methods[0]
+    tables: dict[str, pd.DataFrame] = {}
+    answers: list[str] = []
     makers = {"fleet": _fleet, "outages": _outages, "life": _life, "forecast": _forecast, "maintenance": _policies}
     for name in dict.fromkeys([*findings.asked, *makers]):
         part = makers[name](findings)

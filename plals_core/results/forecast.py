@@ -150,37 +150,41 @@ class Forecast:
             A sentence or two.
         """
         if self.spares is not None:
-            return (
-                (
-                    f"Within {self.horizon:g} {self.unit or 'time units'}, with {self.repairs}, the "
-                    f"{counted(self.n_running, 'system')} can expect {number(self.expected, 2)} outages "
-                    f"({self.lower:,} to {self.upper:,}) and {number(self.spares.expected)} failed parts "
-                    f"({self.spares.lower:,} to {self.spares.upper:,}; {self.method})."
-                )
-                + self._on_downtime()
-                + self._on_modes()
+            counts = (
+                f"Within {self.horizon:g} {self.unit or 'time units'}, with {self.repairs}, the "
+                f"{counted(self.n_running, 'system')} can expect {number(self.expected, 2)} outages "
+                f"({self.lower:,} to {self.upper:,}) and {number(self.spares.expected)} failed parts "
+                f"({self.spares.lower:,} to {self.spares.upper:,}; {self.method})."
             )
+            return " ".join(filter(None, [counts, *self._further_sentences()]))
         return (
             f"Of {self.n_running:,} systems still running, expect {self.expected:.3g} to fail within "
             f"{self.horizon:g} {self.unit or 'time units'}: {self.lower:,} to {self.upper:,} ({self.method})."
         )
 
+    def _further_sentences(self) -> list[str]:
+        n_planned = self._n_planned
+        planned = "" if n_planned is None else f"There will also be about {number(n_planned, 2)} planned outages."
+        on_outages = [] if self.downtime is None else [self._on_downtime(), planned]
+        return [*on_outages, self._causes, self._on_cost()]
+
+    @property
+    def _n_planned(self) -> float | None:
+        if "planned_outages" not in self.systems:
+            return None
+        return float((self.systems["planned_outages"] * self.systems.get("count", 1)).sum())
+
     def _on_downtime(self) -> str:
         if self.downtime is None:
             return ""
         expected, lower, upper = (number(each, 2) for each in self.downtime)
-        words = f" The outages will last about {expected} {self.unit or 'time units'} in all ({lower} to {upper})."
-        if "planned_outages" in self.systems:
-            n_planned = (self.systems["planned_outages"] * self.systems.get("count", 1)).sum()
-            words += f" There will also be about {number(n_planned, 2)} planned outages."
-        return words
+        return f"The outages will last about {expected} {self.unit or 'time units'} in all ({lower} to {upper})."
 
-    def _on_modes(self) -> str:
-        words = f" {self._causes}" * bool(self._causes)
-        if self.cost is not None:
-            expected, lower, upper = (number(each, 2) for each in self.cost)
-            words += f" The failures will cost about {expected} ({lower} to {upper}), apart from planned work."
-        return words
+    def _on_cost(self) -> str:
+        if self.cost is None:
+            return ""
+        expected, lower, upper = (number(each, 2) for each in self.cost)
+        return f"The failures will cost about {expected} ({lower} to {upper}), apart from planned work."
 
     def __repr__(self) -> str:
         return f"{self.describe()}\n{self.systems.drop(columns='method').to_string(index=False, max_rows=20)}"

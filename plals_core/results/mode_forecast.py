@@ -12,7 +12,7 @@ from plals_core.kernels.service import N_FAILED, N_OUTAGES, TIME_DOWN
 from plals_core.options import check_level
 from plals_core.reliability.repaired import positive_time
 from plals_core.results.evidence import bounds
-from plals_core.wording import printable
+from plals_core.wording import joined, printable
 
 _FEWEST_OUTAGES = 100  # in all the simulated futures, for their shares to be known to about a tenth
 _NOTICEABLE = 0.1  # a share of the outages
@@ -96,7 +96,6 @@ def on_causes(modes: Modes, shares: Floats) -> str:
     if not order:
         return ""
     names = [printable(name, 60) for name in modes.names]
-    words = f'"{names[order[0]]}" has a part in {shares[order[0]]:.0%} of the outages'
-    others = [f'"{names[cause]}" in {shares[cause]:.0%}' for cause in order[1:]]
-    words += "".join(f"{' and' if each is others[-1] else ','} {each}" for each in others) + "."
+    main = f'"{names[order[0]]}" has a part in {shares[order[0]]:.0%} of the outages'
+    words = joined([main, *(f'"{names[cause]}" in {shares[cause]:.0%}' for cause in order[1:])]) + "."
     return words + " An outage can have several causes." * bool(shares.sum() > 1 + _NOTICEABLE)

@@ -20,10 +20,8 @@ def kinds_of(
     data: LoadShareData, model: LoadShareModel, system: Any, required: int | None, moved: bool
 ) -> Iterator[tuple[int, int, Standing | None]]:
     """Each size and number required, with the systems that have them. An average one is of the commonest kind."""
-    log = data._log
     if system is None:
-        kinds, kind_of = np.unique(np.c_[log.sizes, log.required], axis=0, return_inverse=True)
-        size, needed = kinds[np.bincount(kind_of.ravel(), log.counts).argmax()].tolist()
+        size, needed = commonest_kind(data)
         yield size, needed if required is None else required, None
         return
     standing = standing_of(data, model, None, moved)
@@ -33,6 +31,14 @@ def kinds_of(
     kinds, kind_of = np.unique(np.c_[standing.sizes, standing.required], axis=0, return_inverse=True)
     for kind, (size, needed) in enumerate(kinds.tolist()):
         yield size, needed, standing.take(np.flatnonzero(kind_of.ravel() == kind))
+
+
+def commonest_kind(data: LoadShareData) -> tuple[int, int]:
+    """Its size, and its number required."""
+    log = data._log
+    kinds, kind_of = np.unique(np.c_[log.sizes, log.required], axis=0, return_inverse=True)
+    size, needed = kinds[np.bincount(kind_of.ravel(), log.counts).argmax()].tolist()
+    return size, needed
 
 
 def _places(data: LoadShareData, standing: Standing, system: Any) -> Ints:

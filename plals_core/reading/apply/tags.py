@@ -34,11 +34,11 @@ def costs_in(table: Table, roles: Roles, options: Options) -> Floats:
 
 
 def _as_amounts(table: Table, column: Column) -> Column:
+    if column.cells.dtype != object:
+        return column
     signs = sorted({sign for cell in column.groups[1] for sign in CURRENCY.findall(cell)})
     if len(signs) > 1:
         table.stop(f"the costs in {column} are in {' and '.join(signs)}. Give them all in one currency.")
-    if column.cells.dtype != object:
-        return column
     plain = {cell: "" if kind_of(cell) == "missing" else CURRENCY.sub("", cell).strip() for cell in column.groups[1]}
     return replace(column, cells=objects([plain.get(cell, cell) for cell in column.cells.tolist()]))
 
